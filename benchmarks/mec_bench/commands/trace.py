@@ -1,0 +1,188 @@
+"""`mec-gym trace`: show what the reader understands of a data file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from mec_gym.traces.reading import Reading
+
+_UNITS_S = {"d": 86400, "h": 3600, "min": 60}
+_MOST_POINTS = 2000
+
+
+def _option(text: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *flags, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading the file"
+    )
+
+
+def trace(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a quoted glob.")],
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The column to read; may be repeated.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Keep only these rows; may be repeated."),
+    ] = None,
+    weather: Annotated[
+        str | None, typer.Option(metavar="solar|wind", help="What to take from a weather file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw the series into this file.")
+    ] = None,
+    time_column: Annotated[
+        list[str] | None, _option("The column with the stamps, or false for none.", metavar="NAME")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("How to read 01/02/2024.", "--day-first/--month-first")
+    ] = None,
+    timezone: Annotated[str | None, _option("The local clock's zone, like Europe/Paris.")] = None,
+    stamps: Annotated[
+        str | None, _option("Which end of its interval a stamp marks.", metavar="start|end")
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark.", metavar=".|,")] = None,
+    delimiter: Annotated[str | None, _option(r"The mark between cells; \t for a tab.")] = None,
+    encoding: Annotated[str | None, _option("The text encoding.")] = None,
+    header_line: Annotated[int | None, _option("The line with the names; 0 for none.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    missing: Annotated[
+        list[str] | None, _option("A number or word for a missing value; may be repeated.")
+    ] = None,
+    max_gap: Annotated[int | None, _option("The longest gap to fill, in samples.")] = None,
+) -> None:
+    """Show what is read from a price, weather or load file."""
+    from mec_gym.traces.api import as_source
+    from mec_gym.traces.reading import understand
+
+    ignore_stamps = [name.lower() for name in time_column or []] == ["false"]
+    source = as_source(
+        file,
+        column=column or None,
+        where=_conditions(where or []) or None,
+        weather=weather,
+        time_column=False if ignore_stamps else time_column or None,
+        day_first=day_first,
+        timezone=timezone,
+        stamps=stamps,
+        decimal=decimal,
+        delimiter="\t" if delimiter == r"\t" else delimiter,
+        encoding=encoding,
+        header_line=header_line,
+        sheet=sheet,
+        missing=[_number_or_word(marker) for marker in missing or []],
+        max_gap=max_gap,
+    )
+    notes: list[str] = []
+    reading = understand(source, notes)
+    facts = _facts(reading)
+    if source.weather == "wind":
+        from mec_gym.traces.api import turbine_output
+
+        output = turbine_output(reading.grid.values, *source.turbine).mean()
+        facts.append(("turbine", f"{output:.1%} of rated power on average"))
+    for label, text in facts:
+        typer.echo(f"{label:<8}{text}")
+    for note in dict.fromkeys(notes):
+        typer.echo(f"warning: {note}", err=True)
+    if plot is not None:
+        _draw(reading, plot)
+        typer.echo(f"{'plot':<8}{plot}")
+
+
+def _conditions(pairs: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--where takes NAME=VALUE, got {pair!r}")
+        conditions.setdefault(name, []).append(value)
+    return conditions
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text) if any(map(str.isdigit, text)) else text
+    except ValueError:
+        return text
+
+
+def _duration(seconds: float) -> str:
+    unit = next((name for name, size in _UNITS_S.items() if seconds % size == 0), "s")
+    return f"{seconds / _UNITS_S.get(unit, 1):g} {unit}"
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
+
+
+def _facts(reading: "Reading") -> list[tuple[str, str]]:
+    origin, grid, stamps = reading.origin, reading.grid, reading.stamps
+    file, count = origin.label, str(len(reading.values))
+    if len(origin.files) > 1:
+        file += f" ({len(origin.files)} files)"
+    if reading.weather_form:
+        file += f" ({reading.weather_form})"
+    if len(grid.values) != len(reading.values):
+        count += f" ({len(grid.values)} on the regular grid)"
+    step = ["none" if reading.step_s is None else _duration(reading.step_s)]
+    if reading.mark_end:
+        step.append("stamps mark the interval's end")
+    if grid.uneven:
+        step.append(f"{grid.uneven} stamps off the grid")
+    if reading.clock_changes:
+        step.append(f"{reading.clock_changes} clock change{'s' * (reading.clock_changes > 1)}")
+    facts = [
+        ("file", file),
+        ("count", count),
+        ("period", "no time stamps" if stamps is None else f"{stamps[0]} to {stamps[-1]}"),
+        ("step", "; ".join(step)),
+        ("gaps", f"{grid.gaps} (samples filled: {grid.filled})" if grid.gaps else "0"),
+    ]
+    for name, values in zip(reading.columns, reading.values.T, strict=True):
+        extremes = f"{values.min():.10g} to {values.max():.10g}"
+        facts += [("column", name), ("mean", _number(values.mean())), ("range", extremes)]
+    return facts
+
+
+def _draw(reading: "Reading", path: Path) -> None:
+    import numpy as np
+    from matplotlib.dates import ConciseDateFormatter
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 3.8), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    values, stamps = reading.values, reading.stamps
+    dated = stamps is not None and stamps.dtype.kind == "M"
+    position = np.arange(len(values))
+    if stamps is not None and dated:
+        position = stamps.tz_localize(None).to_numpy()
+    # A long series is drawn as means inside a band of extremes, so that no spike is lost.
+    group = -(-len(values) // _MOST_POINTS)
+    if group > 1 and reading.step_s and reading.step_s * len(values) > 60 * _UNITS_S["d"]:
+        per_day = max(1, round(_UNITS_S["d"] / reading.step_s))
+        group = -(-group // per_day) * per_day
+    starts = np.arange(0, len(values), group)
+    for name, series in zip(reading.columns, values.T, strict=True):
+        means = np.add.reduceat(series, starts) / np.diff(starts, append=len(series))
+        (line,) = axes.plot(position[starts], means, lw=1.1, label=name.replace("$", r"\$"))
+        if group > 1:
+            low, high = np.minimum.reduceat(series, starts), np.maximum.reduceat(series, starts)
+            axes.fill_between(position[starts], low, high, color=line.get_color(), alpha=0.25, lw=0)
+    if dated:
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    else:
+        axes.set_xlabel("Sample")
+    axes.set_title(Path(reading.origin.label).name, loc="left", parse_math=False)
+    if group > 1:
+        axes.set_title(f"mean and range of every {group} samples", loc="right", size=9, color="0.4")
+    axes.legend(loc="best", frameon=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    axes.margins(x=0)
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise ValueError(f"{path}: cannot write the plot: {error.strerror}") from None
