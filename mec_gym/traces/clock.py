@@ -63,17 +63,12 @@ def _changes(zone: str, wall: np.ndarray, late: int) -> list[Change]:
 
 
 def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step: int) -> int:
-    """Count the changes that sorted stamps show, or return -1 if they contradict one."""
+    """Count the oddities of sorted stamps that the changes explain; -1 for a contradiction."""
     shown = 0
     for change in changes:
         low, high = np.searchsorted(wall, [change.start, change.stop])
         if not change.forward:
-            # Each stamp comes twice as often as its neighbours, which may be one for each zone.
-            nearby = (
-                wall[max(0, 2 * low - high) : low].tolist() + wall[high : 2 * high - low].tolist()
-            )
-            repeats = (high - low) / max(1, len(set(wall[low:high])))
-            shown += repeats > 1.4 * len(nearby) / max(1, len(set(nearby))) and repeats > 1
+            shown += high - low - len(np.unique(wall[low:high]))
         elif present[low:high].any():
             return -1
         elif low and high < len(wall):
@@ -146,6 +141,8 @@ def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
     jumps = (month_steps != 0) & (month_steps != 1)
     if not jumps.any() or (month_steps[jumps] % 12 != 1).any():
         return None
+    if np.diff(np.unique(months).astype(int)).max() == 1:
+        return None  # one unbroken period, only out of order
     month = months.astype(int) % 12
     year = _TYPICAL_YEAR - 1970 + np.cumsum(np.diff(month, prepend=month[0]) < 0)
     within = (inside - months).astype(np.int64)
@@ -163,7 +160,7 @@ def _omitted_leap_days(wall: np.ndarray) -> np.ndarray:
     """Return for each row the time to take off because the file leaves out 29 February."""
     step = usual_step(np.unique(wall)) or 0
     after = pd.DatetimeIndex(wall[1:].astype("M8[us]"))
-    omitted = (np.diff(wall) == DAY + step) & after.is_leap_year & (after.dayofyear == 61)
+    omitted = (np.diff(wall) == DAY + step) & after.is_leap_year & (after.day_of_year == 61)
     return np.concatenate([[0], np.cumsum(omitted)]) * DAY
 
 

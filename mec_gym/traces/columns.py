@@ -75,7 +75,8 @@ def _holds_numbers(sample: np.ndarray, cells: np.ndarray) -> bool:
     """Count a damaged column too, so that its neighbour is not read in its place."""
     present = [cell for cell in sample if not is_missing(cell)]
     present = present or [cell for cell in pd.unique(cells) if not is_missing(cell)]
-    return any(is_number(cell) or is_number(cell.split()[0].rstrip("%")) for cell in present)
+    with_unit = sum(is_number(cell.split()[0].rstrip("%")) for cell in present)
+    return any(map(is_number, present)) or 2 * with_unit > len(present)
 
 
 def _numbers_rows(table: Table, column: int) -> bool:

@@ -16,6 +16,7 @@ MISSING = frozenset(
 _FILLERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+    | {chr(0xFEE0 + ord(mark)): mark for mark in "0123456789.,+-"}  # full-width forms
 )
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
 _UNUSUAL = re.compile(r"[^0-9.eE+\-]")

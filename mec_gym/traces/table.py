@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,12 @@ from mec_gym.traces.stamps import is_stamp, is_time_of_day
 
 _HEAD_ROWS = 200
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[kmg]?wh?|[kmg]?j|[$€£%]|eur|usd|gbp|utc|\S{1,6}/[a-z]{1,4}\^?[2²]?|.*yyyy.*",
+    r"[(\[].*[)\]]|[kmg]?wh?|[kmg]?j|[hms%]|°[cf]|[$€£]|eur|usd|gbp|utc|\S{1,6}/[a-z]{1,4}\^?[2²]?|.*yyyy.*",
+    re.IGNORECASE,
+)
+_DAMAGED_NUMBER = re.compile(
+    r"[-+]?inf(inity)?|#[a-z/0]+[!?]|\d+(\.\d+){2,}|(about |ca\.? |[<>~] ?)[-\d.,]+"
+    r"|-?\d+[.,]\d+\D+",
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|summe|gesamt|mean|average|min|max)\b", re.I)
@@ -173,31 +179,41 @@ def _find_header(
         len(kinds),
     )
     filled = len(profile) - profile.count(".")
+    over_values = [at for at in data if at != anchor] or data
     wide = [
         row
         for row, kind in enumerate(kinds[:first])
         if kind[anchor] in "T."
+        and "S" not in kind
         and 2 * (len(kind) - kind.count(".")) >= filled
-        and any(kind[at] != "." for at in data[-1:] + data[1:])
-        and not (len(profile) == 1 and re.fullmatch(r"[-+\d.,]+\S?|#\S+", text[row, 0].strip()))
+        and any(kind[at] != "." for at in over_values)
+        and not any(_DAMAGED_NUMBER.fullmatch(text[row, at].strip()) for at in data)
     ]
-    worded = [row for row in wide if "N" not in kinds[row] and "S" not in kinds[row]]
-    worded = worded or [
-        row for row in wide if "S" not in kinds[row] and _is_label(text[row, anchor])
-    ]
-    if worded:
-        row = worded[-1]
-        units = all(_UNIT.fullmatch(cell.strip()) for cell in text[row] if not is_missing(cell))
-        if units and row - 1 in worded and len(data) > 1:
-            return row - 1, row + 1
-        return row, row + 1
-    # Without a header, only rows with one cell of words are a title.
-    start = 0
-    while start < first and kinds[start].strip(".") == "T" and _is_label(text[start, 0]):
-        start += 1
-    if start and kinds[start - 1].index("T") in data and len(data) > 1 and profile[anchor] == "N":
-        return start - 1, start
-    return None, start
+    # Columns may be named by numbers, such as years, but a row of words is the likelier header.
+    worded = [row for row in wide if "N" not in kinds[row]]
+    worded = worded or [row for row in wide if _is_title(text[row, [anchor]], kinds[row][anchor])]
+    if not worded:
+        titles = takewhile(lambda row: _is_title(text[row], kinds[row]), range(first))
+        return None, len(list(titles))
+    row = worded[-1]
+
+    def holds_units(row: int) -> bool:
+        unstamped_words = profile[anchor] == "S" and kinds[row][anchor] == "."
+        return _is_units(text[row]) or (unstamped_words and "N" not in kinds[row])
+
+    if row - 1 in worded and len(profile) > 1 and kinds[row - 1][anchor] == "T":
+        row -= holds_units(row)
+    return row, row + 1 + (row + 1 < first and holds_units(row + 1))
+
+
+def _is_units(row: np.ndarray) -> bool:
+    cells = [cell.strip() for cell in row if not is_missing(cell)]
+    return bool(cells) and all(_UNIT.fullmatch(cell) and not is_number(cell) for cell in cells)
+
+
+def _is_title(row: np.ndarray, kind: str) -> bool:
+    damaged = _DAMAGED_NUMBER.fullmatch(row[0].strip())
+    return kind.rstrip(".") == "T" and _is_label(row[0]) and not damaged
 
 
 def _is_label(cell: str) -> bool:
@@ -207,7 +223,9 @@ def _is_label(cell: str) -> bool:
 def _is_footer(row: np.ndarray, profile: str, anchor: int) -> bool:
     """Say whether a row at the end is a total or a remark, and not a damaged row of data."""
     cells = [cell for cell in row if cell.strip()]
-    if not cells or _SUMMARY.match(cells[0]):
+    if not cells:
+        return len(row) > 1
+    if _SUMMARY.match(cells[0]):
         return True
     if profile[anchor] == "S":
         return _kind(row[anchor]) == "T" and _is_label(row[anchor]) and "N" not in map(_kind, row)

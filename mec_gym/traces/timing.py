@@ -150,8 +150,10 @@ def _time_of_day(table: Table, columns: list[int]) -> np.ndarray:
         return stamps.times_of_day(table.cells[:, columns[0]], table.origin)
     parts = [_numbers(table, column) for column in columns[:3]]
     hours = parts[0]
-    if ((hours < 0) | (hours > 25)).any():
-        row = np.argmax((hours < 0) | (hours > 25))
+    # 12.30 is more likely half past twelve than 12.3 hours.
+    impossible = (hours < 0) | (hours > 25) | (hours % 0.25 != 0)
+    if impossible.any():
+        row = np.argmax(impossible)
         raise ValueError(f"{table.origin.at(row)}: {hours[row]:g} is not an hour of the day")
     units = (HOUR, 60 * SECOND, SECOND)
     total = sum(part * unit for part, unit in zip([hours, *parts[1:]], units, strict=False))
@@ -178,7 +180,9 @@ def _from_numbers(numbers: np.ndarray, table: Table, columns: list[int]) -> Stam
             return Stamps(wall + time, mark_end=bool(np.any(time == DAY)))
     steps = np.diff(numbers)
     # An hour of the day starts again and again, so it cannot put rows in order.
-    if (steps < 0).any() and (steps != 0).all() and len(np.unique(numbers)) < len(numbers):
+    cycles = (steps != 0).all() and len(np.unique(numbers)) < len(numbers)
+    # A column T of fractions that rise and fall is a temperature.
+    if (steps < 0).any() and (cycles or (name == "t" and (numbers % 1).any())):
         return None
     if np.ptp(numbers) > 1e12:
         raise ValueError(f"{table.origin.label}: cannot read {name!r} as a time; set time_column")
@@ -225,4 +229,6 @@ def _runs_on(found: Stamps, origin: Origin) -> bool:
 
 
 def _fits_clock_change(found: Stamps, origin: Origin) -> bool:
-    return clock.infer_changes(found, np.ones(len(found.wall), bool)) is not None
+    """Say whether the one hour that is skipped or repeated falls on a day when clocks change."""
+    changes = clock.infer_changes(found, np.ones(len(found.wall), bool))
+    return changes is not None and (np.diff(np.sort(found.wall)) == 0).mean() < 0.4

@@ -74,11 +74,14 @@ def pvlib_stamps(form: str, cells: np.ndarray) -> Stamps | None:
 
     pvlib takes only files exactly as published, so it gets a clean copy of the time columns.
     """
+    # read_tmy3 would move 29 February onto 1 March.
+    if form == "TMY3" and any(re.match(r"\s*0?2/29/", date) for date in cells[:, 0]):
+        return None
     try:
         index = _pvlib_index(form, cells)
     except (ValueError, TypeError, AttributeError, KeyError, IndexError):
         return None
-    # read_tmy3 moves 29 February onto 1 March, and read_epw ignores minutes.
+    # read_epw ignores minutes, and so repeats the stamps of a file with several rows an hour.
     if len(index) != len(cells) or index.hasnans or index.has_duplicates:
         return None
     wall = index.tz_localize(None).as_unit("us").asi8
