@@ -33,6 +33,8 @@ _OTHER_FORMATS = {
     b"\x93NUMPY": "a NumPy file; pass the array itself",
 }
 _SNIFFED_LINES = 200
+# str.split is faster than pandas' parser, which in turn saves memory by sharing equal cells.
+_SPLIT_CELLS = 6_000_000
 
 
 class Cells(NamedTuple):
@@ -90,8 +92,13 @@ def _split(text: str, path: Path, source: Source) -> Cells:
         return Cells(column[:, None], np.array(numbers), "")
 
     spaced = delimiter == " "
-    width = max(len(line.split()) if spaced else line.count(delimiter) + 1 for line in lines)
+    widths = {len(line.split()) if spaced else line.count(delimiter) + 1 for line in lines}
+    width = max(widths)
     _check_size(len(lines) * width, path)
+    plain = not spaced and len(widths) == 1 and '"' not in text and f"{delimiter} " not in text
+    if plain and len(lines) * width <= _SPLIT_CELLS:
+        cells = np.array(delimiter.join(lines).split(delimiter), dtype=object)
+        return Cells(cells.reshape(-1, width), np.array(numbers), delimiter)
     try:
         frame = pd.read_csv(
             io.BytesIO("\n".join(lines).encode()),
@@ -110,8 +117,7 @@ def _split(text: str, path: Path, source: Source) -> Cells:
         raise ValueError(f"{path}, line {numbers[unclosed]}: a quote is not closed") from None
     cells, line = frame.to_numpy(), np.array(numbers)[starts]
     for row in np.flatnonzero(np.diff(starts, append=len(lines)) > 1):
-        swallowed = [cell for cell in cells[row] if re.search(rf"\n\d.*[{delimiter}]\S*\d", cell)]
-        if swallowed:
+        if any(re.search(rf"\n\d.*{re.escape(delimiter)}\S*\d", cell) for cell in cells[row]):
             raise ValueError(f"{path}, line {line[row]}: a quote is not closed")
     filled = (cells != "").any(axis=1)
     return Cells(cells[filled], line[filled], delimiter)

@@ -1,5 +1,6 @@
 """Turn clock readings into elapsed time: clock changes, typical years and order."""
 
+import datetime
 import functools
 from typing import NamedTuple
 
@@ -41,11 +42,17 @@ class Timeline(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def _changes_in_year(zone: str, year: int) -> tuple[Change, ...]:
-    utc = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", freq="30min", tz="UTC", unit="us")
-    offset = utc.tz_convert(zone).tz_localize(None).asi8 - utc.asi8
+    def offsets(utc: np.ndarray) -> np.ndarray:
+        index = pd.DatetimeIndex(utc.astype("M8[us]"), tz="UTC")
+        return index.tz_convert(zone).tz_localize(None).asi8 - utc
+
+    days = np.arange(str(year), np.datetime64(f"{year + 1}-01-02"), dtype="M8[D]").astype(np.int64)
     changes = []
-    for at in np.flatnonzero(np.diff(offset)):
-        before, after = (int(utc.asi8[at + 1] + shift) for shift in offset[at : at + 2])
+    for day in days[np.flatnonzero(np.diff(offsets(days * DAY)))]:
+        utc = day * DAY + np.arange(0, DAY + 1, HOUR // 4)
+        offset = offsets(utc)
+        at = np.flatnonzero(np.diff(offset))[0]
+        before, after = (int(utc[at + 1] + shift) for shift in offset[at : at + 2])
         changes.append(Change(min(before, after), max(before, after), after > before))
     return tuple(changes)
 
@@ -53,11 +60,11 @@ def _changes_in_year(zone: str, year: int) -> tuple[Change, ...]:
 def _changes(zone: str, wall: np.ndarray, late: int) -> list[Change]:
     """Return a zone's changes within the stamps. `late` moves them for stamps that end hours."""
     low, high = wall.min(), wall.max()
-    years = np.unique(np.unique(wall // DAY).astype("M8[D]").astype("M8[Y]")).astype(int) + 1970
+    first, last = np.array([low, high], "M8[us]").astype("M8[Y]").astype(int) + 1970
     return [
         Change(change.start + late, change.stop + late, change.forward)
-        for year in years[(years > 1900) & (years < 2200)]
-        for change in _changes_in_year(zone, int(year))
+        for year in range(max(first, 1970), min(last, 2100) + 1)
+        for change in _changes_in_year(zone, year)
         if low < change.stop + late and change.start + late <= high
     ]
 
@@ -68,7 +75,11 @@ def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step:
     for change in changes:
         low, high = np.searchsorted(wall, [change.start, change.stop])
         if not change.forward:
-            shown += high - low - len(np.unique(wall[low:high]))
+            # Overlapping files repeat the neighbouring hours too, which shows no change.
+            beside = [wall[at] for at in (low - 1, high) if 0 <= at < len(wall)]
+            copies = np.searchsorted(wall, beside, "right") - np.searchsorted(wall, beside)
+            usual = int(copies.min()) if beside else 1
+            shown += max(0, high - low - usual * len(np.unique(wall[low:high])))
         elif present[low:high].any():
             return -1
         elif low and high < len(wall):
@@ -85,7 +96,7 @@ def infer_changes(
     """
     order = np.argsort(stamps.wall, kind="stable")
     wall, present = stamps.wall[order], present[order]
-    step = usual_step(np.unique(wall))
+    step = usual_step(wall)
     if step is None or step > HOUR:
         return None
     even = (np.diff(wall) == step).all() and present.all()
@@ -158,7 +169,7 @@ def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
 
 def _omitted_leap_days(wall: np.ndarray) -> np.ndarray:
     """Return for each row the time to take off because the file leaves out 29 February."""
-    step = usual_step(np.unique(wall)) or 0
+    step = usual_step(np.sort(wall)) or 0
     after = pd.DatetimeIndex(wall[1:].astype("M8[us]"))
     omitted = (np.diff(wall) == DAY + step) & after.is_leap_year & (after.day_of_year == 61)
     return np.concatenate([[0], np.cumsum(omitted)]) * DAY
@@ -215,4 +226,4 @@ def as_index(stamps: Stamps, zone: str | None) -> pd.Index:
         return pd.DatetimeIndex(stamps.wall.astype("M8[us]"), name="time")
     utc = pd.DatetimeIndex((stamps.wall - stamps.offset).astype("M8[us]"), name="time", tz="UTC")
     fixed = int(stamps.offset[0] // SECOND) if np.ptp(stamps.offset) == 0 else 0
-    return utc.tz_convert(zone or fixed or "UTC")
+    return utc.tz_convert(zone or datetime.timezone(datetime.timedelta(seconds=fixed)))

@@ -10,9 +10,9 @@ from mec_gym.traces.decimals import is_missing, is_number
 from mec_gym.traces.source import Source
 from mec_gym.traces.table import Table
 
-_PLACE_WORDS = frozenset(
-    "zone name node pnode region area location site station country hub market bzn ptid "
-    "mapcode point bus cell device meter sensor series variable regionid gebiet land".split()
+_PLACE_WORD = re.compile(
+    "zone|name|p?node|region(id)?|area|location|site|station|country|hub|market|bzn|ptid|"
+    "mapcode|point|bus|cell|device|meter|sensor|series|variable|gebiet|land"
 )
 _ROW_NUMBER = re.compile(r"(index|idx|id|row|no|nr|n|#|)\.?|unnamed: \d+|\d+ \(no name\)")
 
@@ -89,7 +89,7 @@ def refuse_several_places(table: Table, taken: set[int]) -> None:
     """Refuse a table that holds a series for each of several zones, nodes or sites."""
     for column, name in enumerate(table.names):
         said = names.words(name)
-        if column in taken or not said & _PLACE_WORDS or said & {"time", "tz"}:
+        if column in taken or not any(map(_PLACE_WORD.fullmatch, said)) or said & {"time", "tz"}:
             continue
         labels = _labels(table.cells[:, column])
         # In a wide table, `Zone A` is a column of values.

@@ -78,6 +78,37 @@ class NumberReader:
 
     def read(self, cells: np.ndarray, name: str, marker: float | None = None) -> np.ndarray:
         """Return one column as floats, with NaN where a value is missing."""
+        numbers = self._read_plain(cells)
+        if numbers is None:
+            numbers = self._read_any(cells, name)
+        if np.isinf(numbers).any():
+            row = np.argmax(np.isinf(numbers))
+            raise ValueError(f"{self._origin.at(row)}: {cells[row][:60]!r} is too large")
+        markers = [m for m in (*self._source.missing, marker) if isinstance(m, float)]
+        numbers[np.isin(numbers, markers)] = np.nan
+        for filler in np.unique(numbers[np.isin(numbers, _FILLERS)]):
+            self._notes.append(
+                f"{filler:g} in column {name!r} is read as a value; "
+                f"if it marks a gap, set missing=[{filler:g}]"
+            )
+        return numbers + 0.0  # PVGIS writes -0.0
+
+    def _read_plain(self, cells: np.ndarray) -> np.ndarray | None:
+        """Read a column that is plainly written with decimal points, several times faster."""
+        if (
+            self._source.decimal == ","
+            or self._source.missing
+            or "." not in _marks_shown(cells[:99])
+        ):
+            return None
+        if _UNUSUAL.search("".join(cells)):
+            return None
+        try:
+            return np.where(cells == "", "nan", cells).astype(float)
+        except ValueError:
+            return None
+
+    def _read_any(self, cells: np.ndarray, name: str) -> np.ndarray:
         codes, distinct = pd.factorize(cells)
         blank = MISSING | {m.casefold() for m in self._source.missing if isinstance(m, str)}
         present = np.array([cell.strip().casefold() not in blank for cell in distinct], dtype=bool)
@@ -101,17 +132,8 @@ class NumberReader:
             raise fail(position, "is not a number; correct it, or list it in the option missing")
         # One pass over all the text is several times faster than one call for each number.
         parsed = np.array("\n".join(texts).translate(to_python).split(), dtype=float)
-        if np.isinf(parsed).any():
-            raise fail(int(np.argmax(np.isinf(parsed))), "is too large")
         numbers = np.full(len(distinct), np.nan)
-        numbers[present] = parsed + 0.0  # PVGIS writes -0.0
-        markers = [m for m in (*self._source.missing, marker) if isinstance(m, float)]
-        for filler in np.setdiff1d(np.intersect1d(_FILLERS, parsed[parsed < 0]), markers):
-            self._notes.append(
-                f"{filler:g} in column {name!r} is read as a value; "
-                f"if it marks a gap, set missing=[{filler:g}]"
-            )
-        numbers[np.isin(numbers, markers)] = np.nan
+        numbers[present] = parsed
         return numbers[codes]
 
     def _decimal_mark(self, texts: list[str], name: str) -> str | None:
@@ -135,7 +157,8 @@ class NumberReader:
         if grouped and mark == "," == self._delimiter:
             return "."
         usual = "," if self._delimiter == ";" else "."
-        if (mark == usual and not integers) or mark == "," == self._delimiter:
+        doubtful = grouped or any(abs(int(text)) >= 100 for text in integers)
+        if (mark == usual and not doubtful) or mark == "," == self._delimiter:
             if mark == "," or self._delimiter not in (",", ""):
                 self._notes.append(
                     f"numbers such as {unsure[0]} in column {name!r} are read with the decimal "

@@ -22,8 +22,9 @@ class Grid(NamedTuple):
 
 
 def usual_step(times: np.ndarray) -> int | None:
-    """Return the commonest distance between rising times in microseconds, if there are two."""
+    """Return the commonest distance between sorted times in microseconds, if any differ."""
     steps = np.diff(times)
+    steps = steps[steps > 0]
     if not len(steps):
         return None
     distinct, counts = np.unique(steps, return_counts=True)
@@ -147,8 +148,10 @@ def _time_means(
     values: np.ndarray, starts: np.ndarray, lasts: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
     """Return each grid interval's mean, with every sample weighted by its time inside it."""
-    cuts = np.unique(np.concatenate([edges, starts, starts + lasts]))
-    cuts = cuts[(cuts >= starts[0]) & (cuts <= edges[-1])]
+    cuts = np.sort(np.concatenate([edges, starts, starts + lasts]))
+    cuts = cuts[
+        (cuts >= starts[0]) & (cuts <= edges[-1]) & (np.diff(cuts, prepend=cuts[0] - 1) > 0)
+    ]
     row = np.searchsorted(starts, cuts[:-1], side="right") - 1
     interval = np.searchsorted(edges, cuts[:-1], side="right") - 1
     share = np.diff(cuts) / (edges[1] - edges[0]) * (cuts[:-1] < (starts + lasts)[row])

@@ -20,7 +20,7 @@ def read_files(source: Source, notes: list[str]) -> Reading:
     size = sum(path.stat().st_size for path in source.files())
     if size > MAX_BYTES:
         raise ValueError(
-            f"{source.path}: {size / 2**20:,.0f} MiB is over the size limit of {MAX_BYTES >> 20} MiB"
+            f"{source.path}: {size / 2**20:,.0f} MiB is over the limit of {MAX_BYTES >> 20} MiB"
         )
     table, selecting = columns.select_rows(read_table(source, notes), source)
     time_columns, about_time = timing.time_columns(table, source)

@@ -2,13 +2,15 @@
 
 import calendar
 import datetime
+import itertools
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mec_gym.traces.origin import Origin
 
@@ -111,9 +113,52 @@ def _clock(text: str) -> tuple[float, float]:
     return (clock if clock <= DAY else np.nan), offset
 
 
-def _each_distinct(texts: list[str] | np.ndarray, parse: Callable[[str], object]) -> np.ndarray:
-    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
-    return np.array([parse(text) for text in distinct], dtype=float)[codes]
+class _Texts(NamedTuple):
+    """A column of text, with each distinct entry held once."""
+
+    codes: np.ndarray  # (rows,) positions in `distinct`
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> "_Texts":
+        numbering: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+        return cls(np.fromiter(map(numbering.__getitem__, texts), np.int64), list(numbering))
+
+    def parse(self, parse: Callable[[str], object]) -> np.ndarray:
+        return np.array([parse(text) for text in self.distinct], dtype=float)[self.codes]
+
+
+def _split_at_one_place(cells: np.ndarray) -> tuple[_Texts, _Texts] | None:
+    """Return dates and times if all dates are equally long, which spares a match for each row."""
+    first = _STAMP.fullmatch(cells[0])
+    if first is None:
+        return None
+    cut = first.end(1)
+    heads = _Texts.of(map(itemgetter(slice(cut)), cells))
+    dates = [_STAMP.fullmatch(head + cells[0][cut:]) for head in heads.distinct]
+    if not all(match and match.end(1) == cut for match in dates):
+        return None
+    tails = _Texts.of(map(itemgetter(slice(cut, None)), cells))
+    clocks = [_STAMP.fullmatch(cells[0][:cut] + tail) for tail in tails.distinct]
+    if not all(match and match.end(1) == cut for match in clocks):
+        return None
+    times = _Texts.of(match[2] for match in clocks if match)
+    return (
+        _Texts(heads.codes, [match[1] for match in dates if match]),
+        _Texts(times.codes[tails.codes], times.distinct),
+    )
+
+
+def _split_each(cells: np.ndarray, origin: Origin) -> tuple[_Texts, _Texts]:
+    dates: list[str] = []
+    clocks: list[str] = []
+    for match in map(_STAMP.fullmatch, cells):
+        if match is None:
+            row = len(dates)
+            raise ValueError(f"{origin.at(row)}: {cells[row][:60]!r} is not a time stamp")
+        dates.append(match[1])
+        clocks.append(match[2])
+    return _Texts.of(dates), _Texts.of(clocks)
 
 
 def _refuse(bad: np.ndarray, cells: np.ndarray, origin: Origin, problem: str) -> None:
@@ -129,7 +174,7 @@ def times_of_day(cells: np.ndarray, origin: Origin) -> np.ndarray:
         match = _TIME_OF_DAY.fullmatch(cell)
         return _clock(match[1])[0] if match else np.nan
 
-    clock = _each_distinct(cells, parse)
+    clock = _Texts.of(cells).parse(parse)
     _refuse(np.isnan(clock), cells, origin, "is not a time of day")
     return clock.astype(np.int64)
 
@@ -141,14 +186,8 @@ def readings(
 
     `clock` adds the time of day from another column.
     """
-    dates, clocks = [], []
-    for match in map(_STAMP.fullmatch, cells):
-        if match is None:
-            _refuse(np.arange(len(cells)) == len(dates), cells, origin, "is not a time stamp")
-        else:
-            dates.append(match[1])
-            clocks.append(match[2])
-    own_clock, offset = _each_distinct(clocks, _clock).T
+    dates, clocks = _split_at_one_place(cells) or _split_each(cells, origin)
+    own_clock, offset = clocks.parse(_clock).T
     _refuse(np.isnan(own_clock), cells, origin, "has no valid time of day")
     # In 03:00-04:00, what follows the dash is the interval's end if it moves with the clock.
     if len(np.unique(offset)) > 2 and np.mean(-offset > own_clock) > 0.7:
@@ -158,7 +197,7 @@ def readings(
     time = own_clock.astype(np.int64) + (0 if clock is None else clock)
 
     days = {
-        order: _each_distinct(dates, partial(_day_number, day_first=order))
+        order: dates.parse(partial(_day_number, day_first=order))
         for order in ((True, False) if day_first is None else (day_first,))
     }
     valid = [order for order in days if not np.isnan(days[order]).any()]
@@ -167,7 +206,7 @@ def readings(
         problem = f"is not a date when the {'day' if order else 'month'} comes first"
         _refuse(np.isnan(days[order]), cells, origin, problem)
     # No locale writes the month first with dots.
-    if len(valid) == 2 and (np.array_equal(days[True], days[False]) or "." in dates[0]):
+    if len(valid) == 2 and (np.array_equal(days[True], days[False]) or "." in dates.distinct[0]):
         valid = [True]
     return {
         order: Stamps(

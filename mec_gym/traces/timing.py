@@ -180,7 +180,7 @@ def _from_numbers(numbers: np.ndarray, table: Table, columns: list[int]) -> Stam
             return Stamps(wall + time, mark_end=bool(np.any(time == DAY)))
     steps = np.diff(numbers)
     # An hour of the day starts again and again, so it cannot put rows in order.
-    cycles = (steps != 0).all() and len(np.unique(numbers)) < len(numbers)
+    cycles = (steps != 0).all() and len(pd.unique(numbers)) < len(numbers)
     # A column T of fractions that rise and fall is a temperature.
     if (steps < 0).any() and (cycles or (name == "t" and (numbers % 1).any())):
         return None
@@ -224,7 +224,7 @@ def _named_in_file(found: Stamps, origin: Origin) -> bool:
 def _runs_on(found: Stamps, origin: Origin) -> bool:
     """Say whether samples taken several times a day cover consecutive days."""
     days = np.unique(found.wall // DAY)
-    several_a_day = len(np.unique(found.wall)) >= 2 * len(days)
+    several_a_day = len(pd.unique(found.wall)) >= 2 * len(days)
     return len(days) > 1 and several_a_day and days[-1] - days[0] == len(days) - 1
 
 

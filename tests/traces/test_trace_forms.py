@@ -130,7 +130,8 @@ def test_number_that_reads_both_ways(write, refusal):
     assert read(path, decimal=",").tolist() == [1234, 2500]
     assert read(path, decimal=".").tolist() == [1.234, 2.5]
     assert read(write(["a;b", "1.234;0,5", "2.500;1,5"]), "a").tolist() == [1234, 2500]
-    assert read(write(["a", "1.234", "2.500"])).tolist() == [1.234, 2.5]
+    assert read(write(["a", "1.234", "2"])).tolist() == [1.234, 2]
+    assert "set decimal" in refusal(write(["a", "987", "1.012"]))
     with pytest.warns(UserWarning, match="set decimal"):
         assert read(write(["a;b", "1,234;x", "2,501;y"])).tolist() == [1.234, 2.501]
 

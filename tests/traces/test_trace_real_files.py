@@ -46,7 +46,9 @@ def test_published_figures(name, options, count, mean, low, high, step_s):
         assert result.values[:, 0].tolist() == series.tolist()
 
 
-@pytest.mark.parametrize(("pattern", "start", "count"), [("201703*", 1656, 71), ("201711*", 7367, 73)])
+@pytest.mark.parametrize(
+    ("pattern", "start", "count"), [("201703*", 1656, 71), ("201711*", 7367, 73)]
+)
 def test_daily_files_agree_with_the_year(pattern, start, count):
     year = read(DATA / "prices/nyiso_nyc_2017.csv", "LBMP")
     days = load(Source(path=DATA / "prices" / pattern, **NYC), "price")

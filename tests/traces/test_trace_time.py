@@ -226,3 +226,12 @@ def test_million_rows(write):
     values = np.arange(1_000_000) % 9973 / 4
     result = samples(write(table(np.datetime_as_string(stamps).tolist(), values.tolist())))
     np.testing.assert_array_equal(result.values[:, 0], values)
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Paris"])
+def test_overlapping_files_invent_no_hour(write, tmp_path, zone):
+    stamps = pd.date_range("2024-10-27", periods=8, freq="h", tz=zone).tz_localize(None)
+    for name in ("day.csv", "day copy.csv"):
+        write(table(stamps), name)
+    with pytest.warns(UserWarning, match="dropped 8 repeated"):
+        assert samples(tmp_path / "day*").values[:, 0].tolist() == list(range(8))
