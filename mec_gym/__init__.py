@@ -1,0 +1,25 @@
+"""Gymnasium environments for mobile edge computing. Importing the package registers them."""
+
+from typing import Any
+
+from mec_gym.core.registry import env_ids, register
+
+__all__ = ["env_ids", "parallel_env", "register"]
+__version__ = "0.1.0"
+
+
+def parallel_env(env_id: str, **kwargs: Any) -> Any:
+    """Make a PettingZoo `ParallelEnv` with one agent per device. Takes `make`'s arguments."""
+    from mec_gym.core.extras import require
+
+    require("pettingzoo", "multiagent")
+    from mec_gym.wrappers.parallel import DeviceAgents
+
+    return DeviceAgents(env_id, **kwargs)
+
+
+register("GreenEdge-v0", "mec_gym.systems.green_edge:GreenEdge", slots=1000)
+register("HybridEnergy-v0", "mec_gym.systems.hybrid_energy:HybridEnergy", slots=3000)
+register("MultiServer-v0", "mec_gym.systems.multi_server:MultiServer", slots=500)
+register("EnergyBudget-v0", "mec_gym.systems.energy_budget:EnergyBudget", slots=720)
+register("IoTFog-v0", "mec_gym.systems.iot_fog:IoTFog", slots=1000)

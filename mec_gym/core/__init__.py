@@ -1,0 +1,1 @@
+"""What all systems share: the contract, the batch engine and the Gymnasium shells."""

@@ -1,0 +1,62 @@
+"""Conversions between the agent's boxes and physical values, for whole batches."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.action import as_float32
+from mec_gym.core.jit import kernel
+from mec_gym.core.layout import Array, Floats, named
+from mec_gym.core.observation import recover
+from mec_gym.core.system import Model, System
+
+
+@cache
+def _encoder(model: Model) -> Any:
+    Slot, Action, Decision, encode = model.Slot, model.Action, model.Decision, model.encode
+
+    def encode_batch(
+        params: Any, tables: tuple[Array, ...], values: Floats, decisions: Floats, actions: Array
+    ) -> None:
+        for env in range(len(values)):
+            slot = named(Slot, tables[0], values[env])
+            decision = named(Decision, tables[2], decisions[env])
+            encode(params, slot, decision, named(Action, tables[1], actions[env]))
+
+    return kernel(encode_batch, allocates=False)
+
+
+def encode_rows(system: System[Any], values: Floats, decisions: Floats) -> Array:
+    """The actions that give `decisions` in the slots `values`."""
+    actions = np.empty((len(values), system.action.size), dtype=np.float32)
+    _encoder(system.model)(system.params, system.tables, values, decisions, actions)
+    return actions
+
+
+def decode_rows(system: System[Any], observation: Any) -> Floats:
+    """A row of physical values for one observation, or for each of a batch."""
+    shape = (*np.shape(observation)[:-1], system.observation_size)
+    batch = as_float32(observation, shape, "observation").reshape(-1, shape[-1])
+    if np.isnan(batch.max(initial=0.0)):
+        raise ValueError("the observation holds NaN")
+    return recover(system.coding, system.initial, batch)
+
+
+def decode(system: System[Any], observation: Any) -> Any:
+    """The named physical values in an observation. Fields that are not observed are None."""
+    rows = decode_rows(system, observation).reshape(*np.shape(observation)[:-1], -1)
+    hidden = [name for name in system.slot.spans if name not in system.codings]
+    return system.slot.view(rows)._replace(**dict.fromkeys(hidden))
+
+
+def encode(system: System[Any], values: Floats, decision: Any, leading: tuple[int, ...]) -> Array:
+    """Check a user's named decision, and return its action."""
+    rows = system.decision.flatten(decision, leading)
+    for name, quantity in system.decision.quantities.items():
+        if quantity.choice_of:
+            count, chosen = system.sizes[quantity.choice_of], system.decision.field(rows, name)
+            if not np.isin(chosen, np.arange(count)).all():
+                raise ValueError(f"{name} must hold whole numbers from 0 to {count - 1}")
+    actions = encode_rows(system, values.copy(), rows.reshape(len(values), -1))
+    return actions.reshape(*leading, -1)

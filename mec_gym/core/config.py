@@ -1,0 +1,142 @@
+"""Checked configuration."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
+
+from mec_gym.core.names import unknown
+from mec_gym.traces.source import Source
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("expected a number")
+    return value
+
+
+def _pair(value: Any) -> Any:
+    return (value, value) if np.isscalar(value) else value
+
+
+def _listed(value: Any) -> Any:
+    return (value,) if np.isscalar(value) else value
+
+
+def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] > limits[1]:
+        raise ValueError("the range is reversed; write [low, high]")
+    return limits
+
+
+def _not_tiny(value: float) -> float:
+    if value < 1e-40:
+        raise ValueError("must be at least 1e-40")
+    return value
+
+
+# The limits on magnitude keep every product in the kernels finite.
+_NUMBER = BeforeValidator(_not_boolean)
+Real = Annotated[float, Field(ge=-1e15, le=1e15), _NUMBER]
+NonNegative = Annotated[float, Field(ge=0, le=1e15), _NUMBER]
+Positive = Annotated[float, Field(gt=0, le=1e15), _NUMBER, AfterValidator(_not_tiny)]
+Probability = Annotated[float, Field(ge=0, le=1), _NUMBER]
+Share = Annotated[float, Field(ge=0, lt=1), _NUMBER]
+Count = Annotated[int, Field(ge=1, le=100_000), _NUMBER]
+CountOrZero = Annotated[int, Field(ge=0, le=100_000), _NUMBER]
+Seed = Annotated[int, Field(ge=0, lt=2**63), _NUMBER]
+PoissonMean = Annotated[float, Field(ge=0, le=500), _NUMBER]
+ONE_OR_MORE = Field(min_length=1), BeforeValidator(_listed)
+_RANGE = BeforeValidator(_pair), AfterValidator(_ordered)
+RealRange = Annotated[tuple[Real, Real], *_RANGE]
+Range = Annotated[tuple[NonNegative, NonNegative], *_RANGE]
+PositiveRange = Annotated[tuple[Positive, Positive], *_RANGE]
+ShareRange = Annotated[tuple[Share, Share], *_RANGE]
+
+
+def argument(default: Any, unit: str, symbol: str, meaning: str) -> Any:
+    """A configuration field, with what the docs' tables print about it."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit, "symbol": symbol})
+
+
+def middle(limits: tuple[float, float]) -> float:
+    """The mean of a uniform range."""
+    return 0.5 * (limits[0] + limits[1])
+
+
+def limit_or_infinity(limit: float | None) -> float:
+    """A capacity as kernels take it."""
+    return math.inf if limit is None else limit
+
+
+class Settings(BaseModel):
+    """Named values that are checked once and never change."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
+
+
+class Config(Settings):
+    """What every system takes."""
+
+    instance_seed: Seed = argument(0, "", "", "Draws what stays fixed between episodes.")
+
+
+class HarvestConfig(Config):
+    """What every system with energy harvesting takes."""
+
+    harvest: Source | None = argument(None, "J", "", "A series that replaces the random harvest.")
+    outage_probability: Share = argument(
+        0.0, "", "", "Chance that a spell has no harvest. The other spells make up the mean."
+    )
+    outage_slots: Count = argument(50, "slots", "", "Length of a spell.")
+
+
+class Scenario(NamedTuple):
+    """A named set of arguments. Explicit arguments override it."""
+
+    description: str
+    settings: Mapping[str, Any]
+
+
+HARVEST_SCENARIOS = {
+    "solar": Scenario(
+        "Measured irradiance at Greensboro, North Carolina (TMY3).",
+        {"harvest": {"path": "pvlib:723170TYA.CSV", "weather": "solar"}},
+    ),
+    "wind": Scenario(
+        "Measured wind at Sand Point, Alaska (TMY3), through a turbine curve.",
+        {"harvest": {"path": "pvlib:703165TY.csv", "weather": "wind"}},
+    ),
+    "outage": Scenario("No harvest in 40% of 50-slot spells.", {"outage_probability": 0.4}),
+}
+
+
+def checked(model: type[M], values: Mapping[str, Any], kind: str = "argument") -> M:
+    """Build `model`, or raise a one-line `ValueError` that names the first bad value."""
+    for name in values:
+        if name not in model.model_fields:
+            raise unknown(kind, name, model.model_fields)
+    try:
+        return model(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])[1:]
+        cause = first["msg"].removeprefix("Value error, ")
+        if not where:
+            raise ValueError(cause) from None
+        shown = " ".join(repr(first["input"]).split())
+        got = f" (got {shown})" if len(shown) <= 60 and first["type"] != "missing" else ""
+        raise ValueError(f"{kind} {where}: {cause}{got}") from None

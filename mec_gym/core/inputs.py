@@ -1,0 +1,175 @@
+"""How a user's series becomes each slot's harvest, price or load."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mec_gym import traces
+from mec_gym.core.config import Config
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Array, Floats, Layout
+from mec_gym.core.randomness import fork, uniform
+
+KINDS = ("harvest", "price", "load")
+_DAY_S = 86_400.0
+
+# Streams under an episode's key.
+TRAFFIC_STREAM, _START_STREAM, _OUTAGE_STREAM = 0, 1, 2
+
+_FEED = np.dtype(
+    [
+        ("source", np.int64),  # Where the samples start in `Inputs.samples`.
+        ("rows", np.int64),
+        ("columns", np.int64),
+        ("slots_per_sample", np.float64),
+        ("first_slot_of_day", np.float64),  # NaN without time stamps.
+        ("target", np.int64),  # Where the field starts in a slot's row.
+        ("nodes", np.int64),
+        ("leads_draw", np.bool_),  # Load scales the random draws; the others replace them.
+    ],
+    align=True,
+)
+
+
+class Inputs(NamedTuple):
+    """All series of one configuration, as kernels take them."""
+
+    samples: Floats  # For each feed, a gain per node and then its samples row by row.
+    feeds: Array
+    slots_per_day: float
+    hour_entry: int  # -1 when the system has no time of day.
+    harvest_span: tuple[int, int]
+    outage_probability: float
+    outage_slots: int
+
+
+def build_inputs(
+    config: Config, layout: Layout, means: Mapping[str, Any], slot_s: float | None
+) -> Inputs:
+    """Load, cut and scale the series that `config` names. `means` has each input's own mean."""
+    sources = {kind: getattr(config, kind) for kind in KINDS if getattr(config, kind, None)}
+    loaded = {kind: _load(kind, source) for kind, source in sources.items()}
+    # The first series with time stamps sets the clock, and the others follow it.
+    order = sorted(sources, key=lambda kind: loaded[kind].step_s is None)
+    blocks, feeds, clock_s = [np.empty(0)], [], None
+    for kind in order:
+        source, (values, step_s, start_s) = sources[kind], loaded[kind]
+        natural_s = clock_s or slot_s
+        hold = source.slots_per_sample or (step_s / natural_s if step_s and natural_s else 1.0)
+        clock_s = clock_s or (step_s or 3600.0) / hold
+        first, last = (round(edge * len(values)) for edge in source.span)
+        values = _average_within_slots(values[first:last], hold)
+        if not len(values):
+            raise ValueError(f"argument {kind}: the span {list(source.span)} holds no whole slot")
+        span = layout.spans[kind]
+        gains = _gains(kind, values, means[kind], span.stop - span.start, source.scale)
+        first_slot = (start_s + first * step_s) / clock_s if step_s else math.nan
+        start = sum(map(len, blocks)) + len(gains)
+        timing = max(hold, 1.0), first_slot
+        feeds.append((start, *values.shape, *timing, span.start, len(gains), kind == "load"))
+        blocks += [gains, values.ravel()]
+    harvest = layout.spans.get("harvest", slice(0, 0))
+    return Inputs(
+        samples=np.concatenate(blocks),
+        feeds=np.array(feeds, dtype=_FEED),
+        slots_per_day=_DAY_S / (clock_s or slot_s or 3600.0),
+        hour_entry=layout.spans["hour"].start if "hour" in layout.spans else -1,
+        harvest_span=(harvest.start, harvest.stop),
+        outage_probability=getattr(config, "outage_probability", 0.0),
+        outage_slots=getattr(config, "outage_slots", 1),
+    )
+
+
+def peak_load(inputs: Inputs) -> float:
+    """The largest factor by which a load series scales the draws."""
+    for feed in inputs.feeds[inputs.feeds["leads_draw"]]:
+        start, count = feed["source"], feed["rows"] * feed["columns"]
+        return float(inputs.samples[start - 1] * inputs.samples[start : start + count].max())
+    return 1.0
+
+
+def _load(kind: Any, source: traces.Source) -> "traces.Samples":
+    try:
+        return traces.load(source, kind)
+    except ValueError as error:
+        raise ValueError(f"argument {kind}: {error}") from None
+
+
+def _average_within_slots(values: Floats, slots_per_sample: float) -> Floats:
+    """Where a slot covers more than one sample, give it their mean over its time."""
+    if slots_per_sample >= 1:
+        return values
+    edges = np.arange(int(len(values) * slots_per_sample + 1e-9) + 1) / slots_per_sample
+    running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+    at_edges = [np.interp(edges, np.arange(len(running)), column) for column in running.T]
+    return np.diff(np.stack(at_edges, axis=1), axis=0) * slots_per_sample
+
+
+def _gains(kind: str, values: Floats, mean: Any, nodes: int, scale: bool) -> Floats:
+    """What each node multiplies its samples by. Load comes out as a factor on the draws."""
+    columns = values.shape[1]
+    if columns > nodes:
+        raise ValueError(f"argument {kind}: {columns} columns, but only {nodes} nodes take it")
+    if not scale:
+        if kind == "load" and mean <= 0:
+            raise ValueError("argument load: the configuration's own load is zero")
+        return np.full(nodes, 1.0 / mean if kind == "load" else 1.0)
+    own_mean = values.mean(axis=0)[np.arange(nodes) % columns].mean()
+    if own_mean <= 1e-12 * np.abs(values).max():
+        raise ValueError(
+            f"argument {kind}: a series with mean {own_mean:.3g} cannot be scaled to the "
+            'configuration\'s mean; set "scale" to false to keep its own units'
+        )
+    return np.broadcast_to(1.0 if kind == "load" else mean, nodes) / own_mean
+
+
+@jitable
+def choose_starts(inputs: Inputs, clock: Any) -> None:
+    """Draw where in each series an episode starts: the same part of each, at one time of day."""
+    position, day = uniform(fork(clock.key, _START_STREAM), 0), inputs.slots_per_day
+    clock.first_slot_of_day = 0.0
+    for index in range(inputs.feeds.size):
+        feed = inputs.feeds[index]
+        start = int(position * feed.rows) * feed.slots_per_sample
+        stamped = not math.isnan(feed.first_slot_of_day)
+        slot_of_day = start + (feed.first_slot_of_day if stamped else 0.0)
+        if index == 0:
+            clock.first_slot_of_day = slot_of_day % day
+        elif stamped and feed.rows * feed.slots_per_sample >= day:
+            start -= (slot_of_day - clock.first_slot_of_day + 1e-9) % day - 1e-9
+            start += day if start < -1e-6 else 0.0
+        clock.starts[index] = start
+
+
+@jitable
+def feed_series(inputs: Inputs, clock: Any, values: Floats, leads_draw: bool) -> None:
+    """Write this slot's samples into its row. A series starts again after its end."""
+    for index in range(inputs.feeds.size):
+        feed = inputs.feeds[index]
+        if feed.leads_draw == leads_draw:
+            row = int((clock.starts[index] + clock.slot) / feed.slots_per_sample + 1e-6) % feed.rows
+            for node in range(feed.nodes):
+                sample = inputs.samples[feed.source + row * feed.columns + node % feed.columns]
+                values[feed.target + node] = (
+                    inputs.samples[feed.source - feed.nodes + node] * sample
+                )
+
+
+@jitable
+def set_hour(inputs: Inputs, clock: Any, values: Floats) -> None:
+    """Write the time of day."""
+    if inputs.hour_entry >= 0:
+        slot_of_day, day = clock.first_slot_of_day + clock.slot, inputs.slots_per_day
+        values[inputs.hour_entry] = (slot_of_day - int(slot_of_day / day) * day) * (24.0 / day)
+
+
+@jitable
+def apply_outage(inputs: Inputs, clock: Any, values: Floats) -> None:
+    """Cut all harvest during an outage, and raise it otherwise so that its mean stays."""
+    if inputs.outage_probability > 0.0:
+        spell = uniform(fork(clock.key, _OUTAGE_STREAM), clock.slot // inputs.outage_slots)
+        gain = 0.0 if spell < inputs.outage_probability else 1.0 / (1.0 - inputs.outage_probability)
+        for entry in range(inputs.harvest_span[0], inputs.harvest_span[1]):
+            values[entry] *= gain

@@ -1,0 +1,110 @@
+"""Named arrays over one flat row, in NumPy and inside kernels.
+
+A slot, an action and a decision are each one row of numbers. A named tuple whose fields are
+annotated with a `Quantity` says what the row holds.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Array = NDArray[Any]
+
+
+class Quantity(NamedTuple):
+    """What one field holds. A field with no axis is an array of one element in kernels."""
+
+    axes: str  # Names of up to two axes, such as "device node".
+    unit: str
+    meaning: str
+    choice_of: str = ""  # The axis that the values index, or that a row of scores chooses along.
+
+
+def quantities(names: Any) -> dict[str, Quantity]:
+    """The annotations of a named tuple's fields."""
+    hints = get_type_hints(names, include_extras=True)
+    return {name: hints[name].__metadata__[0] for name in names._fields}
+
+
+class Layout:
+    """Where each field lies in the row. The fields in `first` lead, in that order."""
+
+    def __init__(self, names: Any, sizes: Mapping[str, int], first: Iterable[str] = ()) -> None:
+        self.names = names
+        self.quantities = quantities(names)
+        self.axes = {name: tuple(field.axes.split()) for name, field in self.quantities.items()}
+        self.shapes = {name: tuple(sizes[a] for a in axes) for name, axes in self.axes.items()}
+        self.spans: dict[str, slice] = {}
+        self.size = 0
+        for name in dict.fromkeys([*first, *names._fields]):
+            self.spans[name] = slice(self.size, self.size + math.prod(self.shapes[name]))
+            self.size = self.spans[name].stop
+        # A row per field for `named`: its start and its two extents.
+        self.table = np.array(
+            [(self.spans[name].start, *self.shapes[name], 1, 1)[:3] for name in names._fields],
+            dtype=np.int64,
+        )
+
+    def field(self, rows: Array, name: str) -> Array:
+        """One field of `rows`, which may have leading axes."""
+        return rows[..., self.spans[name]].reshape(rows.shape[:-1] + self.shapes[name])
+
+    def view(self, rows: Array) -> Any:
+        """All fields of `rows`, sharing its memory."""
+        return self.names(*(self.field(rows, name) for name in self.names._fields))
+
+    def flatten(self, fields: Any, leading: tuple[int, ...] = ()) -> Floats:
+        """Pack a named tuple or a mapping into rows, checking names and shapes."""
+        given = fields if isinstance(fields, Mapping) else fields._asdict()
+        if set(given) != set(self.shapes):
+            raise ValueError(f"expected the fields {list(self.shapes)}, got {list(given)}")
+        rows = np.empty((*leading, self.size))
+        for name, shape in self.shapes.items():
+            values = np.asarray(given[name], dtype=np.float64)
+            if values.shape != leading + shape:
+                raise ValueError(f"{name} has shape {values.shape}, expected {leading + shape}")
+            if not np.isfinite(values).all():
+                raise ValueError(f"{name} holds NaN or infinity")
+            rows[..., self.spans[name]] = values.reshape(*leading, -1)
+        return rows
+
+
+def _named(_: Any, names: Any, table: Any, row: Any) -> Any:
+    """`named(Slot, layout.table, row)` is `layout.view(row)` in a kernel, at no cost.
+
+    The views do not own the memory, so `row` must outlive them.
+    """
+    fields = quantities(names.instance_class).values()
+    arrays = [types.Array(row.dtype, max(len(field.axes.split()), 1), "C") for field in fields]
+    result = types.BaseTuple.from_types(arrays, names.instance_class)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        entries = context.make_array(table)(context, builder, arguments[1]).data
+        source = context.make_array(row)(context, builder, arguments[2])
+        item_size = context.get_constant(types.intp, row.dtype.bitwidth // 8)
+        views = []
+        for index, array in enumerate(arrays):
+            start, *extents = (
+                builder.load(builder.gep(entries, [context.get_constant(types.intp, entry)]))
+                for entry in range(3 * index, 3 * index + 1 + array.ndim)
+            )
+            strides = [builder.mul(extent, item_size) for extent in extents[1:]] + [item_size]
+            view = context.make_array(array)(context, builder)
+            populate_array(
+                view, builder.gep(source.data, [start]), extents, strides, item_size, None
+            )
+            views.append(view._getvalue())
+        return context.make_tuple(builder, result, views)
+
+    return result(names, table, row), generate
+
+
+named: Any = intrinsic(_named)

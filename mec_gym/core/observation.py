@@ -1,0 +1,68 @@
+"""Invertible maps from physical values to [0, 1]."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.layout import Array, Floats, Layout
+
+# A squashed value that float32 rounded to its limit decodes as large, not as infinite.
+_LEAST_HEADROOM = 2.0**-25
+
+
+class Coding(NamedTuple):
+    """The map `base + d / (scale + bend |d|)`, with `d = value - shift`."""
+
+    base: float
+    shift: float
+    scale: float
+    bend: float
+
+
+def bounded(low: float, high: float) -> Coding:
+    """Linear, for a value that stays between two limits."""
+    return Coding(0.0, low, (high - low) or 1.0, 0.0)
+
+
+def squashed(typical: float) -> Coding:
+    """`x / (x + typical)`, for a value with no upper limit."""
+    return Coding(0.0, 0.0, typical or 1.0, 1.0)
+
+
+def signed(centre: float, spread: float) -> Coding:
+    """A squash about `centre`, for a value with no limit on either side."""
+    return Coding(0.5, centre, 2.0 * (spread or 1.0), 2.0)
+
+
+def coding_table(layout: Layout, codings: Mapping[str, Coding]) -> Floats:
+    """A column of coefficients per observed entry."""
+    counts = [layout.spans[name].stop - layout.spans[name].start for name in codings]
+    return np.ascontiguousarray(np.repeat(np.array(list(codings.values()), float), counts, 0).T)
+
+
+@jitable
+def observe(table: Floats, values: Floats, observation: Array) -> None:
+    """Code the leading entries of a slot's row."""
+    base, shift, scale, bend = table[0], table[1], table[2], table[3]
+    for entry in range(observation.size):
+        offset = values[entry] - shift[entry]
+        coded = base[entry] + offset / (scale[entry] + bend[entry] * abs(offset))
+        observation[entry] = min(max(coded, 0.0), 1.0)  # Only rounding can leave the range.
+
+
+@kernel
+def recover(table: Floats, initial: Floats, observations: Array) -> Floats:
+    """Invert `observe` for a batch. Entries that are not observed take their initial values."""
+    base, shift, scale, bend = table[0], table[1], table[2], table[3]
+    rows = np.empty((len(observations), initial.size))
+    for env in range(len(observations)):
+        observation, values = observations[env], rows[env]
+        for entry in range(observation.size):
+            coded = observation[entry] - base[entry]
+            headroom = max(1.0 - bend[entry] * abs(coded), _LEAST_HEADROOM)
+            values[entry] = shift[entry] + coded * scale[entry] / headroom
+        for entry in range(observation.size, initial.size):
+            values[entry] = initial[entry]
+    return rows

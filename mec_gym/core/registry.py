@@ -1,0 +1,50 @@
+"""Registration of systems with Gymnasium, without importing them."""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from mec_gym.core.names import unknown
+
+if TYPE_CHECKING:
+    from mec_gym.core.system import System
+
+_ENTRY_POINT = "mec_gym.core.env:MecEnv"
+
+
+def register(env_id: str, system: str, *, slots: int) -> None:
+    """Register the `System` class at `system` ("module:Class"), with episodes of `slots` slots."""
+    gymnasium.register(
+        env_id,
+        entry_point=_ENTRY_POINT,
+        vector_entry_point="mec_gym.core.vector:MecVectorEnv",
+        max_episode_steps=slots,
+        kwargs={"system": system},
+    )
+
+
+def env_ids() -> list[str]:
+    """Every registered id, in the order of registration."""
+    return [name for name, spec in gymnasium.registry.items() if spec.entry_point == _ENTRY_POINT]
+
+
+def system_class(env_id: str) -> "type[System[Any]]":
+    """Import the system behind an id. As in Gymnasium, "module:Id" imports the module first."""
+    module, _, name = env_id.rpartition(":")
+    if module:
+        try:
+            resolve_name(module)
+        except ImportError as error:
+            raise ValueError(f"cannot import {module!r} for {name}: {error}") from error
+    if name not in env_ids():
+        raise unknown("environment", name, env_ids())
+    return resolve_name(gymnasium.spec(name).kwargs["system"])
+
+
+def episode_slots(env_id: str) -> int:
+    """The registered length of an episode."""
+    system_class(env_id)
+    slots = gymnasium.spec(env_id.rpartition(":")[2]).max_episode_steps
+    assert slots is not None
+    return slots

@@ -1,0 +1,77 @@
+"""What the single and the vector environment have in common."""
+
+from collections.abc import Mapping
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from mec_gym.core import codec
+from mec_gym.core.batch import Batch
+from mec_gym.core.layout import Array
+from mec_gym.core.names import unknown
+from mec_gym.core.system import System
+
+RENDER_MODES = ["rgb_array", "ansi"]
+
+
+class Shell:
+    """A batch of episodes behind Gymnasium's spaces."""
+
+    def __init__(
+        self,
+        system: str,
+        leading: tuple[int, ...],
+        render_mode: str | None,
+        arguments: Mapping[str, Any],
+    ) -> None:
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = render_mode
+        self.system: System[Any] = resolve_name(system).from_arguments(arguments)
+        self.config = self.system.config
+        self.batch = Batch(self.system, leading[0] if leading else 1)
+        self._leading = leading
+        self._action_shape = (*leading, self.system.action.size)
+
+    def decode(self, observation: Any) -> Any:
+        """The named values in physical units behind one observation or a batch of them."""
+        return codec.decode(self.system, observation)
+
+    def encode(self, decision: Any) -> Array:
+        """The action that gives `decision`, a named tuple or a dict, in the current slot."""
+        self._require_reset()
+        return codec.encode(self.system, self.batch.values, decision, self._leading)
+
+    @property
+    def last_decision(self) -> Any:
+        """The feasible decision that the last action stood for."""
+        return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
+
+    def _boxes(self) -> tuple[spaces.Box, spaces.Box]:
+        return (
+            spaces.Box(0.0, 1.0, (self.system.observation_size,), np.float32),
+            spaces.Box(-1.0, 1.0, (self.system.action.size,), np.float32),
+        )
+
+    def _frame(self, env: int) -> Any:
+        from mec_gym.rendering import frame
+
+        self._require_reset()
+        return frame(self.batch, env, self.render_mode)
+
+    def _require_reset(self) -> None:
+        if not self.batch.started:
+            raise ResetNeeded("call reset() first")
+
+
+def system_of(env: Any) -> System[Any]:
+    """The system behind an environment, through Gymnasium's and Stable-Baselines3's wrappers."""
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(inner, Shell):
+        return inner.system
+    if hasattr(inner, "get_attr"):
+        return inner.get_attr("system")[0]
+    raise ValueError(f"expected a mec-gym environment, got {env!r}")
