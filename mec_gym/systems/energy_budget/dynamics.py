@@ -1,0 +1,136 @@
+"""EnergyBudget's traffic, latency and bill.
+
+Under Lemma 1 a device's share of a resource is its weight over the sum of the weights there.
+Its latency is then its weight times that sum, over the resource's capacity.
+"""
+
+import math
+
+from mec_gym.core.jit import jitable
+from mec_gym.core.ledger import clear, pay, total
+from mec_gym.core.randomness import Stream, fill_uniform, fork, normal
+from mec_gym.systems.energy_budget.types import Decision, Info, Params, Slot
+
+MWH_PER_WATT_SLOT = 1e-6
+_J_PER_WATT_SLOT = 3600.0
+_PEAK_HOUR = 17.0
+
+
+@jitable
+def draw(params: Params, stream: Stream, slot: Slot) -> None:
+    """One slot's tasks, channels and price: a daily trend and independent noise."""
+    fill_uniform(slot.task_mcycles, fork(stream, 0), params.task_mcycles)
+    fill_uniform(slot.task_mb, fork(stream, 1), params.task_mb)
+    daily = 1.0 + params.daily_swing * math.cos(math.pi * (slot.hour[0] - _PEAK_HOUR) / 12.0)
+    for device in range(slot.load.size):
+        slot.task_mcycles[device] *= daily * slot.load[device]
+        slot.task_mb[device] *= daily * slot.load[device]
+    fill_uniform(slot.efficiency, fork(stream, 2), params.access_bps_per_hz)
+    periods = params.price_trend.size
+    trend = params.price_trend[int(slot.hour[0] * periods / 24.0 + 1e-6) % periods]
+    slot.price[0] = trend + params.price_deviation * normal(fork(stream, 3), 0)
+
+
+@jitable
+def access_weight(slot: Slot, device: int, station: int) -> float:
+    """√(d / h), from equation (16)."""
+    return math.sqrt(slot.task_mb[device] / slot.efficiency[device, station])
+
+
+@jitable
+def fronthaul_weight(slot: Slot, device: int) -> float:
+    """√d, from equation (17). The fronthaul's efficiency is part of its capacity."""
+    return math.sqrt(slot.task_mb[device])
+
+
+@jitable
+def server_weight(params: Params, slot: Slot, device: int, server: int) -> float:
+    """√(f / σ), from equation (15)."""
+    return math.sqrt(slot.task_mcycles[device]) * params.root_unsuitability[device, server]
+
+
+@jitable
+def speed_mcycles_per_s(params: Params, server: int, frequency_ghz: float) -> float:
+    """A server's capacity: its cores times its clock."""
+    return 1e3 * params.cores[server] * frequency_ghz
+
+
+@jitable
+def power_w(params: Params, server: int, frequency_ghz: float) -> float:
+    """A server's power: its cores times g(ω)."""
+    curve = params.quadratic
+    watts = (curve[server, 0] * frequency_ghz + curve[server, 1]) * frequency_ghz + curve[server, 2]
+    for hinge in range(len(params.hinges)):
+        watts += params.hinges[hinge, 1] * max(frequency_ghz - params.hinges[hinge, 0], 0.0)
+    return params.cores[server] * watts
+
+
+@jitable
+def sum_weights(params: Params, slot: Slot, decision: Decision) -> None:
+    """Fill the slot's sums of weights for an assignment."""
+    clear(slot.access_sum)
+    clear(slot.fronthaul_sum)
+    clear(slot.server_sum)
+    for device in range(decision.station.size):
+        station, server = int(decision.station[device]), int(decision.server[device])
+        slot.access_sum[station] += access_weight(slot, device, station)
+        slot.fronthaul_sum[station] += fronthaul_weight(slot, device)
+        slot.server_sum[server] += server_weight(params, slot, device, server)
+
+
+@jitable
+def latencies_s(params: Params, slot: Slot, decision: Decision) -> tuple[float, float]:
+    """The totals (18) for processing and (19) for communication, after `sum_weights`."""
+    processing = communication = 0.0
+    for server in range(slot.server_sum.size):
+        speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
+        processing += slot.server_sum[server] ** 2 / speed
+    for station in range(slot.access_sum.size):
+        communication += slot.access_sum[station] ** 2 / params.access_mhz[station]
+        communication += slot.fronthaul_sum[station] ** 2 / params.fronthaul_mbps[station]
+    return processing, communication
+
+
+def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int) -> float:
+    """One device's own latency by equations (7), (9) and (10), after `sum_weights`."""
+    station, server = int(decision.station[device]), int(decision.server[device])
+    speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
+    access = slot.access_sum[station] / params.access_mhz[station]
+    fronthaul = slot.fronthaul_sum[station] / params.fronthaul_mbps[station]
+    return (
+        access_weight(slot, device, station) * access
+        + fronthaul_weight(slot, device) * fronthaul
+        + server_weight(params, slot, device, server) * slot.server_sum[server] / speed
+    )
+
+
+@jitable
+def total_power_w(params: Params, decision: Decision) -> float:
+    """The power of all servers."""
+    watts = 0.0
+    for server in range(decision.frequency_ghz.size):
+        watts += power_w(params, server, decision.frequency_ghz[server])
+    return watts
+
+
+@jitable
+def advance(params: Params, slot: Slot, decision: Decision) -> Info:
+    """The slot's total latency, and its bill by equation (13)."""
+    sum_weights(params, slot, decision)
+    processing, communication = latencies_s(params, slot, decision)
+    watts = total_power_w(params, decision)
+    paid = slot.price[0] * watts * MWH_PER_WATT_SLOT
+    objective = processing + communication
+    return Info(
+        objective=objective,
+        score=objective + params.overspend_penalty * pay(slot.balance, paid, params.budget),
+        cost=paid,
+        processing_s=processing,
+        communication_s=communication,
+        frequency_ghz=total(decision.frequency_ghz) / decision.frequency_ghz.size,
+        harvested_j=0.0,
+        used_j=watts * _J_PER_WATT_SLOT,
+        bought_j=watts * _J_PER_WATT_SLOT,
+        spilled_j=0.0,
+        stored_j=0.0,
+    )

@@ -1,0 +1,144 @@
+"""EnergyBudget's instance, observation and picture."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.config import Scenario, middle
+from mec_gym.core.layout import Array, Floats
+from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.randomness import Instance
+from mec_gym.core.scene import Flow, Gauge, Group, Scene
+from mec_gym.core.system import Model, System
+from mec_gym.systems.energy_budget.actions import decide, encode
+from mec_gym.systems.energy_budget.config import EnergyBudgetConfig
+from mec_gym.systems.energy_budget.dynamics import advance, device_latency_s, draw
+from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, Slot
+
+
+class EnergyBudget(System[EnergyBudgetConfig]):
+    """Devices pick a station and a server, and servers a clock, under an electricity budget."""
+
+    paper = "Liu et al. 2023"
+    objective = "latency (s)"
+    sense = "min"
+    main_metrics = ("cost", "processing_s", "frequency_ghz")
+    config_class = EnergyBudgetConfig
+    model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    baselines = "mec_baselines.energy_budget:SUITE"
+    scenarios = {
+        "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),
+    }
+    slot_s = 3600.0
+
+    def axis_sizes(self) -> dict[str, int]:
+        config = self.config
+        return {
+            "device": config.num_devices,
+            "station": config.num_stations,
+            "server": config.num_rooms * config.num_servers_per_room,
+        }
+
+    def observed(self) -> dict[str, Coding]:
+        config, price = self.config, self.input_means()["price"]
+        return {
+            "task_mcycles": squashed(middle(config.task_mcycles)),
+            "task_mb": squashed(middle(config.task_mb)),
+            "efficiency": bounded(*config.access_bps_per_hz),
+            "price": signed(price, 0.5 * abs(price)),
+            "balance": signed(0.0, 10 * config.budget),
+            "hour": bounded(0.0, 24.0),
+        }
+
+    def draw_instance(self, instance: Instance) -> Params:
+        config, stations, servers = self.config, self.sizes["station"], self.sizes["server"]
+        rooms = instance.uniform("room", (0, config.num_rooms), stations).astype(np.int64)
+        order = np.argsort(instance.uniform("first_stations", (0, 1), stations))
+        rooms[order[: config.num_rooms]] = np.arange(config.num_rooms)
+        fronthaul_mhz = instance.uniform("fronthaul_mhz", config.fronthaul_mhz, stations)
+        suitability = instance.uniform(
+            "suitability", config.suitability, config.num_devices, servers
+        )
+        quadratic, hinges = self._power_curves(instance, servers)
+        return Params(
+            room_of_station=rooms,
+            servers_per_room=config.num_servers_per_room,
+            access_mhz=instance.uniform("access_mhz", config.access_mhz, stations),
+            fronthaul_mbps=fronthaul_mhz * config.fronthaul_bps_per_hz,
+            cores=np.resize(np.array(config.cores, dtype=float), servers),
+            root_unsuitability=suitability**-0.5,
+            quadratic=quadratic,
+            hinges=hinges,
+            price_trend=np.array(config.price_trend),
+            price_deviation=config.price_deviation,
+            frequency_ghz=config.frequency_ghz,
+            task_mcycles=config.task_mcycles,
+            task_mb=config.task_mb,
+            access_bps_per_hz=config.access_bps_per_hz,
+            daily_swing=config.daily_swing,
+            budget=config.budget,
+            overspend_penalty=config.overspend_penalty,
+        )
+
+    def scale(self) -> float:
+        """The latency of average tasks spread evenly over all resources."""
+        config, params = self.config, self.params
+        access_mbps = params.access_mhz.sum() * middle(config.access_bps_per_hz)
+        sending = middle(config.task_mb) * (1 / access_mbps + 1 / params.fronthaul_mbps.sum())
+        speed = 1e3 * params.cores.sum() * middle(config.frequency_ghz) * middle(config.suitability)
+        return float(config.num_devices**2 * (sending + middle(config.task_mcycles) / speed))
+
+    def input_means(self) -> dict[str, Any]:
+        return {"price": np.mean(self.config.price_trend), "load": middle(self.config.task_mb)}
+
+    def traits(self) -> dict[str, tuple[str, Array]]:
+        params, (low, high) = self.params, self.config.suitability
+        return {
+            "suitability": (
+                "device server",
+                (params.root_unsuitability**-2 - low) / (high - low or 1),
+            ),
+            "cores": ("server", params.cores / params.cores.max()),
+        }
+
+    def allowed(self, slot: Slot) -> Array:
+        room_of_server = np.arange(self.sizes["server"]) // self.params.servers_per_room
+        reaches = self.params.room_of_station[:, None] == room_of_server
+        return np.broadcast_to(reaches, (self.config.num_devices, *reaches.shape))
+
+    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
+        return device_latency_s(self.params, slot, decision, device)
+
+    def scene(self, slot: Slot, decision: Decision) -> Scene:
+        sizes, config = self.sizes, self.config
+        groups = [
+            Group("devices", 0, sizes["device"]),
+            Group("stations", 1, sizes["station"]),
+            Group("servers", 2, sizes["server"]),
+        ]
+        flows = [
+            Flow("devices", "stations", np.arange(sizes["device"]), decision.station, slot.task_mb),
+            Flow("stations", "servers", decision.station, decision.server, slot.task_mb),
+        ]
+        gauges = [
+            Gauge("server clock", "GHz", decision.frequency_ghz, config.frequency_ghz[1]),
+            Gauge("paid less budget", "$", slot.balance.reshape(1), 4 * config.budget),
+        ]
+        return Scene(groups, flows, "Mb", gauges)
+
+    def _power_curves(self, instance: Instance, servers: int) -> tuple[Floats, Floats]:
+        config = self.config
+        if config.power_curve is not None:
+            ghz, watts = np.array(config.power_curve).T
+            slopes = np.diff(watts) / np.diff(ghz)
+            line = [0.0, slopes[0], watts[0] - slopes[0] * ghz[0]]
+            return np.tile(line, (servers, 1)), np.column_stack([ghz[1:-1], np.diff(slopes)])
+        noise = instance.normal("power", servers, 1) * config.power_spread
+        quadratic = config.power_coefficients * (1 + noise)
+        a, b, c, low = *quadratic.T, config.frequency_ghz[0]
+        if min(a.min(), (2 * a * low + b).min(), (a * low**2 + b * low + c).min()) < 0:
+            raise ValueError(
+                "argument power_coefficients: with power_spread, some server's power is not "
+                "positive, convex and rising over frequency_ghz"
+            )
+        return quadratic, np.empty((0, 2))

@@ -1,0 +1,54 @@
+"""GreenEdge's action coding."""
+
+from mec_gym.core.action import RULED_OUT, best_scored, entry_for, fits, fraction, score_choices
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats
+from mec_gym.core.ledger import clear
+from mec_gym.systems.green_edge.dynamics import energy_j
+from mec_gym.systems.green_edge.types import Action, Decision, Params, Slot
+
+
+@jitable
+def has_room(params: Params, slot: Slot, used_gcycles: Floats, device: int, node: int) -> bool:
+    """Constraints (2) and (3). The cloud's capacity is infinite."""
+    return fits(used_gcycles[node] + slot.gcycles[device], params.capacity_gcycles[node])
+
+
+@jitable
+def _tally_usable_green(params: Params, slot: Slot, decision: Decision) -> None:
+    """The limit (6) to (8) on each front server's green energy: its demand and its battery."""
+    usable = slot.tally
+    clear(usable)
+    for device in range(decision.node.size):
+        node = int(decision.node[device])
+        if node < slot.battery.size:
+            usable[node] += energy_j(params, slot, device, node)
+    for front in range(slot.battery.size):
+        usable[front] = min(usable[front], slot.battery[front])
+
+
+@jitable
+def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
+    """Devices choose in index order among the nodes that still have room."""
+    used = slot.tally
+    clear(used)
+    for device in range(decision.node.size):
+        scores = action.node_scores[device]
+        best = best_scored(scores)
+        while not has_room(params, slot, used, device, best):
+            scores[best] = RULED_OUT
+            best = best_scored(scores)
+        used[best] += slot.gcycles[device]
+        decision.node[device] = best
+    _tally_usable_green(params, slot, decision)
+    for front in range(decision.green_j.size):
+        decision.green_j[front] = fraction(action.green[front]) * slot.tally[front]
+
+
+@jitable
+def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
+    """The cloud is every task's second choice."""
+    score_choices(action.node_scores, decision.node, 0.0)
+    _tally_usable_green(params, slot, decision)
+    for front in range(decision.green_j.size):
+        action.green[front] = entry_for(decision.green_j[front], slot.tally[front])

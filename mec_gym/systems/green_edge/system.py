@@ -1,0 +1,130 @@
+"""GreenEdge's instance, observation and picture."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.action import fits
+from mec_gym.core.config import HARVEST_SCENARIOS, limit_or_infinity, middle
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.randomness import Instance
+from mec_gym.core.scene import Gauge, Group, Scene, flows_by_choice
+from mec_gym.core.system import Model, System
+from mec_gym.systems.green_edge.actions import decide, encode
+from mec_gym.systems.green_edge.config import GreenEdgeConfig
+from mec_gym.systems.green_edge.dynamics import MB_PER_KB, advance, draw
+from mec_gym.systems.green_edge.types import Action, Decision, Info, Params, Slot
+
+
+class GreenEdge(System[GreenEdgeConfig]):
+    """Devices send tasks to harvesting front servers, backend servers or the cloud."""
+
+    paper = "Ma et al. 2022"
+    objective = "cost"
+    sense = "min"
+    main_metrics = ("stored_j", "bought_j", "cloud_tasks")
+    config_class = GreenEdgeConfig
+    model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    baselines = "mec_baselines.green_edge:SUITE"
+    scenarios = HARVEST_SCENARIOS
+
+    def axis_sizes(self) -> dict[str, int]:
+        config = self.config
+        servers = config.num_front + config.num_backend
+        return {
+            "device": config.num_devices,
+            "front": config.num_front,
+            "server": servers,
+            "node": servers + 1,
+        }
+
+    def observed(self) -> dict[str, Coding]:
+        config = self.config
+        rates = (*config.front_mbps, *config.backend_mbps, *config.cloud_mbps)
+        price = middle(config.front_price)
+        return {
+            "input_kb": squashed(middle(config.input_kb)),
+            "output_kb": squashed(middle(config.input_kb) * middle(config.output_ratio)),
+            "gcycles": squashed(middle(config.task_gcycles)),
+            "uplink_mbps": bounded(0.0, max(rates)),
+            "downlink_mbps": bounded(0.0, max(rates)),
+            "price": signed(price, 0.5 * abs(price)),
+            "harvest": squashed(middle(config.harvest_j)),
+            "battery": squashed(4 * middle(config.harvest_j)),
+            "hour": bounded(0.0, 24.0),
+        }
+
+    def draw_instance(self, instance: Instance) -> Params:
+        config = self.config
+        energy_weight = instance.uniform("energy_weight", config.energy_weight, config.num_devices)
+        links = self._per_node(config.front_mbps, config.backend_mbps, config.cloud_mbps)
+        return Params(
+            energy_weight=energy_weight,
+            latency_weight=instance.uniform(
+                "latency_weight", config.latency_weight, config.num_devices
+            ),
+            by_energy_weight=np.argsort(-energy_weight, kind="stable"),
+            capacity_gcycles=self._per_node(config.front_gcycles, config.backend_gcycles, np.inf),
+            j_per_kb=self._per_node(config.front_j_per_kb, config.backend_j_per_kb),
+            link_mbps=np.tile([links[:, 0], links[:, 1] - links[:, 0]], config.num_devices),
+            price_range=self._per_node(config.front_price, config.backend_price),
+            task_probability=config.task_probability,
+            input_kb=config.input_kb,
+            output_ratio=config.output_ratio,
+            task_gcycles=config.task_gcycles,
+            harvest_j=config.harvest_j,
+            cloud_fee_per_kb=config.cloud_fee_per_kb,
+            green_factor=config.green_factor,
+            grid_factor=config.grid_factor,
+            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
+        )
+
+    def scale(self) -> float:
+        """The cost of a slot on front servers' grid energy, with overflow to the cloud."""
+        config = self.config
+        room = self.params.capacity_gcycles[:-1].sum() / (middle(config.task_gcycles) or 1e-9)
+        on_edge = min(config.num_devices, room)
+        grid = config.front_j_per_kb * abs(middle(config.front_price)) * config.grid_factor
+        energy = on_edge * grid + (config.num_devices - on_edge) * config.cloud_fee_per_kb
+        latency = config.num_devices * MB_PER_KB / middle(config.front_mbps)
+        per_kb = middle(config.energy_weight) * energy + middle(config.latency_weight) * latency
+        return float(middle(config.input_kb) * per_kb)
+
+    def input_means(self) -> dict[str, Any]:
+        return {
+            "harvest": middle(self.config.harvest_j),
+            "price": self.params.price_range.mean(axis=1),
+            "load": middle(self.config.input_kb),
+        }
+
+    def traits(self) -> dict[str, tuple[str, Array]]:
+        config, params = self.config, self.params
+        return {
+            "energy_weight": ("device", params.energy_weight / (config.energy_weight[1] or 1)),
+            "latency_weight": ("device", params.latency_weight / (config.latency_weight[1] or 1)),
+            "turn": ("device", np.linspace(0, 1, config.num_devices)),
+        }
+
+    def allowed(self, slot: Slot) -> Array:
+        return np.asarray(fits(slot.gcycles[:, None], self.params.capacity_gcycles))  # type: ignore[arg-type]
+
+    def scene(self, slot: Slot, decision: Decision) -> Scene:
+        config = self.config
+        groups = [
+            Group("devices", 0, config.num_devices),
+            Group("front", 1, config.num_front),
+            Group("backend", 1, config.num_backend),
+            Group("cloud", 1, 1),
+        ]
+        flows = flows_by_choice(groups, decision.node, slot.input_kb)
+        typical = 4 * middle(config.harvest_j)
+        gauges = [
+            Gauge("battery", "J", slot.battery, typical),
+            Gauge("green energy used", "J", decision.green_j, typical),
+        ]
+        return Scene(groups, flows, "KB", gauges)
+
+    def _per_node(self, *per_tier: Any) -> Array:
+        counts = [self.config.num_front, self.config.num_backend, 1]
+        return np.repeat(np.array(per_tier, dtype=float), counts[: len(per_tier)], axis=0)

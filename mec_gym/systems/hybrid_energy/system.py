@@ -1,0 +1,127 @@
+"""HybridEnergy's instance, observation and picture."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, limit_or_infinity, middle
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.randomness import Instance
+from mec_gym.core.scene import Flow, Gauge, Group, Scene
+from mec_gym.core.system import Model, System
+from mec_gym.systems.hybrid_energy.actions import decide, encode
+from mec_gym.systems.hybrid_energy.config import HybridEnergyConfig
+from mec_gym.systems.hybrid_energy.dynamics import advance, draw
+from mec_gym.systems.hybrid_energy.types import Action, Decision, Info, Params, Slot
+
+
+class HybridEnergy(System[HybridEnergyConfig]):
+    """Small cells share a macro cell and buy grid energy under a time-average budget."""
+
+    paper = "Chen et al. 2020"
+    objective = "utility"
+    sense = "max"
+    main_metrics = ("stored_j", "cost", "backlog_mb", "admitted_utility")
+    config_class = HybridEnergyConfig
+    model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    baselines = "mec_baselines.hybrid_energy:SUITE"
+    scenarios = {
+        "scarce-energy": Scenario(
+            "1,000 to 2,300 cycles per bit, so that batteries and the budget bind.",
+            {"cycles_per_bit": (1000, 2300)},
+        ),
+        **HARVEST_SCENARIOS,
+    }
+
+    def axis_sizes(self) -> dict[str, int]:
+        return {"cell": self.config.num_cells}
+
+    def observed(self) -> dict[str, Coding]:
+        config = self.config
+        arrival, price = middle(config.arrival_mb), self._mean_price()
+        return {
+            "arrival_mb": squashed(arrival),
+            "uplink_mbps": squashed(10 * config.bandwidth_mhz),
+            "harvest": squashed(middle(config.harvest_j)),
+            "price": signed(price, 0.5 * price),
+            "backlog_mb": bounded(0.0, config.queue_mb),
+            "macro_backlog_mb": bounded(0.0, config.queue_mb),
+            "battery": squashed(5 * middle(config.harvest_j)),
+            "mean_completed_mb": squashed(0.5 * arrival),
+            "balance": signed(0.0, 10 * config.budget),
+            "elapsed": squashed(1000.0),
+            "hour": bounded(0.0, 24.0),
+        }
+
+    def draw_instance(self, instance: Instance) -> Params:
+        config, cells = self.config, self.config.num_cells
+        cycles_per_bit = instance.uniform("cycles_per_bit", config.cycles_per_bit, cells)
+        cell_mcycles = instance.uniform("cell_ghz", config.cell_ghz, cells) * 1e3 * config.slot_s
+        return Params(
+            transmit_w=instance.uniform("transmit_w", config.transmit_w, cells),
+            local_limit_mb=cell_mcycles / cycles_per_bit,
+            mcycles_per_mb=cycles_per_bit,
+            macro_mcycles=config.macro_ghz * 1e3 * config.slot_s,
+            bandwidth_mhz=config.bandwidth_mhz,
+            noise_w=config.noise_w_per_hz * config.bandwidth_mhz * 1e6,
+            slot_s=config.slot_s,
+            arrival_mb=config.arrival_mb,
+            harvest_j=config.harvest_j,
+            price_mean=config.price_mean,
+            price_deviation=math.sqrt(config.price_variance),
+            cell_j_per_mb=config.cell_j_per_mb,
+            macro_j_per_mb=config.macro_j_per_mb,
+            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
+            max_purchase_j=config.max_purchase_j,
+            queue_mb=config.queue_mb,
+            budget=config.budget,
+            overspend_penalty=config.overspend_penalty,
+        )
+
+    def scale(self) -> float:
+        return float(self.config.num_cells)
+
+    def input_means(self) -> dict[str, Any]:
+        return {
+            "harvest": middle(self.config.harvest_j),
+            "price": self._mean_price(),
+            "load": middle(self.config.arrival_mb),
+        }
+
+    def traits(self) -> dict[str, tuple[str, Array]]:
+        local = self.params.local_limit_mb
+        return {
+            "local_limit": ("cell", local / (local + (0.5 * middle(self.config.arrival_mb) or 1))),
+            "cycles_per_bit": ("cell", self.params.mcycles_per_mb / self.config.cycles_per_bit[1]),
+        }
+
+    def scene(self, slot: Slot, decision: Decision) -> Scene:
+        config, cells = self.config, np.arange(self.config.num_cells)
+        groups = [
+            Group("arrivals", 0, len(cells)),
+            Group("cells", 1, len(cells)),
+            Group("local CPUs", 2, len(cells)),
+            Group("macro", 2, 1),
+        ]
+        flows = [
+            Flow("arrivals", "cells", cells, cells, decision.admit_mb),
+            Flow("cells", "local CPUs", cells, cells, decision.process_mb),
+            Flow("cells", "macro", cells, 0 * cells, decision.send_mb),
+        ]
+        gauges = [
+            Gauge("battery", "J", slot.battery, 5 * middle(config.harvest_j)),
+            Gauge("cell backlog", "Mb", slot.backlog_mb, config.queue_mb / 4),
+            Gauge("macro backlog", "Mb", slot.macro_backlog_mb, config.queue_mb / 4),
+            Gauge("paid less budget", "", slot.balance.reshape(1), 10 * config.budget),
+        ]
+        return Scene(groups, flows, "Mb", gauges)
+
+    def _mean_price(self) -> float:
+        """The mean of a folded normal."""
+        mean, deviation = self.config.price_mean, math.sqrt(self.config.price_variance)
+        if deviation == 0:
+            return abs(mean)
+        ratio = mean / (deviation * math.sqrt(2))
+        return deviation * math.sqrt(2 / math.pi) * math.exp(-(ratio**2)) + mean * math.erf(ratio)

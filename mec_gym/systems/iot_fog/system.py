@@ -1,0 +1,108 @@
+"""IoTFog's instance, observation and picture."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.config import HARVEST_SCENARIOS, limit_or_infinity, middle
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, bounded, squashed
+from mec_gym.core.randomness import Instance, poisson_cdf
+from mec_gym.core.scene import Flow, Gauge, Group, Scene
+from mec_gym.core.system import Model, System
+from mec_gym.systems.iot_fog.actions import decide, encode
+from mec_gym.systems.iot_fog.config import IoTFogConfig
+from mec_gym.systems.iot_fog.dynamics import advance, device_outcome, draw, shared_delay_s
+from mec_gym.systems.iot_fog.types import Action, Decision, Info, Params, Slot
+
+
+class IoTFog(System[IoTFogConfig]):
+    """Harvesting devices split requests between their own queue, a fog node and dropping."""
+
+    paper = "Chang et al. 2021"
+    objective = "cost"
+    sense = "min"
+    main_metrics = ("stored_j", "local_share", "fog_share", "dropped_share")
+    config_class = IoTFogConfig
+    model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    baselines = "mec_baselines.iot_fog:SUITE"
+    scenarios = HARVEST_SCENARIOS
+    set_by_winner = {"power": "owner_scores"}
+
+    def axis_sizes(self) -> dict[str, int]:
+        config = self.config
+        return {"device": config.num_devices, "subcarrier": config.num_subcarriers, "outcome": 3}
+
+    def observed(self) -> dict[str, Coding]:
+        config, means = self.config, self.input_means()
+        return {
+            "requests_per_s": squashed(means["load"]),
+            "device_load": bounded(*config.device_load),
+            "fog_load": bounded(*config.fog_load),
+            "fading": squashed(1.0),
+            "harvest": squashed(means["harvest"]),
+            "battery": squashed(10 * means["harvest"]),
+            "hour": bounded(0.0, 24.0),
+        }
+
+    def draw_instance(self, instance: Instance) -> Params:
+        config = self.config
+        distance_m = instance.uniform("distance_m", config.distance_m, config.num_devices)
+        return Params(
+            weight=instance.uniform("device_weight", config.device_weight, config.num_devices),
+            mean_gain=config.reference_gain * distance_m**-config.path_loss_exponent,
+            harvest_cdf=poisson_cdf(config.harvest_packets),
+            packet_j=config.packet_j,
+            requests_per_s=config.requests_per_s,
+            device_load=config.device_load,
+            fog_load=config.fog_load,
+            slot_s=config.slot_s,
+            request_bits=config.request_bits,
+            device_requests_per_s=config.device_hz / config.request_cycles,
+            device_power_w=config.capacitance * config.device_hz**3,
+            fog_requests_per_s=config.fog_requests_per_s,
+            max_utilisation=config.max_utilisation,
+            subcarrier_hz=config.subcarrier_hz,
+            noise_w=10 ** (config.noise_dbm_per_hz / 10 - 3) * config.subcarrier_hz,
+            max_power_w=config.max_power_w,
+            max_energy_j=config.max_energy_j,
+            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
+            drop_cost=config.drop_cost * config.drop_weight,
+        )
+
+    def scale(self) -> float:
+        """Half the cost of dropping everything."""
+        params = self.params
+        requests = middle(params.requests_per_s) * params.slot_s
+        return float(0.5 * params.weight.sum() * params.drop_cost * requests)
+
+    def input_means(self) -> dict[str, Any]:
+        config = self.config
+        harvest = config.harvest_packets * config.packet_j
+        return {"harvest": harvest, "load": middle(config.requests_per_s)}
+
+    def traits(self) -> dict[str, tuple[str, Array]]:
+        params = self.params
+        efficiency = np.log2(1 + params.max_power_w * params.mean_gain / params.noise_w)
+        return {
+            "efficiency": ("device", efficiency / (efficiency + 6)),
+            "weight": ("device", params.weight / self.config.device_weight[1]),
+        }
+
+    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
+        fog_s = shared_delay_s(self.params, slot, decision)
+        return sum(device_outcome(self.params, slot, decision, device, fog_s)[:2])
+
+    def scene(self, slot: Slot, decision: Decision) -> Scene:
+        devices, outcomes = np.arange(self.config.num_devices), ("local", "fog", "dropped")
+        groups = [Group("devices", 0, len(devices)), *(Group(name, 1, 1) for name in outcomes)]
+        flows = [
+            Flow("devices", name, devices, 0 * devices, share * slot.requests_per_s)
+            for name, share in zip(outcomes, decision.shares.T, strict=True)
+        ]
+        held = np.bincount(decision.owner.astype(int), decision.power_w > 0, len(devices))
+        gauges = [
+            Gauge("battery", "J", slot.battery, 10 * self.input_means()["harvest"]),
+            Gauge("subcarriers", "", held, 2 * self.config.num_subcarriers / len(devices)),
+        ]
+        return Scene(groups, flows, "requests/s", gauges)

@@ -1,0 +1,32 @@
+"""MultiServer's action coding."""
+
+from mec_gym.core.action import RULED_OUT, best_scored, fits, score_choices
+from mec_gym.core.jit import jitable
+from mec_gym.systems.multi_server.dynamics import option_j
+from mec_gym.systems.multi_server.types import Action, Decision, Params, Slot
+
+
+@jitable
+def feasible(params: Params, slot: Slot, device: int, option: int) -> bool:
+    """Whether an option meets the deadline and constraint (17). Dropping always does."""
+    return fits(option_j(params, slot, device, option), slot.battery[device])
+
+
+@jitable
+def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
+    """A device with no task counts as dropping, at no cost."""
+    for device in range(slot.task.size):
+        scores = action.option_scores[device]
+        best = scores.size - 1
+        if slot.task[device]:
+            best = best_scored(scores)
+            while not feasible(params, slot, device, best):
+                scores[best] = RULED_OUT
+                best = best_scored(scores)
+        decision.option[device] = best
+
+
+@jitable
+def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
+    """Dropping is every task's second choice."""
+    score_choices(action.option_scores, decision.option, 0.0)

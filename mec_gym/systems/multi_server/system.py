@@ -1,0 +1,125 @@
+"""MultiServer's instance, observation and picture."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, middle
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.randomness import Instance, poisson_cdf
+from mec_gym.core.scene import Gauge, Group, Scene, flows_by_choice
+from mec_gym.core.system import Model, System
+from mec_gym.systems.multi_server.actions import decide, encode, feasible
+from mec_gym.systems.multi_server.config import MultiServerConfig
+from mec_gym.systems.multi_server.dynamics import advance, draw, option_cost
+from mec_gym.systems.multi_server.types import Action, Decision, Info, Params, Slot
+
+
+class MultiServer(System[MultiServerConfig]):
+    """Harvesting devices run a task, pay a server to run it, or drop it."""
+
+    paper = "Liu et al. 2022"
+    objective = "cost"
+    sense = "min"
+    main_metrics = ("stored_j", "local_tasks", "offloaded_tasks", "dropped_tasks")
+    config_class = MultiServerConfig
+    model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    baselines = "mec_baselines.multi_server:SUITE"
+    scenarios = {
+        "market": Scenario(
+            "Prices vary by server and slot, channels fade, and task lengths differ by device.",
+            {"price_per_bit": (2e-7, 1.8e-6), "fading": True, "task_bits": (1200, 800, 1000)},
+        ),
+        **HARVEST_SCENARIOS,
+    }
+
+    def axis_sizes(self) -> dict[str, int]:
+        servers = self.config.num_servers
+        return {"device": self.config.num_devices, "server": servers, "option": servers + 2}
+
+    def observed(self) -> dict[str, Coding]:
+        config, means = self.config, self.input_means()
+        path = (config.reference_m / middle(config.distance_m)) ** config.path_loss_exponent
+        varies = config.price is not None or config.price_per_bit[0] < config.price_per_bit[1]
+        price = {"price": signed(means["price"], 0.5 * abs(means["price"]) or 1e-6)}
+        return {
+            "task": bounded(0.0, 1.0),
+            "gain": squashed(config.reference_gain * path),
+            **(price if varies else {}),
+            "harvest": squashed(means["harvest"] or 1e-6),
+            "battery": squashed(10 * means["harvest"] or config.battery_capacity_j),
+            "hour": bounded(0.0, 24.0),
+        }
+
+    def draw_instance(self, instance: Instance) -> Params:
+        config = self.config
+        bits = np.resize(np.array(config.task_bits), config.num_devices)
+        # Equations (3) and (5): the slowest clock that meets the deadline takes the least energy.
+        frequency_hz = config.cycles_per_bit * bits / config.deadline_s
+        local_j = config.capacitance * config.cycles_per_bit * bits * frequency_hz**2
+        efficiency = bits / (config.bandwidth_hz * config.deadline_s)
+        return Params(
+            task_probability=np.resize(np.array(config.task_probability), config.num_devices),
+            task_bits=bits,
+            local_j=np.where(frequency_hz <= config.max_frequency_hz, local_j, np.inf),
+            deadline_snr=np.expm1(np.log(2) * np.minimum(efficiency, 900.0)),
+            harvest_cdf=poisson_cdf(config.harvest_packets),
+            packet_j=config.packet_j,
+            deadline_s=config.deadline_s,
+            bandwidth_hz=config.bandwidth_hz,
+            noise_w=config.noise_w,
+            transmit_w=config.transmit_w,
+            distance_m=config.distance_m,
+            reference_m=config.reference_m,
+            reference_gain=config.reference_gain,
+            path_loss_exponent=config.path_loss_exponent,
+            fading=config.fading,
+            price_per_bit=config.price_per_bit,
+            drop_cost=config.drop_cost,
+            battery_capacity_j=config.battery_capacity_j,
+        )
+
+    def scale(self) -> float:
+        """The cost of offloading every task."""
+        params = self.params
+        price = abs(middle(params.price_per_bit)) * params.task_bits
+        return float(params.task_probability @ np.where(price > 0, price, params.drop_cost))
+
+    def initial_values(self) -> dict[str, Any]:
+        return {"price": self.config.price_per_bit[0]}
+
+    def input_means(self) -> dict[str, Any]:
+        config = self.config
+        return {
+            "harvest": config.harvest_packets * config.packet_j,
+            "price": middle(config.price_per_bit),
+            "load": np.resize(config.task_probability, config.num_devices).mean(),
+        }
+
+    def traits(self) -> dict[str, tuple[str, Array]]:
+        bits = self.params.task_bits
+        return {
+            "task_probability": ("device", self.params.task_probability),
+            "task_bits": ("device", bits / (bits + bits.mean())),
+        }
+
+    def allowed(self, slot: Slot) -> Array:
+        devices, options = self.action.shapes["option_scores"]
+        mask = [feasible(self.params, slot, *pair) for pair in np.ndindex(devices, options)]
+        return np.reshape(mask, (devices, options))
+
+    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
+        option = int(decision.option[device])
+        return slot.task[device] * option_cost(self.params, slot, device, option)
+
+    def scene(self, slot: Slot, decision: Decision) -> Scene:
+        groups = [
+            Group("devices", 0, self.config.num_devices),
+            Group("local", 1, 1),
+            Group("servers", 1, self.config.num_servers),
+            Group("dropped", 1, 1),
+        ]
+        flows = flows_by_choice(groups, decision.option, slot.task * self.params.task_bits)
+        typical = 1e7 * self.input_means()["harvest"]
+        return Scene(groups, flows, "bit", [Gauge("battery", "µJ", 1e6 * slot.battery, typical)])

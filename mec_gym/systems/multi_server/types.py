@@ -1,0 +1,63 @@
+"""MultiServer's named values. The options are local, then each server, then drop."""
+
+from typing import Annotated, NamedTuple
+
+from mec_gym.core.layout import Array, Floats, Quantity
+
+LOCAL = 0
+
+
+class Params(NamedTuple):
+    task_probability: Floats  # (device,)
+    task_bits: Floats  # (device,)
+    local_j: Floats  # (device,) Infinite where the deadline needs too fast a clock.
+    deadline_snr: Floats  # (device,) The signal-to-noise ratio that just meets the deadline.
+    harvest_cdf: Floats
+    packet_j: float
+    deadline_s: float
+    bandwidth_hz: float
+    noise_w: float
+    transmit_w: tuple[float, float]
+    distance_m: tuple[float, float]
+    reference_m: float
+    reference_gain: float
+    path_loss_exponent: float
+    fading: bool
+    price_per_bit: tuple[float, float]
+    drop_cost: float
+    battery_capacity_j: float
+
+
+class Slot(NamedTuple):
+    task: Annotated[Floats, Quantity("device", "", "1 with a task, else 0")]
+    gain: Annotated[Floats, Quantity("device server", "", "Channel power gain (g)")]
+    price: Annotated[Floats, Quantity("server", "1/bit", "Price; left out when it never varies")]
+    harvest: Annotated[Floats, Quantity("device", "J", "Harvest, usable from the next slot (e)")]
+    battery: Annotated[Floats, Quantity("device", "J", "Stored energy (B)")]
+    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
+    load: Annotated[Floats, Quantity("device", "", "Factor on the chance of a task")]
+
+
+class Action(NamedTuple):
+    option_scores: Annotated[
+        Array, Quantity("device option", "", "The best-scored feasible option wins", "option")
+    ]
+
+
+class Decision(NamedTuple):
+    option: Annotated[Floats, Quantity("device", "", "Local, a server, or drop", "option")]
+
+
+class Info(NamedTuple):
+    objective: float
+    score: float
+    offload_cost: float
+    drop_cost: float
+    local_tasks: float
+    offloaded_tasks: float
+    dropped_tasks: float
+    harvested_j: float
+    used_j: float
+    bought_j: float
+    spilled_j: float
+    stored_j: float
