@@ -90,7 +90,7 @@ def peak_load(inputs: Inputs) -> float:
     return 1.0
 
 
-def _load(kind: Any, source: traces.Source) -> "traces.Samples":
+def _load(kind: Any, source: traces.Source) -> traces.Samples:
     try:
         return traces.load(source, kind)
     except ValueError as error:

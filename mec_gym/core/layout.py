@@ -51,7 +51,7 @@ class Layout:
         self.table = np.array(
             [(self.spans[name].start, *self.shapes[name], 1, 1)[:3] for name in names._fields],
             dtype=np.int64,
-        )
+        ).reshape(-1, 3)
 
     def field(self, rows: Array, name: str) -> Array:
         """One field of `rows`, which may have leading axes."""

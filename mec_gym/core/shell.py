@@ -75,3 +75,13 @@ def system_of(env: Any) -> System[Any]:
     if hasattr(inner, "get_attr"):
         return inner.get_attr("system")[0]
     raise ValueError(f"expected a mec-gym environment, got {env!r}")
+
+
+def episode_limit(env: Any) -> int | None:
+    """The number of slots after which an environment truncates."""
+    inner = getattr(env, "unwrapped", env)
+    if hasattr(inner, "max_episode_steps"):
+        return inner.max_episode_steps
+    spec = inner.get_attr("spec")[0] if hasattr(inner, "get_attr") else env.spec
+    limit = getattr(spec, "max_episode_steps", None)
+    return None if limit == -1 else limit

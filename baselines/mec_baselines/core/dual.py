@@ -1,0 +1,70 @@
+"""Lagrangian bounds.
+
+Any multipliers give a valid bound, so the search for good ones affects only its tightness.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from mec_baselines.core.rows import RowKernel, Rule
+from mec_gym.core.layout import Floats, Layout
+from mec_gym.core.system import System
+
+
+class Multiplier(NamedTuple):
+    """How to search for one field of multipliers.
+
+    They are free in each "slot", the same over the "episode", or "falling" over time. A falling
+    price is valid for a battery, since energy can be kept for later and never borrowed.
+    """
+
+    over: Literal["slot", "episode", "falling"]
+    start: Any
+    step: Any
+    low: float = 0.0
+    high: float = math.inf
+
+
+def best_dual(
+    system: System[Any],
+    traffic: Floats,
+    term: Rule,
+    names: Any,
+    multipliers: Mapping[str, Multiplier],
+    rounds: int,
+    final_step: float = 1e-3,
+) -> float:
+    """The highest mean of `term` that a supergradient ascent meets.
+
+    `term(params, (), stream, slot, prices, slack)` minimises one slot's Lagrangian. It writes the
+    minimum to `slack.value` and each constraint's excess to the field of its multiplier. In the
+    slots that it sees, the harvest is the one that has just become usable.
+    """
+    layout, slots = Layout(names, system.sizes), traffic.copy()
+    if "harvest" in system.slot.spans:
+        span = system.slot.spans["harvest"]
+        slots[0, span], slots[1:, span] = 0.0, traffic[:-1, span]
+    evaluate, prices = RowKernel(system, term, layout, layout), np.zeros((len(slots), layout.size))
+    for name, multiplier in multipliers.items():
+        prices[:, layout.spans[name]] = np.clip(multiplier.start, multiplier.low, multiplier.high)
+    best, squares = -math.inf, {}
+    for count in range(rounds):
+        slack = evaluate((), slots, prices)
+        best = max(best, layout.field(slack, "value").mean())
+        for name, (over, _, step, low, high) in multipliers.items():
+            values, excess = prices[:, layout.spans[name]], slack[:, layout.spans[name]]
+            if over == "episode":
+                excess = excess.mean(axis=0)
+            square = (excess**2).mean(axis=0) if over == "falling" else excess**2
+            squares[name] = 0.9 * squares[name] + 0.1 * square if count else square
+            shrunk = step * final_step ** (count / rounds)
+            values += shrunk * excess / (np.sqrt(squares[name]) + 1e-100)
+            if over == "falling":
+                for path in values.T:
+                    path[:] = isotonic_regression(path, increasing=False).x
+            np.clip(values, low, high, out=values)
+    return best

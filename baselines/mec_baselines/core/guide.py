@@ -1,0 +1,41 @@
+"""Per-slot solvers that turn shadow prices into a decision."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from mec_baselines.core.rows import Rule
+from mec_gym.core.layout import Array, Floats
+
+
+class Range(NamedTuple):
+    """A policy's output `f` in [0, 1] stands for the price `top * f ** power`."""
+
+    top: float
+    power: float = 1.0
+
+
+class Guide(NamedTuple):
+    """What a price-guided agent needs from a system."""
+
+    Prices: Any  # A named tuple of quantities.
+    solve: Rule  # (params, (), stream, slot, prices, decision)
+    summary: tuple[str, ...]  # The observed fields that the policy sees.
+    ranges: Callable[[Any], Mapping[str, Range]]  # From the system.
+    # A simple rule from (system, constants, slots) to each price's `f`, and its constants' limits.
+    rule: Callable[[Any, Floats, Any], Mapping[str, Array]]
+    limits: tuple[tuple[float, float], ...]
+
+
+def battery_rule(system: Any, constants: Floats, slots: Any) -> dict[str, Array]:
+    """An energy price that falls from `empty` toward `full` as the battery fills."""
+    empty, full, log_slots = constants
+    half_j = 10.0**log_slots * (system.input_means()["harvest"] or 1.0)
+    return {"energy": full + (empty - full) * half_j / (half_j + slots.battery)}
+
+
+BATTERY_LIMITS = ((0.0, 2.0), (-0.5, 1.0), (-0.5, 2.5))
+
+
+def budget_rule(system: Any, level: float, gain: float, slots: Any) -> Array:
+    """A budget price that rises with the amount overspent."""
+    return level + gain * slots.balance / (100.0 * system.config.budget or 1.0)

@@ -1,0 +1,58 @@
+"""Steps that GreenEdge's agents share, given a shadow price on each battery's energy."""
+
+import math
+
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats
+from mec_gym.systems.green_edge.actions import has_room
+from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
+from mec_gym.systems.green_edge.types import Decision, Params, Slot
+
+
+@jitable
+def best_green(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> None:
+    """Solve P2 for green energy alone: use it wherever it saves more than its shadow price."""
+    for device in range(decision.node.size):
+        front = int(decision.node[device])
+        if front < shadow.size and green_saving(params, slot, device, front) > shadow[front]:
+            wanted = decision.green_j[front] + energy_j(params, slot, device, front)
+            decision.green_j[front] = min(wanted, slot.battery[front])
+
+
+@jitable
+def place(
+    params: Params, slot: Slot, device: int, node: int, used: Floats, decision: Decision
+) -> bool:
+    """Put a task on a node if it has room."""
+    if not has_room(params, slot, used, device, node):
+        return False
+    used[node] += slot.gcycles[device]
+    decision.node[device] = node
+    return True
+
+
+@jitable
+def place_the_rest(
+    params: Params, slot: Slot, shadow: Floats, used: Floats, decision: Decision
+) -> bool:
+    """Move each task whose node is -1 to its cheapest node with room. Say whether there was any."""
+    left, moved = slot.battery.copy(), False
+    for device in range(decision.node.size):
+        if 0 <= decision.node[device] < left.size:
+            front = int(decision.node[device])
+            left[front] -= energy_j(params, slot, device, front)
+    for device in range(decision.node.size):
+        if decision.node[device] >= 0:
+            continue
+        best, lowest, moved = 0, math.inf, True
+        for node in range(used.size):
+            cost = task_cost(params, slot, device, node)
+            if node < left.size:
+                green = min(max(left[node], 0.0), energy_j(params, slot, device, node))
+                cost -= green * max(green_saving(params, slot, device, node) - shadow[node], 0.0)
+            if cost < lowest and has_room(params, slot, used, device, node):
+                best, lowest = node, cost
+        place(params, slot, device, best, used, decision)
+        if best < left.size:
+            left[best] -= energy_j(params, slot, device, best)
+    return moved

@@ -1,0 +1,108 @@
+"""The per-slot programs P2 (13) and P3 (16), divided by V."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mec_baselines.core.agent import NoMemory
+from mec_baselines.core.linear import Program
+from mec_baselines.core.rows import RowKernel
+from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.layout import Array, Floats, Layout, Quantity
+from mec_gym.core.randomness import Stream
+from mec_gym.systems.green_edge import GreenEdge
+from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
+from mec_gym.systems.green_edge.types import Params, Slot
+
+
+class Coefficients(NamedTuple):
+    cost: Annotated[Floats, Quantity("device node", "", "A task's cost on grid energy")]
+    gain: Annotated[Floats, Quantity("device front", "", "What running it all green takes off")]
+    energy_j: Annotated[Floats, Quantity("device front", "J", "The energy for that")]
+    gcycles: Annotated[Floats, Quantity("device", "Gcycles", "The task's computation")]
+    battery: Annotated[Floats, Quantity("front", "J", "The green energy at hand")]
+
+
+@jitable
+def _coefficients(
+    params: Params, V: float, stream: Stream, slot: Slot, work: Any, out: Coefficients
+) -> None:
+    for device in range(slot.gcycles.size):
+        out.gcycles[device] = slot.gcycles[device]
+        for node in range(slot.tally.size):
+            out.cost[device, node] = task_cost(params, slot, device, node)
+        for front in range(slot.battery.size):
+            out.battery[front] = slot.battery[front]
+            out.energy_j[device, front] = energy_j(params, slot, device, front)
+            weight = green_saving(params, slot, device, front) + slot.battery[front] / V
+            out.gain[device, front] = out.energy_j[device, front] * weight
+
+
+class Programs:
+    """Builds each slot's coefficients."""
+
+    def __init__(self, system: GreenEdge, V: float) -> None:
+        self._layout, self._V = Layout(Coefficients, system.sizes), V
+        self._kernel = RowKernel(system, _coefficients, Layout(NoMemory, {}), self._layout)
+
+    def __call__(self, slots: Floats) -> list[Coefficients]:
+        rows = self._kernel(self._V, slots, np.empty((len(slots), 0)))
+        return [self._layout.view(row) for row in rows]
+
+
+@kernel
+def _relaxation(terms: Coefficients, capacity_gcycles: Floats) -> tuple[Array, ...]:
+    devices, nodes = terms.cost.shape
+    fronts, servers = terms.battery.size, nodes - 1
+    count = devices * (nodes + fronts)
+    cost, starts = np.empty(count), np.zeros(count + 1, np.int32)
+    rows, entries = np.empty(3 * count, np.int32), np.empty(3 * count)
+    filled = 0
+    for column in range(count):
+        device, option = divmod(column, nodes + fronts)
+        node = option % nodes
+        cost[column] = terms.cost[device, node]
+        rows[filled], entries[filled] = device, 1.0
+        filled += 1
+        if node < servers:
+            rows[filled], entries[filled] = devices + node, terms.gcycles[device]
+            filled += 1
+        if option >= nodes:
+            cost[column] -= terms.gain[device, node]
+            rows[filled], entries[filled] = devices + servers + node, terms.energy_j[device, node]
+            filled += 1
+        starts[column + 1] = filled
+    low, high = np.empty(devices + servers + fronts), np.empty(devices + servers + fronts)
+    for row in range(low.size):
+        low[row] = high[row] = 1.0
+        if row >= devices:
+            server, front = row - devices, row - devices - servers
+            low[row] = -np.inf
+            high[row] = capacity_gcycles[server] if front < 0 else terms.battery[front]
+    return cost, np.full(count, np.inf), low, high, starts, rows[:filled], entries[:filled]
+
+
+def relaxation(terms: Coefficients, capacity_gcycles: Floats) -> Program:
+    """P3. A device's columns are its shares on each node's grid energy, then on each battery.
+
+    That split needs no row to tie a task's green energy to its share of the server.
+    """
+    return Program(*_relaxation(terms, capacity_gcycles))
+
+
+def integer_program(terms: Coefficients, capacity_gcycles: Floats) -> Program:
+    """P2. The binary choices come first, then each task's green share at each front server."""
+    (devices, nodes), fronts = terms.cost.shape, len(terms.battery)
+    each, pairs = sparse.identity(devices), devices * fronts
+    greens = sparse.kron(np.ones((1, devices)), sparse.identity(fronts))
+    blocks = [
+        [sparse.kron(each, np.ones((1, nodes))), None],
+        [sparse.kron(terms.gcycles[None], sparse.eye(nodes - 1, nodes)), None],
+        [None, greens.multiply(terms.energy_j.ravel())],
+        [-sparse.kron(each, sparse.eye(fronts, nodes)), sparse.identity(pairs)],
+    ]
+    high = np.concatenate([np.ones(devices), capacity_gcycles[:-1], terms.battery, np.zeros(pairs)])
+    low = np.where(np.arange(len(high)) < devices, 1.0, -np.inf)
+    cost = np.concatenate([terms.cost.ravel(), -terms.gain.ravel()])
+    return Program.of(cost, np.ones(len(cost)), low, high, sparse.bmat(blocks))

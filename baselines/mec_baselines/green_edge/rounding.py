@@ -1,0 +1,97 @@
+"""Three ways from the relaxation's fractions to one node per task."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from mec_baselines.green_edge.placing import best_green, place, place_the_rest
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats, Quantity
+from mec_gym.core.randomness import Stream, fork, pick, uniform
+from mec_gym.systems.green_edge.types import Decision, Params, Slot
+
+_WHOLE = 1e-9
+
+
+class Memory(NamedTuple):
+    fractions: Annotated[Floats, Quantity("device node", "", "The slot's program's solution")]
+    repaired: Annotated[Floats, Quantity("", "", "1 if the rounding overfilled a server")]
+    mip_gap: Annotated[Floats, Quantity("", "", "The relative gap that the solver left")]
+
+
+@jitable
+def rcrdr(fractions: Floats, stream: Stream) -> int:
+    """Algorithm 2 for one task: shift weight between two fractional nodes until one is left."""
+    weights, floating = fractions.copy(), np.empty(fractions.size, np.int64)
+    for step in range(fractions.size):
+        count = 0
+        for node in range(weights.size):
+            if _WHOLE < weights[node] < 1.0 - _WHOLE:
+                floating[count] = node
+                count += 1
+        if count < 2:
+            break
+        position = pick(stream, 3 * step, count)
+        first = floating[position]
+        second = floating[(position + 1 + pick(stream, 3 * step + 1, count - 1)) % count]
+        up = min(1.0 - weights[first], weights[second])
+        down = min(weights[first], 1.0 - weights[second])
+        shift = up if uniform(stream, 3 * step + 2) < down / (up + down) else -down
+        weights[first] += shift
+        weights[second] -= shift
+    return int(np.argmax(weights))
+
+
+@jitable
+def _finish(
+    params: Params, V: float, slot: Slot, used: Floats, memory: Memory, decision: Decision
+) -> None:
+    """Equation (12), divided by V, prices a green joule at -Q / V."""
+    shadow = slot.battery * (-1.0 / V)
+    memory.repaired[0] = place_the_rest(params, slot, shadow, used, decision)
+    best_green(params, slot, shadow, decision)
+
+
+@jitable
+def dependent(
+    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
+) -> None:
+    """RCRDR as printed, then the repair."""
+    used = np.zeros(slot.tally.size)
+    for device in range(decision.node.size):
+        node = rcrdr(memory.fractions[device], fork(stream, device))
+        if not place(params, slot, device, node, used, decision):
+            decision.node[device] = -1
+    _finish(params, V, slot, used, memory, decision)
+
+
+@jitable
+def independent(
+    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
+) -> None:
+    """Each task draws a node with its fractions as the chances."""
+    used, cloud, overfilled = np.zeros(slot.tally.size), slot.price.size, False
+    for device in range(decision.node.size):
+        node, level = 0, uniform(stream, device)
+        while node < cloud and level > memory.fractions[device, node]:
+            level -= memory.fractions[device, node]
+            node += 1
+        if not place(params, slot, device, node, used, decision):
+            decision.node[device], overfilled = cloud, True
+    _finish(params, V, slot, used, memory, decision)
+    memory.repaired[0] = overfilled
+
+
+@jitable
+def top(
+    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
+) -> None:
+    """Round fractions up from the largest down, while there is room."""
+    used, fractions = np.zeros(slot.tally.size), memory.fractions.flatten()
+    for device in range(decision.node.size):
+        decision.node[device] = -1
+    for entry in np.argsort(-fractions):
+        device, node = divmod(entry, used.size)
+        if fractions[entry] > _WHOLE and decision.node[device] < 0:
+            place(params, slot, device, node, used, decision)
+    _finish(params, V, slot, used, memory, decision)

@@ -1,0 +1,36 @@
+"""The Lyapunov algorithm of Liu et al. 2022, its rivals, and the bound for MultiServer-v0."""
+
+from mec_baselines.core.agent import Baseline, Seeded
+from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.multi_server import rules
+from mec_baselines.multi_server.bound import bound
+from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal
+
+SUITE = Suite(
+    agents={
+        "lyapunov": Recipe(
+            "Algorithm 1",
+            lambda system, options: Baseline(system, rules.lyapunov, (options.V, options.theta_j)),
+            rules.LyapunovOptions,
+        ),
+        "local": Recipe(
+            "Runs locally or drops", lambda system, _: Baseline(system, rules.fixed, (True, False))
+        ),
+        "offload": Recipe(
+            "The cheapest server, or drops",
+            lambda system, _: Baseline(system, rules.fixed, (False, True)),
+        ),
+        "random": Recipe(
+            "Local or a random server with equal chances; drops what it cannot afford",
+            lambda system, options: Baseline(system, rules.random, seed=options.seed),
+            Seeded,
+        ),
+        "greedy": Recipe(
+            "Local when it can, else the cheapest server",
+            lambda system, _: Baseline(system, rules.fixed, (True, True)),
+        ),
+        "optimal": Recipe("Value iteration over each battery", make_optimal, OptimalOptions),
+    },
+    bound=bound,
+    guide=rules.GUIDE,
+)
