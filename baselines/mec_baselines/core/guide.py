@@ -36,6 +36,7 @@ def battery_rule(system: Any, constants: Floats, slots: Any) -> dict[str, Array]
 BATTERY_LIMITS = ((0.0, 2.0), (-0.5, 1.0), (-0.5, 2.5))
 
 
-def budget_rule(system: Any, level: float, gain: float, slots: Any) -> Array:
+def budget_rule(system: Any, constants: Floats, slots: Any) -> Array:
     """A budget price that rises with the amount overspent."""
+    level, gain = constants
     return level + gain * slots.balance / (100.0 * system.config.budget or 1.0)

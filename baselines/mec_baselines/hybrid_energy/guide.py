@@ -59,14 +59,14 @@ def _ranges(system: HybridEnergy) -> dict[str, Range]:
 
 def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Array]:
     """Work is worth more in a long queue, and energy in an empty battery."""
-    log_backlog, log_battery, level, gain = constants
+    log_backlog, log_battery = constants[:2]
     arrival_mb = middle(system.config.arrival_mb) or 1.0
     half_j = 10.0**log_battery * arrival_mb * system.config.cell_j_per_mb
     backlog = slots.backlog_mb + slots.macro_backlog_mb
     return {
         "work": 0.5 * backlog / (backlog + 10.0**log_backlog * arrival_mb),
         "energy": half_j / (half_j + slots.battery),
-        "budget": budget_rule(system, level, gain, slots),
+        "budget": budget_rule(system, constants[2:], slots),
     }
 
 

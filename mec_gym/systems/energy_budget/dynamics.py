@@ -7,6 +7,7 @@ Its latency is then its weight times that sum, over the resource's capacity.
 import math
 
 from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats
 from mec_gym.core.ledger import clear, pay, total
 from mec_gym.core.randomness import Stream, fill_uniform, fork, normal
 from mec_gym.systems.energy_budget.types import Decision, Info, Params, Slot
@@ -105,21 +106,27 @@ def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int
 
 
 @jitable
-def total_power_w(params: Params, decision: Decision) -> float:
+def total_power_w(params: Params, frequency_ghz: Floats) -> float:
     """The power of all servers."""
     watts = 0.0
-    for server in range(decision.frequency_ghz.size):
-        watts += power_w(params, server, decision.frequency_ghz[server])
+    for server in range(frequency_ghz.size):
+        watts += power_w(params, server, frequency_ghz[server])
     return watts
 
 
 @jitable
+def bill(params: Params, slot: Slot, frequency_ghz: Floats) -> float:
+    """Equation (13)."""
+    return slot.price[0] * total_power_w(params, frequency_ghz) * MWH_PER_WATT_SLOT
+
+
+@jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
-    """The slot's total latency, and its bill by equation (13)."""
+    """The slot's total latency, its bill and its energy."""
     sum_weights(params, slot, decision)
     processing, communication = latencies_s(params, slot, decision)
-    watts = total_power_w(params, decision)
-    paid = slot.price[0] * watts * MWH_PER_WATT_SLOT
+    watts = total_power_w(params, decision.frequency_ghz)
+    paid = bill(params, slot, decision.frequency_ghz)
     objective = processing + communication
     return Info(
         objective=objective,

@@ -1,0 +1,218 @@
+"""P2-A as a weighted congestion game, and four ways to play it.
+
+The total latency is the sum over resources of `slowness * (sum of the users' weights) ** 2`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.randomness import Stream, pick, uniform
+from mec_gym.systems.energy_budget.actions import first_server
+from mec_gym.systems.energy_budget.dynamics import (
+    access_weight,
+    fronthaul_weight,
+    server_weight,
+    speed_mcycles_per_s,
+)
+from mec_gym.systems.energy_budget.types import Decision, Params, Slot
+
+_MAX_SWEEPS = 50
+
+
+class Game(NamedTuple):
+    """The resources are the stations' access links, their fronthauls, and then the servers."""
+
+    weight: Floats  # (resource, device)
+    others: Floats  # (resource, device) 1 where the device does not use the resource, else 0.
+    slowness: Floats  # (resource,)
+    load: Floats  # (resource,)
+    station: Ints  # (device,) -1 before the device has chosen.
+    server: Ints  # (device,)
+    stations: int
+
+
+@jitable
+def new_game(params: Params, slot: Slot) -> Game:
+    """A slot's game, with no device placed and the servers' slowness still to be set."""
+    devices, stations = slot.efficiency.shape
+    resources = 2 * stations + params.cores.size
+    weight, slowness = np.empty((resources, devices)), np.zeros(resources)
+    for station in range(stations):
+        slowness[station] = 1.0 / params.access_mhz[station]
+        slowness[stations + station] = 1.0 / params.fronthaul_mbps[station]
+        for device in range(devices):
+            weight[station, device] = access_weight(slot, device, station)
+            weight[stations + station, device] = fronthaul_weight(slot, device)
+    for server in range(params.cores.size):
+        for device in range(devices):
+            weight[2 * stations + server, device] = server_weight(params, slot, device, server)
+    others, load = np.ones((resources, devices)), np.zeros(resources)
+    return Game(
+        weight, others, slowness, load, np.full(devices, -1), np.full(devices, -1), stations
+    )
+
+
+@jitable
+def set_clocks(params: Params, game: Game, frequency_ghz: Floats) -> None:
+    """Set the servers' slowness."""
+    for server in range(frequency_ghz.size):
+        speed = speed_mcycles_per_s(params, server, frequency_ghz[server])
+        game.slowness[2 * game.stations + server] = 1.0 / speed
+
+
+@jitable
+def write_assignment(game: Game, decision: Decision) -> None:
+    """Copy the game's choices into a decision."""
+    for device in range(game.station.size):
+        decision.station[device], decision.server[device] = (
+            game.station[device],
+            game.server[device],
+        )
+
+
+@jitable
+def latency_s(game: Game) -> float:
+    """The objective of P2-A."""
+    total = 0.0
+    for resource in range(game.load.size):
+        total += game.slowness[resource] * game.load[resource] ** 2
+    return total
+
+
+@jitable
+def _resources(game: Game, station: int, server: int) -> tuple[int, int, int]:
+    return station, game.stations + station, 2 * game.stations + server
+
+
+@jitable
+def _move(game: Game, device: int, station: int, server: int) -> None:
+    if game.station[device] >= 0:
+        for resource in _resources(game, game.station[device], game.server[device]):
+            game.load[resource] -= game.weight[resource, device]
+            game.others[resource, device] = 1.0
+    for resource in _resources(game, station, server):
+        game.load[resource] += game.weight[resource, device]
+        game.others[resource, device] = 0.0
+    game.station[device], game.server[device] = station, server
+
+
+@jitable
+def _cost(game: Game, resource: int, device: int, crowd: float) -> float:
+    """What using a resource costs a device (`crowd` 1), or all devices together (`crowd` 2)."""
+    weight = game.weight[resource, device]
+    rest = game.load[resource] - weight * (1.0 - game.others[resource, device])
+    return game.slowness[resource] * weight * (crowd * rest + weight)
+
+
+@jitable
+def _choice_cost(game: Game, device: int, station: int, server: int, crowd: float) -> float:
+    access, fronthaul, computing = _resources(game, station, server)
+    link = _cost(game, access, device, crowd) + _cost(game, fronthaul, device, crowd)
+    return link + _cost(game, computing, device, crowd)
+
+
+@jitable
+def _best_response(params: Params, game: Game, device: int, crowd: float) -> tuple[int, int, float]:
+    best_station, best_server, lowest = 0, 0, math.inf
+    for first in range(0, params.cores.size, params.servers_per_room):
+        server, least = first, math.inf
+        for other in range(first, first + params.servers_per_room):
+            cost = _cost(game, 2 * game.stations + other, device, crowd)
+            server, least = (other, cost) if cost < least else (server, least)
+        for station in range(game.stations):
+            if first_server(params, station) == first:
+                cost = _choice_cost(game, device, station, server, crowd)
+                if cost < lowest:
+                    best_station, best_server, lowest = station, server, cost
+    return best_station, best_server, lowest
+
+
+@jitable
+def _random_choice(params: Params, game: Game, stream: Stream, index: int) -> tuple[int, int]:
+    station = pick(stream, 2 * index, game.stations)
+    return station, first_server(params, station) + pick(
+        stream, 2 * index + 1, params.servers_per_room
+    )
+
+
+@jitable
+def scatter(params: Params, game: Game, stream: Stream) -> None:
+    """ROPT: every device takes a random station and a random server that it reaches."""
+    for device in range(game.station.size):
+        _move(game, device, *_random_choice(params, game, stream, device))
+
+
+@jitable
+def cgba(params: Params, game: Game, slack: float) -> int:
+    """Algorithm 3, from the current assignment, with λ as `slack`. Return the number of moves."""
+    devices, stations = game.station.size, game.stations
+    in_room = np.empty((params.cores.size // params.servers_per_room, devices))
+    best, moves = np.empty(devices), 0
+    while True:
+        # Devices are the inner loop throughout, so that it vectorises.
+        for room in range(len(in_room)):
+            least, first = in_room[room], 2 * stations + room * params.servers_per_room
+            for device in range(devices):
+                least[device] = math.inf
+            for resource in range(first, first + params.servers_per_room):
+                for device in range(devices):
+                    least[device] = min(least[device], _cost(game, resource, device, 1.0))
+        for device in range(devices):
+            best[device] = math.inf
+        for station in range(stations):
+            least = in_room[params.room_of_station[station]]
+            for device in range(devices):
+                link = _cost(game, station, device, 1.0) + _cost(
+                    game, stations + station, device, 1.0
+                )
+                best[device] = min(best[device], link + least[device])
+        mover, largest = -1, 0.0
+        for device in range(devices):
+            now = _choice_cost(game, device, game.station[device], game.server[device], 1.0)
+            if now - best[device] > largest and (1.0 - slack - 1e-12) * now > best[device]:
+                mover, largest = device, now - best[device]
+        if mover < 0:
+            return moves
+        station, server, _ = _best_response(params, game, mover, 1.0)
+        _move(game, mover, station, server)
+        moves += 1
+
+
+@jitable
+def mcba(params: Params, game: Game, stream: Stream, proposals: int, temperature: float) -> int:
+    """Gibbs sampling of one device's choice at a time. Return the number of moves.
+
+    `temperature` is relative to the mean latency of a device at the start.
+    """
+    devices, moves = game.station.size, 0
+    warmth = temperature * latency_s(game) / devices
+    for step in range(proposals * devices):
+        device = pick(stream, 4 * step, devices)
+        station, server = _random_choice(params, game, stream, 2 * step + 1)
+        change = _choice_cost(game, device, station, server, 2.0)
+        change -= _choice_cost(game, device, game.station[device], game.server[device], 2.0)
+        if (
+            change < 30.0 * warmth
+            and uniform(stream, 4 * step + 1) * (1 + math.exp(change / warmth)) < 1
+        ):
+            _move(game, device, station, server)
+            moves += 1
+    return moves
+
+
+@jitable
+def descend(params: Params, game: Game) -> None:
+    """Let each device in turn take the choice that adds least to the total, until none moves."""
+    for _sweep in range(_MAX_SWEEPS):
+        settled = True
+        for device in range(game.station.size):
+            station, server, _ = _best_response(params, game, device, 2.0)
+            if station != game.station[device] or server != game.server[device]:
+                _move(game, device, station, server)
+                settled = False
+        if settled:
+            break

@@ -1,0 +1,183 @@
+"""SP2 (27): who gets which subcarrier, and at what power, for given shares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_baselines.iot_fog.power import filled, water_level
+from mec_gym.core.jit import jitable
+from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.maths import log
+from mec_gym.core.randomness import Stream, pick
+from mec_gym.systems.iot_fog.actions import energy_at_hand_j
+from mec_gym.systems.iot_fog.dynamics import full_drop_cost, local_j, slot_bits, snr_per_w
+from mec_gym.systems.iot_fog.types import FOG, LOCAL, Decision, Params, Slot
+
+PRIORITY, GAIN, EQUAL, RANDOM = range(4)
+UNUSED = -1
+# c₀ of equation (30) is set so that v = 1 at this signal-to-noise ratio under the greatest power.
+_USABLE_SNR = 0.01
+
+
+class Needs(NamedTuple):
+    """A device's radio cost is `(per_w * power + fixed) / nats`: (36) over ν, in nats per hertz."""
+
+    per_w: Floats  # (device,)
+    fixed: Floats  # (device,)
+    cap: Floats  # (device,) The limit (34b) on power / nats.
+    unserved: Floats  # (device,) The cost of dropping its fog share.
+    floor_w: Floats  # (device, subcarrier) Noise over gain.
+    most_w: float
+
+
+@jitable
+def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> Needs:
+    """The coefficients of SP2 for the decision's shares."""
+    devices, subcarriers = slot.fading.shape
+    terms, floor_w = np.empty((4, devices)), np.empty((devices, subcarriers))
+    needs = Needs(terms[0], terms[1], terms[2], terms[3], floor_w, params.max_power_w)
+    for device in range(devices):
+        share, weight = decision.shares[device, FOG], params.weight[device]
+        nats = share * slot_bits(params, slot, device) * math.log(2.0) / params.subcarrier_hz
+        spent = local_j(params, slot, device, decision.shares[device, LOCAL])
+        needs.per_w[device], needs.fixed[device] = shadow[device] * nats, weight * share * nats
+        needs.cap[device] = (energy_at_hand_j(params, slot, device) - spent) / max(nats, 1e-200)
+        needs.unserved[device] = weight * share * full_drop_cost(params, slot, device)
+        for subcarrier in range(subcarriers):
+            floor_w[device, subcarrier] = 1.0 / snr_per_w(params, slot, device, subcarrier)
+    return needs
+
+
+@jitable
+def best_counts(costs: Floats, total: int, counts: Ints) -> float:
+    """Minimise the sum of `costs[i, counts[i]]` with at most `total` in all, exactly."""
+    choice, best = np.zeros((len(costs), total + 1), np.int32), np.zeros(total + 1)
+    for device in range(len(costs)):
+        for left in range(total, -1, -1):
+            lowest = math.inf
+            for count in range(left + 1):
+                value = best[left - count] + costs[device, count]
+                if value < lowest:
+                    lowest, choice[device, left] = value, count
+            best[left] = lowest
+    left = total
+    for device in range(len(costs) - 1, -1, -1):
+        counts[device] = choice[device, left]
+        left -= counts[device]
+    return best[total]
+
+
+@jitable
+def count_costs(needs: Needs) -> Floats:
+    """Each device's term of SP2″ (31) for every count, at its best common power and mean gain."""
+    devices, subcarriers = needs.floor_w.shape
+    costs, floor = np.zeros((devices, subcarriers + 1)), np.empty(1)
+    for device in range(devices):
+        costs[device, 0], gains = needs.unserved[device], 0.0
+        for subcarrier in range(subcarriers):
+            gains += 1.0 / needs.floor_w[device, subcarrier]
+        floor[0], per_w = subcarriers / gains, needs.per_w[device]
+        for count in range(1, subcarriers + 1 if needs.fixed[device] > 0.0 else 0):
+            fixed = needs.fixed[device] / count
+            level = water_level(floor, needs.most_w, per_w, fixed, needs.cap[device])
+            power, nats = filled(floor, needs.most_w, level)
+            costs[device, count] = (per_w * power + fixed) / nats
+    return costs
+
+
+@jitable
+def _by_priority(params: Params, needs: Needs, owner: Ints) -> None:
+    """Algorithm 2: the pairs in falling priority (30), until each device has its count."""
+    devices, subcarriers = needs.floor_w.shape
+    counts, priority = np.empty(devices, np.int64), np.empty((devices, subcarriers))
+    best_counts(count_costs(needs), subcarriers, counts)
+    for device in range(devices):
+        for subcarrier in range(subcarriers):
+            floor = needs.floor_w[device, subcarrier]
+            v = max(needs.most_w / (floor * _USABLE_SNR), 1.0)
+            priority[device, subcarrier] = params.weight[device] * floor * (v * log(v) - v + 1.0)
+    for _ in range(subcarriers):
+        taker, taken, highest = -1, -1, -1.0
+        for device in range(devices):
+            for subcarrier in range(subcarriers if counts[device] else 0):
+                if owner[subcarrier] == UNUSED and priority[device, subcarrier] > highest:
+                    taker, taken, highest = device, subcarrier, priority[device, subcarrier]
+        if taker >= 0:
+            owner[taken] = taker
+            counts[taker] -= 1
+
+
+@jitable
+def _gather(needs: Needs, owner: Ints, device: int, floors: Floats) -> int:
+    count = 0
+    for subcarrier in range(owner.size):
+        if owner[subcarrier] == device:
+            floors[count] = needs.floor_w[device, subcarrier]
+            count += 1
+    return count
+
+
+@jitable
+def _cost_with(needs: Needs, device: int, floors: Floats) -> float:
+    """A device's cost on these subcarriers, if it drops what is not worth sending."""
+    per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
+    power, nats = filled(floors, needs.most_w, water_level(floors, needs.most_w, per_w, fixed, cap))
+    linear = max(per_w, 0.0) * power / nats - needs.unserved[device]
+    sent = max(min(-0.5 * linear * nats / fixed, cap * nats / power, 1.0), 0.0)
+    return needs.unserved[device] + sent * (linear + sent * fixed / nats)
+
+
+@jitable
+def _by_gain(needs: Needs, owner: Ints) -> None:
+    """Give out one subcarrier at a time, to the device whose best free one saves it most."""
+    devices, subcarriers = needs.floor_w.shape
+    cost, offer, floors = needs.unserved.copy(), np.empty(devices), np.empty(subcarriers)
+    wanted = np.full(devices, UNUSED)
+    for _ in range(subcarriers):
+        taker, largest = -1, 0.0
+        for device in range(devices):
+            if needs.fixed[device] == 0.0:
+                continue
+            if wanted[device] == UNUSED or owner[wanted[device]] != UNUSED:
+                count = _gather(needs, owner, device, floors)
+                floors[count] = math.inf
+                for free in range(subcarriers):
+                    if owner[free] == UNUSED and needs.floor_w[device, free] < floors[count]:
+                        wanted[device], floors[count] = free, needs.floor_w[device, free]
+                offer[device] = _cost_with(needs, device, floors[: count + 1])
+            if cost[device] - offer[device] > largest:
+                taker, largest = device, cost[device] - offer[device]
+        if taker < 0:
+            break
+        owner[wanted[taker]], cost[taker] = taker, offer[taker]
+
+
+@jitable
+def allocate(
+    params: Params, needs: Needs, method: int, controls_power: bool, stream: Stream, out: Decision
+) -> None:
+    """Write the owners and the powers."""
+    devices, subcarriers = needs.floor_w.shape
+    owner, floors = np.full(subcarriers, UNUSED), np.empty(subcarriers)
+    if method == PRIORITY:
+        _by_priority(params, needs, owner)
+    elif method == GAIN:
+        _by_gain(needs, owner)
+    else:
+        for index in range(subcarriers):
+            owner[index] = index % devices if method == EQUAL else pick(stream, index, devices)
+    levels = np.zeros(devices)
+    for subcarrier in range(subcarriers):
+        device = owner[subcarrier]
+        out.owner[subcarrier], out.power_w[subcarrier] = max(device, 0), 0.0
+        if device == UNUSED or needs.fixed[device] == 0.0:
+            continue
+        if not controls_power:
+            levels[device] = math.inf
+        elif levels[device] == 0.0:
+            own = floors[: _gather(needs, owner, device, floors)]
+            per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
+            levels[device] = water_level(own, needs.most_w, per_w, fixed, cap)
+        depth = levels[device] - needs.floor_w[device, subcarrier]
+        out.power_w[subcarrier] = min(max(depth, 0.0), needs.most_w)
