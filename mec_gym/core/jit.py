@@ -13,11 +13,16 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def jitable(function: F) -> F:
+def jitable(function: F, *, inline: bool = True) -> F:
     """Let kernels call `function`. From Python it stays a plain function."""
-    register_jitable(forceinline=True)(function)
+    register_jitable(forceinline=inline, no_cfunc_wrapper=True)(function)
     function.is_jitable = True  # type: ignore[attr-defined]
     return function
+
+
+def routine(function: F) -> F:
+    """`jitable` for a large function: inlining it would add compile time and no speed."""
+    return jitable(function, inline=False)
 
 
 def kernel(function: F, *, allocates: bool = True) -> F:
@@ -28,7 +33,8 @@ def kernel(function: F, *, allocates: bool = True) -> F:
     # Numba only watches the kernel's own file, so an edited callee would keep its old machine code.
     # The cache file takes its name from the qualified name.
     function.__qualname__ = f"{function.__name__}_{_source_digest(function)}"
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": allocates}
+    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    options["_nrt"] = allocates
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache folder is writable.

@@ -18,12 +18,13 @@ class Guide(NamedTuple):
     """What a price-guided agent needs from a system."""
 
     Prices: Any  # A named tuple of quantities.
-    solve: Rule  # (params, (), stream, slot, prices, decision)
+    solve: Rule  # (params, knobs, stream, slot, prices, decision)
     summary: tuple[str, ...]  # The observed fields that the policy sees.
-    ranges: Callable[[Any], Mapping[str, Range]]  # From the system.
+    ranges: Callable[[Any], Mapping[str, Range]]  # From the system, for the fields that are set.
     # A simple rule from (system, constants, slots) to each price's `f`, and its constants' limits.
     rule: Callable[[Any, Floats, Any], Mapping[str, Array]]
     limits: tuple[tuple[float, float], ...]
+    knobs: Any = ()
 
 
 def battery_rule(system: Any, constants: Floats, slots: Any) -> dict[str, Array]:

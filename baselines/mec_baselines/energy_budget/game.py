@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.randomness import Stream, pick, uniform
 from mec_gym.systems.energy_budget.actions import first_server
@@ -35,7 +35,7 @@ class Game(NamedTuple):
     stations: int
 
 
-@jitable
+@routine
 def new_game(params: Params, slot: Slot) -> Game:
     """A slot's game, with no device placed and the servers' slowness still to be set."""
     devices, stations = slot.efficiency.shape
@@ -115,7 +115,7 @@ def _choice_cost(game: Game, device: int, station: int, server: int, crowd: floa
     return link + _cost(game, computing, device, crowd)
 
 
-@jitable
+@routine
 def _best_response(params: Params, game: Game, device: int, crowd: float) -> tuple[int, int, float]:
     best_station, best_server, lowest = 0, 0, math.inf
     for first in range(0, params.cores.size, params.servers_per_room):
@@ -139,14 +139,14 @@ def _random_choice(params: Params, game: Game, stream: Stream, index: int) -> tu
     )
 
 
-@jitable
+@routine
 def scatter(params: Params, game: Game, stream: Stream) -> None:
     """ROPT: every device takes a random station and a random server that it reaches."""
     for device in range(game.station.size):
         _move(game, device, *_random_choice(params, game, stream, device))
 
 
-@jitable
+@routine
 def cgba(params: Params, game: Game, slack: float) -> int:
     """Algorithm 3, from the current assignment, with λ as `slack`. Return the number of moves."""
     devices, stations = game.station.size, game.stations
@@ -182,7 +182,7 @@ def cgba(params: Params, game: Game, slack: float) -> int:
         moves += 1
 
 
-@jitable
+@routine
 def mcba(params: Params, game: Game, stream: Stream, proposals: int, temperature: float) -> int:
     """Gibbs sampling of one device's choice at a time. Return the number of moves.
 
@@ -204,7 +204,7 @@ def mcba(params: Params, game: Game, stream: Stream, proposals: int, temperature
     return moves
 
 
-@jitable
+@routine
 def descend(params: Params, game: Game) -> None:
     """Let each device in turn take the choice that adds least to the total, until none moves."""
     for _sweep in range(_MAX_SWEEPS):

@@ -7,7 +7,7 @@ import numpy as np
 from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule
 from mec_baselines.green_edge.placing import best_green
 from mec_gym.core.config import middle
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.green_edge import GreenEdge
@@ -56,7 +56,7 @@ def _green_gain(search: _Search, battery: Floats, node: int, leaving: int, joini
     return gain
 
 
-@jitable
+@routine
 def _relink(search: _Search, battery: Floats, capacity: Floats) -> None:
     for node in range(capacity.size):
         search.first[node], search.room[node] = search.node.size, capacity[node]
@@ -68,7 +68,7 @@ def _relink(search: _Search, battery: Floats, capacity: Floats) -> None:
         search.green_gain[node] = _green_gain(search, battery, node, _NOBODY, _NOBODY)
 
 
-@jitable
+@routine
 def _improve(search: _Search, battery: Floats, task: int) -> bool:
     """Make the task's best move, or its best swap with a task on a server."""
     home, tasks, cloud = search.node[task], search.node.size, search.room.size - 1

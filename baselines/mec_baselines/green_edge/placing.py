@@ -2,14 +2,14 @@
 
 import math
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats
 from mec_gym.systems.green_edge.actions import has_room
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 
-@jitable
+@routine
 def best_green(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> None:
     """Solve P2 for green energy alone: use it wherever it saves more than its shadow price."""
     for device in range(decision.node.size):
@@ -31,7 +31,7 @@ def place(
     return True
 
 
-@jitable
+@routine
 def place_the_rest(
     params: Params, slot: Slot, shadow: Floats, used: Floats, decision: Decision
 ) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from mec_baselines.green_edge.placing import best_green, place, place_the_rest
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork, pick, uniform
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
@@ -19,7 +19,7 @@ class Memory(NamedTuple):
     mip_gap: Annotated[Floats, Quantity("", "", "The relative gap that the solver left")]
 
 
-@jitable
+@routine
 def rcrdr(fractions: Floats, stream: Stream) -> int:
     """Algorithm 2 for one task: shift weight between two fractional nodes until one is left."""
     weights, floating = fractions.copy(), np.empty(fractions.size, np.int64)
@@ -42,7 +42,7 @@ def rcrdr(fractions: Floats, stream: Stream) -> int:
     return int(np.argmax(weights))
 
 
-@jitable
+@routine
 def _finish(
     params: Params, V: float, slot: Slot, used: Floats, memory: Memory, decision: Decision
 ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats
 from mec_gym.systems.hybrid_energy.actions import link_limit_mb
 from mec_gym.systems.hybrid_energy.dynamics import send_j_per_mb
@@ -34,7 +34,7 @@ def _best_split(worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy
     return s, m
 
 
-@jitable
+@routine
 def aes(
     params: Params,
     slot: Slot,
@@ -59,7 +59,7 @@ def aes(
     decision.buy_j[cell] = params.max_purchase_j if price < 0.0 else max(bought, 0.0)
 
 
-@jitable
+@routine
 def tam(params: Params, slot: Slot, worth: Floats, price: float, decision: Decision) -> None:
     """Serve queues by falling net worth per cycle (47), passing on what a short queue leaves."""
     left, cost = params.macro_mcycles, price * params.macro_j_per_mb
@@ -80,7 +80,7 @@ def tam(params: Params, slot: Slot, worth: Floats, price: float, decision: Decis
         left -= needed
 
 
-@jitable
+@routine
 def schedule(params: Params, slot: Slot, price: float, decision: Decision) -> float:
     """TAM and AES with the queues as weights. Return the energy bought."""
     tam(params, slot, slot.macro_backlog_mb, price, decision)

@@ -12,7 +12,7 @@ import numpy as np
 from mec_baselines.core.dual import Multiplier, best_dual
 from mec_baselines.iot_fog.power import filled, water_level
 from mec_baselines.iot_fog.subcarriers import best_counts
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.iot_fog import IoTFog
@@ -54,7 +54,7 @@ def _local(
     return (cost, share) if cost < 0.0 else (0.0, 0.0)
 
 
-@jitable
+@routine
 def _piece(
     params: Params, slot: Slot, device: int, shadow: float, curve: tuple[float, ...]
 ) -> tuple[float, float, float]:
@@ -82,7 +82,7 @@ def _piece(
     return best if best[0] < alone else (alone, 0.0, vertex)
 
 
-@jitable
+@routine
 def _device(
     params: Params, slot: Slot, device: int, price: Dual, floors: Floats
 ) -> tuple[float, float, float]:
@@ -110,7 +110,7 @@ def _device(
     return best
 
 
-@jitable
+@routine
 def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, slack: Dual) -> None:
     devices, subcarriers = slot.fading.shape
     table, floors = np.zeros((3, devices, subcarriers + 1)), np.empty(subcarriers)
@@ -158,4 +158,4 @@ def bound(system: IoTFog, traffic: Floats) -> float:
         "energy": Multiplier("episode", 0.1 * per_j, 0.08 * per_j),
         "fog": Multiplier("slot", 0.1 * per_request, 0.2 * per_request),
     }
-    return best_dual(system, traffic, _term, Dual, multipliers, rounds=25, final_step=0.02)
+    return best_dual(system, traffic, _term, Dual, multipliers, rounds=18, final_step=0.03)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.systems.iot_fog.actions import energy_at_hand_j, most_fog_share, most_local_share
 from mec_gym.systems.iot_fog.dynamics import (
     full_drop_cost,
@@ -35,7 +35,7 @@ class Player(NamedTuple):
     most_fog_with_local: float
 
 
-@jitable
+@routine
 def player(params: Params, slot: Slot, device: int, shadow: float) -> Player:
     """A device's coefficients, after `sum_radio`."""
     energy, local_w = energy_at_hand_j(params, slot, device), local_power_w(params, slot, device)
@@ -88,7 +88,7 @@ def _marginal(p: Player, wanted: float, toll: float, fog: float) -> float:
     return fog_marginal + slope * local_marginal
 
 
-@jitable
+@routine
 def respond(p: Player, runs_locally: bool, toll: float) -> tuple[float, float, float]:
     """The local and fog shares, and an element of the fog share's generalised derivative."""
     wanted, most = 0.0, p.most_fog_alone

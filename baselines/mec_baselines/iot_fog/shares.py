@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_baselines.iot_fog.response import LEAST_LOCAL, Player, own_cost, player, respond
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.iot_fog.actions import drop_excess
 from mec_gym.systems.iot_fog.dynamics import fog_delay_s, fog_service_per_s, sum_radio
@@ -43,7 +43,7 @@ def _toll_terms(game: _Game, load: float, share: float) -> tuple[float, float, f
     return fog_delay_s(game.service, load), slope, share * slope + penalty, rise
 
 
-@jitable
+@routine
 def _residual(game: _Game, load: float, share: float) -> tuple[float, ...]:
     """The map's two values, and its generalised Jacobian row by row."""
     delay, slope, toll, rise = _toll_terms(game, load, share)
@@ -61,7 +61,7 @@ def _residual(game: _Game, load: float, share: float) -> tuple[float, ...]:
     return f, g, f_load, f_share, g_load, g_share
 
 
-@jitable
+@routine
 def _objective(game: _Game) -> tuple[float, float, float]:
     """SP1 at the latest responses, infinite where the fog node is overloaded; then L and S."""
     cost = load = share = 0.0
@@ -82,7 +82,7 @@ def _keep_if_best(game: _Game, lowest: float, decision: Decision) -> float:
     return min(value, lowest)
 
 
-@jitable
+@routine
 def _newton(
     game: _Game, load: float, share: float, steps: int, lowest: float, decision: Decision
 ) -> tuple[bool, float]:
@@ -111,7 +111,7 @@ def _newton(
     return False, lowest
 
 
-@jitable
+@routine
 def _switch_branches(game: _Game) -> bool:
     """Switch local work on or off for each device whose own switch lowers the objective."""
     (_, load, share), switched = _objective(game), False
@@ -137,7 +137,7 @@ def _switch_branches(game: _Game) -> bool:
     return switched
 
 
-@jitable
+@routine
 def solve_shares(
     params: Params, slot: Slot, shadow: Floats, steps: int, decision: Decision
 ) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_baselines.iot_fog.power import filled, water_level
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.maths import log
 from mec_gym.core.randomness import Stream, pick
@@ -31,7 +31,7 @@ class Needs(NamedTuple):
     most_w: float
 
 
-@jitable
+@routine
 def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> Needs:
     """The coefficients of SP2 for the decision's shares."""
     devices, subcarriers = slot.fading.shape
@@ -49,7 +49,7 @@ def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) 
     return needs
 
 
-@jitable
+@routine
 def best_counts(costs: Floats, total: int, counts: Ints) -> float:
     """Minimise the sum of `costs[i, counts[i]]` with at most `total` in all, exactly."""
     choice, best = np.zeros((len(costs), total + 1), np.int32), np.zeros(total + 1)
@@ -68,7 +68,7 @@ def best_counts(costs: Floats, total: int, counts: Ints) -> float:
     return best[total]
 
 
-@jitable
+@routine
 def count_costs(needs: Needs) -> Floats:
     """Each device's term of SP2″ (31) for every count, at its best common power and mean gain."""
     devices, subcarriers = needs.floor_w.shape
@@ -86,7 +86,7 @@ def count_costs(needs: Needs) -> Floats:
     return costs
 
 
-@jitable
+@routine
 def _by_priority(params: Params, needs: Needs, owner: Ints) -> None:
     """Algorithm 2: the pairs in falling priority (30), until each device has its count."""
     devices, subcarriers = needs.floor_w.shape
@@ -128,7 +128,7 @@ def _cost_with(needs: Needs, device: int, floors: Floats) -> float:
     return needs.unserved[device] + sent * (linear + sent * fixed / nats)
 
 
-@jitable
+@routine
 def _by_gain(needs: Needs, owner: Ints) -> None:
     """Give out one subcarrier at a time, to the device whose best free one saves it most."""
     devices, subcarriers = needs.floor_w.shape
@@ -153,7 +153,7 @@ def _by_gain(needs: Needs, owner: Ints) -> None:
         owner[wanted[taker]], cost[taker] = taker, offer[taker]
 
 
-@jitable
+@routine
 def allocate(
     params: Params, needs: Needs, method: int, controls_power: bool, stream: Stream, out: Decision
 ) -> None:

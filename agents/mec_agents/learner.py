@@ -1,0 +1,107 @@
+"""A Stable-Baselines3 model for a run, with checkpoints that hold only tensors and numbers."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecNormalize
+
+from mec_agents.recipe import Hyperparameters
+from mec_agents.store import Run
+from mec_agents.torch_policy import Centred, TwinBuffer, WiredPolicy
+from mec_agents.vec_env import make_vec_env
+from mec_agents.wiring import shared_wiring
+from mec_gym.core.shell import system_of
+from mec_gym.core.storage import replacing
+
+# Training traffic comes from seeds far above those of comparisons and of tuning.
+_FIRST_TRAINING_SEED = 2**40
+
+
+def build_model(run: Run) -> Any:
+    """An untrained model on the run's environment."""
+    tuning = Hyperparameters(**run.hyperparameters)
+    twins = tuning.twins if run.algo == "ppo" else 1
+    arguments = {**run.arguments, "max_episode_steps": run.slots}
+    native = make_vec_env(run.env, tuning.num_envs, guided=run.guided, twins=twins, **arguments)
+    common: dict[str, Any] = {
+        "env": VecNormalize(native, norm_obs=False, gamma=tuning.gamma, clip_reward=100.0),
+        "learning_rate": lambda left: tuning.learning_rate * max(left, 0.0),
+        "gamma": tuning.gamma,
+        "batch_size": tuning.batch_size,
+        "seed": run.seed,
+        "device": "cpu",
+    }
+    if run.algo == "ppo":
+        system = system_of(native)
+        if run.guided:
+            steering = native.envs.steering  # type: ignore[attr-defined]
+            sides = steering.summary_fields, steering.prices, steering.price_fields
+        else:
+            sides = list(system.codings), system.action, list(system.action.spans)
+        wiring = shared_wiring(system, *sides, tuning.context)
+        return PPO(
+            WiredPolicy,
+            n_steps=tuning.rollout,
+            n_epochs=tuning.epochs,
+            gae_lambda=tuning.gae_lambda,
+            rollout_buffer_class=TwinBuffer,
+            rollout_buffer_kwargs={"twins": twins},
+            policy_kwargs={
+                "wiring": wiring,
+                "hidden": tuning.hidden,
+                "log_std_init": tuning.log_std,
+            },
+            **common,
+        )
+    shape: Any = native.action_space.shape
+    floats = 2 * math.prod(native.observation_space.shape or ()) + shape[0]
+    common |= {
+        "buffer_size": min(tuning.steps + tuning.num_envs, 250_000_000 // floats),
+        "learning_starts": min(2000, tuning.steps // 4),
+        "gradient_steps": tuning.epochs,
+        "policy_kwargs": {"net_arch": list(tuning.hidden), "features_extractor_class": Centred},
+    }
+    if run.algo == "sac":
+        return SAC("MlpPolicy", **common)
+    noise = NormalActionNoise(np.zeros(shape), np.full(shape, math.exp(tuning.log_std)))
+    return TD3("MlpPolicy", action_noise=noise, **common)
+
+
+def seed_traffic(model: Any, seed: int) -> None:
+    """Start on traffic that neither another training seed nor an earlier part of the run met."""
+    model.env.seed(_FIRST_TRAINING_SEED * (1 + seed) + model.num_timesteps)
+
+
+def save_checkpoint(model: Any, path: Path, extra: dict[str, Any]) -> None:
+    returns = model.env.ret_rms
+    checkpoint = {
+        "parameters": model.get_parameters(),
+        "log_ent_coef": getattr(model, "log_ent_coef", None),
+        "returns": [float(returns.mean), float(returns.var), float(returns.count)],
+        "steps": model.num_timesteps,
+        "random": torch.get_rng_state(),
+        "extra": extra,
+    }
+    with replacing(path) as file:
+        torch.save(checkpoint, file)
+
+
+def restore_checkpoint(model: Any, path: Path) -> dict[str, Any]:
+    """Load a checkpoint into a new model and return its `extra`. A replay buffer starts empty."""
+    try:
+        checkpoint = torch.load(path, weights_only=True)
+        model.set_parameters(checkpoint["parameters"], device="cpu")
+    except Exception as error:  # torch raises many kinds for a damaged file.
+        raise ValueError(f"cannot resume from {path}: {str(error).splitlines()[:1]}") from error
+    if checkpoint["log_ent_coef"] is not None:
+        model.log_ent_coef.data.copy_(checkpoint["log_ent_coef"].data)
+    returns = model.env.ret_rms
+    returns.mean, returns.var, returns.count = map(np.float64, checkpoint["returns"])
+    model.num_timesteps = checkpoint["steps"]
+    torch.set_rng_state(checkpoint["random"])
+    return checkpoint["extra"]

@@ -1,0 +1,73 @@
+"""A trained policy as plain arrays."""
+
+import zipfile
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from mec_agents.wiring import Head
+from mec_gym.core.layout import Array, Floats
+
+# Observations lie in [0, 1]. This fixed map brings them to about zero mean and unit variance.
+INPUT_SHIFT, INPUT_GAIN = 0.5, 4.0
+
+Layer = tuple[Array, Array]
+
+
+class Network(NamedTuple):
+    """The deterministic action of a policy. It is computed in float64, so that a batch's size
+    does not change it."""
+
+    pooling: Floats
+    traits: Floats
+    heads: list[Head]
+    layers: list[list[Layer]]  # For each head, each layer's weights and bias.
+    off_policy: bool  # SAC and TD3 use ReLU and squash the output. PPO uses tanh and clips it.
+    normalisation: tuple[float, float] = (INPUT_SHIFT, INPUT_GAIN)
+
+    def __call__(self, observation: Array) -> Array:
+        batch = np.asarray(observation, dtype=np.float64).reshape(-1, len(self.pooling))
+        traits = np.broadcast_to(self.traits, (len(batch), len(self.traits)))
+        shift, gain = self.normalisation
+        source = (np.hstack([batch, batch @ self.pooling, traits]) - shift) * gain
+        action = np.empty((len(batch), sum(head.outputs.size for head in self.heads)))
+        for head, layers in zip(self.heads, self.layers, strict=True):
+            values = source[:, head.inputs].reshape(-1, head.inputs.shape[1])
+            for weights, bias in layers[:-1]:
+                values = values @ weights.T + bias
+                values = np.maximum(values, 0.0) if self.off_policy else np.tanh(values)
+            values = values @ layers[-1][0].T + layers[-1][1]
+            action[:, head.outputs.ravel()] = values.reshape(len(batch), -1)
+        action = np.tanh(action) if self.off_policy else np.clip(action, -1.0, 1.0)
+        return action.astype(np.float32).reshape(*np.shape(observation)[:-1], -1)
+
+    def write(self, file: BinaryIO) -> None:
+        arrays = {"pooling": self.pooling, "traits": self.traits}
+        arrays |= {
+            "off_policy": np.array(self.off_policy),
+            "normalisation": np.array(self.normalisation),
+        }
+        for index, (head, layers) in enumerate(zip(self.heads, self.layers, strict=True)):
+            arrays |= {f"inputs_{index}": head.inputs, f"outputs_{index}": head.outputs}  # type: ignore[dict-item]
+            for depth, (weights, bias) in enumerate(layers):
+                arrays |= {f"weights_{index}_{depth}": weights, f"bias_{index}_{depth}": bias}
+        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+
+    @classmethod
+    def read(cls, path: Path) -> "Network":
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                heads, layers = [], []
+                for index in range(sum(name.startswith("inputs_") for name in stored)):
+                    heads.append(Head(stored[f"inputs_{index}"], stored[f"outputs_{index}"]))
+                    depths = range(sum(name.startswith(f"bias_{index}_") for name in stored))
+                    names = [(f"weights_{index}_{d}", f"bias_{index}_{d}") for d in depths]
+                    layers.append([(stored[w].astype(float), stored[b]) for w, b in names])
+                shift, gain = stored["normalisation"]
+                off_policy = bool(stored["off_policy"])
+                return cls(
+                    stored["pooling"], stored["traits"], heads, layers, off_policy, (shift, gain)
+                )
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{path} is not a readable policy: {error}") from None

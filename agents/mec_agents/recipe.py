@@ -1,0 +1,56 @@
+"""Training settings. The tuned ones are data, in hyperparameters.toml."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from mec_gym.core.config import (
+    Count,
+    CountOrZero,
+    Positive,
+    Probability,
+    Real,
+    Settings,
+    argument,
+    checked,
+)
+from mec_gym.core.names import unknown
+
+ALGORITHMS = ("ppo", "sac", "td3")
+
+
+class Hyperparameters(Settings):
+    steps: Annotated[int, Field(ge=1)] = argument(500_000, "", "", "Environment steps in all.")
+    num_envs: Count = argument(64, "", "", "Envs stepped together.")
+    twins: Count = argument(8, "", "", "PPO: envs in a group that meets the same traffic.")
+    hidden: Annotated[tuple[Count, ...], Field(min_length=1)] = argument(
+        (32, 32), "", "", "Widths of the actor's layers."
+    )
+    context: CountOrZero = argument(1, "", "", "PPO: a row sees fields up to this size in full.")
+    learning_rate: Positive = argument(1e-3, "", "", "At the start; it falls linearly to zero.")
+    gamma: Probability = argument(0.97, "", "γ", "Discount.")
+    gae_lambda: Probability = argument(0.9, "", "λ", "PPO: the advantage's trace.")
+    rollout: Count = argument(64, "", "", "PPO: steps per env between updates.")
+    batch_size: Annotated[Count, Field(ge=2)] = argument(1024, "", "", "Samples per gradient step.")
+    epochs: Count = argument(4, "", "", "PPO: passes over a rollout. Others: updates per step.")
+    log_std: Real = argument(-1.0, "", "", "Log of the exploration noise, at the start for PPO.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.num_envs % self.twins:
+            raise ValueError("hyperparameter twins: it must divide num_envs")
+        return self
+
+
+def hyperparameters(
+    env_id: str, algo: str, guided: bool, overrides: Mapping[str, Any]
+) -> Hyperparameters:
+    """The algorithm's defaults, then the env's tuned values for PPO, then the user's."""
+    if algo not in ALGORITHMS:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
+    tuned = data.get(env_id, {}).get("guided" if guided else "raw", {}) if algo == "ppo" else {}
+    return checked(Hyperparameters, {**data.get(algo, {}), **tuned, **overrides}, "hyperparameter")

@@ -1,0 +1,116 @@
+"""Run folders and the policies that ship with the package."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mec_agents.guided import Steering
+from mec_agents.network import Network
+from mec_agents.tuned import Tuned, fit
+from mec_gym.core.codec import decode_rows
+from mec_gym.core.config import Settings, checked
+from mec_gym.core.layout import Array
+from mec_gym.core.shell import episode_limit, system_of
+from mec_gym.core.storage import read_record, write_record
+from mec_gym.core.system import System
+
+FORMAT = 1
+RECORD, POLICY = "run.json", "policy.npz"
+NAMES = ("ppo", "guided", "tuned")
+_SHIPPED = Path(__file__).with_name("pretrained")
+
+
+class Run(Settings):
+    """What run.json holds."""
+
+    env: str
+    arguments: dict[str, Any]
+    slots: int
+    sizes: dict[str, int]
+    observed: list[str]
+    algo: str  # "tuned" has `constants` and no policy file.
+    guided: bool
+    seed: int
+    command: str
+    versions: dict[str, str]
+    hyperparameters: dict[str, Any] = {}
+    constants: list[float] = []
+    steps_done: int = 0
+    seconds: float = 0.0
+    scores: list[float] = []  # The stored policy's, for the reset seeds 0, 1 and so on.
+
+    def write(self, folder: Path) -> None:
+        write_record(folder / RECORD, self.model_dump(mode="json"), FORMAT)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Run":
+        if not (folder / RECORD).is_file():
+            raise ValueError(f"{folder} is not a run folder: it has no {RECORD}")
+        return checked(cls, read_record(folder / RECORD, FORMAT), f"{folder / RECORD} key")
+
+
+class Policy:
+    """A trained network behind Stable-Baselines3's `predict`. It is always deterministic."""
+
+    batched = True
+
+    def __init__(self, network: Network, system: System[Any], guided: bool) -> None:
+        self.network, self._system = network, system
+        self._steering = Steering(system) if guided else None
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        observation = np.asarray(observation)
+        decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
+        if self._steering is None:
+            return self.network(observation), None
+        levels = self.network(self._steering.summarise(observation))
+        return self._steering.act(observation, levels), None
+
+
+def shipped(env: Any) -> dict[str, Path]:
+    """The pretrained agents that were made for exactly this environment's configuration."""
+    system, env_id, found = system_of(env), _env_id(env), {}
+    for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
+        if system.configure(Run.read(folder).arguments) == system.config:
+            found[folder.name] = folder
+    return {name: found[name] for name in NAMES if name in found}
+
+
+def load(name_or_dir: str | Path, env: Any) -> Any:
+    """An agent with `predict`: "ppo", "guided", "tuned", or a run folder.
+
+    Where no constants ship for the configuration, "tuned" fits them now.
+    """
+    system, folder = system_of(env), Path(name_or_dir)
+    if name_or_dir in NAMES:
+        fitting = shipped(env)
+        if name_or_dir == "tuned" and "tuned" not in fitting:
+            return Tuned(system, fit(system, episode_limit(env) or 1000))
+        if name_or_dir not in fitting:
+            raise ValueError(
+                f"no pretrained {name_or_dir!r} fits this configuration of {_env_id(env)}: "
+                "make one with `mec-gym train`"
+            )
+        folder = fitting[str(name_or_dir)]
+    run = Run.read(folder)
+    if run.env != _env_id(env):
+        raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
+    if run.sizes != system.sizes:
+        raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
+    if not run.guided and run.observed != list(system.codings):
+        raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
+    if run.algo == "tuned":
+        return Tuned(system, np.array(run.constants))
+    return Policy(Network.read(folder / POLICY), system, run.guided)
+
+
+def _env_id(env: Any) -> str:
+    inner = getattr(env, "unwrapped", env)
+    return (inner.get_attr("spec")[0] if hasattr(inner, "get_attr") else inner.spec).id

@@ -1,0 +1,219 @@
+"""Train an agent into a run folder."""
+
+import csv
+import io
+import json
+import shlex
+import time
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mec_agents import store
+from mec_agents.network import Network
+from mec_agents.recipe import hyperparameters
+from mec_agents.store import Policy, Run
+from mec_agents.tuned import fit
+from mec_baselines.core.rollout import play
+from mec_gym import __version__
+from mec_gym.core.extras import require
+from mec_gym.core.registry import episode_slots
+from mec_gym.core.shell import system_of
+from mec_gym.core.storage import replacing
+
+CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
+FINAL_SEEDS = range(5)
+# The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
+CURVE_SEEDS = range(900_000, 900_003)
+_CURVE_POINTS = 10
+_CHECKPOINT_S = 10.0
+
+Progress = Callable[[int, int, float | None], None]
+
+
+def plan(
+    env_id: str,
+    *,
+    algo: str = "ppo",
+    guided: bool = False,
+    seed: int = 0,
+    slots: int | None = None,
+    arguments: Mapping[str, Any] | None = None,
+    tuning: Mapping[str, Any] | None = None,
+) -> Run:
+    """Check a training's settings without starting it. `tuning` overrides hyperparameters."""
+    arguments, tuning, default_slots = (
+        dict(arguments or {}),
+        dict(tuning or {}),
+        episode_slots(env_id),
+    )
+    if not 0 <= seed < 2**20:
+        raise ValueError(f"the training seed must be from 0 to {2**20 - 1}")
+    envs = gymnasium.make_vec(env_id, 1, max_episode_steps=slots or default_slots, **arguments)
+    system, packages = system_of(envs), ["gymnasium", "numpy", "numba", "scipy"]
+    name, settings = envs.spec.id, {}  # type: ignore[union-attr]
+    if algo != "tuned":
+        settings = hyperparameters(name, algo, guided, tuning).model_dump(mode="json")
+        require("stable_baselines3", "rl")
+        require("tensorboard", "rl")
+        packages += ["stable-baselines3", "torch"]
+    words = [
+        "mec-gym",
+        "train",
+        env_id,
+        "--algo",
+        algo,
+        *["--guided"] * guided,
+        "--seed",
+        str(seed),
+    ]
+    words += ["--slots", str(slots)] if slots else []
+    for flag, values in (("--set", arguments), ("--hyper", tuning)):
+        for key, value in values.items():
+            words += [flag, f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
+    return Run(
+        env=name,
+        arguments=json.loads(json.dumps(arguments)),
+        slots=slots or default_slots,
+        sizes=system.sizes,
+        observed=list(system.codings),
+        algo=algo,
+        guided=guided or algo == "tuned",
+        seed=seed,
+        command=shlex.join(words),
+        versions={"mec-gym": __version__, **{package: version(package) for package in packages}},
+        hyperparameters=settings,
+    )
+
+
+def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | None = None) -> Run:
+    """Carry out a plan. `progress` gets the steps done, the steps in all and the latest score."""
+    if (folder / store.RECORD).exists():
+        if not resume:
+            raise ValueError(
+                f"{folder} already holds a run: add --resume, or choose another folder"
+            )
+        _require_same(Run.read(folder), run, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    if run.algo == "tuned":
+        began = time.perf_counter()
+        constants = fit(system_of(_envs(run, 1)), run.slots).tolist()
+        run = run.model_copy(
+            update={"constants": constants, "seconds": time.perf_counter() - began}
+        )
+        run.write(folder)
+    else:
+        run = _Session(run, folder, progress).learn()
+    envs = _envs(run, len(FINAL_SEEDS))
+    scores = play(envs, store.load(folder, envs), FINAL_SEEDS, run.slots).metrics["score"]
+    run = run.model_copy(update={"scores": scores.tolist()})
+    run.write(folder)
+    return run
+
+
+def _envs(run: Run, count: int) -> Any:
+    return gymnasium.make_vec(run.env, count, max_episode_steps=run.slots, **run.arguments)
+
+
+def _require_same(stored: Run, run: Run, folder: Path) -> None:
+    """Everything but the number of steps must match."""
+    for name in ("env", "arguments", "slots", "algo", "guided", "seed", "hyperparameters"):
+        before, now = getattr(stored, name), getattr(run, name)
+        if name == "hyperparameters":
+            before, now = {**before, "steps": 0}, {**now, "steps": 0}
+        if before != now:
+            raise ValueError(
+                f"cannot resume {folder}: its {name} differs; it began as: {stored.command}"
+            )
+
+
+class _Session:
+    """One stretch of a training: it logs, scores and checkpoints as the model learns."""
+
+    def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
+        from mec_agents import learner
+
+        self.run, self.folder, self.progress = run, folder, progress
+        self.model, self.total = learner.build_model(run), run.hyperparameters["steps"]
+        self.rows: list[dict[str, float]] = []
+        seconds = 0.0
+        if (folder / CHECKPOINT).exists():
+            extra = learner.restore_checkpoint(self.model, folder / CHECKPOINT)
+            self.rows, seconds = extra["rows"], extra["seconds"]
+        learner.seed_traffic(self.model, run.seed)
+        self.curve_envs = _envs(run, len(CURVE_SEEDS))
+        self.saved_at = time.perf_counter()
+        self.began = self.saved_at - seconds
+
+    def learn(self) -> Run:
+        import torch
+        from stable_baselines3.common.logger import configure
+
+        logger, threads = (
+            configure(str(self.folder / "tensorboard"), ["tensorboard"]),
+            torch.get_num_threads(),
+        )
+        self.model.set_logger(logger)
+        torch.set_num_threads(
+            1
+        )  # The networks are small, and results then match on any core count.
+        try:
+            if not self.rows:
+                self._score()
+            left = self.total - self.model.num_timesteps
+            if left > 0:
+                self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
+                self._score()
+        finally:
+            torch.set_num_threads(threads)
+            logger.close()
+        return self._save()
+
+    def _on_step(self, *_: Any) -> bool:
+        done = self.model.num_timesteps
+        if done < self.total and done - self.rows[-1]["steps"] >= self.total / _CURVE_POINTS:
+            self._score()
+        elif time.perf_counter() - self.saved_at > _CHECKPOINT_S:
+            self._save()
+        if self.progress:
+            self.progress(min(done, self.total), self.total, self.rows[-1]["score"])
+        return True
+
+    def _network(self) -> Network:
+        from mec_agents.torch_policy import export
+
+        return export(self.model.policy)
+
+    def _score(self) -> None:
+        policy = Policy(self._network(), system_of(self.curve_envs), self.run.guided)
+        metrics = play(self.curve_envs, policy, CURVE_SEEDS, self.run.slots).metrics
+        means = {name: float(np.mean(values)) for name, values in metrics.items()}
+        steps, seconds = self.model.num_timesteps, time.perf_counter() - self.began
+        self.rows.append({"steps": steps, "seconds": seconds, **means})
+        for name, value in means.items():
+            self.model.logger.record(f"eval/{name}", value)
+        self.model.logger.dump(steps)
+        self._save()
+
+    def _save(self) -> Run:
+        from mec_agents.learner import save_checkpoint
+
+        self.saved_at = time.perf_counter()
+        done = {"steps_done": self.model.num_timesteps, "seconds": self.saved_at - self.began}
+        with replacing(self.folder / store.POLICY) as file:
+            self._network().write(file)
+        run = self.run.model_copy(update=done)
+        run.write(self.folder)
+        extra = {"rows": self.rows, "seconds": run.seconds}
+        save_checkpoint(self.model, self.folder / CHECKPOINT, extra)
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(self.rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.rows)
+        with replacing(self.folder / LOG) as file:
+            file.write(text.getvalue().encode())
+        return run
