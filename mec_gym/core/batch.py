@@ -131,6 +131,13 @@ class Batch:
             raise ValueError("the action holds NaN")
         return observations, infos
 
+    def last_slot(self, env: int) -> Any:
+        """An episode's state now, with the traffic of the slot that it has just played."""
+        key, slot = self.clocks[env]["key"], self.clocks[env]["slot"]
+        past, present = sample_traffic(self.system, key, [max(slot - 1, 0), slot])
+        # An entry that equals a fresh sample's is traffic, or state that is still as it began.
+        return self.system.slot.view(np.where(self.values[env] == present, past, self.values[env]))
+
     @cached_property
     def _advance(self) -> Any:
         """The machine code itself. Matching argument types at each call would cost a third of a

@@ -16,7 +16,7 @@ KINDS = ("harvest", "price", "load")
 _DAY_S = 86_400.0
 
 # Streams under an episode's key.
-TRAFFIC_STREAM, _START_STREAM, _OUTAGE_STREAM = 0, 1, 2
+TRAFFIC_STREAM, _START_STREAM, _OUTAGE_STREAM, FORECAST_STREAM = range(4)
 
 _FEED = np.dtype(
     [

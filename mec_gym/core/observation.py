@@ -1,7 +1,7 @@
 """Invertible maps from physical values to [0, 1]."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,13 +43,18 @@ def coding_table(layout: Layout, codings: Mapping[str, Coding]) -> Floats:
 
 
 @jitable
+def coded(value: Any, base: Any, shift: Any, scale: Any, bend: Any) -> Any:
+    """Apply a `Coding` to a number or an array."""
+    return base + (value - shift) / (scale + bend * np.abs(value - shift))
+
+
+@jitable
 def observe(table: Floats, values: Floats, observation: Array) -> None:
     """Code the leading entries of a slot's row."""
     base, shift, scale, bend = table[0], table[1], table[2], table[3]
     for entry in range(observation.size):
-        offset = values[entry] - shift[entry]
-        coded = base[entry] + offset / (scale[entry] + bend[entry] * abs(offset))
-        observation[entry] = min(max(coded, 0.0), 1.0)  # Only rounding can leave the range.
+        level = coded(values[entry], base[entry], shift[entry], scale[entry], bend[entry])
+        observation[entry] = min(max(level, 0.0), 1.0)  # Only rounding can leave the range.
 
 
 @kernel
@@ -60,9 +65,9 @@ def recover(table: Floats, initial: Floats, observations: Array) -> Floats:
     for env in range(len(observations)):
         observation, values = observations[env], rows[env]
         for entry in range(observation.size):
-            coded = observation[entry] - base[entry]
-            headroom = max(1.0 - bend[entry] * abs(coded), _LEAST_HEADROOM)
-            values[entry] = shift[entry] + coded * scale[entry] / headroom
+            level = observation[entry] - base[entry]
+            headroom = max(1.0 - bend[entry] * abs(level), _LEAST_HEADROOM)
+            values[entry] = shift[entry] + level * scale[entry] / headroom
         for entry in range(observation.size, initial.size):
             values[entry] = initial[entry]
     return rows

@@ -12,7 +12,7 @@ class Group(NamedTuple):
 
     name: str
     column: int
-    count: int
+    size: int
 
 
 class Flow(NamedTuple):
@@ -32,6 +32,11 @@ class Gauge(NamedTuple):
     unit: str
     levels: Array
     typical: float  # The least height of the axis, which keeps frames steady.
+    signed: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
 class Scene(NamedTuple):
@@ -47,7 +52,7 @@ def flows_by_choice(groups: list[Group], choices: Array, amounts: Array) -> list
     """Flows from the first group, whose choices count through the nodes of the other groups."""
     flows, first = [], 0
     for group in groups[1:]:
-        sent = np.flatnonzero((choices >= first) & (choices < first + group.count))
+        sent = np.flatnonzero((choices >= first) & (choices < first + group.size))
         flows.append(Flow(groups[0].name, group.name, sent, choices[sent] - first, amounts[sent]))
-        first += group.count
+        first += group.size
     return flows

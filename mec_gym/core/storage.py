@@ -23,10 +23,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def write_record(path: Path, record: Mapping[str, Any], version: int) -> None:
+def write_record(
+    path: Path, record: Mapping[str, Any], version: int, indent: int | None = 1
+) -> None:
     """Write JSON with its format's version."""
     with replacing(path) as file:
-        file.write((json.dumps({"format": version, **record}, indent=1) + "\n").encode())
+        file.write((json.dumps({"format": version, **record}, indent=indent) + "\n").encode())
 
 
 class NewerFormatError(ValueError):

@@ -122,13 +122,17 @@ class System(ABC, Generic[C]):
         """Fixed values in about [0, 1] that tell nodes apart, each with its axes."""
         return {}
 
+    def decision_limits(self) -> dict[str, tuple[Any, Any]]:
+        """The least and greatest value of each amount in the decision."""
+        return {}
+
     def allowed(self, slot: Any) -> Array | None:
         """Per device, which combinations of its discrete choices can be feasible now."""
         return None
 
     def device_cost(self, slot: Any, decision: Any, device: int) -> float:
         """One device's part of the objective, with `slot` as for `scene`."""
-        raise ValueError(f"{type(self).__name__} has no per-device agents")
+        raise NotImplementedError
 
     def scene(self, slot: Any, decision: Any) -> Scene:
         """What to draw for a decision: `slot` has its traffic, and the state that it led to."""

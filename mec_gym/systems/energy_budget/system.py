@@ -101,6 +101,9 @@ class EnergyBudget(System[EnergyBudgetConfig]):
             "cores": ("server", params.cores / params.cores.max()),
         }
 
+    def decision_limits(self) -> dict[str, tuple[Any, Any]]:
+        return {"frequency_ghz": self.config.frequency_ghz}
+
     def allowed(self, slot: Slot) -> Array:
         room_of_server = np.arange(self.sizes["server"]) // self.params.servers_per_room
         reaches = self.params.room_of_station[:, None] == room_of_server
@@ -122,7 +125,7 @@ class EnergyBudget(System[EnergyBudgetConfig]):
         ]
         gauges = [
             Gauge("server clock", "GHz", decision.frequency_ghz, config.frequency_ghz[1]),
-            Gauge("paid less budget", "$", slot.balance.reshape(1), 4 * config.budget),
+            Gauge("paid less budget", "$", slot.balance.reshape(1), 4 * config.budget, signed=True),
         ]
         return Scene(groups, flows, "Mb", gauges)
 

@@ -74,7 +74,7 @@ def green_saving(params: Params, slot: Slot, device: int, front: int) -> float:
 
 
 @jitable
-def _spend_green(params: Params, slot: Slot, decision: Decision) -> float:
+def spend_green(params: Params, slot: Slot, decision: Decision) -> float:
     """Give each server's green energy to the tasks where it saves most. Return the saving."""
     fronts, left, saved = slot.battery.size, slot.tally, 0.0
     for front in range(fronts):
@@ -111,7 +111,7 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
             energy_cost += cost
             used += energy_j(params, slot, device, node)
             front_tasks += present and node < fronts
-    energy_cost -= _spend_green(params, slot, decision)
+    energy_cost -= spend_green(params, slot, decision)
     spilled = 0.0
     for front in range(fronts):
         change = slot.harvest[front] - decision.green_j[front]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mec_gym.core.action import fits
 from mec_gym.core.config import HARVEST_SCENARIOS, limit_or_infinity, middle
+from mec_gym.core.inputs import peak_load
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.randomness import Instance
@@ -105,6 +106,12 @@ class GreenEdge(System[GreenEdgeConfig]):
             "latency_weight": ("device", params.latency_weight / (config.latency_weight[1] or 1)),
             "turn": ("device", np.linspace(0, 1, config.num_devices)),
         }
+
+    def decision_limits(self) -> dict[str, tuple[Any, Any]]:
+        config = self.config
+        everything = config.num_devices * peak_load(self.inputs)
+        tasks = min(everything, config.front_gcycles / (config.task_gcycles[0] or 1e-30))
+        return {"green_j": (0.0, tasks * config.input_kb[1] * config.front_j_per_kb)}
 
     def allowed(self, slot: Slot) -> Array:
         return np.asarray(fits(slot.gcycles[:, None], self.params.capacity_gcycles))  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, limit_or_infinity, middle
+from mec_gym.core.inputs import peak_load
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.randomness import Instance
@@ -97,6 +98,16 @@ class HybridEnergy(System[HybridEnergyConfig]):
             "cycles_per_bit": ("cell", self.params.mcycles_per_mb / self.config.cycles_per_bit[1]),
         }
 
+    def decision_limits(self) -> dict[str, tuple[Any, Any]]:
+        params = self.params
+        return {
+            "admit_mb": (0.0, params.arrival_mb[1] * peak_load(self.inputs)),
+            "process_mb": (0.0, params.local_limit_mb),
+            "send_mb": (0.0, params.queue_mb),
+            "buy_j": (0.0, params.max_purchase_j),
+            "serve_mb": (0.0, params.macro_mcycles / params.mcycles_per_mb),
+        }
+
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         config, cells = self.config, np.arange(self.config.num_cells)
         groups = [
@@ -114,7 +125,7 @@ class HybridEnergy(System[HybridEnergyConfig]):
             Gauge("battery", "J", slot.battery, 5 * middle(config.harvest_j)),
             Gauge("cell backlog", "Mb", slot.backlog_mb, config.queue_mb / 4),
             Gauge("macro backlog", "Mb", slot.macro_backlog_mb, config.queue_mb / 4),
-            Gauge("paid less budget", "", slot.balance.reshape(1), 10 * config.budget),
+            Gauge("paid less budget", "", slot.balance.reshape(1), 10 * config.budget, signed=True),
         ]
         return Scene(groups, flows, "Mb", gauges)
 

@@ -89,6 +89,9 @@ class IoTFog(System[IoTFogConfig]):
             "weight": ("device", params.weight / self.config.device_weight[1]),
         }
 
+    def decision_limits(self) -> dict[str, tuple[Any, Any]]:
+        return {"shares": (0.0, 1.0), "power_w": (0.0, self.config.max_power_w)}
+
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
         fog_s = shared_delay_s(self.params, slot, decision)
         return sum(device_outcome(self.params, slot, decision, device, fog_s)[:2])

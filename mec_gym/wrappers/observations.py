@@ -1,0 +1,89 @@
+"""Named observations, and forecasts."""
+
+import math
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import RecordConstructorArgs
+
+from mec_gym.core.batch import sample_traffic
+from mec_gym.core.codec import decode
+from mec_gym.core.inputs import FORECAST_STREAM
+from mec_gym.core.layout import Array, Floats
+from mec_gym.core.observation import coded, recover
+from mec_gym.core.randomness import fork, normal
+from mec_gym.core.shell import system_of
+
+_BLOCK_SLOTS = 128
+
+
+class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
+    """The observed fields by name, in physical units. A scalar has the shape (1,)."""
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._system, parts = system_of(env), dict[str, spaces.Space]()
+        for name, (base, shift, scale, bend) in self._system.codings.items():
+            low, high = -np.inf if base else shift, np.inf if bend else shift + scale
+            parts[name] = spaces.Box(low, high, self._system.slot.shapes[name] or (1,), np.float32)
+        self.observation_space = spaces.Dict(parts)
+
+    def observation(self, observation: Array) -> dict[str, Array]:
+        slot = decode(self._system, observation)
+        return {
+            name: np.array(getattr(slot, name), np.float32, ndmin=1)
+            for name in self._system.codings
+        }
+
+
+class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
+    """Appends the harvest and the price of each of the next `slots` slots, coded as they are now.
+
+    Each value is multiplied by a log-normal factor with mean 1 and standard deviation `error`.
+    A future slot keeps its factor, so that averaging forecasts does not remove the error.
+    """
+
+    def __init__(self, env: gymnasium.Env, slots: int = 6, error: float = 0.0) -> None:
+        RecordConstructorArgs.__init__(self, slots=slots, error=error)
+        super().__init__(env)
+        if not isinstance(slots, int) or not 1 <= slots <= 10_000:
+            raise ValueError(f"slots must be a whole number from 1 to 10,000, got {slots!r}")
+        if not 0 <= error <= 100:
+            raise ValueError(f"error must be from 0 to 100, got {error!r}")
+        self._system = system = system_of(env)
+        self._fields = [name for name in ("harvest", "price") if name in system.codings]
+        if not self._fields or not isinstance(env.observation_space, spaces.Box):
+            raise ValueError("a forecast needs a Box observation and a harvest or a price")
+        self._entries = np.r_[tuple(system.slot.spans[name] for name in self._fields)]
+        self._coding = np.ascontiguousarray(system.coding[:, self._entries])
+        self._slots, self._spread = slots, math.sqrt(math.log1p(error**2))
+        self._block_of, self._block = (-1, -1), np.empty(0)
+        size = env.observation_space.shape[0] + slots * len(self._entries)
+        self.observation_space = spaces.Box(0.0, 1.0, (size,), np.float32)
+
+    def observation(self, observation: Array) -> Array:
+        clock = self.unwrapped.batch.clocks[0]  # type: ignore[attr-defined]
+        key, (block, offset) = int(clock["key"]), divmod(int(clock["slot"]), _BLOCK_SLOTS)
+        if self._block_of != (key, block):
+            self._block_of, self._block = (key, block), self._foresee(key, block * _BLOCK_SLOTS + 1)
+        ahead = self._block[offset : offset + self._slots]
+        return np.concatenate([observation, ahead.ravel()], dtype=np.float32)
+
+    def forecast(self, observation: Array) -> dict[str, Floats]:
+        """The forecast in an observation, in physical units, with a row per future slot."""
+        tail = np.array(observation[-self._slots * len(self._entries) :], np.float32)
+        rows = np.zeros((self._slots, self._system.slot.size))
+        rows[:, self._entries] = recover(
+            self._coding, np.zeros(len(self._entries)), tail.reshape(self._slots, -1)
+        )
+        return {name: self._system.slot.field(rows, name) for name in self._fields}
+
+    def _foresee(self, key: int, first: int) -> Floats:
+        slots = np.arange(first, first + _BLOCK_SLOTS + self._slots)
+        values = sample_traffic(self._system, key, slots)[:, self._entries]
+        streams = fork(fork(np.array([key], np.uint64), np.array([FORECAST_STREAM])), slots)
+        noise = normal(streams[:, None], np.arange(len(self._entries)))
+        values *= np.exp(self._spread * noise - 0.5 * self._spread**2)
+        return np.clip(coded(values, *self._coding), 0.0, 1.0)
