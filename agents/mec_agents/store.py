@@ -100,7 +100,7 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
             )
         folder = fitting[str(name_or_dir)]
     run = Run.read(folder)
-    if run.env != _env_id(env):
+    if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
     if run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")

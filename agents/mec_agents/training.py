@@ -32,7 +32,7 @@ CURVE_SEEDS = range(900_000, 900_003)
 _CURVE_POINTS = 10
 _CHECKPOINT_S = 10.0
 
-Progress = Callable[[int, int, float | None], None]
+Progress = Callable[[int, int, float], None]
 
 
 def plan(
@@ -76,7 +76,7 @@ def plan(
         for key, value in values.items():
             words += [flag, f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
     return Run(
-        env=name,
+        env=env_id,
         arguments=json.loads(json.dumps(arguments)),
         slots=slots or default_slots,
         sizes=system.sizes,
@@ -92,12 +92,7 @@ def plan(
 
 def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | None = None) -> Run:
     """Carry out a plan. `progress` gets the steps done, the steps in all and the latest score."""
-    if (folder / store.RECORD).exists():
-        if not resume:
-            raise ValueError(
-                f"{folder} already holds a run: add --resume, or choose another folder"
-            )
-        _require_same(Run.read(folder), run, folder)
+    check_folder(run, folder, resume)
     folder.mkdir(parents=True, exist_ok=True)
     if run.algo == "tuned":
         began = time.perf_counter()
@@ -119,8 +114,13 @@ def _envs(run: Run, count: int) -> Any:
     return gymnasium.make_vec(run.env, count, max_episode_steps=run.slots, **run.arguments)
 
 
-def _require_same(stored: Run, run: Run, folder: Path) -> None:
-    """Everything but the number of steps must match."""
+def check_folder(run: Run, folder: Path, resume: bool) -> None:
+    """A run that is there must be resumed, with all but the number of steps the same."""
+    if not (folder / store.RECORD).exists():
+        return
+    if not resume:
+        raise ValueError(f"{folder} already holds a run: add --resume, or choose another folder")
+    stored = Run.read(folder)
     for name in ("env", "arguments", "slots", "algo", "guided", "seed", "hyperparameters"):
         before, now = getattr(stored, name), getattr(run, name)
         if name == "hyperparameters":

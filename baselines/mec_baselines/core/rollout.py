@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mec_baselines.core.agent import Baseline
 from mec_gym.core.layout import Floats
 
 CURVE_POINTS = 250
@@ -24,6 +25,22 @@ class Episodes(NamedTuple):
     ends: list[int]  # The number of slots played at each stretch's end.
     decision_s: float
 
+    @classmethod
+    def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
+        """Put the seeds of several plays together."""
+        return cls(
+            {
+                name: np.concatenate([part.metrics[name] for part in parts])
+                for name in parts[0].metrics
+            },
+            {
+                name: np.concatenate([part.curves[name] for part in parts])
+                for name in parts[0].curves
+            },
+            parts[0].ends,
+            float(np.mean([part.decision_s for part in parts])),
+        )
+
 
 def play(
     env: Any,
@@ -39,7 +56,6 @@ def play(
     ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:]
     observation, _ = env.reset(seed=seeds[0] if single else list(seeds))
     state, starts, seconds, point = None, np.ones(count, dtype=bool), [], 0
-    sums: dict[str, Floats] = {}
     for slot in range(slots):
         offered = {"state": state, "episode_start": starts, "deterministic": True}
         options = {name: offered[name] for name in offered if takes_all or name in accepted}
@@ -53,16 +69,11 @@ def play(
             where = f"seed {seeds[0]}" if count == 1 else f"seeds {list(seeds)}"
             raise AgentError(f"{where}, slot {slot}: {type(error).__name__}: {error}") from error
         starts = np.zeros(count, dtype=bool)
-        own = (
-            agent.metrics(state)
-            if getattr(agent, "batched", False) and hasattr(agent, "metrics")
-            else {}
-        )
-        for name, values in (info | own).items():
-            if name[0] != "_":
-                if not slot:
-                    sums[name] = np.zeros((len(ends), count))
-                sums[name][point] += values
+        values = info | agent.metrics(state) if isinstance(agent, Baseline) else info
+        if not slot:
+            names = [name for name in values if name[0] != "_"]
+            sums = np.zeros((len(ends), len(names), count))
+        sums[point] += np.array([values[name] for name in names]).reshape(-1, count)
         if slot + 1 == ends[point]:
             if progress:
                 progress(count * (slot + 1 - (ends[point - 1] if point else 0)))
@@ -70,8 +81,8 @@ def play(
     lengths = np.diff(ends, prepend=0)
     return Episodes(
         # A running sum adds in the same order for any number of seeds.
-        metrics={name: values.cumsum(axis=0)[-1] / slots for name, values in sums.items()},
-        curves={name: values.T / lengths for name, values in sums.items()},
+        metrics=dict(zip(names, sums.cumsum(axis=0)[-1] / slots, strict=True)),
+        curves=dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True)),
         ends=ends.tolist(),
         # The first call may compile.
         decision_s=float(np.mean(seconds[1:] or seconds)) / count,

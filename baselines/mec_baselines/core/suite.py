@@ -29,6 +29,7 @@ class Suite(NamedTuple):
     agents: Mapping[str, Recipe]
     bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
     guide: Guide | None = None
+    counters: tuple[str, ...] = ()  # The metrics that agents report about themselves.
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:

@@ -20,4 +20,5 @@ SUITE = Suite(
     },
     bound=bound,
     guide=GUIDE,
+    counters=("queue", "moves"),
 )

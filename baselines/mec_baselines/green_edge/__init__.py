@@ -41,4 +41,5 @@ SUITE = Suite(
     },
     bound=bound,
     guide=GUIDE,
+    counters=("repaired", "mip_gap", "p2_objective"),
 )

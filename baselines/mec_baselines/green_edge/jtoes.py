@@ -25,7 +25,12 @@ class Jtoes(Baseline):
 
     def __init__(self, rounding: Rule, system: GreenEdge, options: JtoesOptions) -> None:
         super().__init__(
-            system, rounding, options.V, Memory, counters=("repaired",), seed=options.seed
+            system,
+            rounding,
+            options.V,
+            Memory,
+            counters=("repaired", "p2_objective"),
+            seed=options.seed,
         )
         self._programs = Programs(system, options.V)
         # Presolve and scaling cost more than they save on so small a program.
@@ -45,7 +50,7 @@ class Exact(Baseline):
     """Solves P2 by branch and bound."""
 
     def __init__(self, system: GreenEdge, options: ExactOptions) -> None:
-        super().__init__(system, top, options.V, Memory, counters=("mip_gap",))
+        super().__init__(system, top, options.V, Memory, counters=("mip_gap", "p2_objective"))
         self._programs = Programs(system, options.V)
         self._solver = Solver(time_limit=options.time_limit_s, mip_rel_gap=1e-6)
 

@@ -8,6 +8,7 @@ from mec_baselines.green_edge.placing import best_green, place, place_the_rest
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork, pick, uniform
+from mec_gym.systems.green_edge.dynamics import spend_green, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 _WHOLE = 1e-9
@@ -16,6 +17,7 @@ _WHOLE = 1e-9
 class Memory(NamedTuple):
     fractions: Annotated[Floats, Quantity("device node", "", "The slot's program's solution")]
     repaired: Annotated[Floats, Quantity("", "", "1 if the rounding overfilled a server")]
+    p2_objective: Annotated[Floats, Quantity("", "", "The objective (13) at the decision")]
     mip_gap: Annotated[Floats, Quantity("", "", "The relative gap that the solver left")]
 
 
@@ -50,6 +52,12 @@ def _finish(
     shadow = slot.battery * (-1.0 / V)
     memory.repaired[0] = place_the_rest(params, slot, shadow, used, decision)
     best_green(params, slot, shadow, decision)
+    value = -spend_green(params, slot, decision)
+    for device in range(decision.node.size):
+        value += task_cost(params, slot, device, int(decision.node[device]))
+    for front in range(shadow.size):
+        value += shadow[front] * decision.green_j[front]
+    memory.p2_objective[0] = V * value
 
 
 @jitable

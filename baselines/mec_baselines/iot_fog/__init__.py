@@ -36,4 +36,5 @@ SUITE = Suite(
     },
     bound=bound,
     guide=GUIDE,
+    counters=("newton_failed",),
 )

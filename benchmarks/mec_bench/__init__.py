@@ -1,0 +1,18 @@
+"""Comparisons, studies, the papers' claims and the `mec-gym` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mec_bench.comparison import Comparison, compare
+    from mec_bench.study.sweeping import sweep
+
+__all__ = ["Comparison", "compare", "sweep"]
+_HOMES = {"Comparison": "comparison", "compare": "comparison", "sweep": "study.sweeping"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `mec-gym --help` loads nothing heavy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

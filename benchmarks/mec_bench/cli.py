@@ -1,0 +1,43 @@
+"""The `mec-gym` command. Each subcommand imports what it needs when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from mec_bench.commands import compare, listing, render, reproduce, speed, sweep, trace, train
+
+app = typer.Typer(
+    help="Gymnasium environments, Lyapunov baselines and bounds for mobile edge computing.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+app.command("list")(listing.listing)
+for command in (
+    compare.compare,
+    train.train,
+    sweep.sweep,
+    reproduce.reproduce,
+    trace.trace,
+    render.render,
+    speed.speed,
+):
+    app.command()(command)
+
+
+def _plain_warning(message: Any, *_: Any, **__: Any) -> str:
+    return f"warning: {message}\n"
+
+
+def main() -> None:
+    """Run the command. Bad input prints one line and exits with 2."""
+    sys.path.append(os.getcwd())  # For a user's own agents and systems.
+    warnings.formatwarning = _plain_warning  # type: ignore[assignment]
+    try:
+        app(prog_name="mec-gym")
+    except (ValueError, OSError, ImportError) as error:
+        print("error:", *str(error).split(), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,46 @@
+"""`mec-gym render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mec_bench.commands import shared
+
+
+def render(
+    env: shared.Env,
+    out: Annotated[Path, typer.Option(help="The GIF file to write.")],
+    agent: Annotated[
+        str | None, typer.Option(help="As in compare. The paper's by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The reset seed.")] = 0,
+    slots: Annotated[int, typer.Option(min=1, max=2000, help="Slots, one frame each.")] = 48,
+    scenario: shared.Scenario = None,
+    settings: shared.Settings = None,
+) -> None:
+    """Record an agent at work."""
+    from gymnasium.wrappers import RenderCollection
+    from PIL import Image
+
+    from mec_baselines import baseline_names
+    from mec_baselines.core.rollout import AgentError, play
+    from mec_bench.entrants import entrant
+    from mec_bench.task import Task
+    from mec_gym.core.storage import replacing
+
+    if out.suffix.lower() != ".gif":
+        raise ValueError(f"--out must end in .gif, got {out}")
+    task = Task.of(env, shared.env_arguments(scenario, settings), None)
+    player = entrant(agent or baseline_names(env)[0], task)
+    shared.prepare_folder(out.parent)
+    recorder = RenderCollection(task.single(render_mode="rgb_array"))
+    try:
+        play(recorder, player.build(recorder), [seed], slots)
+    except AgentError as error:
+        shared.finish([f"agent {player.name}, {error}"])
+    first, *rest = (Image.fromarray(frame) for frame in recorder.frame_list[1:])
+    with replacing(out) as file:
+        duration_ms = 1000 // recorder.metadata["render_fps"]
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=duration_ms, loop=0)
+    print(f"{out}: {slots} frames")

@@ -1,0 +1,86 @@
+"""Options and terminal output that the subcommands share."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Env = Annotated[str, typer.Argument(metavar="ENV", help="An id from `mec-gym list`.")]
+Scenario = Annotated[str | None, typer.Option(help="A scenario from `mec-gym list`.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="An argument of the env; may be repeated."),
+]
+Slots = Annotated[int | None, typer.Option(help="Slots per episode. The env's own by default.")]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+Jobs = Annotated[int | None, typer.Option(help="Local processes. One per core by default.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Use each experiment's smaller settings.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="tcp://HOST:PORT", help="Run on this Dask scheduler.")
+]
+
+
+def env_arguments(scenario: str | None, settings: list[str] | None) -> dict[str, Any]:
+    """The arguments for `make` from --scenario and --set."""
+    from mec_bench.task import assignments
+
+    return ({"scenario": scenario} if scenario else {}) | assignments(settings or [])
+
+
+def prepare_folder(folder: Path) -> None:
+    """Fail before the work, not after it, if the results cannot be written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write into the folder {folder}: {error.strerror}") from None
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], wrap: bool = False
+) -> None:
+    """Cells are plain text. Unless `wrap` is set, the table is as wide as it needs to be."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(*map(Text, header), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)  # type: ignore[arg-type]
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    if not wrap or not console.is_terminal:
+        console.width = 140 if wrap else 1000
+    print(title)
+    console.print(table)
+
+
+def finish(errors: Iterable[str]) -> None:
+    """Print what failed, and exit with 1 if anything did."""
+    lines = [f"error: {error}" for error in errors]
+    if lines:
+        typer.echo("\n".join(lines), err=True)
+        raise typer.Exit(1)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
+    """A bar on standard error, moved by calls with a label, the work done and the work in all."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda label, done, total: bar.update(
+            task, description=label, completed=done, total=total
+        )

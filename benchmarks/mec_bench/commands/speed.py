@@ -1,0 +1,28 @@
+"""`mec-gym speed`."""
+
+from typing import Annotated
+
+import typer
+
+from mec_bench.commands import shared
+
+
+def speed(
+    env: Annotated[str | None, typer.Argument(metavar="[ENV]", help="All by default.")] = None,
+    sweeps: Annotated[
+        bool, typer.Option("--sweeps", help="Measure how sweeps scale instead; takes minutes.")
+    ] = False,
+    json: shared.Json = False,
+) -> None:
+    """Measure speed and memory, each figure beside its baseline in the same run."""
+    from mec_bench.speed import measure
+
+    with shared.progress_bar() as progress:
+        figures = measure(env, sweeps, progress)
+    if json:
+        shared.print_json([figure.to_json() for figure in figures])
+    else:
+        header = "env", "figure", "measured", "baseline", "ratio", "target", ""
+        shared.print_table(
+            "One thread; actions are sampled beforehand.", header, [f.row() for f in figures]
+        )

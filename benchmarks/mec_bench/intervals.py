@@ -1,0 +1,44 @@
+"""Means with Student's 95% intervals."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+class Interval(NamedTuple):
+    """With one sample the half-width is NaN."""
+
+    mean: Any
+    half: Any
+
+    @property
+    def low(self) -> Any:
+        return self.mean - self.half
+
+    @property
+    def high(self) -> Any:
+        return self.mean + self.half
+
+    def text(self, form: str = ".5g", sign: str = "") -> str:
+        """Such as "12.3 ± 0.4". A percentage's half-width keeps the mean's decimals."""
+        spread = format(self.half, form if form.endswith("%") else ".2g")
+        spread = spread if form.endswith("%") else f"{float(spread):g}"
+        return format(self.mean, sign + form) + ("" if math.isnan(self.half) else f" ± {spread}")
+
+
+def interval(samples: Any) -> Interval:
+    """The mean over the first axis, and its interval."""
+    values = np.asarray(samples, dtype=float)
+    count, mean = len(values), values.mean(axis=0)
+    if count < 2:
+        return Interval(mean, mean * math.nan)
+    return Interval(mean, stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count))
+
+
+def gap(score: float, bound: float | None, sense: str) -> float | None:
+    """How far a score falls short of the bound, relative to the bound's size."""
+    if not bound:
+        return None
+    return float((score - bound) / abs(bound) * (1 if sense == "min" else -1))

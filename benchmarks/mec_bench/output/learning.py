@@ -1,0 +1,54 @@
+"""The learning curve of a run folder."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from mec_agents.store import Run
+from mec_agents.training import CURVE_SEEDS, LOG
+from mec_baselines import baseline_names, bound
+from mec_bench.entrants import entrant, evaluate
+from mec_bench.output.figures import (
+    BOUND,
+    add_legend,
+    log_scale_if_wide,
+    metric_label,
+    panels,
+    styles,
+)
+from mec_bench.task import Task
+from mec_gym.core.storage import replacing
+
+
+class LearningCurve:
+    """Draws learning.png, with the paper's agent and the bound on the curve's own seeds."""
+
+    def __init__(self, run: Run, folder: Path) -> None:
+        self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
+        self._name = f"guided {run.algo}" if run.guided else run.algo
+        self._paper, env = baseline_names(run.env)[0], self._task.vector(1)
+        played = evaluate(self._task, entrant(self._paper, self._task), CURVE_SEEDS)
+        self._score = played.metrics["score"].mean()
+        self._bound = float(np.mean([bound(env, seed) for seed in CURVE_SEEDS]))
+        self.caption = f"{self._paper} {self._score:.5g}, bound {self._bound:.5g}"
+        self._drawn_bytes = 0
+
+    def refresh(self) -> None:
+        """Draw again if the log has grown."""
+        log = self._folder / LOG
+        if log.stat().st_size == self._drawn_bytes:
+            return
+        self._drawn_bytes = log.stat().st_size
+        rows = list(csv.DictReader(log.read_text().splitlines()))
+        steps, scores = ([float(row[key]) for row in rows] for key in ("steps", "score"))
+        (figure, (axes,)), style = panels(1), styles([self._paper, self._name])
+        axes.plot(steps, scores, label=self._name, **style[self._name])
+        axes.axhline(self._score, label=self._paper, color=style[self._paper]["color"])
+        axes.axhline(self._bound, label="bound", **BOUND)
+        axes.set(xlabel="training steps", ylabel=metric_label(self._task.system, "score"))
+        axes.ticklabel_format(axis="x", scilimits=(0, 4))
+        log_scale_if_wide(axes, [*scores, self._bound])
+        add_legend(figure)
+        with replacing(self._folder / "learning.png") as file:
+            figure.savefig(file, format="png")

@@ -1,0 +1,35 @@
+"""Speed and memory, always as a ratio to a baseline that is measured in the same run."""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+
+from threadpoolctl import threadpool_limits
+
+from mec_bench.speed import environments, sweeps
+from mec_bench.speed.figure import Figure, Targets
+from mec_bench.systems import folder_of
+from mec_gym import env_ids
+
+
+def measure(
+    env_id: str | None, of_sweeps: bool, progress: Callable[[str, float, float], None]
+) -> list[Figure]:
+    """The figures of one env or of all, or else those of sweeps."""
+    names, figures = [env_id] if env_id else env_ids(), []
+    folders = [folder_of(name) for name in names]
+    if of_sweeps:
+        progress("sweeps", 0, 1)
+        return list(sweeps.figures(names[0]))
+    with threadpool_limits(1):
+        for index, (name, folder) in enumerate(zip(names, folders, strict=True)):
+            progress(name, index, len(names))
+            targets = Targets()
+            if (folder / "speed.py").exists():
+                targets = import_module(f"mec_bench.systems.{folder.name}.speed").TARGETS
+            figures += environments.figures(name, targets)
+            figures += targets.solvers(name)
+            if find_spec("stable_baselines3"):
+                figures.append(environments.collection(name))
+    progress("done", 1, 1)
+    return figures

@@ -1,0 +1,110 @@
+"""The figures that every environment has."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mec_baselines import baseline_names, make_baseline
+from mec_bench.speed.figure import Figure, Targets, race
+from mec_gym.core.registry import system_class
+
+_STEPS, _ENVS = 100, 256
+
+
+def _stepper(env: Any) -> Callable[[], None]:
+    """Takes `_STEPS` steps with actions that were sampled beforehand, resets included."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    single = not hasattr(env, "num_envs")
+    distinct = _STEPS if single else 4
+    actions = [env.action_space.sample() for _ in range(distinct)] * (_STEPS // distinct)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if single and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def _with_agent(envs: Any, name: str) -> Callable[[], None]:
+    agent, (observations, _), state = make_baseline(name, envs), envs.reset(seed=0), None
+
+    def run() -> None:
+        nonlocal observations, state
+        for _ in range(_STEPS):
+            actions, state = agent.predict(observations, state)
+            observations = envs.step(actions)[0]
+
+    return run
+
+
+def _peaks_kb(make: Callable[[], Any], rounds: int) -> list[float]:
+    """The most memory held while building an env, and then during each round of steps."""
+    tracemalloc.start()
+    run, peaks = _stepper(make()), np.zeros(rounds)
+    for index in range(rounds):
+        tracemalloc.reset_peak()
+        run()
+        peaks[index] = tracemalloc.get_traced_memory()[1] / 1024
+    tracemalloc.stop()
+    return peaks.tolist()
+
+
+def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
+    envs = [
+        gymnasium.make("CartPole-v1"),
+        gymnasium.make(env_id),
+        gymnasium.make_vec(env_id, _ENVS),
+    ]
+    cart, single, vector = (_STEPS / seconds for seconds in race(*map(_stepper, envs)))
+    yield Figure(env_id, "single env", "steps/s", single, cart, "CartPole", targets.single)
+    yield Figure(
+        env_id, f"{_ENVS} envs", "steps/s", vector * _ENVS, cart, "CartPole", targets.vector
+    )
+    if targets.batched_agent:
+        name = baseline_names(env_id)[0]
+        runners = _with_agent(gymnasium.make_vec(env_id, _ENVS), name), _stepper(envs[2])
+        both, alone = (_STEPS * _ENVS / seconds for seconds in race(*runners))
+        label = f"{name} with {_ENVS} envs"
+        yield Figure(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+
+    # The first size argument counts the devices. Sixteen envs keep Python's share of the time small.
+    fields = system_class(env_id).config_class.model_fields
+    size = next(name for name in fields if name.startswith("num_"))
+    makers = [
+        lambda count=count: gymnasium.make_vec(env_id, 16, **{size: count})
+        for count in (10 * fields[size].default, fields[size].default)
+    ]
+    large, small = (1e6 * s / _STEPS for s in race(*(_stepper(make()) for make in makers)))
+    yield Figure(env_id, f"time at 10 × {size}", "µs", large, small, "default", at_most=12)
+    large, small = (_peaks_kb(make, 1)[0] for make in makers)
+    yield Figure(env_id, f"memory at 10 × {size}", "KB", large, small, "default", at_most=12)
+    peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50), 200)
+    late, early = max(peaks[100:]), max(peaks[:100])
+    yield Figure(
+        env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.02
+    )
+
+
+def collection(env_id: str) -> Figure:
+    """How fast PPO fills its rollout buffer from 64 envs."""
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from mec_agents.vec_env import make_vec_env
+
+    def collector(envs: Any) -> Callable[[], Any]:
+        model = PPO("MlpPolicy", envs, n_steps=32, seed=0, device="cpu")
+        _, callback = model._setup_learn(10**9)
+        return lambda: model.collect_rollouts(envs, callback, model.rollout_buffer, 32)
+
+    dummy = DummyVecEnv([lambda: gymnasium.make(env_id)] * 64)
+    native, plain = (
+        32 * 64 / s for s in race(collector(make_vec_env(env_id, 64)), collector(dummy))
+    )
+    return Figure(env_id, "PPO collecting, 64 envs", "steps/s", native, plain, "DummyVecEnv", 2)

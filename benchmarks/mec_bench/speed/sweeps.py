@@ -1,0 +1,46 @@
+"""How a sweep scales with processes and with cells."""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+from mec_baselines import baseline_names
+from mec_bench.speed.figure import Figure
+from mec_bench.study.plan import read_study
+from mec_bench.study.running import Workers, run_missing
+
+
+def _seconds(env_id: str, instances: int, slots: int, jobs: int) -> float:
+    """Run 20 cells per instance of an env's first agent."""
+    with tempfile.TemporaryDirectory() as name:
+        path = Path(name, "study.toml")
+        path.write_text(
+            f'env = "{env_id}"\nagents = ["{baseline_names(env_id)[0]}"]\nseeds = 20\n'
+            f"slots = {slots}\ngrid.instance_seed = {list(range(instances))}\n"
+        )
+        began = time.perf_counter()
+        tally = run_missing([(read_study(path), Path(name))], Workers(jobs, None))
+        if tally.errors:
+            raise RuntimeError(tally.errors[0])
+        return time.perf_counter() - began
+
+
+def _peak_kb(env_id: str, instances: int) -> float:
+    tracemalloc.start()
+    _seconds(env_id, instances, 2, jobs=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1024
+
+
+def figures(env_id: str) -> Iterator[Figure]:
+    _seconds(env_id, 1, 2, jobs=1)  # Compiles.
+    slots = int(100 * 10 / _seconds(env_id, 1, 100, jobs=1))  # About 80 s on one process.
+    two, one = (160 * 60 / _seconds(env_id, 8, slots, jobs) for jobs in (2, 1))
+    yield Figure(env_id, "sweep on two processes", "cells/min", two, one, "one process", 1.7)
+    many, few = _peak_kb(env_id, 100), _peak_kb(env_id, 10)
+    yield Figure(
+        env_id, "scheduler's memory, 2,000 cells", "KB", many, few, "200 cells", at_most=1.5
+    )

@@ -1,0 +1,1 @@
+"""Studies: grids of cells that are run once, stored and reported."""

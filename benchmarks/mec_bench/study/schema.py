@@ -1,0 +1,65 @@
+"""What a study file may hold."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from mec_gym.core.config import ONE_OR_MORE, Count, Seed, Settings
+from mec_gym.core.names import unknown
+
+Names = Annotated[tuple[str, ...], *ONE_OR_MORE]
+Values = Annotated[list[Any], Field(min_length=1)]
+
+
+class _Table(Settings):
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise unknown("key", key, cls.model_fields)
+        return table
+
+
+class Training(_Table):
+    """An agent that is trained at every point of the grid."""
+
+    name: str | None = None
+    algo: str = "ppo"
+    guided: bool = False
+    steps: int | None = None
+    seed: Seed = 0
+    hyper: dict[str, Any] = {}
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{'guided ' * self.guided}{self.algo} (seed {self.seed})"
+
+
+class Plot(_Table):
+    y: str = "score"
+    # Against the grid's first key, or against time as the value, its running mean or its sum.
+    kind: Literal["grid", "time", "running", "total"] = "grid"
+    relative_to: str | None = None  # An agent whose value each is divided by.
+    label: str | None = None
+
+
+class Experiment(_Table):
+    name: str = "study"
+    env: Names
+    scenario: Names = ("default",)
+    agents: tuple[str, ...] | None = None
+    train: tuple[Training, ...] = ()
+    seeds: Count | Annotated[tuple[Seed, ...], Field(min_length=1)] = 5
+    slots: Annotated[Seed, Field(ge=1)] | None = None
+    bound: bool = False
+    set: dict[str, Any] = {}
+    grid: dict[str, Values] = {}
+    cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1)] = ({},)
+    agent_grid: dict[str, Values] = {}
+    plots: tuple[Plot, ...] = (Plot(),)
+    quick: dict[str, Any] = {}
+
+    @property
+    def seed_list(self) -> range | tuple[int, ...]:
+        return range(self.seeds) if isinstance(self.seeds, int) else self.seeds

@@ -1,0 +1,66 @@
+"""EnergyBudget-v0's speed targets."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from mec_baselines import make_baseline
+from mec_bench.speed.figure import Figure, Targets, race
+
+
+def _numpy_cgba(params: Any, slot: Any) -> None:
+    """CGBA(0) at the lowest clocks, with every device's best response in array operations."""
+    access, hauled = (
+        np.sqrt(slot.task_mb[:, None] / slot.efficiency),
+        np.sqrt(slot.task_mb)[:, None],
+    )
+    computing = np.sqrt(slot.task_mcycles)[:, None] * params.root_unsuitability
+    (devices, stations), per_room = access.shape, params.servers_per_room
+    speed, everyone = 1e3 * params.cores * params.frequency_ghz[0], np.arange(devices)
+    generator = np.random.default_rng(0)
+    station = generator.integers(stations, size=devices)
+    server = params.room_of_station[station] * per_room + generator.integers(per_room, size=devices)
+
+    def costs(weights: Any, chosen: Any, capacity: Any) -> Any:
+        own = weights * (chosen[:, None] == np.arange(len(capacity)))
+        return weights * (own.sum(axis=0) - own + weights) / capacity
+
+    while True:
+        link = costs(access, station, params.access_mhz) + costs(
+            hauled, station, params.fronthaul_mbps
+        )
+        work = costs(computing, server, speed)
+        rooms = work.reshape(devices, -1, per_room)
+        offers = link + rooms.min(axis=2)[:, params.room_of_station]
+        gains = link[everyone, station] + work[everyone, server] - offers.min(axis=1)
+        mover = gains.argmax()
+        if gains[mover] <= 1e-12:
+            return
+        station[mover] = offers[mover].argmin()
+        room = params.room_of_station[station[mover]]
+        server[mover] = room * per_room + rooms[mover, room].argmin()
+
+
+def _solvers(env_id: str) -> Iterator[Figure]:
+    def decision(devices: int, **options: Any) -> tuple[Any, Any, Any]:
+        env = gymnasium.make(env_id, num_devices=devices).unwrapped
+        agent, observation = (
+            make_baseline("bdma", env, initial_queue=30, **options),
+            env.reset(seed=0)[0],
+        )
+        return env, observation, partial(agent.predict, observation, agent.predict(observation)[1])
+
+    env, observation, once = decision(100, rounds=1)
+    loop = partial(_numpy_cgba, env.system.params, env.decode(observation))
+    own, plain = (1e6 * seconds for seconds in race(once, loop))
+    yield Figure(env_id, "CGBA, 100 devices", "µs", own, plain, "NumPy loop", at_most=1 / 20)
+    large, small = (
+        1e3 * seconds for seconds in race(decision(1000)[2], decision(100)[2], rounds=3)
+    )
+    yield Figure(env_id, "bdma decision, 1,000 devices", "ms", large, small, "100 devices")
+
+
+TARGETS = Targets(single=0.3, vector=1.5, solvers=_solvers)

@@ -1,0 +1,113 @@
+"""The steps of `lyapunov` through `scipy.optimize`: the baseline for its speed and its results."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize, minimize_scalar
+
+from mec_gym.core.layout import Array, Floats
+
+
+class Reference:
+    """One slot's problem at given prices on energy."""
+
+    def __init__(self, params: Any, slot: Any, shadow: Floats) -> None:
+        self.params, self.shadow, self.requests = params, shadow, slot.requests_per_s
+        self.service = params.device_requests_per_s * (1 - slot.device_load)
+        self.local_w = params.device_power_w * (1 - slot.device_load) ** 3
+        self.fog = params.fog_requests_per_s * (1 - float(slot.fog_load))
+        self.snr = params.mean_gain[:, None] * slot.fading / params.noise_w
+        self.bits = self.requests * params.request_bits * params.slot_s
+        self.drop = params.drop_cost * self.requests * params.slot_s
+        self.at_hand = np.minimum(slot.battery, params.max_energy_j)
+
+    def shares(
+        self, owner: Array, power: Floats, branches: Iterable[Array]
+    ) -> tuple[float, Floats, Floats]:
+        """SP1 by SLSQP, once for each choice of the devices that run locally. Return the best."""
+        params, count = self.params, len(self.requests)
+        tones = params.subcarrier_hz * np.log2(1 + power * self.snr[owner, np.arange(len(owner))])
+        rate, watts = np.bincount(owner, tones, count), np.bincount(owner, power, count)
+        upload = np.divide(self.bits, rate, out=np.zeros(count), where=rate > 0)
+        most_fog = np.minimum(params.max_utilisation * rate * params.slot_s / self.bits, 1)
+        most_local = np.minimum(params.max_utilisation * self.service / self.requests, 1)
+        best = np.inf, np.zeros(count), np.zeros(count)
+
+        def energy(z: Floats, on: Array) -> Floats:
+            return (
+                on * self.local_w / (self.service - z[:count] * self.requests)
+                + watts * upload * z[count:]
+            )
+
+        def cost(z: Floats, on: Array) -> float:
+            x, y = z[:count], z[count:]
+            load = min(y @ self.requests, 0.999 * self.fog)
+            fog_s = (2 * self.fog - load) / (2 * self.fog * (self.fog - load))
+            delay = x / (self.service - x * self.requests) + y * (y * upload + fog_s)
+            return params.weight @ (delay + self.drop * (1 - x - y)) + self.shadow @ energy(z, on)
+
+        def slack(z: Floats, on: Array) -> Floats:
+            room = params.max_utilisation * self.fog - z[count:] @ self.requests
+            return np.r_[1 - z[:count] - z[count:], self.at_hand - energy(z, on), room]
+
+        for wanted in branches:
+            on = wanted & (self.local_w / self.service < self.at_hand)
+            high = np.r_[on * most_local, most_fog]
+            limits = {"type": "ineq", "fun": slack, "args": (on,)}
+            found = minimize(
+                cost, 0.2 * high, (on,), "SLSQP", bounds=Bounds(0, high), constraints=limits
+            )
+            if found.fun < best[0] and slack(found.x, on).min() > -1e-6:
+                best = found.fun, found.x[:count], found.x[count:]
+        return best
+
+    def radio_cost(self, device: int, share: float, power: Floats, snr: Floats) -> float:
+        """The objective (35) over ν."""
+        upload = (
+            share * self.bits[device] / (self.params.subcarrier_hz * np.log2(1 + power * snr).sum())
+        )
+        return upload * (self.shadow[device] * power.sum() + self.params.weight[device] * share)
+
+    def counts(self, fog: Floats) -> Array:
+        """SP2″: a scalar search for each device and count, and then a small integer program."""
+        (devices, tones), most = self.snr.shape, self.params.max_power_w
+        table = np.tile((self.params.weight * fog * self.drop)[:, None], tones + 1)
+        for device, count in np.ndindex(devices, tones):
+            snr = np.full(count + 1, self.snr[device].mean())
+            table[device, count + 1] = minimize_scalar(
+                lambda p, i=device, g=snr: self.radio_cost(i, fog[i], np.full(len(g), p), g),
+                bounds=(1e-9 * most, most),
+            ).fun
+        one_each = LinearConstraint(np.kron(np.eye(devices), np.ones(tones + 1)), 1, 1)
+        in_all = LinearConstraint(np.tile(np.arange(tones + 1), devices), 0, tones)
+        chosen = milp(table.ravel(), integrality=1, bounds=(0, 1), constraints=[one_each, in_all]).x
+        return chosen.reshape(table.shape).argmax(axis=1)
+
+    def powers(self, device: int, share: float, tones: Array) -> Floats:
+        """SP2‴ by L-BFGS-B, without the limit on energy."""
+        most, snr = self.params.max_power_w, self.snr[device, tones]
+        start, limits = np.full(len(snr), 0.3), Bounds(1e-9, 1)
+        return (
+            most
+            * minimize(
+                lambda p: self.radio_cost(device, share, most * p, snr), start, bounds=limits
+            ).x
+        )
+
+    def decide(self) -> float:
+        """Alternate the steps until they settle, with one start for each solve of SP1."""
+        devices, tones = self.snr.shape
+        fog, lowest = np.full(devices, 0.7), np.inf
+        while True:
+            counts, owner, power = self.counts(fog), np.full(tones, -1), np.zeros(tones)
+            for pair in np.argsort(-self.snr, axis=None):
+                device, tone = divmod(pair, tones)
+                if owner[tone] < 0 < counts[device]:
+                    owner[tone], counts[device] = device, counts[device] - 1
+            for device in np.unique(owner[owner >= 0]):
+                power[owner == device] = self.powers(device, fog[device], owner == device)
+            value, _, fog = self.shares(owner.clip(0), power, [np.ones(devices, bool)])
+            if not value < lowest - 1e-3 * abs(value):
+                return min(value, lowest)
+            lowest = value

@@ -1,0 +1,68 @@
+"""One configuration of one environment."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from mec_gym.core.registry import episode_slots, system_class
+from mec_gym.core.system import System
+
+
+class Task(NamedTuple):
+    env_id: str
+    arguments: Mapping[str, Any]
+    slots: int
+
+    @classmethod
+    def of(cls, env_id: str, arguments: Mapping[str, Any], slots: int | None) -> "Task":
+        """Check everything, input files included."""
+        system_class(env_id).from_arguments(arguments)
+        if slots is not None and not (isinstance(slots, int) and 1 <= slots <= 10**8):
+            raise ValueError(f"slots must be a whole number from 1 to 100,000,000, got {slots!r}")
+        return cls(env_id, dict(arguments), slots or episode_slots(env_id))
+
+    @property
+    def system(self) -> type[System[Any]]:
+        return system_class(self.env_id)
+
+    def single(self, **extra: Any) -> Any:
+        return gymnasium.make(self.env_id, max_episode_steps=self.slots, **self.arguments, **extra)
+
+    def vector(self, count: int) -> Any:
+        return gymnasium.make_vec(
+            self.env_id, count, max_episode_steps=self.slots, **self.arguments
+        )
+
+
+def _value(text: str) -> Any:
+    """JSON, or numbers with commas between them, or else the text itself."""
+    literals = {"None": None, "True": True, "False": False}
+    try:
+        return literals[text] if text in literals else json.loads(text)
+    except ValueError as error:
+        if text.startswith(("[", "{")):
+            raise ValueError(f"{text} is not valid JSON: {error}") from None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        return text
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """Read NAME=VALUE texts. A name with dots, such as `price.column`, sets a key of a table."""
+    values: dict[str, Any] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise ValueError(f"expected NAME=VALUE, got {text!r}")
+        *parents, last = name.strip().split(".", 2)
+        table = values
+        for parent in parents:
+            known = table.get(parent, {})
+            table[parent] = known if isinstance(known, dict) else {"path": known}
+            table = table[parent]
+        table[last] = _value(value.strip())
+    return values
