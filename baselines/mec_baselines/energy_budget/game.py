@@ -1,4 +1,4 @@
-"""P2-A as a weighted congestion game, and four ways to play it.
+"""P2-A as a weighted congestion game, and three ways to play it.
 
 The total latency is the sum over resources of `slowness * (sum of the users' weights) ** 2`.
 """
@@ -19,8 +19,6 @@ from mec_gym.systems.energy_budget.dynamics import (
     speed_mcycles_per_s,
 )
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
-
-_MAX_SWEEPS = 50
 
 
 class Game(NamedTuple):
@@ -84,17 +82,17 @@ def latency_s(game: Game) -> float:
 
 
 @jitable
-def _resources(game: Game, station: int, server: int) -> tuple[int, int, int]:
+def resources_of(game: Game, station: int, server: int) -> tuple[int, int, int]:
     return station, game.stations + station, 2 * game.stations + server
 
 
 @jitable
-def _move(game: Game, device: int, station: int, server: int) -> None:
+def move(game: Game, device: int, station: int, server: int) -> None:
     if game.station[device] >= 0:
-        for resource in _resources(game, game.station[device], game.server[device]):
+        for resource in resources_of(game, game.station[device], game.server[device]):
             game.load[resource] -= game.weight[resource, device]
             game.others[resource, device] = 1.0
-    for resource in _resources(game, station, server):
+    for resource in resources_of(game, station, server):
         game.load[resource] += game.weight[resource, device]
         game.others[resource, device] = 0.0
     game.station[device], game.server[device] = station, server
@@ -110,13 +108,13 @@ def _cost(game: Game, resource: int, device: int, crowd: float) -> float:
 
 @jitable
 def _choice_cost(game: Game, device: int, station: int, server: int, crowd: float) -> float:
-    access, fronthaul, computing = _resources(game, station, server)
+    access, fronthaul, computing = resources_of(game, station, server)
     link = _cost(game, access, device, crowd) + _cost(game, fronthaul, device, crowd)
     return link + _cost(game, computing, device, crowd)
 
 
 @routine
-def _best_response(params: Params, game: Game, device: int, crowd: float) -> tuple[int, int, float]:
+def best_response(params: Params, game: Game, device: int, crowd: float) -> tuple[int, int, float]:
     best_station, best_server, lowest = 0, 0, math.inf
     for first in range(0, params.cores.size, params.servers_per_room):
         server, least = first, math.inf
@@ -143,7 +141,7 @@ def _random_choice(params: Params, game: Game, stream: Stream, index: int) -> tu
 def scatter(params: Params, game: Game, stream: Stream) -> None:
     """ROPT: every device takes a random station and a random server that it reaches."""
     for device in range(game.station.size):
-        _move(game, device, *_random_choice(params, game, stream, device))
+        move(game, device, *_random_choice(params, game, stream, device))
 
 
 @routine
@@ -177,8 +175,8 @@ def cgba(params: Params, game: Game, slack: float) -> int:
                 mover, largest = device, now - best[device]
         if mover < 0:
             return moves
-        station, server, _ = _best_response(params, game, mover, 1.0)
-        _move(game, mover, station, server)
+        station, server, _ = best_response(params, game, mover, 1.0)
+        move(game, mover, station, server)
         moves += 1
 
 
@@ -199,20 +197,6 @@ def mcba(params: Params, game: Game, stream: Stream, proposals: int, temperature
             change < 30.0 * warmth
             and uniform(stream, 4 * step + 1) * (1 + math.exp(change / warmth)) < 1
         ):
-            _move(game, device, station, server)
+            move(game, device, station, server)
             moves += 1
     return moves
-
-
-@routine
-def descend(params: Params, game: Game) -> None:
-    """Let each device in turn take the choice that adds least to the total, until none moves."""
-    for _sweep in range(_MAX_SWEEPS):
-        settled = True
-        for device in range(game.station.size):
-            station, server, _ = _best_response(params, game, device, 2.0)
-            if station != game.station[device] or server != game.server[device]:
-                _move(game, device, station, server)
-                settled = False
-        if settled:
-            break
