@@ -48,7 +48,7 @@ def _draw_network(pen: Any, scene: Scene) -> None:
     colours = {g.name: _COLOURS[index % len(_COLOURS)] for index, g in enumerate(scene.groups)}
     largest = max((flow.amounts.max(initial=0.0) for flow in scene.flows), default=0.0)
     widest = float(np.clip(70 / max(map(len, places.values())), 0.8, 6))
-    opacity = int(np.clip(2200 / np.sqrt(max(map(len, places.values())) * 16), 25, 170))
+    opacity = int(np.clip(3600 / np.sqrt(max(map(len, places.values())) * 16), 25, 170))
     for flow in scene.flows:
         colour = (*ImageColor.getrgb(colours[flow.target]), opacity)
         for source, target, amount in zip(flow.sources, flow.targets, flow.amounts, strict=True):

@@ -37,6 +37,7 @@ def best_dual(
     multipliers: Mapping[str, Multiplier],
     rounds: int,
     final_step: float = 1e-3,
+    momentum: float = 0.85,
 ) -> float:
     """The highest mean of `term` that a supergradient ascent meets.
 
@@ -51,20 +52,22 @@ def best_dual(
     evaluate, prices = RowKernel(system, term, layout, layout), np.zeros((len(slots), layout.size))
     for name, multiplier in multipliers.items():
         prices[:, layout.spans[name]] = np.clip(multiplier.start, multiplier.low, multiplier.high)
-    best, squares = -math.inf, {}
+    rows = {name: 1 if one.over == "episode" else len(slots) for name, one in multipliers.items()}
+    best, squares, headings = -math.inf, {}, dict.fromkeys(multipliers, 0.0)
     for count in range(rounds):
         slack = evaluate((), slots, prices)
         best = max(best, layout.field(slack, "value").mean())
         for name, (over, _, step, low, high) in multipliers.items():
-            values, excess = prices[:, layout.spans[name]], slack[:, layout.spans[name]]
-            if over == "episode":
-                excess = excess.mean(axis=0)
+            span = layout.spans[name]
+            excess = slack[:, span].mean(axis=0) if over == "episode" else slack[:, span].copy()
             square = (excess**2).mean(axis=0) if over == "falling" else excess**2
             squares[name] = 0.9 * squares[name] + 0.1 * square if count else square
-            shrunk = step * final_step ** (count / rounds)
-            values += shrunk * excess / (np.sqrt(squares[name]) + 1e-100)
+            headings[name] = momentum * headings[name] + (1 - momentum) * excess
+            shrunk = step * final_step ** (count / rounds) / (np.sqrt(squares[name]) + 1e-100)
+            values = prices[: rows[name], span] + shrunk * headings[name]
             if over == "falling":
-                for path in values.T:
-                    path[:] = isotonic_regression(path, increasing=False).x
-            np.clip(values, low, high, out=values)
+                values = np.transpose(
+                    [isotonic_regression(p, increasing=False).x for p in values.T]
+                )
+            prices[:, span] = np.clip(values, low, high)
     return best

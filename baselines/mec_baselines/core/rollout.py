@@ -69,7 +69,8 @@ def play(
             where = f"seed {seeds[0]}" if count == 1 else f"seeds {list(seeds)}"
             raise AgentError(f"{where}, slot {slot}: {type(error).__name__}: {error}") from error
         starts = np.zeros(count, dtype=bool)
-        values = info | agent.metrics(state) if isinstance(agent, Baseline) else info
+        own = agent.metrics(state) if isinstance(agent, Baseline) else {}
+        values = info | ({name: own[name][0] for name in own} if single else own)
         if not slot:
             names = [name for name in values if name[0] != "_"]
             sums = np.zeros((len(ends), len(names), count))

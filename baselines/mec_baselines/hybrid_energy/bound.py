@@ -74,4 +74,4 @@ def bound(system: HybridEnergy, traffic: Floats) -> float:
         "energy": Multiplier("falling", 0.5 * per_j, 0.2 * per_j),
         "budget": Multiplier("episode", 0.0, 0.1 * per_dollar, high=params.overspend_penalty),
     }
-    return -best_dual(system, traffic, _term, Dual, multipliers, rounds=300)
+    return -best_dual(system, traffic, _term, Dual, multipliers, rounds=400, momentum=0.5)

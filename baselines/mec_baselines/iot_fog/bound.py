@@ -158,4 +158,6 @@ def bound(system: IoTFog, traffic: Floats) -> float:
         "energy": Multiplier("episode", 0.1 * per_j, 0.08 * per_j),
         "fog": Multiplier("slot", 0.1 * per_request, 0.2 * per_request),
     }
-    return best_dual(system, traffic, _term, Dual, multipliers, rounds=18, final_step=0.03)
+    return best_dual(
+        system, traffic, _term, Dual, multipliers, rounds=18, final_step=0.03, momentum=0
+    )

@@ -50,10 +50,15 @@ def print_table(
     """Cells are plain text. Unless `wrap` is set, the table is as wide as it needs to be."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Column, Table
     from rich.text import Text
 
-    table = Table(*map(Text, header), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)  # type: ignore[arg-type]
+    table = Table(
+        *(Column(Text(name)) for name in header),
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for row in rows:
         table.add_row(*map(Text, row))
     console = Console()

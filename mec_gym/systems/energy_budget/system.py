@@ -86,7 +86,8 @@ class EnergyBudget(System[EnergyBudgetConfig]):
         access_mbps = params.access_mhz.sum() * middle(config.access_bps_per_hz)
         sending = middle(config.task_mb) * (1 / access_mbps + 1 / params.fronthaul_mbps.sum())
         speed = 1e3 * params.cores.sum() * middle(config.frequency_ghz) * middle(config.suitability)
-        return float(config.num_devices**2 * (sending + middle(config.task_mcycles) / speed))
+        crowd = max(config.num_devices, len(params.cores))  # Fewer devices leave resources idle.
+        return float(config.num_devices * crowd * (sending + middle(config.task_mcycles) / speed))
 
     def input_means(self) -> dict[str, Any]:
         return {"price": np.mean(self.config.price_trend), "load": middle(self.config.task_mb)}

@@ -93,6 +93,7 @@ class IoTFog(System[IoTFogConfig]):
         return {"shares": (0.0, 1.0), "power_w": (0.0, self.config.max_power_w)}
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
+        slot = slot._replace(fog_load=slot.fog_load.reshape(1))  # As kernels see a scalar.
         fog_s = shared_delay_s(self.params, slot, decision)
         return sum(device_outcome(self.params, slot, decision, device, fog_s)[:2])
 

@@ -22,44 +22,53 @@ class Reference:
         self.drop = params.drop_cost * self.requests * params.slot_s
         self.at_hand = np.minimum(slot.battery, params.max_energy_j)
 
+    def _radio(self, owner: Array, power: Floats) -> tuple[Floats, Floats]:
+        """Each device's time and energy to send all of its input."""
+        count, snr = len(self.requests), power * self.snr[owner, np.arange(len(owner))]
+        rate = np.bincount(owner, self.params.subcarrier_hz * np.log2(1 + snr), count)
+        upload = np.divide(self.bits, rate, out=np.zeros(count), where=rate > 0)
+        return upload, upload * np.bincount(owner, power, count)
+
+    def _energy(self, z: Floats, on: Array, radio: tuple[Floats, Floats]) -> Floats:
+        x, y = z.reshape(2, -1)
+        return on * self.local_w / (self.service - x * self.requests) + radio[1] * y
+
+    def _cost(self, z: Floats, on: Array, radio: tuple[Floats, Floats]) -> float:
+        x, y = z.reshape(2, -1)
+        load = min(y @ self.requests, 0.999 * self.fog)
+        fog_s = (2 * self.fog - load) / (2 * self.fog * (self.fog - load))
+        delay = x / (self.service - x * self.requests) + y * (y * radio[0] + fog_s)
+        weighted = self.params.weight @ (delay + self.drop * (1 - x - y))
+        return weighted + self.shadow @ self._energy(z, on, radio)
+
+    def _slack(self, z: Floats, on: Array, radio: tuple[Floats, Floats]) -> Floats:
+        x, y = z.reshape(2, -1)
+        room = self.params.max_utilisation * self.fog - y @ self.requests
+        return np.r_[1 - x - y, self.at_hand - self._energy(z, on, radio), room]
+
+    def priced(self, owner: Array, power: Floats, local: Floats, fog: Floats) -> float:
+        """The objective (26) over ν."""
+        return self._cost(np.r_[local, fog], local > 0, self._radio(owner, power))
+
     def shares(
         self, owner: Array, power: Floats, branches: Iterable[Array]
-    ) -> tuple[float, Floats, Floats]:
-        """SP1 by SLSQP, once for each choice of the devices that run locally. Return the best."""
-        params, count = self.params, len(self.requests)
-        tones = params.subcarrier_hz * np.log2(1 + power * self.snr[owner, np.arange(len(owner))])
-        rate, watts = np.bincount(owner, tones, count), np.bincount(owner, power, count)
-        upload = np.divide(self.bits, rate, out=np.zeros(count), where=rate > 0)
-        most_fog = np.minimum(params.max_utilisation * rate * params.slot_s / self.bits, 1)
-        most_local = np.minimum(params.max_utilisation * self.service / self.requests, 1)
-        best = np.inf, np.zeros(count), np.zeros(count)
+    ) -> tuple[float, Floats]:
+        """SP1 by SLSQP, once for each choice of the devices that run locally.
 
-        def energy(z: Floats, on: Array) -> Floats:
-            return (
-                on * self.local_w / (self.service - z[:count] * self.requests)
-                + watts * upload * z[count:]
-            )
-
-        def cost(z: Floats, on: Array) -> float:
-            x, y = z[:count], z[count:]
-            load = min(y @ self.requests, 0.999 * self.fog)
-            fog_s = (2 * self.fog - load) / (2 * self.fog * (self.fog - load))
-            delay = x / (self.service - x * self.requests) + y * (y * upload + fog_s)
-            return params.weight @ (delay + self.drop * (1 - x - y)) + self.shadow @ energy(z, on)
-
-        def slack(z: Floats, on: Array) -> Floats:
-            room = params.max_utilisation * self.fog - z[count:] @ self.requests
-            return np.r_[1 - z[:count] - z[count:], self.at_hand - energy(z, on), room]
-
+        Return the best value and its fog shares.
+        """
+        radio, limit = self._radio(owner, power), self.params.max_utilisation
+        most_fog = (radio[0] > 0) / np.maximum(radio[0] / (limit * self.params.slot_s), 1)
+        most_local = np.minimum(limit * self.service / self.requests, 1)
+        best = np.inf, 0 * most_fog
         for wanted in branches:
             on = wanted & (self.local_w / self.service < self.at_hand)
             high = np.r_[on * most_local, most_fog]
-            limits = {"type": "ineq", "fun": slack, "args": (on,)}
-            found = minimize(
-                cost, 0.2 * high, (on,), "SLSQP", bounds=Bounds(0, high), constraints=limits
-            )
-            if found.fun < best[0] and slack(found.x, on).min() > -1e-6:
-                best = found.fun, found.x[:count], found.x[count:]
+            slack = {"type": "ineq", "fun": self._slack, "args": (on, radio)}
+            box = Bounds(0, high)
+            found = minimize(self._cost, 0.2 * high, (on, radio), bounds=box, constraints=slack)
+            if found.fun < best[0] and self._slack(found.x, on, radio).min() > -1e-6:
+                best = found.fun, found.x[len(on) :]
         return best
 
     def radio_cost(self, device: int, share: float, power: Floats, snr: Floats) -> float:
@@ -107,7 +116,7 @@ class Reference:
                     owner[tone], counts[device] = device, counts[device] - 1
             for device in np.unique(owner[owner >= 0]):
                 power[owner == device] = self.powers(device, fog[device], owner == device)
-            value, _, fog = self.shares(owner.clip(0), power, [np.ones(devices, bool)])
+            value, fog = self.shares(owner.clip(0), power, [np.ones(devices, bool)])
             if not value < lowest - 1e-3 * abs(value):
                 return min(value, lowest)
             lowest = value

@@ -1,0 +1,197 @@
+import json
+import re
+import signal
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mec_bench
+from helpers import COMMAND, run_command, start, wait_for
+from mec_bench.output.tables import Table
+from mec_bench.study.plan import read_study
+from mec_bench.study.running import Workers, run_missing
+
+STUDY = """
+env = "MultiServer-v0"
+agents = ["lyapunov", "greedy"]
+seeds = 3
+slots = 30
+bound = true
+grid.num_devices = [2, 3]
+agent_grid.V = [1e-8, 1e-6]
+"""
+SLOW = 'env = "MultiServer-v0"\nagents = ["slow:Slow", "random"]\nseeds = 30\nslots = 10\n'
+SLOW_AGENT = """
+import multiprocessing, os, pathlib, time
+
+class Slow:
+    def predict(self, observation):
+        time.sleep(0.01)
+        fuse = pathlib.Path(__file__).with_name("fuse")
+        if multiprocessing.parent_process() and fuse.exists():
+            fuse.unlink(missing_ok=True)
+            os._exit(1)
+        return observation[:25]
+"""
+
+pytestmark = pytest.mark.xdist_group("studies")
+
+
+def write(folder, text, name="study.toml", encoding="utf-8"):
+    (folder / name).write_bytes(text.encode(encoding))
+    return folder / name
+
+
+def run(path, out):
+    return run_missing([(read_study(path), out)], Workers(1, None))
+
+
+def scores(out):
+    return pd.read_csv(out / "results.csv").query("metric == 'score'").value.tolist()
+
+
+def cell_times(out):
+    return {path: path.stat().st_mtime_ns for path in out.glob("cells/*.json")}
+
+
+def test_a_sweep_equals_compare_and_writes_every_form(tmp_path):
+    frame = mec_bench.sweep(write(tmp_path, STUDY), out := tmp_path / "out")
+    point = json.dumps({"num_devices": 3, "V": 1e-6})
+    found = (
+        frame[(frame.point == point) & (frame.metric == "score")].groupby("agent").value.apply(list)
+    )
+    direct = mec_bench.compare(
+        "MultiServer-v0", "lyapunov:V=1e-6,greedy", seeds=3, slots=30, num_devices=3
+    )
+    assert found["lyapunov"] == direct.episodes["lyapunov:V=1e-6"].metrics["score"].tolist()
+    assert found["bound"] == direct.bounds
+    row = pd.read_csv(out / "summary.csv").set_index(["point", "agent"]).loc[point, "greedy"]
+    paired = row.difference, row.difference_low, row.difference_high
+    assert paired == pytest.approx(direct.difference("greedy", "lyapunov:V=1e-6"))
+    assert len(cell_times(out)) == 2 * 3 * (2 + 1 + 1)  # V changes neither greedy nor the bound.
+    assert {path.suffix for path in out.glob("figures/*")} == {".png", ".pdf"}
+    assert r"\toprule" in (out / "tables.tex").read_text()
+    assert set(re.findall(r'(?:src|href)="(\w+)', (out / "report.html").read_text())) == {"data"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_windows_files_read_the_same(tmp_path, encoding):
+    plain = read_study(write(tmp_path, STUDY))
+    assert read_study(write(tmp_path, STUDY.replace("\n", "\r\n"), encoding=encoding)) == plain
+
+
+def test_keys_follow_contents_and_formats_are_checked(tmp_path):
+    text, out = (
+        'env = "MultiServer-v0"\nagents = ["greedy"]\nseeds = 2\nslots = 5\n',
+        tmp_path / "out",
+    )
+    write(tmp_path, "sun\n1\n2\n", "a.csv"), write(tmp_path, "sun\n1\n2\n", "b.csv")
+    assert run(write(tmp_path, text + 'set.harvest = "a.csv"'), out).computed == 2
+    path = write(tmp_path, text + 'set.harvest = "b.csv"')
+    assert run(path, out).computed == 0
+    damaged = next(iter(cell_times(out)))
+    damaged.write_text('{"form')
+    assert run(path, out).computed == 1
+    damaged.write_text('{"format": 2}')
+    with pytest.raises(ValueError, match="format 2.*upgrade"):
+        run(path, out)
+    write(tmp_path, "sun\n1\n30\n", "b.csv")
+    assert run(path, out).computed == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("seed = 3", "did you mean 'seeds'"),
+        ("seeds = 0", "key seeds"),
+        ("grid.num_devices = [2, -1]", "num_devices"),
+        ("grid.num_devices = 2", "key grid.num_devices"),
+        ("agent_grid.W = [1]", "agent_grid.W"),
+        ('agents = ["gredy"]', "greedy"),
+        ('plots = [{ y = "scor" }]', "plots.y"),
+        ("train = [{ step = 5 }]", "steps"),
+        ('set.price = "none.csv"', "none.csv"),
+        ("seeds = ", "line"),
+    ],
+)
+def test_the_whole_file_is_checked_first(tmp_path, line, message):
+    text = (
+        f'env = "MultiServer-v0"\n[[experiment]]\nname = "a"\n[[experiment]]\nname = "b"\n{line}\n'
+    )
+    with pytest.raises(ValueError, match=message):
+        mec_bench.sweep(write(tmp_path, text), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_training_cells_and_names_that_stay_plain_text(tmp_path):
+    name = r"=1+<script>$\\x_{&%"
+    text = f'title = "{name}"\nenv = "MultiServer-v0"\nagents = ["greedy"]\nseeds = 2\nslots = 9\n'
+    text += (
+        f'train = [{{ name = "{name}", steps = 100, hyper.rollout = 2, hyper.batch_size = 64 }}]\n'
+    )
+    text += 'plots = [{}, { kind = "running" }]'
+    frame = mec_bench.sweep(write(tmp_path, text), out := tmp_path / "out")
+    assert (
+        set(frame.agent) == {"greedy", r"'=1+<script>$\x_{&%"}
+        and len(list(out.glob("runs/*"))) == 1
+    )
+    assert "<script>" not in (out / "report.html").read_text()
+    escaped = r"=1+\textless{}script\textgreater{}\$\textbackslash{}x\_\{\&\%"
+    assert escaped in (out / "tables.tex").read_text()
+    assert "{[}a{]}" in Table("", ["[a]"], []).latex()
+
+
+@pytest.fixture(scope="module")
+def slow(tmp_path_factory):
+    """A folder with a slow study, and its scores from an unbroken run."""
+    folder = tmp_path_factory.mktemp("slow")
+    write(folder, SLOW_AGENT, "slow.py")
+    mec_bench.sweep(write(folder, SLOW), folder / "unbroken")
+    return folder, scores(folder / "unbroken")
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_broken_sweep_does_only_what_is_missing(slow, how, tmp_path):
+    words = "sweep", slow[0] / "study.toml", "--out", tmp_path, "--jobs", 2
+    process = start(*COMMAND, *words)
+    wait_for(lambda: len(cell_times(tmp_path)) > 4, process)
+    process.send_signal(how)
+    assert process.wait(30) != 0
+    before = cell_times(tmp_path)
+    assert len(before) < 60
+    assert f"{60 - len(before)} computed" in run_command(*words[:-1], 1).stdout
+    assert before.items() <= cell_times(tmp_path).items() and scores(tmp_path) == slow[1]
+
+
+def test_a_lost_local_worker_is_replaced(slow, tmp_path):
+    (slow[0] / "fuse").touch()
+    mec_bench.sweep(slow[0] / "study.toml", tmp_path, jobs=2)
+    assert not (slow[0] / "fuse").exists() and scores(tmp_path) == slow[1]
+
+
+def test_dask_gives_the_local_scores_although_a_worker_is_killed(slow, tmp_path):
+    dask, meeting = Path(sys.executable).with_name("dask"), tmp_path / "scheduler.json"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    processes = [
+        start(dask, "scheduler", *local, "--port", 0, "--scheduler-file", meeting, cwd=tmp_path)
+    ]
+    try:
+        wait_for(lambda: meeting.exists() and meeting.read_text().endswith("}"), processes[0])
+        address, out = json.loads(meeting.read_text())["address"], tmp_path / "out"
+        for _ in range(2):
+            processes.append(
+                start(dask, "worker", address, *local, "--no-nanny", "--nthreads", 1, cwd=tmp_path)
+            )
+        processes.append(
+            start(*COMMAND, "sweep", slow[0] / "study.toml", "--out", out, "--scheduler", address)
+        )
+        wait_for(lambda: len(cell_times(out)) > 8, processes[-1])
+        processes[1].kill()
+        assert len(cell_times(out)) < 60
+        assert processes[-1].wait(120) == 0 and scores(out) == slow[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

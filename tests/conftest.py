@@ -1,0 +1,37 @@
+import os
+import re
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import mec_gym
+import sensors  # noqa: F401  The example system joins every test that runs over the registry.
+
+os.environ["SDL_VIDEODRIVER"] = "dummy"
+os.environ["OMP_NUM_THREADS"] = "1"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=mec_gym.env_ids())
+def env_id(request):
+    return request.param
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep each system's tests in one process, so that its kernels are compiled once."""
+    for item in items:
+        letters = re.sub("[^a-z]", "", item.nodeid.lower())
+        for name in mec_gym.env_ids():
+            if name.split("-")[0].lower() in letters:
+                item.add_marker(pytest.mark.xdist_group(name))
+                break

@@ -1,0 +1,95 @@
+"""What many tests use."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from hypothesis import strategies as st
+
+import mec_gym
+from mec_baselines import make_baseline
+from mec_gym.core.registry import system_class
+
+ROOT = Path(__file__).parents[1]
+BUILT_IN = [
+    name for name in mec_gym.env_ids() if system_class(name).__module__.startswith("mec_gym")
+]
+COMMAND = [sys.executable, "-m", "mec_bench"]
+
+
+def takes(env_id, argument):
+    return argument in system_class(env_id).config_class.model_fields
+
+
+def size_argument(env_id):
+    return "num_devices" if takes(env_id, "num_devices") else "num_cells"
+
+
+def random_actions(env, count, seed=0):
+    shape = (count, *env.action_space.shape)
+    return np.random.default_rng(seed).uniform(-1, 1, shape).astype(np.float32)
+
+
+@st.composite
+def box_points(draw, size, count=12):
+    """Sequences of actions in which entries are often at the box's corners or tied."""
+    generator = np.random.default_rng(draw(st.integers(0, 2**32)))
+    actions = generator.uniform(-1, 1, (count, size))
+    for action in actions:
+        special = draw(st.sampled_from([(-1,), (1,), (-1, 1), (-1, 0, 1), (-1 + 1e-7, 1)]))
+        chosen = generator.random(size) < draw(st.sampled_from([0, 0.3, 0.9, 1]))
+        action[chosen] = generator.choice(special, chosen.sum())
+    return actions.astype(np.float32)
+
+
+def true_slot(env):
+    """A copy of the env's own float64 values."""
+    inner = env.unwrapped
+    return inner.system.slot.view(inner.batch.values[0].copy())
+
+
+def transitions(env, actions, seed=0):
+    """Yield the slot, the decision, the `info` and the next slot of each step."""
+    env.reset(seed=seed)
+    for action in actions:
+        before = true_slot(env)
+        info = env.step(action)[4]
+        yield before, env.unwrapped.last_decision, info, true_slot(env)
+
+
+def agent_steps(env_id, name, slots, options=None, seed=0, **arguments):
+    """Yield the env, the slot that the agent saw, its decision, its state and the `info`."""
+    env = gymnasium.make(env_id, **arguments)
+    agent, state = make_baseline(name, env, **options or {}), None
+    observation, _ = env.reset(seed=seed)
+    for _ in range(slots):
+        seen = env.unwrapped.decode(observation)
+        action, state = agent.predict(observation, state)
+        observation, *_, info = env.step(action)
+        yield env.unwrapped, seen, env.unwrapped.last_decision, agent.memory.view(state[0][0]), info
+
+
+def run_command(*words, cwd=None, expect=0):
+    done = subprocess.run([*COMMAND, *map(str, words)], cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == expect, done.stderr
+    return done
+
+
+def start(*words, cwd=None):
+    quiet = subprocess.DEVNULL
+    environment = os.environ | {"PYTHONPATH": str(cwd or "")}
+    return subprocess.Popen(
+        list(map(str, words)), cwd=cwd, env=environment, stdout=quiet, stderr=quiet
+    )
+
+
+def wait_for(condition, process, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process.poll() is None, "the process ended too early"
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

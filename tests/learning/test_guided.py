@@ -1,0 +1,104 @@
+import json
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+import mec_agents
+import mec_bench
+from helpers import BUILT_IN, ROOT, random_actions
+from mec_agents import Guided, GuidedVector, store, tuned
+from mec_agents.vec_env import make_vec_env
+from mec_baselines import baseline_names
+from mec_baselines.core.rollout import play
+
+SHIPPED = ROOT / "agents/mec_agents/pretrained"
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_wrappers_agree_and_prices_matter(name):
+    env, envs = Guided(gymnasium.make(name)), GuidedVector(gymnasium.make_vec(name, 2))
+    check_env(env, skip_render_check=True)
+    env.reset(seed=1), envs.reset(seed=0)
+    for actions in random_actions(envs, 10):
+        single, batch = env.step(actions[1]), envs.step(actions)
+        assert np.array_equal(single[0], batch[0][1]) and single[1] == batch[1][1]
+    with pytest.raises(ValueError, match="NaN"):
+        env.step(actions[0] * np.nan)
+    used = []
+    for level in (-1, 1):
+        env.reset(seed=0)
+        used.append(sum(env.step(0 * actions[0] + level)[4]["used_j"] for _ in range(30)))
+    assert used[0] > used[1]
+
+
+@pytest.mark.parametrize("guided", [False, True])
+def test_the_native_vec_env_of_multi_server_is_sb3s_own_but_for_infos(guided):
+    def make():
+        env = gymnasium.make("MultiServer-v0", max_episode_steps=4)
+        return Guided(env) if guided else env
+
+    native, dummy = (
+        make_vec_env("MultiServer-v0", 3, guided=guided, max_episode_steps=4),
+        DummyVecEnv([make] * 3),
+    )
+    native.seed(5), dummy.seed(5)
+    assert np.array_equal(native.reset(), dummy.reset())
+    for actions in random_actions(native.envs, 9):
+        own, other = native.step(actions), dummy.step(actions)
+        np.testing.assert_equal(own[:3], other[:3])
+        for info, expected in zip(own[3], other[3], strict=True):
+            assert info.get("TimeLimit.truncated", False) == expected["TimeLimit.truncated"]
+            np.testing.assert_equal(
+                info.get("terminal_observation"), expected.get("terminal_observation")
+            )
+
+
+def test_multi_server_twins_meet_the_same_traffic():
+    envs = make_vec_env("MultiServer-v0", 4, twins=2)
+    envs.seed(0)
+    first, second, third, _ = envs.reset()
+    assert np.array_equal(first, second) and not np.array_equal(first, third)
+
+
+def test_fitting_improves_green_edges_price_rule():
+    envs = gymnasium.make_vec("GreenEdge-v0", 4)
+    rules = tuned.fit(envs.system, 60), np.array([0.9, 0.175, 0.85])
+    fitted, start = (
+        play(envs, tuned.Tuned(envs.system, c), range(4), 60).metrics["score"] for c in rules
+    )
+    assert fitted.mean() < start.mean()
+
+
+@pytest.mark.parametrize("path", sorted(str(p.relative_to(SHIPPED)) for p in SHIPPED.glob("*/*/*")))
+def test_shipped_agents_give_their_recorded_score(path):
+    run, name = store.Run.read(SHIPPED / path), path.split("/")[-1]
+    env = gymnasium.make(run.env, **run.arguments)
+    assert store.shipped(env)[name] == SHIPPED / path
+    score = play(env, mec_agents.load(name, env), [0], run.slots).metrics["score"][0]
+    assert score == pytest.approx(run.scores[0], rel=2e-3)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_pretrained_agents_join_only_their_own_configuration(name):
+    names = list(mec_bench.compare(name, seeds=1, slots=1, bound=False).episodes)
+    assert names[0] == baseline_names(name)[0] and names[-3:] == ["ppo", "guided", "tuned"]
+    with pytest.raises(ValueError, match="mec-gym train"):
+        mec_agents.load("ppo", gymnasium.make(name, instance_seed=1))
+
+
+def test_shipped_multi_server_agents_need_no_torch_and_all_are_small():
+    code = (
+        "import sys, mec_bench; result = mec_bench.compare('MultiServer-v0', 'ppo,guided', slots=2);"
+        "import json; print(json.dumps([list(result.episodes), 'torch' in sys.modules]))"
+    )
+    assert json.loads(subprocess.check_output([sys.executable, "-c", code])) == [
+        ["ppo", "guided"],
+        False,
+    ]
+    assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 10_000_000

@@ -1,0 +1,100 @@
+"""The shared numerics, and how the package loads."""
+
+import os
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from scipy import stats
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+from helpers import BUILT_IN, random_actions
+from mec_gym.core.action import best_scored
+from mec_gym.core.jit import kernel
+from mec_gym.core.maths import log, small_exp
+from mec_gym.core.randomness import fill_poisson, fork, normal, poisson_cdf, uniform
+
+
+def python(code, cwd=None, **variables):
+    command, environment = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.check_output(command, cwd=cwd, env=environment, text=True).strip()
+
+
+def test_draws_follow_their_distributions():
+    stream, index = np.array([1], np.uint64), np.arange(20_000)
+    assert stats.kstest(uniform(stream, index), "uniform").pvalue > 0.001
+    assert stats.kstest(normal(stream, index), "norm").pvalue > 0.001
+    across_slots = uniform(fork(stream, index), 0 * index)
+    assert abs(np.corrcoef(across_slots[1:], across_slots[:-1])[0, 1]) < 0.03
+    for mean in (0, 5, 500):
+        cdf = poisson_cdf(mean)
+        np.testing.assert_allclose(cdf, stats.poisson.cdf(np.arange(len(cdf)), mean), atol=1e-12)
+    counts = np.empty(5000)
+    with np.errstate(over="ignore"):
+        fill_poisson(counts, stream[0], poisson_cdf(5), 1.0)
+    assert (counts.mean(), counts.var()) == pytest.approx((5, 5), rel=0.05)
+
+
+def test_log_and_exp_agree_with_numpy():
+    values = np.r_[np.geomspace(1e-300, 1e300, 999), np.linspace(0.5, 2, 999)]
+    np.testing.assert_allclose([log(value) for value in values], np.log(values), rtol=1e-15)
+    small = np.linspace(-10, 10, 999)
+    np.testing.assert_allclose(small_exp(small), np.exp(small), rtol=1e-12)
+
+
+def test_the_best_score_is_numpys_argmax():
+    @kernel
+    def best(scores):
+        return best_scored(scores)
+
+    levels = np.array([-2, -1, -1e-30, -0.0, 0.0, 1e-40, 0.3, 1], np.float32)
+    for scores in np.random.default_rng(0).choice(levels, (500, 5)):
+        assert best(scores) == scores.argmax()
+
+
+def test_importing_is_light():
+    heavy = "numba", "scipy", "pandas", "pydantic", "torch", "matplotlib"
+    assert python(f"import sys, mec_gym; print([m for m in {heavy} if m in sys.modules])") == "[]"
+    assert python("import sys, mec_bench.cli; print('numpy' in sys.modules)") == "False"
+
+
+def test_the_cache_notices_a_changed_callee_and_may_be_unwritable(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        "from callee import value\nfrom mec_gym.core.jit import kernel\n"
+        "@kernel\ndef run():\n    return value()\n"
+    )
+    for number in ("1", "22"):
+        source = (
+            f"from mec_gym.core.jit import jitable\n@jitable\ndef value():\n    return {number}\n"
+        )
+        (tmp_path / "callee.py").write_text(source)
+        assert python("import caller; print(caller.run())", tmp_path) == number
+    # A file where each cache folder should be is unwritable even for root.
+    blocked = tmp_path / "blocked"
+    blocked.mkdir()
+    (blocked / "__pycache__").touch()
+    for name in ("caller.py", "callee.py"):
+        (blocked / name).write_bytes((tmp_path / name).read_bytes())
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked / "caller.py")
+    )
+    assert python("import caller; print(caller.run())", blocked, **nowhere) == "22"
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_spawned_processes_give_the_same_steps(name):
+    native = gymnasium.make_vec(name, 1)
+    native.reset(seed=3)
+    actions = random_actions(native, 1)[0]
+    expected = native.step(actions)[0]
+    spawned = gymnasium.make_vec(name, 1, "async", {"context": "spawn"})
+    spawned.reset(seed=3)
+    assert np.array_equal(spawned.step(actions)[0], expected)
+    spawned.close()
+    sb3 = SubprocVecEnv([lambda: gymnasium.make(f"mec_gym:{name}")], start_method="spawn")
+    sb3.seed(3)
+    sb3.reset()
+    assert np.array_equal(sb3.step(actions)[0], expected)
+    sb3.close()

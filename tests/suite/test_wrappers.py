@@ -1,0 +1,157 @@
+"""The wrappers, the per-device agents and rendering."""
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.wrappers import RecordVideo
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+
+import mec_gym
+from helpers import BUILT_IN, random_actions, size_argument, transitions, true_slot
+from mec_gym.wrappers import (
+    DictAction,
+    DictObservation,
+    DiscreteAction,
+    Forecast,
+    MultiDiscreteAction,
+)
+
+DISCRETE = ["GreenEdge-v0", "MultiServer-v0", "EnergyBudget-v0"]
+PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0"]
+
+
+def test_dict_forms_carry_the_physical_values(env_id):
+    plain, named = gymnasium.make(env_id), DictObservation(DictAction(gymnasium.make(env_id)))
+    named.reset(seed=0)
+    for _, decision, info, after in transitions(plain, random_actions(plain, 10)):
+        action = {k: v.astype(named.action_space[k].dtype) for k, v in decision._asdict().items()}
+        assert action in named.action_space
+        observation, *_, own = named.step(action)
+        assert own["objective"] == pytest.approx(info["objective"], rel=1e-4)
+        assert observation in named.observation_space
+        for name, values in observation.items():
+            scale = plain.unwrapped.system.codings[name].scale
+            np.testing.assert_allclose(values, getattr(after, name), 1e-3, 1e-5 * scale)
+    named.step(named.action_space.sample())
+    first = next(iter(action))
+    for bad in ({}, action | {first: action[first] * np.nan}, action | {first: action[first][1:]}):
+        with pytest.raises(ValueError, match=first):
+            named.step(bad)
+
+
+def test_a_choice_out_of_range_is_refused():
+    env = DictAction(gymnasium.make("MultiServer-v0"))
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="from 0 to 4"):
+        env.step({"option": [0, 1, 2, 3, 5]})
+
+
+def test_forecasts(env_id):
+    exact, noisy = Forecast(gymnasium.make(env_id), 3), Forecast(gymnasium.make(env_id), 3, 0.2)
+    pairs, truths = [(exact.reset(seed=0)[0], noisy.reset(seed=0)[0])], []
+    for action in random_actions(exact, 400):
+        pairs.append((exact.step(action)[0], noisy.step(action)[0]))
+        truths.append(true_slot(exact))
+    assert all(pair[1] in noisy.observation_space for pair in pairs)
+    for name in exact.forecast(pairs[0][0]):
+        truth = np.array([getattr(slot, name) for slot in truths])
+        told, guessed = (
+            np.array([exact.forecast(p[i])[name][2] for p in pairs[:398]]) for i in (0, 1)
+        )
+        np.testing.assert_allclose(told, truth[2:], 1e-4, 1e-5 * truth.mean())
+        ratios = guessed[told > 0] / told[told > 0]
+        assert (ratios.mean(), ratios.std()) == pytest.approx((1, 0.2), abs=0.03)
+
+
+@pytest.mark.parametrize("name", DISCRETE)
+def test_masked_choices_are_carried_out_and_maskable_ppo_trains(name):
+    env = MultiDiscreteAction(gymnasium.make(name, num_devices=3))
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(30):
+        masks = np.split(env.action_masks().astype(np.int8), np.cumsum(env.action_space.nvec)[:-1])
+        action, busy = env.action_space.sample(tuple(masks)), getattr(true_slot(env), "task", 1) > 0
+        env.step(action)
+        decision = env.unwrapped.last_decision
+        taken = (
+            decision.station * 16 + decision.server if name == "EnergyBudget-v0" else decision[0]
+        )
+        assert np.array_equal(taken[busy], action[:3][busy])
+    model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
+    observation, _ = env.reset(seed=0)
+    picks = model.predict(observation, action_masks=env.action_masks())[0]
+    assert env.action_masks()[picks + np.cumsum([0, *env.action_space.nvec[:-1]])].all()
+    with pytest.raises(ValueError, match="not in"):
+        env.step(env.action_space.nvec)
+
+
+def test_dqn_learns_a_small_multi_server():
+    env = DiscreteAction(
+        gymnasium.make("MultiServer-v0", num_devices=2, num_servers=1, task_probability=0.9)
+    )
+    assert env.action_space.n == 9
+    env.reset(seed=0)
+    assert env.action_masks().tolist() == [False] * 8 + [True]
+    options = {"gamma": 0.5, "learning_rate": 3e-3, "target_update_interval": 100, "seed": 0}
+    model, drops = DQN("MlpPolicy", env, exploration_fraction=0.5, **options).learn(2000), 0
+    observation, _ = env.reset(seed=0)
+    for _ in range(200):
+        observation, *_, info = env.step(model.predict(observation, deterministic=True)[0])
+        drops += info["dropped_tasks"]
+    assert drops < 20  # Random picks drop about 120.
+    with pytest.raises(ValueError, match="num_devices"):
+        DiscreteAction(gymnasium.make("MultiServer-v0", num_devices=20))
+    with pytest.raises(ValueError, match="no discrete form"):
+        MultiDiscreteAction(gymnasium.make("IoTFog-v0"))
+
+
+@pytest.mark.parametrize("name", PER_DEVICE)
+def test_device_agents(name):
+    def make():
+        return mec_gym.parallel_env(name, num_devices=4, max_episode_steps=25)
+
+    parallel_api_test(make(), num_cycles=30)
+    parallel_seed_test(make, num_cycles=10)
+    agents, central = make(), gymnasium.make(name, num_devices=4)
+    agents.reset(seed=1), central.reset(seed=1)
+    for action in random_actions(central, 25):
+        observations, rewards, *_ = agents.step(agents.split(action))
+        observation, reward, *_ = central.step(action)
+        assert sum(rewards.values()) == pytest.approx(reward)
+        assert np.array_equal(agents.state(), observation)
+        assert all(seen in agents.observation_space(a) for a, seen in observations.items())
+        assert observations["device_2"][0] == observation[2]
+    assert not agents.agents
+
+
+def test_a_subcarriers_owner_sets_its_power():
+    env = mec_gym.parallel_env("IoTFog-v0", num_devices=2, num_subcarriers=2)
+    env.reset(seed=0)
+    env.step({"device_0": [0, 0, 0, 1, -1, 1, 1], "device_1": [0, 0, 0, -1, 1, -1, -1]})
+    assert env.central.unwrapped.last_decision.power_w == pytest.approx([0.2, 0])
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_rendering(name, tmp_path):
+    size = {size_argument(name): 3}
+    text, plain = gymnasium.make(name, render_mode="ansi", **size), gymnasium.make(name, **size)
+    video = RecordVideo(gymnasium.make(name, render_mode="rgb_array", **size), str(tmp_path))
+    human = gymnasium.make(name, render_mode="human", **size)
+    objectives, frames = [], []
+    for env in (text, plain, video, human):
+        env.reset(seed=0)
+    for action in random_actions(plain, 2):
+        objectives.append(plain.step(action)[4]["objective"])
+        assert (
+            text.step(action)[4]["objective"]
+            == video.step(action)[4]["objective"]
+            == objectives[-1]
+        )
+        assert f"{np.mean(objectives):.5g}" in text.render()
+        frames.append(video.render())
+    assert frames[0].shape == (480, 800, 3) and not np.array_equal(*frames)
+    human.step(action)
+    human.close(), video.close()
+    assert next(tmp_path.glob("*.mp4")).stat().st_size > 1000

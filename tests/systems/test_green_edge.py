@@ -1,0 +1,175 @@
+import itertools
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
+
+import mec_bench
+from helpers import agent_steps, box_points, transitions
+from mec_baselines import bound
+from mec_baselines.green_edge.rounding import rcrdr
+from mec_gym.core.batch import episode_traffic
+from mec_gym.core.jit import kernel
+
+ENV = "GreenEdge-v0"
+TINY = {"num_devices": 4, "num_front": 2, "num_backend": 1, "front_gcycles": 0.36}
+PRICES = [None, [-1, 0, 4]]
+
+
+def paper_terms(env, slot):
+    """Each task's cost on each node with no green energy, and a green joule's saving."""
+    c, weights = env.config, env.system.params
+    fronts, nodes = c.num_front, c.num_front + c.num_backend + 1
+    cost, saving = np.zeros((c.num_devices, nodes)), np.zeros((c.num_devices, fronts))
+    for i, n in np.ndindex(cost.shape):
+        seconds = slot.input_kb[i] * 8000 / (slot.uplink_mbps[i, n] * 1e6)
+        seconds += slot.output_kb[i] * 8000 / (slot.downlink_mbps[i, n] * 1e6)
+        if n < fronts:
+            money = slot.price[n] * 5 * slot.input_kb[i] * 0.005
+            saving[i, n] = weights.energy_weight[i] * slot.price[n] * (5 - 0.5)
+        elif n < nodes - 1:
+            money = slot.price[n] * slot.input_kb[i] * 0.015
+        else:
+            money = slot.input_kb[i] * 0.5
+        cost[i, n] = weights.latency_weight[i] * seconds + weights.energy_weight[i] * money
+    return cost, saving
+
+
+def assignment_value(env, slot, nodes, green, bonus=0.0):
+    """The cost of an assignment that uses at most `green`, or exactly that with no `bonus`."""
+    cost, saving = paper_terms(env, slot)
+    total = sum(cost[i, n] for i, n in enumerate(nodes))
+    for front, left in enumerate(green):
+        worth = saving[:, front] + np.broadcast_to(bonus, len(green))[front]
+        for i in sorted(np.flatnonzero(nodes == front), key=lambda i: -worth[i]):
+            given = min(left, slot.input_kb[i] * 0.005) * (np.isscalar(bonus) or worth[i] > 0)
+            total, left = total - given * worth[i], left - given
+    return total
+
+
+def capacities(config):
+    return [config.front_gcycles] * config.num_front + [config.backend_gcycles] * config.num_backend
+
+
+def fits(env, slot, nodes):
+    room = capacities(env.config)
+    return all(slot.gcycles[nodes == n].sum() <= size * (1 + 2e-6) for n, size in enumerate(room))
+
+
+def relaxed(env, slots, bonus=0.0):
+    """The LP over consecutive slots, in the variables x and g of the paper, by SciPy."""
+    fronts, costs, shares, limits, spends = env.config.num_front, [], [], [], []
+    for slot in slots:
+        cost, saving = paper_terms(env, slot)
+        (devices, nodes), each = cost.shape, np.eye(len(cost))
+        costs.append(np.r_[cost.ravel(), -(saving + bonus).ravel()])
+        shares.append(np.c_[np.kron(each, np.ones(nodes)), np.zeros((devices, saving.size))])
+        room = np.c_[np.kron(slot.gcycles, np.eye(nodes)[:-1]), np.zeros((nodes - 1, saving.size))]
+        tied = np.c_[
+            -np.kron(np.diag(slot.input_kb * 0.005), np.eye(fronts, nodes)), np.eye(saving.size)
+        ]
+        limits.append((np.r_[room, tied], np.r_[capacities(env.config), np.zeros(saving.size)]))
+        spends.append(np.c_[np.zeros((fronts, cost.size)), np.tile(np.eye(fronts), devices)])
+    so_far = sparse.kron(np.tri(len(slots)), spends[0])
+    energy = np.cumsum([slots[0].battery, *(slot.harvest for slot in slots[:-1])], axis=0)
+    upper = sparse.vstack([sparse.block_diag([a for a, _ in limits]), so_far])
+    sides = np.concatenate([*(b for _, b in limits), energy.ravel()])
+    equal = sparse.block_diag(shares)
+    return linprog(np.concatenate(costs), upper, sides, equal, np.ones(equal.shape[0]))
+
+
+@given(box_points(85), st.sampled_from(PRICES), st.sampled_from([1.0, 0.6]))
+def test_steps_are_feasible_and_follow_the_paper(actions, price, chance):
+    env = gymnasium.make(ENV, price=price, task_probability=chance).unwrapped
+    for slot, decision, info, after in transitions(env, actions):
+        nodes, green = decision.node.astype(int), decision.green_j
+        assert fits(env, slot, nodes)
+        demand = np.bincount(nodes, slot.input_kb * 0.005, 8)[:5]
+        assert (green >= 0).all() and (green <= np.minimum(demand, slot.battery) + 1e-9).all()
+        assert info["objective"] == pytest.approx(assignment_value(env, slot, nodes, green))
+        np.testing.assert_allclose(after.battery, slot.battery - green + slot.harvest, atol=1e-9)
+
+
+def test_traffic_has_the_ranges_of_table_ii():
+    system = gymnasium.make(ENV).unwrapped.system
+    slots = system.slot.view(episode_traffic(system, 0, 2000))
+    for values, limits in [
+        (slots.input_kb, (5000, 10000)),
+        (slots.output_kb / slots.input_kb, (0, 0.3)),
+        (slots.gcycles, (0.15, 0.2)),
+        (slots.uplink_mbps[..., :5], (250, 300)),
+        (slots.downlink_mbps[..., 5:7], (200, 250)),
+        (slots.uplink_mbps[..., 7], (90, 110)),
+        (slots.price[:, :5], (1, 2)),
+        (slots.price[:, 5:], (2, 3)),
+        (slots.harvest, (0, 80)),
+    ]:
+        assert (values.min(), values.max()) == pytest.approx(limits, abs=0.01 * np.ptp(limits))
+
+
+@pytest.mark.parametrize("price", PRICES)
+def test_the_relaxation_agrees_with_scipy(price):
+    for env, slot, decision, memory, _ in agent_steps(ENV, "jtoes", 8, price=price, num_devices=16):
+        best = relaxed(env, [slot], slot.battery / 7)
+        cost, saving = paper_terms(env, slot)
+        value = (cost * memory.fractions).sum()
+        for front, left in enumerate(slot.battery):
+            worth = saving[:, front] + left / 7
+            for i in np.argsort(-worth):
+                given = min(left, memory.fractions[i, front] * slot.input_kb[i] * 0.005) * (
+                    worth[i] > 0
+                )
+                value, left = value - given * worth[i], left - given
+        assert value == pytest.approx(best.fun, rel=1e-7)
+        rounded = assignment_value(
+            env, slot, decision.node.astype(int), slot.battery, slot.battery / 7
+        )
+        assert memory.p2_objective == pytest.approx(7 * rounded, rel=1e-6)
+
+
+@pytest.mark.parametrize("price", PRICES)
+def test_opt_agrees_with_enumeration(price):
+    for env, slot, _, memory, info in agent_steps(ENV, "jtoes-opt", 6, price=price, **TINY):
+        every = [np.array(nodes) for nodes in itertools.product(range(4), repeat=4)]
+        feasible = [nodes for nodes in every if fits(env, slot, nodes)]
+        best = min(assignment_value(env, slot, n, slot.battery, slot.battery / 7) for n in feasible)
+        reached = info["objective"] - slot.battery @ env.last_decision.green_j / 7
+        assert reached == pytest.approx(best, rel=1e-5, abs=1e-4) and memory.mip_gap < 1e-5
+
+
+def test_rcrdr_keeps_its_marginals():
+    @kernel
+    def frequencies(fractions):
+        counts = np.zeros(fractions.size)
+        for stream in range(40_000):
+            counts[rcrdr(fractions, np.uint64(stream))] += 1 / 40_000
+        return counts
+
+    for fractions in ([0.1, 0, 0.25, 0.6, 0.05], [0.0, 1.0], [0.5, 0.5, 0]):
+        np.testing.assert_allclose(frequencies(np.array(fractions)), fractions, atol=0.008)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"scenario": "solar"}, {"num_devices": 30}])
+def test_the_bound_is_just_under_the_episodes_lp(arguments):
+    env = gymnasium.make(ENV, **arguments).unwrapped
+    slots = [env.system.slot.view(row) for row in episode_traffic(env.system, 0, 48)]
+    assert 0.99 < bound(env, 0, 48) / (relaxed(env, slots).fun / 48) <= 1 + 1e-9
+
+
+def test_the_rivals_rank_as_in_a_plain_implementation():
+    agents = mec_bench.compare(
+        ENV, "jtoes,jtoes-top,greedy,no-harvest,cloud", seeds=2, slots=250, bound=False
+    )
+    cost = {name: one["score"] for name, one in agents.to_json()["agents"].items()}
+    for name, low, high in [
+        ("jtoes-top", 0.93, 0.98),
+        ("greedy", 1.05, 1.4),
+        ("no-harvest", 2.3, 2.8),
+        ("cloud", 33, 45),
+    ]:
+        assert low < cost[name] / cost["jtoes"] < high
+    assert 0.4 < agents.episodes["jtoes"].metrics["repaired"].mean() < 0.6
