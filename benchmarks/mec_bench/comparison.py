@@ -17,6 +17,7 @@ from mec_bench import entrants
 from mec_bench.intervals import gap, interval
 from mec_bench.output.tables import Table, duration, write_csv
 from mec_bench.task import Task
+from mec_gym.core.batch import require_room
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,6 +131,7 @@ class Contest:
         agents: Agents,
         seeds: int | Sequence[int],
         slots: int | None,
+        bound: bool,
         arguments: Mapping[str, Any],
     ) -> None:
         self.task = Task.of(env_id, arguments, slots)
@@ -137,7 +139,9 @@ class Contest:
         if not 1 <= len(chosen) <= 100_000 or min(chosen) < 0 or len(set(chosen)) < len(chosen):
             raise ValueError("seeds must be from 1 to 100,000 different numbers, none negative")
         self.seeds = [int(seed) for seed in chosen]
-        self.task.vector(len(self.seeds))  # Refuses a batch that is too large.
+        self.bound, system = bound, self.task.vector(1).system
+        require_room(system, len(self.seeds), "seeds")
+        require_room(system, self.task.slots * bound, "with the bound, slots")
         if agents is None:
             agents = entrants.default_names(self.task)
         elif isinstance(agents, str):
@@ -148,7 +152,7 @@ class Contest:
         if not names or len({*names, "bound"}) <= len(names):
             raise ValueError(f"agents need different names other than 'bound', got {names}")
 
-    def run(self, bound: bool, progress: Progress | None = None) -> Comparison:
+    def run(self, progress: Progress | None = None) -> Comparison:
         episodes, errors, bounds = {}, {}, None
         each, done, label = len(self.seeds) * self.task.slots, 0, ""
 
@@ -156,7 +160,7 @@ class Contest:
             nonlocal done
             done += slots
             if progress:
-                progress(label, done, each * (len(self.players) + bound))
+                progress(label, done, each * (len(self.players) + self.bound))
 
         for index, player in enumerate(self.players):
             label = player.name
@@ -166,7 +170,7 @@ class Contest:
             except AgentError as error:
                 errors[label] = str(error)
             done = each * (index + 1)
-        if bound:
+        if self.bound:
             label, env, bounds = "bound", self.task.vector(1), []
             advance(0)
             # The kernels release the interpreter's lock, so threads help.
@@ -202,4 +206,4 @@ def compare(
     `agents` is a list, or a dict by name. Each is a name as on the command line, an object with
     `predict`, or a class or function that makes one.
     """
-    return Contest(env_id, agents, seeds, slots, arguments).run(bound)
+    return Contest(env_id, agents, seeds, slots, bound, arguments).run()

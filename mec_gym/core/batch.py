@@ -94,16 +94,21 @@ def _stepper(model: Model) -> Any:
     return kernel(step, allocates=False)
 
 
+def require_room(system: System[Any], count: int, what: str) -> None:
+    """Refuse `count` rows, before any is allocated, if they are too many."""
+    entries = count * (system.slot.size + system.action.size)
+    if entries > MAX_BATCH_ENTRIES:
+        raise ValueError(
+            f"{what}={count} is too large for this configuration: it needs {entries:,} "
+            f"numbers, and the limit is {MAX_BATCH_ENTRIES:,}"
+        )
+
+
 class Batch:
     """The changing state of `count` episodes."""
 
     def __init__(self, system: System[Any], count: int, what: str = "num_envs") -> None:
-        entries = count * (system.slot.size + system.action.size)
-        if entries > MAX_BATCH_ENTRIES:
-            raise ValueError(
-                f"{what}={count} is too large for this configuration: it needs {entries:,} "
-                f"numbers, and the limit is {MAX_BATCH_ENTRIES:,}"
-            )
+        require_room(system, count, what)
         self.system = system
         self.clocks = np.zeros(count, dtype=_CLOCK)
         self.values = np.zeros((count, system.slot.size))
@@ -163,5 +168,6 @@ def sample_traffic(system: System[Any], keys: Any, slots: Any) -> Floats:
 
 def episode_traffic(system: System[Any], seed: int, slots: int) -> Floats:
     """A row for each slot that an agent will meet after `reset(seed=seed)`."""
+    require_room(system, slots, "slots")
     key = seeding.np_random(seed)[0].bit_generator.random_raw()
     return sample_traffic(system, key, np.arange(slots))

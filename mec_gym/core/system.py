@@ -84,8 +84,8 @@ class System(ABC, Generic[C]):
             settings = {**cls.scenarios[scenario].settings, **settings}
         for name in settings:
             if name not in cls.config_class.model_fields:
-                others = ["scenario", "render_mode", "max_episode_steps"]
-                raise unknown("argument", name, [*cls.config_class.model_fields, *others])
+                others = {"scenario", "render_mode", "max_episode_steps"} - {name}
+                raise unknown("argument", name, [*cls.config_class.model_fields, *sorted(others)])
         return checked(cls.config_class, settings)
 
     @classmethod

@@ -65,8 +65,8 @@ def _draw_network(pen: Any, scene: Scene) -> None:
             box = x - radius, y - radius, x + radius, y + radius
             pen.ellipse([_ZOOM * value for value in box], fill=colours[name])
         x, y = points.mean(axis=0)
-        where = (x + 16, y, name, "lm") if x == right else (x, _TOP - 4, name, "ms")
-        _text(pen, *where, ink=colours[name])
+        x, y, anchor = (x + 16, y, "lm") if x == right else (x, _TOP - 4, "ms")
+        _text(pen, x, y, name, anchor, ink=colours[name])
     if largest:
         note = f"widest line: {largest:.4g} {scene.flow_unit}"
         _text(pen, 16, _HEIGHT - 8, note, "ls", 10, "#666666")

@@ -103,6 +103,7 @@ def test_the_frame_is_tidy_and_differences_are_paired():
         (f"compare {ENV} --set harvest=none.csv", "none.csv"),
         (f"compare {ENV} --scenario solr", "did you mean 'solar'"),
         (f"compare {ENV} --seeds 0", "seeds"),
+        (f"compare {ENV} --slots 99999999", "with the bound"),
         (f"compare {ENV} --slots 0", "slots"),
         (f"compare {ENV} --out {__file__}", "cannot write"),
         (f"train {ENV} --algo dqn --out run", "unknown algorithm"),

@@ -94,8 +94,8 @@ def test_pretrained_agents_join_only_their_own_configuration(name):
 
 def test_shipped_multi_server_agents_need_no_torch_and_all_are_small():
     code = (
-        "import sys, mec_bench; result = mec_bench.compare('MultiServer-v0', 'ppo,guided', slots=2);"
-        "import json; print(json.dumps([list(result.episodes), 'torch' in sys.modules]))"
+        "import sys, mec_bench; done = mec_bench.compare('MultiServer-v0', 'ppo,guided', slots=2);"
+        "import json; print(json.dumps([list(done.episodes), 'torch' in sys.modules]))"
     )
     assert json.loads(subprocess.check_output([sys.executable, "-c", code])) == [
         ["ppo", "guided"],

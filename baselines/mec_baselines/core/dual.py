@@ -39,7 +39,7 @@ def best_dual(
     final_step: float = 1e-3,
     momentum: float = 0.85,
 ) -> float:
-    """The highest mean of `term` that a supergradient ascent meets.
+    """The highest mean of `term` met by a supergradient ascent with scaled, shrinking steps.
 
     `term(params, (), stream, slot, prices, slack)` minimises one slot's Lagrangian. It writes the
     minimum to `slack.value` and each constraint's excess to the field of its multiplier. In the
@@ -53,7 +53,8 @@ def best_dual(
     for name, multiplier in multipliers.items():
         prices[:, layout.spans[name]] = np.clip(multiplier.start, multiplier.low, multiplier.high)
     rows = {name: 1 if one.over == "episode" else len(slots) for name, one in multipliers.items()}
-    best, squares, headings = -math.inf, {}, dict.fromkeys(multipliers, 0.0)
+    best, squares = -math.inf, dict[str, Any]()
+    headings: dict[str, Any] = dict.fromkeys(multipliers, 0.0)
     for count in range(rounds):
         slack = evaluate((), slots, prices)
         best = max(best, layout.field(slack, "value").mean())

@@ -17,7 +17,7 @@ def bound(system: MultiServer, traffic: Floats) -> float:
     # The solver's tolerances are absolute, so energies and costs are brought to order 1.
     unit_j, unit = slots.harvest.mean() or capacity_j, np.abs(options.cost).max() or 1.0
     each, earlier = sparse.identity(count), sparse.eye(count, k=-1)
-    total = 0.0
+    totals = []
     for device in range(system.config.num_devices):
         task, energy = slots.task[:, device], options.energy_j[:, device] / (1 + TOLERANCE)
         when, option = np.nonzero((energy <= capacity_j) & (task[:, None] > 0))
@@ -31,7 +31,6 @@ def bound(system: MultiServer, traffic: Floats) -> float:
         cost = np.concatenate([options.cost[when, device, option] / unit, np.zeros(count)])
         low = np.concatenate([task, np.full(2 * count, -np.inf)])
         high = np.concatenate([task, usable, np.full(count, capacity_j / unit_j)])
-        total += cost @ solver.solve(
-            Program.of(cost, np.full(len(cost), np.inf), low, high, matrix)
-        )
-    return total * unit / count
+        program = Program.of(cost, np.full(len(cost), np.inf), low, high, matrix)
+        totals.append(cost @ solver.solve(program))
+    return float(np.sum(totals)) * unit / count

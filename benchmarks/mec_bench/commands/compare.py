@@ -27,12 +27,12 @@ def compare(
     """Run agents on the same traffic, and show how far each is from the bound."""
     from mec_bench.comparison import Contest
 
-    contest = Contest(env, agents, seeds, slots, shared.env_arguments(scenario, settings))
+    contest = Contest(env, agents, seeds, slots, bound, shared.env_arguments(scenario, settings))
     if out:
         shared.prepare_folder(out)
     # What a user's agent prints must not end up in the JSON.
     with shared.progress_bar() as progress, redirect_stdout(sys.stderr):
-        result = contest.run(bound, progress)
+        result = contest.run(progress)
     if json:
         shared.print_json(result.to_json())
     else:

@@ -1,7 +1,7 @@
 """`mec-gym render`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,7 +34,7 @@ def render(
     task = Task.of(env, shared.env_arguments(scenario, settings), None)
     player = entrant(agent or baseline_names(env)[0], task)
     shared.prepare_folder(out.parent)
-    recorder = RenderCollection(task.single(render_mode="rgb_array"))
+    recorder: Any = RenderCollection(task.single(render_mode="rgb_array"))
     try:
         play(recorder, player.build(recorder), [seed], slots)
     except AgentError as error:

@@ -55,5 +55,5 @@ def train(
             curve.refresh()
     score = statistics.fmean(run.scores)
     print(
-        f"{out}: score {score:.6g} on the seeds 0 to {len(run.scores) - 1}, after {run.seconds:.0f} s"
+        f"{out}: score {score:.6g} on seeds 0 to {len(run.scores) - 1}, after {run.seconds:.0f} s"
     )

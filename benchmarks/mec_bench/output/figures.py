@@ -78,11 +78,12 @@ def log_scale_if_wide(axes: Axes, levels: Sequence[float]) -> None:
 
 
 def add_legend(figure: Figure) -> None:
-    lines = {}
+    lines: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
-    figure.legend(lines.values(), lines, loc="outside right upper", frameon=False, fontsize=9)
+    place: Any = "outside right upper"
+    figure.legend(lines.values(), lines, loc=place, frameon=False, fontsize=9)
 
 
 def running_mean(curves: Any, ends: Sequence[int]) -> Any:

@@ -16,7 +16,7 @@ def measure(
     env_id: str | None, of_sweeps: bool, progress: Callable[[str, float, float], None]
 ) -> list[Figure]:
     """The figures of one env or of all, or else those of sweeps."""
-    names, figures = [env_id] if env_id else env_ids(), []
+    names, figures = [env_id] if env_id else env_ids(), list[Figure]()
     folders = [folder_of(name) for name in names]
     if of_sweeps:
         progress("sweeps", 0, 1)

@@ -73,7 +73,7 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
         label = f"{name} with {_ENVS} envs"
         yield Figure(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
 
-    # The first size argument counts the devices. Sixteen envs keep Python's share of the time small.
+    # The first size argument counts the devices. Sixteen envs keep Python's share small.
     fields = system_class(env_id).config_class.model_fields
     size = next(name for name in fields if name.startswith("num_"))
     makers = [

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import sys
 import threading
 from contextlib import suppress
@@ -64,7 +65,11 @@ def _compute(cell: Cell, out: Path) -> dict[str, Any]:
     if cell.run:
         name = str(out.absolute() / "runs" / cell._replace(seed=None).key)
         if cell.seed is None:
-            return {"scores": training.train(cell.run, Path(name), resume=True).scores}
+            # A resumed training would end differently from an unbroken one.
+            shutil.rmtree(name, ignore_errors=True)
+            return {"scores": training.train(cell.run, Path(name)).scores}
+        if not Run.read(Path(name)).scores:
+            raise ValueError("its training did not finish")
     assert cell.seed is not None
     if name is None:
         return {"metrics": {"score": bound(task.vector(1), cell.seed)}}

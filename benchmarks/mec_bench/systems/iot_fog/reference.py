@@ -71,7 +71,7 @@ class Reference:
                 best = found.fun, found.x[len(on) :]
         return best
 
-    def radio_cost(self, device: int, share: float, power: Floats, snr: Floats) -> float:
+    def radio_cost(self, device: int, share: Any, power: Floats, snr: Floats) -> float:
         """The objective (35) over ν."""
         upload = (
             share * self.bits[device] / (self.params.subcarrier_hz * np.log2(1 + power * snr).sum())
