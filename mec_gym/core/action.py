@@ -31,15 +31,28 @@ def entry_for(amount: float, possible: float) -> float:
 
 
 @jitable
-def best_scored(scores: Array) -> int:
-    """The index of the highest score. The first of equals wins."""
-    # One integer maximum over (score, index) keys has no branch to mispredict.
+def unsigned(index: float) -> int:
+    """An index that spares Numba its check for negative ones."""
+    return np.uint64(np.int64(index))  # type: ignore[return-value]
+
+
+@jitable
+def best_among(scores: Array, row: int, first: int, count: int) -> int:
+    """The column of the highest of `count` scores from `first` on. The first of equals wins."""
+    # One integer maximum over (score, column) keys has no branch to mispredict.
     top = -(2**63)
-    for option in range(scores.size):
-        bits = np.int64(np.float32(scores[option] + np.float32(0)).view(np.int32))
+    for option in range(count):
+        score = scores[unsigned(row), unsigned(first + option)]
+        bits = np.int64(np.float32(score + np.float32(0)).view(np.int32))
         ordered = bits ^ ((bits >> 63) & 0x7FFFFFFF)
         top = max(top, (ordered << 32) + (0xFFFFFFFF - option))  # type: ignore[assignment]
-    return 0xFFFFFFFF - (top & 0xFFFFFFFF)
+    return first + 0xFFFFFFFF - (top & 0xFFFFFFFF)
+
+
+@jitable
+def best_scored(scores: Array, row: int) -> int:
+    """The same over a whole row."""
+    return best_among(scores, row, 0, scores.shape[1])
 
 
 @jitable

@@ -47,11 +47,11 @@ def test_log_and_exp_agree_with_numpy():
 def test_the_best_score_is_numpys_argmax():
     @kernel
     def best(scores):
-        return best_scored(scores)
+        return best_scored(scores, 0)
 
     levels = np.array([-2, -1, -1e-30, -0.0, 0.0, 1e-40, 0.3, 1], np.float32)
     for scores in np.random.default_rng(0).choice(levels, (500, 5)):
-        assert best(scores) == scores.argmax()
+        assert best(scores[None]) == scores.argmax()
 
 
 def test_importing_is_light():

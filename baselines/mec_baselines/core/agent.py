@@ -43,10 +43,11 @@ class Baseline:
         initial: Mapping[str, float] | None = None,
         counters: tuple[str, ...] = (),
         seed: int | None = None,
+        allocates: bool = True,
     ) -> None:
         self.system, self.knobs = system, knobs
         self.memory = Layout(memory, system.sizes)
-        self._rule = RowKernel(system, rule, self.memory, system.decision)
+        self._rule = RowKernel(system, rule, self.memory, system.decision, allocates)
         self._initial = np.zeros(self.memory.size)
         for name, value in (initial or {}).items():
             self._initial[self.memory.spans[name]] = value

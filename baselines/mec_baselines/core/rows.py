@@ -14,7 +14,7 @@ Rule = Callable[..., None]
 
 
 @cache
-def _looped(rule: Rule, Slot: Any, Work: Any, Out: Any) -> Any:
+def _looped(rule: Rule, Slot: Any, Work: Any, Out: Any, allocates: bool) -> Any:
     def over_rows(
         params: Any,
         knobs: Any,
@@ -28,15 +28,20 @@ def _looped(rule: Rule, Slot: Any, Work: Any, Out: Any) -> Any:
             slot, result = named(Slot, tables[0], slots[row]), named(Out, tables[2], out[row])
             rule(params, knobs, streams[row], slot, named(Work, tables[1], work[row]), result)
 
-    return kernel(over_rows)
+    return kernel(over_rows, allocates=allocates)
 
 
 class RowKernel:
-    """The compiled loop over a jitable `rule(params, knobs, stream, slot, work, out)`."""
+    """The compiled loop over a jitable `rule(params, knobs, stream, slot, work, out)`.
 
-    def __init__(self, system: System[Any], rule: Rule, work: Layout, out: Layout) -> None:
+    A rule that makes no arrays runs faster with `allocates=False`.
+    """
+
+    def __init__(
+        self, system: System[Any], rule: Rule, work: Layout, out: Layout, allocates: bool = True
+    ) -> None:
         self._params = system.params
-        self._key = rule, system.model.Slot, work.names, out.names
+        self._key = rule, system.model.Slot, work.names, out.names, allocates
         self._tables = system.slot.table, work.table, out.table
         self._size = out.size
 

@@ -35,6 +35,22 @@ def _best_split(worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy
 
 
 @routine
+def _split_with_purchase(
+    worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy: Pair, price: float
+) -> tuple[float, float, float]:
+    """The same, with energy beyond the battery's at a price. Return what is bought too."""
+    battery, most_bought = energy
+    net = worth[0] - price * j_per_mb[0], worth[1] - price * j_per_mb[1]
+    s, m = _best_split(net, limit, j_per_mb, backlog, battery + most_bought)
+    bought = min(j_per_mb[0] * s + j_per_mb[1] * m - battery, most_bought)
+    if bought > 0.0:
+        return s, m, bought
+    # The best plan with all energy priced needs no more than the battery, so nothing is bought.
+    s, m = _best_split(worth, limit, j_per_mb, backlog, battery)
+    return s, m, 0.0
+
+
+@jitable
 def aes(
     params: Params,
     slot: Slot,
@@ -44,22 +60,25 @@ def aes(
     most_sent_mb: float,
     decision: Decision,
 ) -> None:
-    """Maximise the `worth` of processing and sending, less `price` times the energy bought."""
+    """Maximise the `worth` of processing and sending, less `price` times the energy bought.
+
+    Sending must be worth no more than processing.
+    """
     j_per_mb = params.cell_j_per_mb, send_j_per_mb(params, slot, cell)
     link = min(link_limit_mb(params, slot, decision, cell), most_sent_mb)
-    limit, battery = (params.local_limit_mb[cell], link), slot.battery[cell]
-    # If the best plan with all energy priced needs no more than the battery, nothing is bought.
-    charged = max(price, 0.0)
-    net = worth[0] - charged * j_per_mb[0], worth[1] - charged * j_per_mb[1]
-    s, m = _best_split(net, limit, j_per_mb, slot.backlog_mb[cell], battery + params.max_purchase_j)
-    bought = min(j_per_mb[0] * s + j_per_mb[1] * m - battery, params.max_purchase_j)
-    if bought <= 0.0:
-        s, m = _best_split(worth, limit, j_per_mb, slot.backlog_mb[cell], battery)
+    backlog, battery = slot.backlog_mb[cell], slot.battery[cell]
+    s = min(params.local_limit_mb[cell], backlog) * (worth[0] > 0.0)
+    m, bought = min(link, backlog - s) * (worth[1] > 0.0), 0.0
+    if j_per_mb[0] * s + j_per_mb[1] * m > battery:
+        limit, energy = (params.local_limit_mb[cell], link), (battery, params.max_purchase_j)
+        s, m, bought = _split_with_purchase(
+            worth, limit, j_per_mb, backlog, energy, max(price, 0.0)
+        )
     decision.process_mb[cell], decision.send_mb[cell] = s, m
-    decision.buy_j[cell] = params.max_purchase_j if price < 0.0 else max(bought, 0.0)
+    decision.buy_j[cell] = params.max_purchase_j if price < 0.0 else bought
 
 
-@routine
+@jitable
 def tam(params: Params, slot: Slot, worth: Floats, price: float, decision: Decision) -> None:
     """Serve queues by falling net worth per cycle (47), passing on what a short queue leaves."""
     left, cost = params.macro_mcycles, price * params.macro_j_per_mb

@@ -62,4 +62,6 @@ def knobs_for(system: HybridEnergy, V: float, budget_weight: float) -> Knobs:
 
 
 def make_tsem(system: HybridEnergy, options: TsemOptions) -> Baseline:
-    return Baseline(system, tsem, knobs_for(system, options.V, options.budget_weight), Memory)
+    return Baseline(
+        system, tsem, knobs_for(system, options.V, options.budget_weight), Memory, allocates=False
+    )

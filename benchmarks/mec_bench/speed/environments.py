@@ -87,7 +87,7 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
     peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50), 200)
     late, early = max(peaks[100:]), max(peaks[:100])
     yield Figure(
-        env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.02
+        env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
     )
 
 

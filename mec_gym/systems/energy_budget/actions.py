@@ -1,6 +1,6 @@
 """EnergyBudget's action coding."""
 
-from mec_gym.core.action import best_scored, entry_for, fraction, score_choices
+from mec_gym.core.action import best_among, best_scored, entry_for, fraction, score_choices
 from mec_gym.core.jit import jitable
 from mec_gym.systems.energy_budget.types import Action, Decision, Params, Slot
 
@@ -15,11 +15,13 @@ def first_server(params: Params, station: int) -> int:
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
     """The station comes first, and limits the choice of server."""
     for device in range(decision.station.size):
-        station = best_scored(action.station_scores[device])
-        first = first_server(params, station)
-        scores = action.server_scores[device, first : first + params.servers_per_room]
-        decision.station[device] = station
-        decision.server[device] = first + best_scored(scores)
+        decision.station[device] = best_scored(action.station_scores, device)
+    # In a loop of its own, one device's search need not wait for the one before.
+    for device in range(decision.station.size):
+        first = first_server(params, int(decision.station[device]))
+        decision.server[device] = best_among(
+            action.server_scores, device, first, params.servers_per_room
+        )
     low, high = params.frequency_ghz
     for server in range(decision.frequency_ghz.size):
         decision.frequency_ghz[server] = low + fraction(action.frequency[server]) * (high - low)

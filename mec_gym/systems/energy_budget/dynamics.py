@@ -6,6 +6,7 @@ Its latency is then its weight times that sum, over the resource's capacity.
 
 import math
 
+from mec_gym.core.action import unsigned
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats
 from mec_gym.core.ledger import clear, pay, total
@@ -73,7 +74,7 @@ def sum_weights(params: Params, slot: Slot, decision: Decision) -> None:
     clear(slot.fronthaul_sum)
     clear(slot.server_sum)
     for device in range(decision.station.size):
-        station, server = int(decision.station[device]), int(decision.server[device])
+        station, server = unsigned(decision.station[device]), unsigned(decision.server[device])
         slot.access_sum[station] += access_weight(slot, device, station)
         slot.fronthaul_sum[station] += fronthaul_weight(slot, device)
         slot.server_sum[server] += server_weight(params, slot, device, server)

@@ -33,11 +33,10 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
     used = slot.tally
     clear(used)
     for device in range(decision.node.size):
-        scores = action.node_scores[device]
-        best = best_scored(scores)
+        best = best_scored(action.node_scores, device)
         while not has_room(params, slot, used, device, best):
-            scores[best] = RULED_OUT
-            best = best_scored(scores)
+            action.node_scores[device, best] = RULED_OUT
+            best = best_scored(action.node_scores, device)
         used[best] += slot.gcycles[device]
         decision.node[device] = best
     _tally_usable_green(params, slot, decision)

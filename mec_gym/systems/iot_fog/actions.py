@@ -75,7 +75,7 @@ def drop_excess(params: Params, slot: Slot, decision: Decision) -> None:
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
     """Three weights of zero drop everything."""
     for subcarrier in range(decision.owner.size):
-        decision.owner[subcarrier] = best_scored(action.owner_scores[subcarrier])
+        decision.owner[subcarrier] = best_scored(action.owner_scores, subcarrier)
     for subcarrier in range(decision.owner.size):
         level = small_exp(fraction(action.power[subcarrier]) * _LOG_SPAN) - 1.0
         decision.power_w[subcarrier] = params.max_power_w * min(level / (_POWER_SPAN - 1.0), 1.0)

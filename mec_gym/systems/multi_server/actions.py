@@ -16,13 +16,12 @@ def feasible(params: Params, slot: Slot, device: int, option: int) -> bool:
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
     """A device with no task counts as dropping, at no cost."""
     for device in range(slot.task.size):
-        scores = action.option_scores[device]
-        best = scores.size - 1
+        best = slot.price.size + 1
         if slot.task[device]:
-            best = best_scored(scores)
+            best = best_scored(action.option_scores, device)
             while not feasible(params, slot, device, best):
-                scores[best] = RULED_OUT
-                best = best_scored(scores)
+                action.option_scores[device, best] = RULED_OUT
+                best = best_scored(action.option_scores, device)
         decision.option[device] = best
 
 
