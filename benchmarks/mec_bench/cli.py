@@ -1,5 +1,6 @@
 """The `mec-gym` command. Each subcommand imports what it needs when it runs."""
 
+import io
 import os
 import sys
 import warnings
@@ -36,6 +37,8 @@ def _plain_warning(message: Any, *_: Any, **__: Any) -> str:
 def main() -> None:
     """Run the command. Bad input prints one line and exits with 2."""
     sys.path.append(os.getcwd())  # For a user's own agents and systems.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Tables hold ± and µ, which ASCII lacks.
     warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     try:
         app(prog_name="mec-gym")

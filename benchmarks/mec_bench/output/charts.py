@@ -57,7 +57,7 @@ class Chart:
             with np.errstate(all="ignore"):
                 lines[name].append((x, interval(samples / divisor)))
 
-    def draw(self, title: str, styles: dict[str, dict[str, Any]]) -> Figure:
+    def draw(self, styles: dict[str, dict[str, Any]]) -> Figure:
         plot = self.plot
         agents = {name for lines in self.lines.values() for name in lines}
         # One agent's curves share a panel, told apart by their dashes.
@@ -72,9 +72,7 @@ class Chart:
                 for name, ((slots, values), *_) in lines.items():
                     look = styles[name] | {"marker": ""}
                     look |= {"linestyle": figures.DASHES[index]} if merged else {}
-                    figures.band(
-                        axes, slots, values, f"{name}, {panel}" if merged else name, **look
-                    )
+                    figures.band(axes, slots, values, panel if merged else name, **look)
                 axes.set_xlabel("slot")
             elif self.x_key:
                 self._draw_grid(axes, system, lines, styles)
@@ -96,8 +94,7 @@ class Chart:
             if not merged:
                 means = [np.mean([np.mean(v.mean) for _, v in line]) for line in lines.values()]
                 figures.log_scale_if_wide(axes, means)
-        figure.suptitle(figures.plain(title), fontsize=11, x=0.02, ha="left")
-        figures.add_legend(figure)
+        figures.add_legend(figure, agents.pop() if merged else "")
         return figure
 
     def _draw_grid(self, axes: Any, system: Any, lines: Any, styles: dict[str, Any]) -> None:

@@ -55,7 +55,7 @@ def metric_label(system: Any, metric: str) -> str:
 def panels(count: int) -> tuple[Figure, list[Axes]]:
     """A figure with up to three panels a row."""
     columns, rows = min(count, 3), -(-count // 3)
-    figure = Figure((4.4 * columns + 1.8, 3.3 * rows), dpi=130, layout="constrained")
+    figure = Figure((4.4 * columns, 3.3 * rows), dpi=130, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for one in axes:
         one.grid(alpha=0.25)
@@ -77,13 +77,23 @@ def log_scale_if_wide(axes: Axes, levels: Sequence[float]) -> None:
         axes.set_yscale("log")
 
 
-def add_legend(figure: Figure) -> None:
+def add_legend(figure: Figure, title: str = "") -> None:
+    """Widen the figure, and put every panel's lines in one legend beside them."""
     lines: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
+    if not lines:
+        return
     place: Any = "outside right upper"
-    figure.legend(lines.values(), lines, loc=place, frameon=False, fontsize=9)
+    look: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
+    legend = figure.legend(lines.values(), lines, loc=place, title=plain(title), **look)
+    box = legend.get_tightbbox()
+    if box is not None:
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(
+            width + box.width / figure.dpi, max(height, box.height / figure.dpi + 0.2)
+        )
 
 
 def running_mean(curves: Any, ends: Sequence[int]) -> Any:

@@ -34,7 +34,7 @@ body { font: 15px/1.5 system-ui, sans-serif; margin: 2em auto; max-width: 70em; 
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 caption { text-align: left; color: #555; padding-bottom: .4em }
 th, td { padding: .2em 1.2em .2em 0; text-align: left; border-bottom: 1px solid #ddd }
-img { max-width: 100%; max-height: 48em; zoom: .7 }
+img { max-width: 100%; zoom: .68 }
 """
 
 Write = Callable[[Sequence[Any]], Any]
@@ -62,7 +62,7 @@ def write_report(study: Study, out: Path, lead: Sequence[Table] = ()) -> list[Ta
             slug = re.sub(r"[^a-z0-9]+", "-", experiment.name.lower())[:50].strip("-")
             for index, chart in enumerate(charts, 1):
                 path = out / "figures" / f"{number:02}-{slug}-{index}.png"
-                figure = chart.draw(experiment.name, looks)
+                figure = chart.draw(looks)
                 figure.savefig(path)
                 figure.savefig(path.with_suffix(".pdf"))
                 data = base64.b64encode(path.read_bytes()).decode()
