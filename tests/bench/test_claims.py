@@ -32,16 +32,20 @@ def test_a_trend_must_move_and_never_turn(levels, verdict):
     assert trend("", points, "a", "m", rises=True).verdict == verdict
 
 
+def shrunk(experiment):
+    """Two seeds, a few slots, and no time spent on finding a steady queue."""
+    update = {"seeds": 2, "slots": 10 if experiment.slots is None or experiment.slots > 15 else 1}
+    if experiment.env == ("EnergyBudget-v0",):
+        update["agent_grid"] = experiment.agent_grid | {"initial_queue": [20]}
+    return experiment.model_copy(update=update)
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
     monkeypatch.setattr("mec_bench.papers.write_report", lambda *_: None)
     assert paper_studies(name, quick=False)[name].experiments
     study = paper_studies(name, quick=True)[name]
-    tiny = [
-        e.model_copy(update={"seeds": 2, "slots": 10 if e.slots is None or e.slots > 15 else 1})
-        for e in study.experiments
-    ]
-    study = study._replace(experiments=tiny)
+    study = study._replace(experiments=[shrunk(one) for one in study.experiments])
     assert not run_missing([(study, tmp_path)], Workers(1, None)).errors
     claims = judge(name, study, tmp_path)
     assert len(claims) >= 5 and all("nan" not in claim.measured for claim in claims)

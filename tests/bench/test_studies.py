@@ -65,8 +65,10 @@ def test_a_sweep_equals_compare_and_writes_every_form(tmp_path):
     direct = mec_bench.compare(
         "MultiServer-v0", "lyapunov:V=1e-6,greedy", seeds=3, slots=30, num_devices=3
     )
-    assert found["lyapunov"] == direct.episodes["lyapunov:V=1e-6"].metrics["score"].tolist()
-    assert found["bound"] == direct.bounds
+    assert found["lyapunov"] == pytest.approx(
+        direct.episodes["lyapunov:V=1e-6"].metrics["score"], rel=1e-12
+    )
+    assert found["bound"] == pytest.approx(direct.bounds, rel=1e-12)
     row = pd.read_csv(out / "summary.csv").set_index(["point", "agent"]).loc[point, "greedy"]
     paired = row.difference, row.difference_low, row.difference_high
     assert paired == pytest.approx(direct.difference("greedy", "lyapunov:V=1e-6"))

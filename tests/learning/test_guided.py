@@ -30,11 +30,13 @@ def test_the_wrappers_agree_and_prices_matter(name):
         assert np.array_equal(single[0], batch[0][1]) and single[1] == batch[1][1]
     with pytest.raises(ValueError, match="NaN"):
         env.step(actions[0] * np.nan)
-    used = []
+    spent = []
     for level in (-1, 1):
         env.reset(seed=0)
-        used.append(sum(env.step(0 * actions[0] + level)[4]["used_j"] for _ in range(30)))
-    assert used[0] > used[1]
+        infos = [env.step(0 * actions[0] + level)[4] for _ in range(30)]
+        # Dearer prices must spare the budget, or else the batteries.
+        spent.append(sum(info.get("cost", info["used_j"] - info["bought_j"]) for info in infos))
+    assert spent[0] > spent[1]
 
 
 @pytest.mark.parametrize("guided", [False, True])

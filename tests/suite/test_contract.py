@@ -38,7 +38,7 @@ def test_the_seeds_decide_the_trajectory(env_id):
     assert data_equivalence(first, play(gymnasium.make(env_id), actions, 1), exact=True)
     assert not np.array_equal(first[0][0], play(env, actions, 2)[0][0])
     other, params = gymnasium.make(env_id, instance_seed=1), env.unwrapped.system.params
-    same_instance = data_equivalence(params, other.unwrapped.system.params)
+    same_instance = data_equivalence(params, other.unwrapped.system.params, exact=True)
     assert data_equivalence(first, play(other, actions, 1), exact=True) == same_instance
 
 
@@ -167,8 +167,9 @@ def test_bad_configuration_names_the_argument(env_id):
 @pytest.mark.parametrize("count", [1, 10_000])
 def test_extreme_sizes_work(env_id, count):
     env = gymnasium.make(env_id, **{size_argument(env_id): count})
-    for observation, reward, *_ in play(env, random_actions(env, 3), 0):
-        assert observation in env.observation_space and abs(reward) < 50
+    for observation, *_, info in play(env, random_actions(env, 3), 0):
+        assert observation in env.observation_space
+        assert abs(info["objective"] * env.unwrapped.system.reward_per_score) < 50
 
 
 def test_the_spec_survives_json(env_id):

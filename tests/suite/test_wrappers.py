@@ -137,7 +137,7 @@ def test_a_subcarriers_owner_sets_its_power():
 def test_rendering(name, tmp_path):
     size = {size_argument(name): 3}
     text, plain = gymnasium.make(name, render_mode="ansi", **size), gymnasium.make(name, **size)
-    video = RecordVideo(gymnasium.make(name, render_mode="rgb_array", **size), str(tmp_path))
+    video = RecordVideo(gymnasium.make(name, render_mode="rgb_array", **size), f"{tmp_path}/v")
     human = gymnasium.make(name, render_mode="human", **size)
     objectives, frames = [], []
     for env in (text, plain, video, human):
@@ -154,4 +154,4 @@ def test_rendering(name, tmp_path):
     assert frames[0].shape == (480, 800, 3) and not np.array_equal(*frames)
     human.step(action)
     human.close(), video.close()
-    assert next(tmp_path.glob("*.mp4")).stat().st_size > 1000
+    assert next(tmp_path.glob("v/*.mp4")).stat().st_size > 1000

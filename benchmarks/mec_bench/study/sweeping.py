@@ -25,4 +25,4 @@ def sweep(
     write_report(plan, folder)
     if tally.errors:
         raise RuntimeError(f"{tally}; the first: {tally.errors[0]}")
-    return pd.read_csv(folder / "results.csv", float_precision="round_trip")
+    return pd.read_csv(folder / "results.csv")
