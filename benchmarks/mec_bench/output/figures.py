@@ -108,7 +108,8 @@ def draw_comparison(system: Any, episodes: Mapping[str, Episodes], bound: float 
     for name, one in episodes.items():
         look = style[name] | {"marker": ""}
         band(left, one.ends, interval(running_mean(one.curves["score"], one.ends)), name, **look)
-        band(right, one.ends, interval(one.curves[metric]), name, **look)
+        # Levels swing from slot to slot, so their bands would hide the lines.
+        right.plot(one.ends, one.curves[metric].mean(axis=0), linewidth=1, **look)
     if bound is not None:
         left.axhline(bound, label=" bound", linewidth=1, **BOUND)
     left.set(xlabel="slot", ylabel=f"running mean {metric_label(system, 'score')}")

@@ -7,13 +7,19 @@ import numpy as np
 from mec_bench.claims import Claim, Data, excess, trend, within
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
+_CHASES_GREEN = "Likely cause: it pays to drain full batteries, and its rounding displaces tasks"
 _OVERFILLS = "RCRDR rounds each task alone and overfills a server in about half of the slots"
 
 
 def claims(data: Data) -> Iterator[Claim]:
     devices, fronts, by_v, rounding = data("Fig8"), data("Fig9"), data("Fig4"), data("Fig12")
     against_gd = excess(devices, "jtoes", "greedy")
-    yield within("JTOES costs at least 6% less than GD for every N", against_gd, below=-0.06)
+    yield within(
+        "JTOES costs at least 6% less than GD for every N",
+        against_gd,
+        below=-0.06,
+        cause=_CHASES_GREEN,
+    )
     against_noeh = excess(devices, "jtoes", "no-harvest")
     yield within("JTOES costs at least 15% less than NoEH for every N", against_noeh, below=-0.15)
     against_opt = excess(rounding, "jtoes", "jtoes-opt")
