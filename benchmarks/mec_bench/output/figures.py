@@ -106,7 +106,7 @@ def draw_comparison(system: Any, episodes: Mapping[str, Episodes], bound: float 
     figure, (left, right) = panels(2)
     metric, style = system.main_metrics[0], styles(episodes)
     for name, one in episodes.items():
-        look = style[name] | {"marker": ""}
+        look: dict[str, Any] = style[name] | {"marker": ""}
         band(left, one.ends, interval(running_mean(one.curves["score"], one.ends)), name, **look)
         # Levels swing from slot to slot, so their bands would hide the lines.
         right.plot(one.ends, one.curves[metric].mean(axis=0), linewidth=1, **look)
