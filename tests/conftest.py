@@ -1,5 +1,6 @@
 import os
 import re
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,9 @@ import sensors  # noqa: F401  The example system joins every test that runs over
 
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 os.environ["OMP_NUM_THREADS"] = "1"
+# Fits go to a folder of this run's own, which is removed when the process ends.
+_CACHE = tempfile.TemporaryDirectory()
+os.environ["MEC_GYM_CACHE"] = _CACHE.name
 
 settings.register_profile(
     "seeded",

@@ -15,6 +15,7 @@ from mec_agents.store import Run
 from mec_agents.torch_policy import Centred, TwinBuffer, WiredPolicy
 from mec_agents.vec_env import make_vec_env
 from mec_agents.wiring import shared_wiring
+from mec_gym.core.registry import system_class
 from mec_gym.core.shell import system_of
 from mec_gym.core.storage import replacing
 
@@ -26,7 +27,8 @@ def build_model(run: Run) -> Any:
     """An untrained model on the run's environment."""
     tuning = Hyperparameters(**run.hyperparameters)
     twins = tuning.twins if run.algo == "ppo" else 1
-    arguments = {**run.arguments, "max_episode_steps": run.slots}
+    pinned = run.pinned_arguments(system_class(run.env).from_arguments(run.arguments))
+    arguments = {**run.arguments, **pinned, "max_episode_steps": run.slots}
     native = make_vec_env(run.env, tuning.num_envs, guided=run.guided, twins=twins, **arguments)
     common: dict[str, Any] = {
         "env": VecNormalize(native, norm_obs=False, gamma=tuning.gamma, clip_reward=100.0),

@@ -8,6 +8,7 @@ import numpy as np
 from mec_agents.guided import Steering
 from mec_agents.network import Network
 from mec_agents.tuned import Tuned, fit
+from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.layout import Array
@@ -39,6 +40,20 @@ class Run(Settings):
     steps_done: int = 0
     seconds: float = 0.0
     scores: list[float] = []  # The stored policy's, for the reset seeds 0, 1 and so on.
+    # The range of a budget's price ends at the overspend penalty. A run without this key was made
+    # under one default penalty for all configurations, and keeps the range that it learned.
+    follows_penalty: bool = False
+
+    def pinned_arguments(self, system: System[Any]) -> dict[str, float]:
+        """What this run's prices must keep from the time of its training."""
+        if self.follows_penalty or not isinstance(system, BudgetSystem):
+            return {}
+        return {"overspend_penalty": self.arguments.get("overspend_penalty", system.base_penalty)}
+
+    def as_trained(self, system: System[Any]) -> System[Any]:
+        """`system` as this run's agent must see it."""
+        pinned = self.pinned_arguments(system)
+        return type(system)(system.config.model_copy(update=pinned)) if pinned else system
 
     def write(self, folder: Path) -> None:
         write_record(folder / RECORD, self.model_dump(mode="json"), FORMAT)
@@ -78,7 +93,7 @@ def shipped(env: Any) -> dict[str, Path]:
     """The pretrained agents that were made for exactly this environment's configuration."""
     system, env_id, found = system_of(env), _env_id(env), {}
     for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
-        if system.configure(Run.read(folder).arguments) == system.config:
+        if system.from_arguments(Run.read(folder).arguments).config == system.config:
             found[folder.name] = folder
     return {name: found[name] for name in NAMES if name in found}
 
@@ -107,8 +122,8 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
     if not run.guided and run.observed != list(system.codings):
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if run.algo == "tuned":
-        return Tuned(system, np.array(run.constants))
-    return Policy(Network.read(folder / POLICY), system, run.guided)
+        return Tuned(run.as_trained(system), np.array(run.constants))
+    return Policy(Network.read(folder / POLICY), run.as_trained(system), run.guided)
 
 
 def _env_id(env: Any) -> str:

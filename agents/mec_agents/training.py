@@ -87,6 +87,7 @@ def plan(
         command=shlex.join(words),
         versions={"mec-gym": __version__, **{package: version(package) for package in packages}},
         hyperparameters=settings,
+        follows_penalty=True,
     )
 
 
@@ -102,6 +103,8 @@ def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | 
         )
         run.write(folder)
     else:
+        if (folder / store.RECORD).exists():
+            run = run.model_copy(update={"follows_penalty": Run.read(folder).follows_penalty})
         run = _Session(run, folder, progress).learn()
     envs = _envs(run, len(FINAL_SEEDS))
     scores = play(envs, store.load(folder, envs), FINAL_SEEDS, run.slots).metrics["score"]
@@ -189,7 +192,8 @@ class _Session:
         return export(self.model.policy)
 
     def _score(self) -> None:
-        policy = Policy(self._network(), system_of(self.curve_envs), self.run.guided)
+        system = self.run.as_trained(system_of(self.curve_envs))
+        policy = Policy(self._network(), system, self.run.guided)
         metrics = play(self.curve_envs, policy, CURVE_SEEDS, self.run.slots).metrics
         means = {name: float(np.mean(values)) for name, values in metrics.items()}
         steps, seconds = self.model.num_timesteps, time.perf_counter() - self.began

@@ -3,18 +3,15 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.utils import seeding
 from scipy.optimize import minimize
 
 from mec_agents.guided import Steering
 from mec_baselines.core.suite import suite_of
-from mec_gym.core.batch import Batch
+from mec_baselines.core.tuning import loss, tuning_means
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
-# Far above the seeds that comparisons use.
-FIRST_TUNING_SEED = 500_000
 _EPISODES = 8
 _EVALUATIONS = 60
 
@@ -44,23 +41,17 @@ class Tuned:
 
 def fit(system: System[Any], slots: int) -> Floats:
     """The constants with the best mean score on fixed tuning episodes, by Nelder-Mead."""
-    agent, batch = Tuned(system, np.empty(0)), Batch(system, _EPISODES)
+    agent = Tuned(system, np.empty(0))
     low, high = np.array(agent._guide.limits).T
 
-    def loss(point: Floats) -> float:
+    def trial(point: Floats) -> float:
         agent.constants = low + point * (high - low)
-        for env in range(_EPISODES):
-            batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
-        (observations, _), total = batch.begin(), 0.0
-        for _slot in range(slots):
-            observations, infos = batch.step(agent.predict(observations)[0])
-            total += infos[batch.score_index].mean()
-        return -total * system.reward_per_score / slots
+        return loss(system, tuning_means(system, agent, _EPISODES, slots))
 
     start = np.full(len(low), 0.45)
     options = {
         "maxfev": _EVALUATIONS,
         "initial_simplex": np.vstack([start, start - 0.25 * np.eye(len(low))]),
     }
-    best = minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * len(low), options=options)
+    best = minimize(trial, start, method="Nelder-Mead", bounds=[(0, 1)] * len(low), options=options)
     return low + best.x * (high - low)

@@ -13,7 +13,7 @@ import numpy as np
 
 import mec_baselines
 from mec_baselines.core.rollout import AgentError, Episodes
-from mec_bench import entrants
+from mec_bench import entrants, notes
 from mec_bench.intervals import gap, interval
 from mec_bench.output.tables import Table, duration, write_csv
 from mec_bench.task import Task
@@ -56,7 +56,8 @@ class Comparison:
 
     def to_json(self) -> dict[str, Any]:
         """What `mec-gym compare --json` prints."""
-        agents, sense = {}, self.task.system.sense
+        agents: dict[str, dict[str, Any]] = {}
+        sense, budget = self.task.system.sense, notes.budget_of(self.task)
         for name, episodes in self.episodes.items():
             score = interval(self._scores(name))
             agents[name] = {
@@ -67,12 +68,20 @@ class Comparison:
                 "per_seed": self._scores(name).tolist(),
                 "metrics": {key: float(values.mean()) for key, values in episodes.metrics.items()},
             }
+            if budget is not None:
+                agents[name]["over_budget"] = notes.is_over_budget(episodes, budget)
+            if episodes.fitted:
+                agents[name]["fitted"] = dict(episodes.fitted)
         head = {"env": self.task.env_id, "sense": sense, "slots": self.task.slots}
         return head | {"seeds": self.seeds, "bound": self.bound, "agents": agents}
 
     def table(self) -> Table:
         """What `mec-gym compare` prints."""
-        system, rows = self.task.system, []
+        system, rows, budget = self.task.system, [], notes.budget_of(self.task)
+        remarks = {
+            name: notes.joined(notes.budget_note(one, budget), notes.fitted_note(one.fitted))
+            for name, one in self.episodes.items()
+        }
         first = next(iter(self.episodes), "")
         for name, episodes in self.episodes.items():
             scores, reference = self._scores(name), self._scores(first)
@@ -83,11 +92,16 @@ class Comparison:
             row += ["" if distance is None else f"{distance:.1%}"]
             row += ["" if name == first else change.text(".1%", "+")]
             row += [f"{episodes.metrics[key].mean():.5g}" for key in system.main_metrics]
-            rows.append([*row, duration(episodes.decision_s)])
+            row.append(duration(episodes.decision_s))
+            if remarks[name]:
+                row.append(remarks[name])
+            rows.append(row)
         if self.bounds is not None:
             rows.append(["bound", *[""] * self._has_penalty(), interval(self.bounds).text()])
         header = ["agent", system.objective, *["with penalty"] * self._has_penalty(), "gap"]
         header += [f"vs {first}", *system.main_metrics, "decision"]
+        if any(remarks.values()):
+            header.append("note")
         title = (
             f"{self.task.env_id}: {system.objective} per slot ({system.sense}), "
             f"{len(self.seeds)} seeds of {self.task.slots} slots, ± 95% intervals"

@@ -90,6 +90,13 @@ def peak_load(inputs: Inputs) -> float:
     return 1.0
 
 
+def mean_size(inputs: Inputs, target: int) -> float:
+    """The mean absolute sample of the series that feeds the field at `target`, before any gain."""
+    (feed,) = inputs.feeds[inputs.feeds["target"] == target]
+    start, count = feed["source"], feed["rows"] * feed["columns"]
+    return float(np.abs(inputs.samples[start : start + count]).mean())
+
+
 def _load(kind: Any, source: traces.Source) -> traces.Samples:
     try:
         return traces.load(source, kind)

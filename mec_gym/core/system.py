@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 
 from mec_gym.core.config import Config, Scenario, checked
-from mec_gym.core.inputs import build_inputs
+from mec_gym.core.inputs import build_inputs, mean_size
 from mec_gym.core.layout import Array, Layout
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding, coding_table
@@ -117,6 +117,13 @@ class System(ABC, Generic[C]):
     def input_means(self) -> dict[str, Any]:
         """The mean of each of harvest, price and load that the system has, per node or for all."""
         return {}
+
+    def typical(self, kind: str) -> float:
+        """The size of the harvest, price or load, also where a series keeps its own units."""
+        source = getattr(self.config, kind, None)
+        if source is not None and not source.scale:
+            return mean_size(self.inputs, self.slot.spans[kind].start)
+        return float(np.abs(self.input_means()[kind]).mean())
 
     def traits(self) -> dict[str, tuple[str, Array]]:
         """Fixed values in about [0, 1] that tell nodes apart, each with its axes."""

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mec_gym.core.randomness import fork
 from mec_gym.core.system import System
 
 State = tuple[Array, ...]
+S = TypeVar("S", bound=Settings)
 
 
 class NoMemory(NamedTuple):
@@ -22,6 +23,12 @@ class NoMemory(NamedTuple):
 
 class Seeded(Settings):
     seed: Seed = argument(0, "", "", "Seeds the agent's own random choices.")
+
+
+def filled_in(options: S, **defaults: Any) -> S:
+    """The options, with a default in place of each None."""
+    missing = {name: value for name, value in defaults.items() if getattr(options, name) is None}
+    return options.model_copy(update=missing)
 
 
 class Baseline:
@@ -46,6 +53,9 @@ class Baseline:
         allocates: bool = True,
     ) -> None:
         self.system, self.knobs = system, knobs
+        # `make_baseline` fills these with every option's value, and with those that `fit` chose.
+        self.options: dict[str, Any] = {}
+        self.fitted: dict[str, float] = {}
         self.memory = Layout(memory, system.sizes)
         self._rule = RowKernel(system, rule, self.memory, system.decision, allocates)
         self._initial = np.zeros(self.memory.size)
@@ -62,7 +72,7 @@ class Baseline:
     ) -> tuple[Array, State]:
         """Return the action and the next state. The given state is left as it was."""
         slots = decode_rows(self.system, observation)
-        memory, streams = self._resume(slots, state, episode_start)
+        memory, streams = self._resume(observation, len(slots), state, episode_start)
         decisions = self.decide(slots, memory, streams)
         actions = encode_rows(self.system, slots, decisions)
         if self._seed is not None:
@@ -78,9 +88,8 @@ class Baseline:
         return {name: self.memory.field(state[0], name) for name in self._counters}
 
     def _resume(
-        self, slots: Floats, state: State | None, episode_start: Array | None
+        self, observation: Array, count: int, state: State | None, episode_start: Array | None
     ) -> tuple[Floats, Array]:
-        count = len(slots)
         if state is None:
             memory, streams = np.empty((count, self.memory.size)), np.zeros(count, np.uint64)
             episode_start = np.ones(count, dtype=bool)
@@ -92,6 +101,12 @@ class Baseline:
             fresh = np.flatnonzero(np.broadcast_to(episode_start, count))
             memory[fresh] = self._initial
             if self._seed is not None:
-                marks = np.array([zlib.crc32(slots[env].data) for env in fresh])
+                marks = self._marks(np.reshape(observation, (count, -1))[fresh])
                 streams[fresh] = fork(fork(np.array([self._seed], np.uint64), 0 * marks), marks)
         return memory, streams
+
+    def _marks(self, observations: Array) -> Array:
+        """A number for each observation. It leaves out prices, so no unit of money changes it."""
+        rows = observations.astype(np.float32, order="C")
+        rows[:, self.system.slot.spans.get("price", slice(0, 0))] = 0.0
+        return np.array([zlib.crc32(row.data) for row in rows])

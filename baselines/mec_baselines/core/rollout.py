@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ class Episodes(NamedTuple):
     curves: dict[str, Floats]  # (seed, point) The same within stretches of the episode.
     ends: list[int]  # The number of slots played at each stretch's end.
     decision_s: float
+    fitted: Mapping[str, float] = {}  # The constants that the agent's option `fit` chose.
 
     @classmethod
     def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
@@ -39,6 +40,7 @@ class Episodes(NamedTuple):
             },
             parts[0].ends,
             float(np.mean([part.decision_s for part in parts])),
+            parts[0].fitted,
         )
 
 
@@ -87,4 +89,5 @@ def play(
         ends=ends.tolist(),
         # The first call may compile.
         decision_s=float(np.mean(seconds[1:] or seconds)) / count,
+        fitted=agent.fitted if isinstance(agent, Baseline) else {},
     )

@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from mec_baselines.core.agent import Baseline
+from mec_baselines.core.fit_cache import cached
+from mec_baselines.core.fitting import LONGEST_TUNING, Search, best_constants
 from mec_baselines.core.guide import Guide
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.config import Settings, checked
@@ -21,6 +24,9 @@ class Recipe(NamedTuple):
     build: Callable[[Any, Any], Any]  # From the system and the checked options.
     options: type[Settings] = Settings
     default: bool = True  # Whether a comparison runs it unasked.
+    # From the system and the options, the same options with each None made to follow the system.
+    settle: Callable[[Any, Any], Any] = lambda system, options: options
+    search: Search | None = None  # For options that have `fit`.
 
 
 class Suite(NamedTuple):
@@ -30,6 +36,8 @@ class Suite(NamedTuple):
     bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
     guide: Guide | None = None
     counters: tuple[str, ...] = ()  # The metrics that agents report about themselves.
+    # Raised when a correction changes what agents decide, so that no study reuses older results.
+    revision: int = 0
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:
@@ -51,7 +59,41 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     recipe = agents[name]
     if "horizon" in recipe.options.model_fields:
         options.setdefault("horizon", episode_limit(env))
-    return recipe.build(system, checked(recipe.options, options, f"{name} option"))
+    given, fitted = checked(recipe.options, options, f"{name} option"), {}
+    if recipe.search and getattr(given, "fit", False):
+        slots = min(episode_limit(env) or LONGEST_TUNING, LONGEST_TUNING)
+        fitted = _fit(system, name, given, slots)
+    settled = recipe.settle(system, given.model_copy(update=fitted))
+    agent = recipe.build(system, settled)
+    if isinstance(agent, Baseline):
+        agent.options, agent.fitted = settled.model_dump(), fitted
+    return agent
+
+
+def _free_names(recipe: Recipe, given: Settings) -> list[str]:
+    """The options that `fit` searches: the free ones that the user left open."""
+    free = recipe.search.free if recipe.search else ()
+    held = {name for name in given.model_fields_set if getattr(given, name) is not None}
+    return [one.name for one in free if one.name not in held]
+
+
+def _fit(system: System[Any], name: str, given: Settings, slots: int) -> dict[str, float]:
+    recipe = suite_of(system).agents[name]
+    names = _free_names(recipe, given)
+
+    assert recipe.search is not None
+    plan, make = recipe.search, recipe.search.stand_in or recipe.build
+
+    def build(constants: dict[str, float]) -> Any:
+        return make(system, recipe.settle(system, given.model_copy(update=constants)))
+
+    def search() -> dict[str, float]:
+        defaults = recipe.settle(system, given)
+        start = {name: float(getattr(defaults, name)) for name in names}
+        return best_constants(system, plan, start, build, slots)
+
+    about = {"agent": name, "options": given.model_dump(), "free": names, "slots": slots}
+    return cached(system, about, set(names), search) if names else {}
 
 
 def bound(env: Any, seed: int, slots: int | None = None) -> float:

@@ -1,13 +1,12 @@
 """Drift-plus-penalty (Algorithm 1) over BDMA (Algorithm 2)."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field
 from scipy.optimize import brentq
 
-from mec_baselines.core.agent import Baseline, Seeded
+from mec_baselines.core.agent import Baseline
 from mec_baselines.core.rows import RowKernel
 from mec_baselines.energy_budget.frequency import best_clocks
 from mec_baselines.energy_budget.game import (
@@ -20,7 +19,6 @@ from mec_baselines.energy_budget.game import (
     write_assignment,
 )
 from mec_gym.core.batch import sample_traffic
-from mec_gym.core.config import Count, NonNegative, Positive, argument
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork
@@ -28,25 +26,9 @@ from mec_gym.systems.energy_budget import EnergyBudget
 from mec_gym.systems.energy_budget.dynamics import bill, sum_weights
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
 
-_CGBA, _MCBA, _RANDOM = range(3)
-_HIGHEST_SHADOW = 1e4
-
-
-class QueueOptions(Seeded):
-    V: Positive = argument(100.0, "$²/s", "V", "Weight of latency against the queue's drift.")
-    rounds: Count = argument(5, "", "z", "Alternations of assignment and frequencies.")
-    initial_queue: NonNegative | None = argument(None, "$", "Q(1)", "None is the steady value.")
-
-
-class CgbaOptions(QueueOptions):
-    slack: Annotated[NonNegative, Field(lt=0.125)] = argument(
-        0.0, "", "λ", "A device moves only if it gains more than this share."
-    )
-
-
-class McbaOptions(QueueOptions):
-    proposals: Count = argument(50, "", "", "Steps of the chain per device.")
-    temperature: Positive = argument(0.01, "", "", "Relative to a device's mean latency.")
+CGBA, MCBA, RANDOM = range(3)
+# Times the default penalty: the price of a budget that even the lowest clocks overrun.
+_HIGHEST_SHADOW = 1e3
 
 
 class Knobs(NamedTuple):
@@ -73,9 +55,9 @@ def bdma(
     set_clocks(params, game, clocks)
     for index in range(knobs.rounds):
         scatter(params, game, fork(stream, 2 * index))
-        if knobs.method == _CGBA:
+        if knobs.method == CGBA:
             moves += cgba(params, game, knobs.slack)
-        elif knobs.method == _MCBA:
+        elif knobs.method == MCBA:
             chain = fork(stream, 2 * index + 1)
             moves += mcba(params, game, chain, knobs.proposals, knobs.temperature)
         best_clocks(params, slot, game.load[2 * game.stations :], shadow, clocks)
@@ -101,45 +83,24 @@ def _rebill(
     out.queue[0] = bill(params, slot, decision.frequency_ghz) - params.budget
 
 
-def steady_queue(system: EnergyBudget, knobs: Knobs) -> float:
-    """The queue at which the mean bill equals the budget, on slots sampled from the model."""
+def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
+    """The Q / V at which the mean bill equals the budget, on slots sampled from the model."""
     count = 24 * max(2, min(40, 4000 // system.config.num_devices))
     slots = sample_traffic(system, np.arange(count), np.arange(count))
-    probe = Baseline(system, bdma, knobs._replace(rounds=min(knobs.rounds, 2)), Memory)
+    probe = Baseline(system, bdma, knobs._replace(V=1.0, rounds=min(knobs.rounds, 2)), Memory)
     rebill = RowKernel(system, _rebill, system.decision, probe.memory)
+    highest = _HIGHEST_SHADOW * system.default_penalty()
 
-    def drift(shadow: float, decisions: Floats) -> float:
-        return probe.memory.field(rebill(shadow, slots, decisions), "queue").mean()
+    def drift(share: float, decisions: Floats) -> float:
+        return probe.memory.field(rebill(share * highest, slots, decisions), "queue").mean()
 
     shadow = 0.0
     for _ in range(3):  # The clocks move the assignment a little, and it moves them.
-        memory = probe.memory.flatten(Memory(*np.full((2, count), shadow * knobs.V)), (count,))
+        memory = probe.memory.flatten(Memory(*np.full((2, count), shadow)), (count,))
         decisions = probe.decide(slots, memory, np.arange(count, dtype=np.uint64))
         if drift(0.0, decisions) <= 0:
             return 0.0
-        if drift(_HIGHEST_SHADOW, decisions) >= 0:
-            return _HIGHEST_SHADOW * knobs.V
-        shadow = brentq(drift, 0.0, _HIGHEST_SHADOW, args=(decisions,), rtol=1e-6)
-    return shadow * knobs.V
-
-
-def _agent(system: EnergyBudget, options: QueueOptions, method: int, **own: Any) -> Baseline:
-    knobs, queue = Knobs(options.V, options.rounds, method, **own), options.initial_queue
-    initial = {"queue": steady_queue(system, knobs) if queue is None else queue}
-    return Baseline(
-        system, bdma, knobs, Memory, initial=initial, counters=Memory._fields, seed=options.seed
-    )
-
-
-def make_bdma(system: EnergyBudget, options: CgbaOptions) -> Baseline:
-    return _agent(system, options, _CGBA, slack=options.slack)
-
-
-def make_mcba(system: EnergyBudget, options: McbaOptions) -> Baseline:
-    return _agent(
-        system, options, _MCBA, proposals=options.proposals, temperature=options.temperature
-    )
-
-
-def make_ropt(system: EnergyBudget, options: QueueOptions) -> Baseline:
-    return _agent(system, options, _RANDOM)
+        if drift(1.0, decisions) >= 0:
+            return highest
+        shadow = highest * brentq(drift, 0.0, 1.0, args=(decisions,), xtol=1e-18, rtol=1e-9)
+    return shadow

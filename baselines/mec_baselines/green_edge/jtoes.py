@@ -1,67 +1,110 @@
 """JTOES (Algorithm 1), with each slot's program relaxed or solved exactly."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from mec_baselines.core.agent import Baseline, Seeded
+from mec_baselines.core.agent import Baseline, Seeded, filled_in
+from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.linear import Solver
 from mec_baselines.core.rows import Rule
+from mec_baselines.core.suite import Recipe
 from mec_baselines.green_edge.program import Programs, integer_program, relaxation
-from mec_baselines.green_edge.rounding import Memory, top
-from mec_gym.core.config import Positive, argument
+from mec_baselines.green_edge.rounding import Memory, dependent, top
+from mec_gym.core.config import Positive, argument, middle
 from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.green_edge import GreenEdge
 
+# The paper's V, and its mean λᵉ times its mean price at a front server.
+_PAPER_V, _PAPER_COST_PER_J = 7.0, 0.5 * 1.5
+_SEARCH = Search((Free("V", 1e-3, 1e5),), decisions=3000)
 
-class JtoesOptions(Seeded):
-    V: Positive = argument(7.0, "", "V", "Weight of cost against the batteries' drift.")
+
+class JtoesOptions(Fittable, Seeded):
+    V: Positive | None = argument(None, "J²", "V", "Weight of cost against the batteries' drift.")
+    same_states: bool = argument(
+        False, "", "", "Report its own `p2_objective`, but play as `jtoes` does."
+    )
 
 
 class ExactOptions(JtoesOptions):
     time_limit_s: Positive = argument(10.0, "s", "", "The solver's limit for one slot.")
 
 
-class Jtoes(Baseline):
-    """Solves P3 and hands its fractions to a rounding rule."""
+def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
+    """The paper's V, converted to this unit of cost by the weighted price of a joule."""
+    config = system.config
+    own_units = config.price is not None and not config.price.scale
+    price = system.typical("price") if own_units else abs(middle(config.front_price))
+    cost_per_j = middle(config.energy_weight) * price or _PAPER_COST_PER_J
+    return filled_in(options, V=_PAPER_V * (_PAPER_COST_PER_J / cost_per_j))
 
-    def __init__(self, rounding: Rule, system: GreenEdge, options: JtoesOptions) -> None:
-        super().__init__(
-            system,
-            rounding,
-            options.V,
-            Memory,
-            counters=("repaired", "p2_objective"),
-            seed=options.seed,
-        )
-        self._programs = Programs(system, options.V)
-        # Presolve and scaling cost more than they save on so small a program.
-        self._solver = Solver(presolve="off", simplex_scale_strategy=0)
+
+class _Rounded(Baseline):
+    """Hands a program's solution to a rounding rule."""
+
+    def __init__(self, rounding: Rule, counter: str, system: GreenEdge, options: Any) -> None:
+        counters = counter, "p2_objective"
+        super().__init__(system, rounding, options.V, Memory, counters=counters, seed=options.seed)
+        self._programs, self._leader = Programs(system, options.V), None
+        if options.same_states:
+            self._leader = Jtoes(dependent, system, JtoesOptions(V=options.V))
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
-        fractions = self.memory.field(memory, "fractions")
-        for out, terms in zip(fractions, self._programs(slots), strict=True):
-            program = relaxation(terms, self.system.params.capacity_gcycles)
-            shares = self._solver.solve(program).reshape(len(out), -1)
+        self._solve(slots, self.memory.view(memory))
+        decisions = super().decide(slots, memory, streams)
+        return self._leader.decide(slots, memory.copy(), streams) if self._leader else decisions
+
+    def _solve(self, slots: Floats, memory: Memory) -> None:
+        """Write each slot's fractions."""
+        raise NotImplementedError
+
+
+class Jtoes(_Rounded):
+    """Solves the relaxation P3."""
+
+    def __init__(self, rounding: Rule, system: GreenEdge, options: JtoesOptions) -> None:
+        super().__init__(rounding, "repaired", system, options)
+        # The program is scaled already, and presolve costs more than it saves on so small a one.
+        self._solver = Solver(presolve="off", simplex_scale_strategy=0)
+
+    def _solve(self, slots: Floats, memory: Memory) -> None:
+        for out, terms in zip(memory.fractions, self._programs(slots), strict=True):
+            shares = self._solver.solve(relaxation(terms)).reshape(len(out), -1)
             out[:] = shares[:, : out.shape[1]]
             out[:, : len(terms.battery)] += shares[:, out.shape[1] :]
-        return super().decide(slots, memory, streams)
 
 
-class Exact(Baseline):
+class Exact(_Rounded):
     """Solves P2 by branch and bound."""
 
     def __init__(self, system: GreenEdge, options: ExactOptions) -> None:
-        super().__init__(system, top, options.V, Memory, counters=("mip_gap", "p2_objective"))
-        self._programs = Programs(system, options.V)
+        super().__init__(top, "mip_gap", system, options)
         self._solver = Solver(time_limit=options.time_limit_s, mip_rel_gap=1e-6)
 
-    def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
-        named = self.memory.view(memory)
+    def _solve(self, slots: Floats, memory: Memory) -> None:
         for env, terms in enumerate(self._programs(slots)):
-            program = integer_program(terms, self.system.params.capacity_gcycles)
+            program = integer_program(terms)
             choices, nodes = terms.cost.size, terms.cost.shape[1]
             all_cloud = np.zeros(len(program.cost))
             all_cloud[nodes - 1 : choices : nodes] = 1.0
             solution = self._solver.solve(program, choices, all_cloud)
-            named.fractions[env] = solution[:choices].reshape(-1, nodes).round()
-            named.mip_gap[env] = np.nan_to_num(min(self._solver.highs.getInfo().mip_gap, 1.0))
-        return super().decide(slots, memory, streams)
+            memory.fractions[env] = solution[:choices].reshape(-1, nodes).round()
+            memory.mip_gap[env] = np.nan_to_num(min(self._solver.highs.getInfo().mip_gap, 1.0))
+
+
+def rounded(summary: str, rounding: Rule) -> Recipe:
+    """JTOES with one way of rounding."""
+    return Recipe(summary, partial(Jtoes, rounding), JtoesOptions, settle=settle, search=_SEARCH)
+
+
+# Branch and bound is too slow to try each V, so the search is that of its nearest relative.
+EXACT = Recipe(
+    "Each slot's mixed-integer program",
+    Exact,
+    ExactOptions,
+    default=False,
+    settle=settle,
+    search=_SEARCH._replace(stand_in=partial(Jtoes, top)),
+)

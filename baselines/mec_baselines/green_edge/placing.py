@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from mec_gym.core.jit import jitable, routine
-from mec_gym.core.layout import Floats
+from mec_gym.core.layout import Floats, Ints
 from mec_gym.systems.green_edge.actions import has_room
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
@@ -32,6 +34,12 @@ def place(
 
 
 @routine
+def dearest_first(params: Params, slot: Slot) -> Ints:
+    """The devices by falling λᵉ × input, which is by what their tasks lose in the cloud."""
+    return np.argsort(-params.energy_weight * slot.input_kb)
+
+
+@routine
 def place_the_rest(
     params: Params, slot: Slot, shadow: Floats, used: Floats, decision: Decision
 ) -> bool:
@@ -41,7 +49,7 @@ def place_the_rest(
         if 0 <= decision.node[device] < left.size:
             front = int(decision.node[device])
             left[front] -= energy_j(params, slot, device, front)
-    for device in range(decision.node.size):
+    for device in dearest_first(params, slot):
         if decision.node[device] >= 0:
             continue
         best, lowest, moved = 0, math.inf, True

@@ -1,4 +1,8 @@
-"""The per-slot programs P2 (13) and P3 (16), divided by V."""
+"""The per-slot programs P2 (13) and P3 (16).
+
+The solver's tolerances are absolute, so costs, energies and cycles are each counted in a unit
+that a typical task of the slot sets.
+"""
 
 from typing import Annotated, Any, NamedTuple
 
@@ -15,28 +19,57 @@ from mec_gym.systems.green_edge import GreenEdge
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Params, Slot
 
+# A full battery's drift term counts for at most this many times a typical task's cost. By then it
+# overrules every cost already, and any more would drown the costs in rounding.
+_MOST_DRIFT = 1e6
+
 
 class Coefficients(NamedTuple):
     cost: Annotated[Floats, Quantity("device node", "", "A task's cost on grid energy")]
     gain: Annotated[Floats, Quantity("device front", "", "What running it all green takes off")]
-    energy_j: Annotated[Floats, Quantity("device front", "J", "The energy for that")]
-    gcycles: Annotated[Floats, Quantity("device", "Gcycles", "The task's computation")]
-    battery: Annotated[Floats, Quantity("front", "J", "The green energy at hand")]
+    energy: Annotated[Floats, Quantity("device front", "", "The energy for that")]
+    cycles: Annotated[Floats, Quantity("device", "", "The task's computation")]
+    battery: Annotated[Floats, Quantity("front", "", "The green energy that could be used")]
+    capacity: Annotated[Floats, Quantity("server", "", "The computation that could be used")]
+
+
+@jitable
+def _units(params: Params, slot: Slot) -> tuple[float, float, float]:
+    """The largest cost, energy and computation of a task on the first front server.
+
+    A server can be far cheaper than the others, so the cost is at least a millionth of any.
+    """
+    cost = energy = cycles = 0.0
+    for device in range(slot.gcycles.size):
+        for node in range(slot.tally.size):
+            cost = max(cost, abs(task_cost(params, slot, device, node)) * (1e-6 if node else 1.0))
+        energy = max(energy, energy_j(params, slot, device, 0))
+        cycles = max(cycles, slot.gcycles[device])
+    return cost or 1.0, energy or 1.0, cycles or 1.0
 
 
 @jitable
 def _coefficients(
     params: Params, V: float, stream: Stream, slot: Slot, work: Any, out: Coefficients
 ) -> None:
-    for device in range(slot.gcycles.size):
-        out.gcycles[device] = slot.gcycles[device]
+    """The objective (13), divided by V."""
+    unit, unit_j, unit_gcycles = _units(params, slot)
+    tasks, fullest_j = slot.gcycles.size, 0.0
+    for server in range(out.capacity.size):
+        out.capacity[server] = min(params.capacity_gcycles[server] / unit_gcycles, tasks)
+    for front in range(slot.battery.size):
+        out.battery[front] = min(slot.battery[front] / unit_j, tasks)
+        fullest_j = max(fullest_j, slot.battery[front])
+    V = max(V, fullest_j * unit_j / (_MOST_DRIFT * unit))
+    for device in range(tasks):
+        out.cycles[device] = slot.gcycles[device] / unit_gcycles
         for node in range(slot.tally.size):
-            out.cost[device, node] = task_cost(params, slot, device, node)
+            out.cost[device, node] = task_cost(params, slot, device, node) / unit
         for front in range(slot.battery.size):
-            out.battery[front] = slot.battery[front]
-            out.energy_j[device, front] = energy_j(params, slot, device, front)
+            energy = energy_j(params, slot, device, front)
             weight = green_saving(params, slot, device, front) + slot.battery[front] / V
-            out.gain[device, front] = out.energy_j[device, front] * weight
+            out.energy[device, front] = energy / unit_j
+            out.gain[device, front] = energy * weight / unit
 
 
 class Programs:
@@ -52,7 +85,7 @@ class Programs:
 
 
 @kernel
-def _relaxation(terms: Coefficients, capacity_gcycles: Floats) -> tuple[Array, ...]:
+def _relaxation(terms: Coefficients) -> tuple[Array, ...]:
     devices, nodes = terms.cost.shape
     fronts, servers = terms.battery.size, nodes - 1
     count = devices * (nodes + fronts)
@@ -66,11 +99,11 @@ def _relaxation(terms: Coefficients, capacity_gcycles: Floats) -> tuple[Array, .
         rows[filled], entries[filled] = device, 1.0
         filled += 1
         if node < servers:
-            rows[filled], entries[filled] = devices + node, terms.gcycles[device]
+            rows[filled], entries[filled] = devices + node, terms.cycles[device]
             filled += 1
         if option >= nodes:
             cost[column] -= terms.gain[device, node]
-            rows[filled], entries[filled] = devices + servers + node, terms.energy_j[device, node]
+            rows[filled], entries[filled] = devices + servers + node, terms.energy[device, node]
             filled += 1
         starts[column + 1] = filled
     low, high = np.empty(devices + servers + fronts), np.empty(devices + servers + fronts)
@@ -79,30 +112,30 @@ def _relaxation(terms: Coefficients, capacity_gcycles: Floats) -> tuple[Array, .
         if row >= devices:
             server, front = row - devices, row - devices - servers
             low[row] = -np.inf
-            high[row] = capacity_gcycles[server] if front < 0 else terms.battery[front]
+            high[row] = terms.capacity[server] if front < 0 else terms.battery[front]
     return cost, np.full(count, np.inf), low, high, starts, rows[:filled], entries[:filled]
 
 
-def relaxation(terms: Coefficients, capacity_gcycles: Floats) -> Program:
+def relaxation(terms: Coefficients) -> Program:
     """P3. A device's columns are its shares on each node's grid energy, then on each battery.
 
     That split needs no row to tie a task's green energy to its share of the server.
     """
-    return Program(*_relaxation(terms, capacity_gcycles))
+    return Program(*_relaxation(terms))
 
 
-def integer_program(terms: Coefficients, capacity_gcycles: Floats) -> Program:
+def integer_program(terms: Coefficients) -> Program:
     """P2. The binary choices come first, then each task's green share at each front server."""
     (devices, nodes), fronts = terms.cost.shape, len(terms.battery)
     each, pairs = sparse.identity(devices), devices * fronts
     greens = sparse.kron(np.ones((1, devices)), sparse.identity(fronts))
     blocks = [
         [sparse.kron(each, np.ones((1, nodes))), None],
-        [sparse.kron(terms.gcycles[None], sparse.eye(nodes - 1, nodes)), None],
-        [None, greens.multiply(terms.energy_j.ravel())],
+        [sparse.kron(terms.cycles[None], sparse.eye(nodes - 1, nodes)), None],
+        [None, greens.multiply(terms.energy.ravel())],
         [-sparse.kron(each, sparse.eye(fronts, nodes)), sparse.identity(pairs)],
     ]
-    high = np.concatenate([np.ones(devices), capacity_gcycles[:-1], terms.battery, np.zeros(pairs)])
+    high = np.concatenate([np.ones(devices), terms.capacity, terms.battery, np.zeros(pairs)])
     low = np.where(np.arange(len(high)) < devices, 1.0, -np.inf)
     cost = np.concatenate([terms.cost.ravel(), -terms.gain.ravel()])
     return Program.of(cost, np.ones(len(cost)), low, high, sparse.bmat(blocks))

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mec_baselines.green_edge.placing import best_green, place, place_the_rest
+from mec_baselines.green_edge.placing import best_green, dearest_first, place, place_the_rest
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork, pick, uniform
@@ -60,41 +60,48 @@ def _finish(
     memory.p2_objective[0] = V * value
 
 
+@routine
+def _place_drawn(params: Params, V: float, slot: Slot, memory: Memory, decision: Decision) -> None:
+    """Let the dearest tasks keep the nodes that they drew, and repair the rest."""
+    used = np.zeros(slot.tally.size)
+    for device in dearest_first(params, slot):
+        if not place(params, slot, device, int(decision.node[device]), used, decision):
+            decision.node[device] = -1
+    _finish(params, V, slot, used, memory, decision)
+
+
 @jitable
 def dependent(
     params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
     """RCRDR as printed, then the repair."""
-    used = np.zeros(slot.tally.size)
     for device in range(decision.node.size):
-        node = rcrdr(memory.fractions[device], fork(stream, device))
-        if not place(params, slot, device, node, used, decision):
-            decision.node[device] = -1
-    _finish(params, V, slot, used, memory, decision)
+        decision.node[device] = rcrdr(memory.fractions[device], fork(stream, device))
+    _place_drawn(params, V, slot, memory, decision)
 
 
 @jitable
 def independent(
     params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
-    """Each task draws a node with its fractions as the chances."""
-    used, cloud, overfilled = np.zeros(slot.tally.size), slot.price.size, False
+    """Each task draws a node with its fractions as the chances. Then the same repair."""
     for device in range(decision.node.size):
         node, level = 0, uniform(stream, device)
-        while node < cloud and level > memory.fractions[device, node]:
+        while node < slot.price.size and level > memory.fractions[device, node]:
             level -= memory.fractions[device, node]
             node += 1
-        if not place(params, slot, device, node, used, decision):
-            decision.node[device], overfilled = cloud, True
-    _finish(params, V, slot, used, memory, decision)
-    memory.repaired[0] = overfilled
+        decision.node[device] = node
+    _place_drawn(params, V, slot, memory, decision)
 
 
 @jitable
 def top(
     params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
-    """Round fractions up from the largest down, while there is room."""
+    """Round fractions up from the largest down, while there is room.
+
+    A task that finds none takes its largest fraction's node into the same repair.
+    """
     used, fractions = np.zeros(slot.tally.size), memory.fractions.flatten()
     for device in range(decision.node.size):
         decision.node[device] = -1
@@ -102,4 +109,7 @@ def top(
         device, node = divmod(entry, used.size)
         if fractions[entry] > _WHOLE and decision.node[device] < 0:
             place(params, slot, device, node, used, decision)
-    _finish(params, V, slot, used, memory, decision)
+    for device in range(decision.node.size):
+        if decision.node[device] < 0:
+            decision.node[device] = np.argmax(memory.fractions[device])
+    _place_drawn(params, V, slot, memory, decision)

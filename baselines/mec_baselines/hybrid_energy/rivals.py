@@ -28,7 +28,7 @@ def lassc(
 ) -> None:
     """Solve AES and TAM under the slot's budget, by bisection on the budget's multiplier."""
     allowed = _affordable_j(params, slot)
-    if schedule(params, slot, min(slot.price[0], 0.0) * 1e-12, decision) > allowed:
+    if schedule(params, slot, -1e-100 * (slot.price[0] < 0.0), decision) > allowed:
         low, high = 0.0, 1e-3 * params.queue_mb / params.cell_j_per_mb
         while schedule(params, slot, high, decision) > allowed:
             low, high = high, 4.0 * high

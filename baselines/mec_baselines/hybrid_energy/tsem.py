@@ -1,11 +1,12 @@
 """TSEM (Algorithm 1)."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from mec_baselines.core.agent import Baseline
+from mec_baselines.core.agent import Baseline, filled_in
+from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.hybrid_energy.subproblems import schedule
-from mec_gym.core.config import Positive, Settings, argument
+from mec_gym.core.config import Positive, argument
 from mec_gym.core.inputs import peak_load
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
@@ -15,12 +16,43 @@ from mec_gym.systems.hybrid_energy.actions import can_admit
 from mec_gym.systems.hybrid_energy.types import Decision, Params, Slot
 
 
-class AdmissionOptions(Settings):
-    V: Positive = argument(30.0, "", "V", "Weight of utility against the queues' drift.")
+class AdmissionOptions(Fittable):
+    V: Positive | None = argument(None, "Mb²", "V", "Weight of utility against the queues' drift.")
 
 
 class TsemOptions(AdmissionOptions):
-    budget_weight: Positive = argument(1e-4, "", "", "Weight of K against queues in Mb.")
+    budget_weight: Positive | None = argument(None, "", "", "Weight of K against queues in Mb.")
+
+
+# V buys utility with backlog, so a fit may not hold more of it.
+_V = Free("V", 1 / 30, 3.0)
+ADMISSION_SEARCH = Search((_V,), decisions=12_000, capped="backlog_mb")
+TSEM_SEARCH = Search((_V, Free("budget_weight", 1e-3, 1e2)), decisions=24_000, capped="backlog_mb")
+
+# The defaults' values in the default configuration, and what that configuration has.
+_DEFAULT_V, _DEFAULT_WEIGHT = 30.0, 1e-5
+_ARRIVAL_MB, _J_PER_MB, _BUDGET = 4.5, 100.0, 3500.0
+
+
+def settle_admission(system: HybridEnergy, options: AdmissionOptions) -> AdmissionOptions:
+    """Z settles at V / (ln 2 (1 + throughput)), and a cell's backlog follows it.
+
+    V keeps that level at the same number of slots of arrivals, and within the queue's size.
+    """
+    arrival_mb = system.typical("load") or _ARRIVAL_MB
+    growth = arrival_mb * (1.0 + arrival_mb) / (_ARRIVAL_MB * (1.0 + _ARRIVAL_MB))
+    return filled_in(options, V=min(_DEFAULT_V * growth, math.log(2.0) * system.config.queue_mb))
+
+
+def settle_tsem(system: HybridEnergy, options: TsemOptions) -> AdmissionOptions:
+    """Buying stops where `weight × K ×` a Mb's price passes the backlog.
+
+    The weight makes that happen at the same K, counted in slots of the budget.
+    """
+    arrivals = (system.typical("load") or _ARRIVAL_MB) / _ARRIVAL_MB
+    price_of_mb = system.money_unit() * system.config.cell_j_per_mb / _J_PER_MB
+    weight = _DEFAULT_WEIGHT * arrivals / (price_of_mb * system.budget_or_trifle() / _BUDGET)
+    return settle_admission(system, filled_in(options, budget_weight=weight))
 
 
 class Knobs(NamedTuple):
@@ -56,7 +88,7 @@ def tsem(
     memory.budget_queue[0] = max(queue + paid - params.budget, 0.0)
 
 
-def knobs_for(system: HybridEnergy, V: float, budget_weight: float) -> Knobs:
+def knobs_for(system: HybridEnergy, V: Any, budget_weight: Any) -> Knobs:
     """A_max grows with a load series' peak."""
     return Knobs(V, system.config.arrival_mb[1] * peak_load(system.inputs), budget_weight)
 

@@ -29,6 +29,7 @@ class Needs(NamedTuple):
     unserved: Floats  # (device,) The cost of dropping its fog share.
     floor_w: Floats  # (device, subcarrier) Noise over gain.
     most_w: float
+    weight: Floats  # (device,)
 
 
 @routine
@@ -36,7 +37,9 @@ def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) 
     """The coefficients of SP2 for the decision's shares."""
     devices, subcarriers = slot.fading.shape
     terms, floor_w = np.empty((4, devices)), np.empty((devices, subcarriers))
-    needs = Needs(terms[0], terms[1], terms[2], terms[3], floor_w, params.max_power_w)
+    needs = Needs(
+        terms[0], terms[1], terms[2], terms[3], floor_w, params.max_power_w, params.weight
+    )
     for device in range(devices):
         share, weight = decision.shares[device, FOG], params.weight[device]
         nats = share * slot_bits(params, slot, device) * math.log(2.0) / params.subcarrier_hz
@@ -69,8 +72,11 @@ def best_counts(costs: Floats, total: int, counts: Ints) -> float:
 
 
 @routine
-def count_costs(needs: Needs) -> Floats:
-    """Each device's term of SP2″ (31) for every count, at its best common power and mean gain."""
+def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
+    """Each device's term of SP2″ (31) for every count, at its mean gain.
+
+    The subcarriers have the best common power, or `fixed_w` if that is above zero.
+    """
     devices, subcarriers = needs.floor_w.shape
     costs, floor = np.zeros((devices, subcarriers + 1)), np.empty(1)
     for device in range(devices):
@@ -80,23 +86,25 @@ def count_costs(needs: Needs) -> Floats:
         floor[0], per_w = subcarriers / gains, needs.per_w[device]
         for count in range(1, subcarriers + 1 if needs.fixed[device] > 0.0 else 0):
             fixed = needs.fixed[device] / count
-            level = water_level(floor, needs.most_w, per_w, fixed, needs.cap[device])
+            level = floor[0] + fixed_w
+            if fixed_w == 0.0:
+                level = water_level(floor, needs.most_w, per_w, fixed, needs.cap[device])
             power, nats = filled(floor, needs.most_w, level)
             costs[device, count] = (per_w * power + fixed) / nats
     return costs
 
 
 @routine
-def _by_priority(params: Params, needs: Needs, owner: Ints) -> None:
+def _by_priority(needs: Needs, fixed_w: float, owner: Ints) -> None:
     """Algorithm 2: the pairs in falling priority (30), until each device has its count."""
     devices, subcarriers = needs.floor_w.shape
     counts, priority = np.empty(devices, np.int64), np.empty((devices, subcarriers))
-    best_counts(count_costs(needs), subcarriers, counts)
+    best_counts(count_costs(needs, fixed_w), subcarriers, counts)
     for device in range(devices):
         for subcarrier in range(subcarriers):
             floor = needs.floor_w[device, subcarrier]
             v = max(needs.most_w / (floor * _USABLE_SNR), 1.0)
-            priority[device, subcarrier] = params.weight[device] * floor * (v * log(v) - v + 1.0)
+            priority[device, subcarrier] = needs.weight[device] * floor * (v * log(v) - v + 1.0)
     for _ in range(subcarriers):
         taker, taken, highest = -1, -1, -1.0
         for device in range(devices):
@@ -154,14 +162,12 @@ def _by_gain(needs: Needs, owner: Ints) -> None:
 
 
 @routine
-def allocate(
-    params: Params, needs: Needs, method: int, controls_power: bool, stream: Stream, out: Decision
-) -> None:
+def allocate(needs: Needs, method: int, fixed_w: float, stream: Stream, out: Decision) -> None:
     """Write the owners and the powers."""
     devices, subcarriers = needs.floor_w.shape
     owner, floors = np.full(subcarriers, UNUSED), np.empty(subcarriers)
     if method == PRIORITY:
-        _by_priority(params, needs, owner)
+        _by_priority(needs, fixed_w, owner)
     elif method == GAIN:
         _by_gain(needs, owner)
     else:
@@ -173,9 +179,10 @@ def allocate(
         out.owner[subcarrier], out.power_w[subcarrier] = max(device, 0), 0.0
         if device == UNUSED or needs.fixed[device] == 0.0:
             continue
-        if not controls_power:
-            levels[device] = math.inf
-        elif levels[device] == 0.0:
+        if fixed_w > 0.0:
+            out.power_w[subcarrier] = fixed_w
+            continue
+        if levels[device] == 0.0:
             own = floors[: _gather(needs, owner, device, floors)]
             per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
             levels[device] = water_level(own, needs.most_w, per_w, fixed, cap)

@@ -12,6 +12,8 @@ SUITE = Suite(
             "Algorithm 1",
             lambda system, options: Baseline(system, rules.lyapunov, (options.V, options.theta_j)),
             rules.LyapunovOptions,
+            settle=rules.settle,
+            search=rules.SEARCH,
         ),
         "local": Recipe(
             "Runs locally or drops", lambda system, _: Baseline(system, rules.fixed, (True, False))
@@ -33,4 +35,5 @@ SUITE = Suite(
     },
     bound=bound,
     guide=rules.GUIDE,
+    revision=1,
 )

@@ -5,9 +5,11 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from mec_baselines.core.agent import filled_in
+from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule
 from mec_gym.core.action import fits
-from mec_gym.core.config import NonNegative, Positive, Settings, argument
+from mec_gym.core.config import NonNegative, Positive, argument
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, pick
@@ -16,13 +18,27 @@ from mec_gym.systems.multi_server.actions import feasible
 from mec_gym.systems.multi_server.dynamics import option_cost, option_j
 from mec_gym.systems.multi_server.types import LOCAL, Decision, Params, Slot
 
-# Among equally cheap options, this price per joule picks the one that takes the least energy.
-_TIE_BREAK = 1e-6
+_PAPER_V, _PAPER_FEE = 1e-7, 1e-6
 
 
-class LyapunovOptions(Settings):
-    V: Positive = argument(1e-7, "J²", "V", "Weight of cost against the batteries' drift.")
+class LyapunovOptions(Fittable):
+    V: Positive | None = argument(None, "J²", "V", "Weight of cost against the batteries' drift.")
     theta_j: NonNegative = argument(2e-4, "J", "θ", "The level that batteries are steered to.")
+
+
+SEARCH = Search(
+    (
+        Free("theta_j", 1e-3, 30.0, at_most=lambda system: system.config.battery_capacity_j),
+        Free("V", 1e-2, 1e3, along="theta_j"),
+    ),
+    decisions=16_000,
+)
+
+
+def settle(system: MultiServer, options: LyapunovOptions) -> LyapunovOptions:
+    """The paper's V, converted to this unit of money by the servers' fee."""
+    fee = system.typical("price") or system.config.drop_cost / (2 * system.params.task_bits.mean())
+    return filled_in(options, V=_PAPER_V * (_PAPER_FEE / fee if fee else 1.0))
 
 
 class Prices(NamedTuple):
@@ -31,14 +47,18 @@ class Prices(NamedTuple):
 
 @jitable
 def cheapest(params: Params, slot: Slot, device: int, shadow: float, first: int, last: int) -> int:
-    """The feasible option from `first` to `last` with the least cost plus priced energy."""
-    best, lowest = slot.price.size + 1, math.inf
+    """The feasible option from `first` to `last` with the least cost plus priced energy.
+
+    Among equals it is the one that takes the least energy.
+    """
+    best, lowest, least_j = slot.price.size + 1, math.inf, math.inf
     if slot.task[device]:
         for option in range(first, last + 1):
             energy = option_j(params, slot, device, option)
             cost = option_cost(params, slot, device, option) + shadow * energy
-            if fits(energy, slot.battery[device]) and cost < lowest:
-                best, lowest = option, cost
+            better = cost < lowest or (cost == lowest and energy < least_j)
+            if better and fits(energy, slot.battery[device]):
+                best, lowest, least_j = option, cost, energy
     return best
 
 
@@ -77,7 +97,7 @@ def fixed(
             decision.option[device] = LOCAL
         else:
             last = slot.price.size if may_offload else 0
-            decision.option[device] = cheapest(params, slot, device, _TIE_BREAK, 1, last)
+            decision.option[device] = cheapest(params, slot, device, 0.0, 1, last)
 
 
 @jitable
@@ -96,7 +116,7 @@ def solve(
 ) -> None:
     """Each device's cheapest option at its battery's price."""
     for device in range(slot.task.size):
-        shadow = prices.energy[device] + _TIE_BREAK
+        shadow = prices.energy[device]
         decision.option[device] = cheapest(params, slot, device, shadow, 0, slot.price.size + 1)
 
 

@@ -42,6 +42,11 @@ class Cell(NamedTuple):
         parts = [__version__, self.fingerprint, self.agent, learning, self.seed]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
+    @property
+    def fits(self) -> bool:
+        """Whether its agent searches for its constants when it is built."""
+        return ":fit=true" in (self.agent or "").lower()
+
     def path(self, out: Path) -> Path:
         return out / "cells" / f"{self.key}.json"
 
@@ -88,11 +93,12 @@ def _record(episodes: Episodes) -> dict[str, Any]:
     curves = {
         name: [float(f"{v:.7g}") for v in values[0]] for name, values in episodes.curves.items()
     }
-    return {
+    record = {
         "metrics": metrics | {"decision_s": episodes.decision_s},
         "curves": curves,
         "ends": episodes.ends,
     }
+    return record | ({"fitted": dict(episodes.fitted)} if episodes.fitted else {})
 
 
 def save(cell: Cell, out: Path, result: dict[str, Any]) -> None:
@@ -126,7 +132,7 @@ def gather(cell: Cell, seeds: Any, out: Path) -> Episodes | None:
         }
         for part in ("metrics", "curves")
     )
-    return Episodes(metrics, curves, records[0].get("ends", []), 0.0)
+    return Episodes(metrics, curves, records[0].get("ends", []), 0.0, records[0].get("fitted", {}))
 
 
 def warm(cells: list[Cell], out: Path) -> None:

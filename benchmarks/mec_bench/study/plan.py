@@ -6,7 +6,7 @@ import itertools
 import json
 import sys
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -24,12 +24,27 @@ from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
 
 
-class Point(NamedTuple):
-    """One configuration, with a cell for each agent whose seed is still to be set."""
+class Instance(NamedTuple):
+    """One instance of a configuration, with a cell for each agent whose seed is still to be set."""
 
     task: Task
-    place: dict[str, Any]  # The values of the keys that vary.
+    seeds: Sequence[int]
     cells: dict[str, Cell]
+
+
+class Point(NamedTuple):
+    """One configuration. Without the key `instances`, it has the one that its arguments name."""
+
+    place: dict[str, Any]  # The values of the keys that vary.
+    instances: list[Instance]
+
+    @property
+    def task(self) -> Task:
+        return self.instances[0].task
+
+    @property
+    def cells(self) -> dict[str, Cell]:
+        return self.instances[0].cells
 
 
 class Study(NamedTuple):
@@ -49,12 +64,17 @@ class Study(NamedTuple):
             arguments = {"scenario": scenario, **experiment.set, **case, **setting}
             for kind in arguments.keys() & KINDS:
                 arguments[kind] = self._anchored(arguments[kind])
-            task = Task.of(env, arguments, experiment.slots)
+            tasks = _tasks(experiment, env, arguments)
+            # The last instance is the one that the fewest pretrained agents fit.
+            names = default_names(tasks[-1]) if experiment.agents is None else experiment.agents
             place = {"env": env} if len(experiment.env) > 1 else {}
             place |= {"scenario": scenario} if len(experiment.scenario) > 1 else {}
             for option in options:
-                cells = self._cells(experiment, task, option)
-                yield Point(task, place | case | setting | option, cells)
+                instances = []
+                for number, task in enumerate(tasks):
+                    cells = self._cells(experiment, task, names, option)
+                    instances.append(Instance(task, experiment.seeds_of(number), cells))
+                yield Point(place | case | setting | option, instances)
 
     def _anchored(self, source: Any) -> Any:
         if isinstance(source, dict) and "path" in source:
@@ -64,18 +84,20 @@ class Study(NamedTuple):
         return source
 
     def _cells(
-        self, experiment: Experiment, task: Task, options: dict[str, Any]
+        self, experiment: Experiment, task: Task, names: Sequence[str], options: dict[str, Any]
     ) -> dict[str, Cell]:
-        recipes, unused = suite_of(task.system).agents, set(options)
+        suite, unused = suite_of(task.system), set(options)
         base, cells = Cell(task, _fingerprint(task), str(self.folder)), {}
-        for name in default_names(task) if experiment.agents is None else experiment.agents:
-            recipe = recipes.get(name.split(":")[0])
+        for name in names:
+            recipe = suite.agents.get(name.split(":")[0])
             own = recipe.options.model_fields if recipe else options if ":" in name else ()
             taken = [key for key in options if key in own]
             unused -= set(taken)
             agent = ":".join([name, *(f"{key}={json.dumps(options[key])}" for key in taken)])
-            files = [_digest(file) for file in entrant(agent, task, self.folder).files]
-            cells[name] = base._replace(agent=agent, fingerprint=base.fingerprint + "".join(files))
+            marks = [_digest(file) for file in entrant(agent, task, self.folder).files]
+            if recipe and suite.revision:
+                marks.append(f"revision {suite.revision}")
+            cells[name] = base._replace(agent=agent, fingerprint=base.fingerprint + "".join(marks))
         for key in unused:
             raise ValueError(f"key agent_grid.{key}: none of the agents has that option")
         for one in experiment.train:
@@ -83,6 +105,17 @@ class Study(NamedTuple):
                 raise ValueError(f"key train: the name {one.label!r} is taken")
             cells[one.label] = base._replace(run=_planned(task, one))
         return cells | ({"bound": base} if experiment.bound else {})
+
+
+def _tasks(experiment: Experiment, env: str, arguments: dict[str, Any]) -> list[Task]:
+    if experiment.instances is None:
+        return [Task.of(env, arguments, experiment.slots)]
+    if "instance_seed" in arguments:
+        raise ValueError("key instances: it sets instance_seed, so leave that argument out")
+    return [
+        Task.of(env, arguments | {"instance_seed": number}, experiment.slots)
+        for number in range(experiment.instances)
+    ]
 
 
 def _planned(task: Task, one: Training) -> Any:
@@ -105,7 +138,7 @@ def _digest(path: Path) -> str:
 
 def _fingerprint(task: Task) -> str:
     """The whole configuration, with each input file's contents in place of its path."""
-    config = task.system.configure(task.arguments)
+    config = task.system.from_arguments(task.arguments).config
     values = config.model_dump(mode="json")
     for kind in KINDS:
         if values.get(kind):

@@ -109,32 +109,36 @@ def _executor(workers: Workers) -> Iterator[tuple[futures.Executor, Callable[[],
                 raise
 
 
-def _all_cells(batch: Batch, trainings: bool) -> Iterator[tuple[Cell, Path]]:
-    """Made one at a time, so that memory does not grow with the study."""
+def _all_cells(batch: Batch, leading: bool) -> Iterator[tuple[Cell, Path]]:
+    """Made one at a time, so that memory does not grow with the study.
+
+    The leading cells are those whose work the others reuse: trainings, and a fit's first seed.
+    """
     for study, out in batch:
         for experiment in study.experiments:
-            for point in study.points(experiment) if experiment.train or not trainings else ():
-                for cell in point.cells.values():
-                    if not trainings:
-                        yield from (
-                            (cell._replace(seed=seed), out) for seed in experiment.seed_list
-                        )
-                    elif cell.run:
-                        yield cell, out
+            for point in study.points(experiment):
+                for instance in point.instances:
+                    for cell in instance.cells.values():
+                        seeds: Sequence[int | None] = instance.seeds
+                        if cell.fits:
+                            seeds = seeds[:1] if leading else seeds[1:]
+                        elif leading:
+                            seeds = [None] if cell.run else []
+                        yield from ((cell._replace(seed=seed), out) for seed in seeds)
 
 
 def run_missing(
     batch: Batch, workers: Workers, progress: Callable[[str, float, float], None] | None = None
 ) -> Tally:
-    """Run and store every cell that its folder lacks: the trainings, and then the rest."""
+    """Run and store every cell that its folder lacks: the leading ones, and then the rest."""
     tally, missing = Tally(), 0
     firsts: dict[str, dict[str, Cell]] = {}
-    for trainings in (True, False):
-        for cell, out in _all_cells(batch, trainings):
+    for leading in (True, False):
+        for cell, out in _all_cells(batch, leading):
             tally.total += 1
             if cells.stored(cell, out) is None:
                 missing += 1
-                if not cell.run and cell.agent != "tuned":
+                if not cell.run and not cell.fits and cell.agent != "tuned":
                     kind = (cell.agent or "").split(":")[0]
                     firsts.setdefault(cell.task.env_id, {}).setdefault(kind, cell)
     for attempt in range(_ATTEMPTS if missing else 0):
@@ -145,8 +149,8 @@ def run_missing(
                 if len(firsts) > 1 and workers.jobs > 1 and not workers.scheduler:
                     groups = [list(group.values()) for group in reversed(firsts.values())]
                     list(executor.map(cells.warm, groups, [batch[0][1]] * len(groups)))
-                for trainings in (True, False):
-                    for cell in _drain(_all_cells(batch, trainings), executor, window, tally):
+                for leading in (True, False):
+                    for cell in _drain(_all_cells(batch, leading), executor, window, tally):
                         if progress:
                             progress(cell.task.env_id, tally.computed + tally.failed, missing)
             break

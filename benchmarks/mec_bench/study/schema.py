@@ -1,5 +1,6 @@
 """What a study file may hold."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -51,6 +52,7 @@ class Experiment(_Table):
     agents: tuple[str, ...] | None = None
     train: tuple[Training, ...] = ()
     seeds: Count | Annotated[tuple[Seed, ...], Field(min_length=1)] = 5
+    instances: Count | None = None
     slots: Annotated[Seed, Field(ge=1)] | None = None
     bound: bool = False
     set: dict[str, Any] = {}
@@ -63,3 +65,9 @@ class Experiment(_Table):
     @property
     def seed_list(self) -> range | tuple[int, ...]:
         return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
+
+    def seeds_of(self, instance: int) -> Sequence[int]:
+        """Each instance has seeds of its own, so that the instances are independent samples."""
+        if isinstance(self.seeds, int):
+            return range(instance * self.seeds, (instance + 1) * self.seeds)
+        return [seed + instance * (max(self.seeds) + 1) for seed in self.seeds]

@@ -56,7 +56,9 @@ class EnergyBudgetConfig(Config):
     )
     price_deviation: NonNegative = argument(5.5, "$/MWh", "", "Noise on the trend. Our choice.")
     budget: NonNegative = argument(0.5, "$", "C̄", "Mean payment allowed per slot. Our choice.")
-    overspend_penalty: NonNegative = argument(2.0, "s/$", "", "Per dollar overspent. Our choice.")
+    overspend_penalty: NonNegative | None = argument(
+        None, "s/$", "", "Per dollar overspent. None follows the configuration: 2 at the defaults."
+    )
     price: Source | None = argument(None, "$/MWh", "p", "A series of prices.")
     load: Source | None = argument(None, "Mb", "", "A series for the mean task; cycles follow it.")
 

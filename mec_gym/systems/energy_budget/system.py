@@ -4,19 +4,27 @@ from typing import Any
 
 import numpy as np
 
+from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.config import Scenario, middle
+from mec_gym.core.inputs import peak_load
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Flow, Gauge, Group, Scene
-from mec_gym.core.system import Model, System
+from mec_gym.core.system import Model
 from mec_gym.systems.energy_budget.actions import decide, encode
 from mec_gym.systems.energy_budget.config import EnergyBudgetConfig
-from mec_gym.systems.energy_budget.dynamics import advance, device_latency_s, draw
+from mec_gym.systems.energy_budget.dynamics import (
+    MWH_PER_WATT_SLOT,
+    advance,
+    device_latency_s,
+    draw,
+    total_power_w,
+)
 from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, Slot
 
 
-class EnergyBudget(System[EnergyBudgetConfig]):
+class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     """Devices pick a station and a server, and servers a clock, under an electricity budget."""
 
     paper = "Liu et al. 2023"
@@ -30,6 +38,7 @@ class EnergyBudget(System[EnergyBudgetConfig]):
         "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),
     }
     slot_s = 3600.0
+    base_penalty = 2.0
 
     def axis_sizes(self) -> dict[str, int]:
         config = self.config
@@ -77,7 +86,7 @@ class EnergyBudget(System[EnergyBudgetConfig]):
             access_bps_per_hz=config.access_bps_per_hz,
             daily_swing=config.daily_swing,
             budget=config.budget,
-            overspend_penalty=config.overspend_penalty,
+            overspend_penalty=self.base_penalty,
         )
 
     def scale(self) -> float:
@@ -85,12 +94,30 @@ class EnergyBudget(System[EnergyBudgetConfig]):
         config, params = self.config, self.params
         access_mbps = params.access_mhz.sum() * middle(config.access_bps_per_hz)
         sending = middle(config.task_mb) * (1 / access_mbps + 1 / params.fronthaul_mbps.sum())
-        speed = 1e3 * params.cores.sum() * middle(config.frequency_ghz) * middle(config.suitability)
-        crowd = max(config.num_devices, len(params.cores))  # Fewer devices leave resources idle.
-        return float(config.num_devices * crowd * (sending + middle(config.task_mcycles) / speed))
+        return float(self._crowding() * (sending + self._task_s(middle(config.frequency_ghz))))
 
     def input_means(self) -> dict[str, Any]:
         return {"price": np.mean(self.config.price_trend), "load": middle(self.config.task_mb)}
+
+    def money_unit(self) -> float:
+        default = float(np.mean(EnergyBudgetConfig().price_trend))
+        return (self.typical("price") or self.config.price_deviation) / default or 1.0
+
+    def most_worth_of_money(self) -> float:
+        """Money buys only faster processing, with what the lowest clocks leave of the budget.
+
+        At one price and a convex power, a dollar more is worth at most a quarter of the slowest
+        processing over that spare money. Three quarters leave room for cheap hours and uneven
+        loads. The spare money counts for no more than the lowest bill, since an episode may
+        meet dearer prices than the mean.
+        """
+        config = self.config
+        lowest = np.full(self.sizes["server"], config.frequency_ghz[0])
+        price = self.money_unit() * float(np.mean(EnergyBudgetConfig().price_trend))
+        least_bill = price * total_power_w(self.params, lowest) * MWH_PER_WATT_SLOT
+        spare = min(max(config.budget - least_bill, 0.01 * least_bill), least_bill)
+        slowest_s = self._crowding() * self._task_s(lowest[0]) * peak_load(self.inputs)
+        return float(0.75 * slowest_s / (spare or config.budget or 1.0))
 
     def traits(self) -> dict[str, tuple[str, Array]]:
         params, (low, high) = self.params, self.config.suitability
@@ -129,6 +156,17 @@ class EnergyBudget(System[EnergyBudgetConfig]):
             Gauge("paid less budget", "$", slot.balance.reshape(1), 4 * config.budget, signed=True),
         ]
         return Scene(groups, flows, "Mb", gauges)
+
+    def _crowding(self) -> int:
+        """Total latency over that of one task with every resource to itself."""
+        devices = self.config.num_devices
+        return devices * max(devices, self.sizes["server"])  # Fewer devices leave resources idle.
+
+    def _task_s(self, frequency_ghz: float) -> float:
+        """The time of an average task on all servers together."""
+        config = self.config
+        speed = 1e3 * self.params.cores.sum() * frequency_ghz * middle(config.suitability)
+        return middle(config.task_mcycles) / speed
 
     def _power_curves(self, instance: Instance, servers: int) -> tuple[Floats, Floats]:
         config = self.config

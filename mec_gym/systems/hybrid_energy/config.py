@@ -36,6 +36,8 @@ class HybridEnergyConfig(HarvestConfig):
     )
     price_variance: NonNegative = argument(3.0, "1/J²", "", "That normal's variance.")
     budget: NonNegative = argument(3500.0, "", "J̄", "Mean payment allowed per slot.")
-    overspend_penalty: NonNegative = argument(0.01, "", "", "Per unit overspent. Our choice.")
+    overspend_penalty: NonNegative | None = argument(
+        None, "", "", "Per unit overspent. None follows the configuration: 0.01 at the defaults."
+    )
     price: Source | None = argument(None, "1/J", "g", "A series of prices.")
     load: Source | None = argument(None, "Mb", "", "A series for the mean arrivals.")

@@ -5,20 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, limit_or_infinity, middle
 from mec_gym.core.inputs import peak_load
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Flow, Gauge, Group, Scene
-from mec_gym.core.system import Model, System
+from mec_gym.core.system import Model
 from mec_gym.systems.hybrid_energy.actions import decide, encode
 from mec_gym.systems.hybrid_energy.config import HybridEnergyConfig
 from mec_gym.systems.hybrid_energy.dynamics import advance, draw
 from mec_gym.systems.hybrid_energy.types import Action, Decision, Info, Params, Slot
 
 
-class HybridEnergy(System[HybridEnergyConfig]):
+def _mean_price(config: HybridEnergyConfig) -> float:
+    """The mean of a folded normal."""
+    mean, deviation = config.price_mean, math.sqrt(config.price_variance)
+    if deviation == 0:
+        return abs(mean)
+    ratio = mean / (deviation * math.sqrt(2))
+    return deviation * math.sqrt(2 / math.pi) * math.exp(-(ratio**2)) + mean * math.erf(ratio)
+
+
+class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
     """Small cells share a macro cell and buy grid energy under a time-average budget."""
 
     paper = "Chen et al. 2020"
@@ -35,13 +45,14 @@ class HybridEnergy(System[HybridEnergyConfig]):
         ),
         **HARVEST_SCENARIOS,
     }
+    base_penalty = 0.01
 
     def axis_sizes(self) -> dict[str, int]:
         return {"cell": self.config.num_cells}
 
     def observed(self) -> dict[str, Coding]:
         config = self.config
-        arrival, price = middle(config.arrival_mb), self._mean_price()
+        arrival, price = middle(config.arrival_mb), _mean_price(config)
         return {
             "arrival_mb": squashed(arrival),
             "uplink_mbps": squashed(10 * config.bandwidth_mhz),
@@ -78,7 +89,7 @@ class HybridEnergy(System[HybridEnergyConfig]):
             max_purchase_j=config.max_purchase_j,
             queue_mb=config.queue_mb,
             budget=config.budget,
-            overspend_penalty=config.overspend_penalty,
+            overspend_penalty=self.base_penalty,
         )
 
     def scale(self) -> float:
@@ -87,9 +98,23 @@ class HybridEnergy(System[HybridEnergyConfig]):
     def input_means(self) -> dict[str, Any]:
         return {
             "harvest": middle(self.config.harvest_j),
-            "price": self._mean_price(),
+            "price": _mean_price(self.config),
             "load": middle(self.config.arrival_mb),
         }
+
+    def money_unit(self) -> float:
+        return self.typical("price") / _mean_price(HybridEnergyConfig()) or 1.0
+
+    def most_worth_of_money(self) -> float:
+        """A plan that pays (1 + x) times the budget keeps it when all its amounts shrink by that
+        factor, which costs each cell less than x / ln 2, or 1.45 x, of utility."""
+        return 2.0 * self.config.num_cells / self.budget_or_trifle()
+
+    def budget_or_trifle(self) -> float:
+        """The budget, kept above zero so that it can be divided by."""
+        config = self.config
+        per_mb = (self.typical("price") or 1.0) * config.cell_j_per_mb
+        return max(config.budget, 1e-6 * per_mb * config.num_cells)
 
     def traits(self) -> dict[str, tuple[str, Array]]:
         local = self.params.local_limit_mb
@@ -128,11 +153,3 @@ class HybridEnergy(System[HybridEnergyConfig]):
             Gauge("paid less budget", "", slot.balance.reshape(1), 10 * config.budget, signed=True),
         ]
         return Scene(groups, flows, "Mb", gauges)
-
-    def _mean_price(self) -> float:
-        """The mean of a folded normal."""
-        mean, deviation = self.config.price_mean, math.sqrt(self.config.price_variance)
-        if deviation == 0:
-            return abs(mean)
-        ratio = mean / (deviation * math.sqrt(2))
-        return deviation * math.sqrt(2 / math.pi) * math.exp(-(ratio**2)) + mean * math.erf(ratio)

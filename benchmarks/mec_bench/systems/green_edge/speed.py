@@ -29,7 +29,7 @@ def _solvers(env_id: str) -> Iterator[Figure]:
     agent, observations = visited(env_id, "jtoes", 20)
     system = agent.system
     slots = Programs(system, agent.knobs)(decode_rows(system, observations))
-    problems = [_for_linprog(relaxation(terms, system.params.capacity_gcycles)) for terms in slots]
+    problems = [_for_linprog(relaxation(terms)) for terms in slots]
     _, state = agent.predict(observations[0])
     times = race(
         lambda: [agent.predict(observation, state) for observation in observations],

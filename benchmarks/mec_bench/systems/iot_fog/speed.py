@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from mec_baselines.iot_fog.lyapunov import LyapunovOptions
 from mec_bench.speed.figure import Figure, Targets, race
 from mec_bench.speed.sampling import visited
 from mec_bench.systems.iot_fog.reference import Reference
@@ -10,11 +9,9 @@ from mec_gym.core.codec import decode
 
 
 def _solvers(env_id: str) -> Iterator[Figure]:
-    (agent, observations), options = visited(env_id, "lyapunov", 5), LyapunovOptions()
+    agent, observations = visited(env_id, "lyapunov", 5)
     slots = [decode(agent.system, observation) for observation in observations]
-    problems = [
-        Reference(agent.system.params, s, (options.chi_j - s.battery) / options.V) for s in slots
-    ]
+    problems = [Reference(agent.system.params, s, agent.shadow(s.battery)) for s in slots]
     times = race(
         lambda: [agent.predict(observation) for observation in observations],
         lambda: [problem.decide() for problem in problems],

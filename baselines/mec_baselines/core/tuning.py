@@ -1,0 +1,30 @@
+"""Episodes that are kept for tuning, far above the seeds that comparisons use."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from mec_gym.core.batch import Batch
+from mec_gym.core.system import System
+
+FIRST_TUNING_SEED = 500_000
+
+
+def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> dict[str, float]:
+    """The mean per slot of each `info` key when a batched agent plays the tuning episodes."""
+    batch = Batch(system, episodes)
+    for env in range(episodes):
+        batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
+    observations, _ = batch.begin()
+    state, totals = None, np.zeros(len(batch.info_keys))
+    for _slot in range(slots):
+        actions, state = agent.predict(observations, state)
+        observations, infos = batch.step(actions)
+        totals += infos.mean(axis=1)
+    return dict(zip(batch.info_keys, (totals / slots).tolist(), strict=True))
+
+
+def loss(system: System[Any], means: dict[str, float]) -> float:
+    """Minus the mean reward: less is better in every system, and no unit changes it."""
+    return -means["score"] * system.reward_per_score

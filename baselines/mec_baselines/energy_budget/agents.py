@@ -1,0 +1,90 @@
+"""The three agents that share BDMA: their options, their defaults and what `fit` searches."""
+
+import math
+from functools import lru_cache, partial
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mec_baselines.core.agent import Baseline, Seeded, filled_in
+from mec_baselines.core.fitting import Fittable, Free, Search
+from mec_baselines.core.suite import Recipe
+from mec_baselines.energy_budget.bdma import CGBA, MCBA, RANDOM, Knobs, Memory, bdma, steady_shadow
+from mec_gym.core.config import Count, NonNegative, Positive, argument
+from mec_gym.systems.energy_budget import EnergyBudget
+
+_PAPER_V = 100.0
+_PROPOSALS_PER_CHOICE = 50 / 48
+_V = Free("V", 1e-5, 1e2)
+
+
+class QueueOptions(Fittable, Seeded):
+    V: Positive | None = argument(None, "$²/s", "V", "Weight of latency against the queue's drift.")
+    rounds: Count = argument(5, "", "z", "Alternations of assignment and frequencies.")
+    initial_queue: NonNegative | None = argument(None, "$", "Q(1)", "The queue at the start.")
+
+
+class CgbaOptions(QueueOptions):
+    slack: Annotated[NonNegative, Field(lt=0.125)] = argument(
+        0.0, "", "λ", "A device moves only if it gains more than this share."
+    )
+
+
+class McbaOptions(QueueOptions):
+    proposals: Count | None = argument(None, "", "", "Steps of the chain per device.")
+    temperature: Positive = argument(0.002, "", "", "Relative to a device's mean latency.")
+
+
+def _knobs(method: int, options: Any) -> Knobs:
+    own = options.model_dump(include={"slack", "proposals", "temperature"})
+    return Knobs(options.V, options.rounds, method, **own)
+
+
+@lru_cache(maxsize=1)
+def _steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
+    """A fit builds many agents that share it."""
+    return steady_shadow(system, knobs)
+
+
+def _settle(method: int, system: EnergyBudget, options: Any) -> Any:
+    """The paper's V in this unit of money, and a queue that starts at its steady value."""
+    options = filled_in(options, V=_PAPER_V * system.money_unit() ** 2)
+    if method == MCBA:
+        choices = system.config.num_stations * system.config.num_servers_per_room
+        options = filled_in(options, proposals=math.ceil(_PROPOSALS_PER_CHOICE * choices - 1e-9))
+    if options.initial_queue is not None:
+        return options
+    # The chain's temperature hardly moves the steady value, and V does not.
+    knobs = _knobs(method, options)._replace(V=1.0, temperature=McbaOptions().temperature)
+    return filled_in(options, initial_queue=options.V * _steady_shadow(system, knobs))
+
+
+def _build(method: int, system: EnergyBudget, options: Any) -> Baseline:
+    return Baseline(
+        system,
+        bdma,
+        _knobs(method, options),
+        Memory,
+        initial={"queue": options.initial_queue},
+        counters=Memory._fields,
+        seed=options.seed,
+    )
+
+
+def _recipe(summary: str, method: int, options: type[QueueOptions], search: Search) -> Recipe:
+    build, settle = partial(_build, method), partial(_settle, method)
+    return Recipe(summary, build, options, settle=settle, search=search)
+
+
+AGENTS = {
+    "bdma": _recipe(
+        "Drift-plus-penalty over BDMA(z), with CGBA(λ)", CGBA, CgbaOptions, Search((_V,), 1500)
+    ),
+    "mcba": _recipe(
+        "The same with a Markov chain for the assignment",
+        MCBA,
+        McbaOptions,
+        Search((_V, Free("temperature", 1e-2, 10.0)), 720),
+    ),
+    "ropt": _recipe("The same with a random assignment", RANDOM, QueueOptions, Search((_V,), 6000)),
+}
