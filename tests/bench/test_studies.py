@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import mec_bench
+import sensors
 from helpers import COMMAND, run_command, start, wait_for
 from mec_bench.output.tables import Table
 from mec_bench.study.plan import read_study
@@ -78,6 +80,24 @@ def test_a_sweep_equals_compare_and_writes_every_form(tmp_path):
     assert set(re.findall(r'(?:src|href)="(\w+)', (out / "report.html").read_text())) == {"data"}
 
 
+def test_instances_have_their_own_seeds_and_are_the_samples(tmp_path):
+    text = 'env = "sensors:Sensors-v0"\ninstances = 3\nseeds = 2\nslots = 9\n'
+    frame = mec_bench.sweep(write(tmp_path, text), tmp_path).query("metric == 'score'")
+    assert frame.instance.tolist() == [0, 0, 1, 1, 2, 2] and frame.seed.tolist() == [*range(6)]
+    direct = mec_bench.compare("Sensors-v0", seeds=[4, 5], slots=9, instance_seed=2)
+    assert frame.value.tolist()[4:] == pytest.approx(direct.episodes["eager"].metrics["score"])
+    expected = stats.ttest_1samp(frame.groupby("instance").value.mean(), 0).confidence_interval()
+    row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert (row.low, row.high) == pytest.approx(expected)
+
+
+def test_a_revised_suite_reuses_no_result_of_its_baselines(tmp_path, monkeypatch):
+    path = write(tmp_path, 'env = "Sensors-v0"\nseeds = 2\nslots = 9\nbound = true')
+    assert run(path, tmp_path).computed == 4
+    monkeypatch.setattr("sensors.SUITE", sensors.SUITE._replace(revision=1))
+    assert run(path, tmp_path).computed == 2
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_windows_files_read_the_same(tmp_path, encoding):
     plain = read_study(write(tmp_path, STUDY))
@@ -115,6 +135,10 @@ def test_keys_follow_contents_and_formats_are_checked(tmp_path):
         ('plots = [{ y = "scor" }]', "plots.y"),
         ("train = [{ step = 5 }]", "steps"),
         ('set.price = "none.csv"', "none.csv"),
+        ('plots = [{ x = "V" }]', "plots.x"),
+        ("instances = 0", "key instances"),
+        ("instances = 2\ngrid.instance_seed = [1]", "instance_seed"),
+        ('instances = 2\nagents = ["ppo"]', "no pretrained"),
         ("seeds = ", "line"),
     ],
 )

@@ -180,3 +180,9 @@ def test_prices_and_daily_load_follow_the_hour():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         gymnasium.make(ENV, **arguments)
+
+
+def test_tuned_gains_nothing_by_overspending_where_money_is_worth_more():
+    arguments = {"cores": [1, 2], "budget": 0.5 / 64, "num_devices": 20}
+    result = mec_bench.compare(ENV, "bdma,tuned", seeds=3, slots=96, **arguments).to_json()
+    assert result["agents"]["tuned"]["metrics"]["cost"] < 1.02 * arguments["budget"]

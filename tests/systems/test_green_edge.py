@@ -173,3 +173,36 @@ def test_the_rivals_rank_as_in_a_plain_implementation():
     ]:
         assert low < cost[name] / cost["jtoes"] < high
     assert 0.4 < agents.episodes["jtoes"].metrics["repaired"].mean() < 0.6
+
+
+def costs(agents, slots=120, **arguments):
+    result = mec_bench.compare(ENV, agents, seeds=3, slots=slots, bound=False, **arguments)
+    assert not result.errors
+    return [one.metrics["score"].mean() for one in result.episodes.values()]
+
+
+def test_every_rounding_keeps_dear_tasks_out_of_the_cloud():
+    jtoes, irr, top, greedy, ordered = costs(
+        "jtoes,jtoes-irr,jtoes-top,greedy,greedy:dearest_first=true", num_devices=25
+    )
+    assert jtoes / greedy == pytest.approx(0.8, abs=0.04)
+    assert irr / jtoes == pytest.approx(1, abs=0.05) and top < 0.9 * greedy and ordered < greedy
+
+
+@pytest.mark.parametrize("harvest_j", [1e6, 1e15])
+def test_large_batteries_leave_the_program_solvable_and_the_backends_in_use(harvest_j):
+    costs("jtoes", 300, harvest_j=harvest_j)
+    # Once the batteries overrule all costs, their size no longer matters. The fronts hold 15 tasks.
+    for _, _, _, _, info in agent_steps(ENV, "jtoes", 40, harvest_j=harvest_j, num_devices=20):
+        assert info["cloud_tasks"] == 0
+    assert costs("jtoes-opt", 5, harvest_j=harvest_j, **TINY)[0] > 0
+
+
+def test_no_rounding_beats_opt_at_the_same_states():
+    names = [f"jtoes{kind}:same_states=true" for kind in ("-opt", "", "-irr", "-top")]
+    result = mec_bench.compare(ENV, [*names, "jtoes"], seeds=2, slots=12, bound=False, **TINY)
+    opt, *rounded, plain = (one.curves for one in result.episodes.values())
+    for one in [opt, *rounded]:
+        np.testing.assert_array_equal(one["stored_j"], plain["stored_j"])
+        assert (one["p2_objective"] >= opt["p2_objective"] - 1e-2).all()
+    assert plain["p2_objective"].mean() > opt["p2_objective"].mean()

@@ -136,7 +136,7 @@ class Constant:
 
 
 @pytest.mark.parametrize(
-    ("scenario", "low", "high"), [("default", 15, 16), ("scarce-energy", 22.3, 22.7)]
+    ("scenario", "low", "high"), [("default", 15, 16), ("scarce-energy", 24.9, 25.4)]
 )
 def test_tsem_keeps_the_budget_and_the_reward_cannot_be_gamed(scenario, low, high):
     agents = {
@@ -148,3 +148,25 @@ def test_tsem_keeps_the_budget_and_the_reward_cannot_be_gamed(scenario, low, hig
     tsem, hoard, splurge = (one.metrics for one in result.episodes.values())
     assert low < tsem["score"].mean() < high and (tsem["cost"] <= 1.01 * 3500).all()
     assert (hoard["score"] == 0).all() and (splurge["score"] < tsem["score"]).all()
+
+
+def test_tsem_is_ahead_of_lassc_when_energy_is_scarce():
+    result = mec_bench.compare(ENV, "tsem,lassc", seeds=3, bound=False, scenario="scarce-energy")
+    tsem, lassc = (one.metrics["score"].mean() for one in result.episodes.values())
+    assert tsem / lassc == pytest.approx(1.036, abs=0.005)
+
+
+def test_the_unit_of_energy_changes_none_of_tsems_work():
+    # A power of two rounds nothing, so ties between processing and sending fall the same way.
+    k = 1024
+    scaled = {"transmit_w": [5 * k, 15 * k], "noise_w_per_hz": 1e-10 * k, "harvest_j": [0, 200 * k]}
+    scaled |= {"cell_j_per_mb": 100 * k, "macro_j_per_mb": 100 * k, "max_purchase_j": 200 * k}
+    scaled |= {"price_mean": 3 / k, "price_variance": 3 / k**2}
+    plain, converted = (
+        [
+            step[-1]["score"]
+            for step in agent_steps(ENV, "tsem", 80, scenario="scarce-energy", **one)
+        ]
+        for one in ({}, scaled)
+    )
+    np.testing.assert_allclose(converted, plain, atol=1e-3)

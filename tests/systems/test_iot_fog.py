@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 import mec_bench
 from helpers import agent_steps, box_points, transitions
+from mec_baselines import make_baseline
 from mec_baselines.iot_fog.power import filled, water_level
 from mec_baselines.iot_fog.subcarriers import best_counts, count_costs, radio_needs
 from mec_bench.systems.iot_fog.reference import Reference
@@ -136,3 +137,56 @@ def test_the_bound_is_tight_for_one_device_with_energy_to_spare():
         "myopic"
     ]["gap"]
     assert 0 <= gap < 0.03
+
+
+def cost(agent, **arguments):
+    result = mec_bench.compare(ENV, [agent], seeds=2, bound=False, **arguments)
+    return result.episodes[agent].metrics["score"].mean()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reachable"),
+    [
+        ({"battery_capacity_j": 0.25}, 2.15),
+        ({"scenario": "outage"}, 2.53),
+        ({"harvest_packets": 40}, 1.25),
+        ({"drop_cost": 5}, 4.0),
+    ],
+)
+def test_the_defaults_of_lyapunov_follow_the_configuration(arguments, reachable):
+    assert cost("lyapunov", **arguments) < reachable
+
+
+def test_negative_prices_reward_waste():
+    assert cost("lyapunov:V=0.3:chi_j=2:negative_prices=true", harvest_packets=40) > 3
+
+
+def test_fixed_power_sends_at_one_level_and_its_default_is_the_best():
+    for _, _, decision, _, _ in agent_steps(ENV, "fixed-power", 20, {"power_w": 0.03}):
+        assert np.allclose(decision.power_w[decision.power_w > 1e-9], 0.03, rtol=1e-4)
+    levels = [cost(f"fixed-power:power_w={watts}") for watts in (0.02, 0.045, 0.1, 0.2)]
+    assert cost("fixed-power") < 1.005 * min(levels) < 1.03 * cost("lyapunov") < levels[-1]
+    with pytest.raises(ValueError, match="max_power_w"):
+        make_baseline("fixed-power", gymnasium.make(ENV), power_w=0.3)
+
+
+def grid_cost(env, slot):
+    """One device on one subcarrier: the least cost (15) over a grid of shares and powers."""
+    local, fog, power = np.ix_(*[np.linspace(0, 1, 101)] * 2, np.geomspace(1e-4, 0.2, 60))
+    requests, idle, node = slot.requests_per_s[0], 1 - slot.device_load[0], 40 * (1 - slot.fog_load)
+    snr = power * env.system.params.mean_gain[0] * slot.fading[0, 0] / (10**-20.4 * 180e3)
+    upload_s, spare = (
+        fog * requests * 1e5 / (180e3 * np.log2(1 + snr)),
+        10 * idle - local * requests,
+    )
+    energy = (local > 0) * idle**3 / spare + power * upload_s
+    fog_s = (2 * node - fog * requests) / (2 * node * (node - fog * requests))
+    total = local / spare + fog * (upload_s + fog_s) + 0.2 * (1 - local - fog) * requests
+    feasible = (local + fog <= 1) & (spare >= 0.5 * idle) & (upload_s <= 0.95)
+    return total[feasible & (energy <= min(slot.battery[0], 0.5))].min()
+
+
+def test_myopic_solves_its_slot_when_energy_binds():
+    for env, slot, _, _, info in agent_steps(ENV, "myopic", 30, num_devices=1, num_subcarriers=1):
+        assert info["objective"] < 1.005 * grid_cost(env, slot)
+    assert cost("myopic", slots=300) < 2.33

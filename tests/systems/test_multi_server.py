@@ -111,3 +111,9 @@ def test_the_bound_is_under_the_best_plan_in_hindsight_and_close_to_it():
         return min((cost + best(time + 1, level) for cost, level in later), default=math.inf)
 
     assert best(0, 0.0) - 3e-3 < 14 * bound(env, 0, 14) <= best(0, 0.0)
+
+
+@pytest.mark.parametrize("packet_j", [0, 1e-22, 1e-3, 1e9])
+def test_the_bound_is_exact_with_no_energy_or_plenty(packet_j):
+    result = mec_bench.compare(ENV, "greedy", seeds=2, slots=60, packet_j=packet_j)
+    assert result.bounds == pytest.approx(result.episodes["greedy"].metrics["score"])

@@ -31,7 +31,7 @@ TSEM_SEARCH = Search((_V, Free("budget_weight", 1e-3, 1e2)), decisions=24_000, c
 
 # The defaults' values in the default configuration, and what that configuration has.
 _DEFAULT_V, _DEFAULT_WEIGHT = 30.0, 1e-5
-_ARRIVAL_MB, _J_PER_MB, _BUDGET = 4.5, 100.0, 3500.0
+_ARRIVAL_MB, _BUDGET = 4.5, 3500.0
 
 
 def settle_admission(system: HybridEnergy, options: AdmissionOptions) -> AdmissionOptions:
@@ -50,8 +50,9 @@ def settle_tsem(system: HybridEnergy, options: TsemOptions) -> AdmissionOptions:
     The weight makes that happen at the same K, counted in slots of the budget.
     """
     arrivals = (system.typical("load") or _ARRIVAL_MB) / _ARRIVAL_MB
-    price_of_mb = system.money_unit() * system.config.cell_j_per_mb / _J_PER_MB
-    weight = _DEFAULT_WEIGHT * arrivals / (price_of_mb * system.budget_or_trifle() / _BUDGET)
+    weight = (
+        _DEFAULT_WEIGHT * arrivals / (system.money_unit() * system.budget_or_trifle() / _BUDGET)
+    )
     return settle_admission(system, filled_in(options, budget_weight=weight))
 
 

@@ -6,13 +6,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from mec_baselines.iot_fog.joint import refill, trade
+from mec_baselines.iot_fog.response import LEAST_LOCAL
 from mec_baselines.iot_fog.shares import NEWTON_STEPS, solve_shares
 from mec_baselines.iot_fog.subcarriers import allocate, radio_needs
 from mec_gym.core.jit import routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.iot_fog.actions import energy_at_hand_j, most_local_share
-from mec_gym.systems.iot_fog.dynamics import device_outcome, shared_delay_s, upload_s
+from mec_gym.systems.iot_fog.dynamics import device_outcome, local_j, shared_delay_s, upload_s
 from mec_gym.systems.iot_fog.types import FOG, LOCAL, Decision, Params, Slot
 
 _MAX_ROUNDS = 10
@@ -60,11 +61,16 @@ def _keep_if_best(
 
 
 @routine
-def _uplink_is_full(params: Params, slot: Slot, trial: Decision) -> bool:
-    """Whether a device is held back by the uplink's limit, which SP2‴ does not know of."""
+def _is_held_back(params: Params, slot: Slot, trial: Decision) -> bool:
+    """Whether a device meets a limit that SP2‴ does not know of.
+
+    Its uplink is full, or its radio leaves too little energy to start any local work.
+    """
     for device in range(slot.battery.size):
         sending_s = upload_s(params, slot, device, trial.shares[device, FOG])
-        if sending_s > 0.99 * params.max_utilisation * params.slot_s:
+        spare_j = energy_at_hand_j(params, slot, device) - slot.radio_w[device] * sending_s
+        is_full = sending_s > 0.99 * params.max_utilisation * params.slot_s
+        if is_full or spare_j < local_j(params, slot, device, LEAST_LOCAL):
             return True
     return False
 
@@ -98,7 +104,7 @@ def alternate(
                 lowest = prices.value[0]
                 value, exhausts = _keep_if_best(params, slot, trial, prices, best)
                 ran_out = exhausts if value < lowest else ran_out
-                if not (method.refills and (exhausts or _uplink_is_full(params, slot, trial))):
+                if not (method.refills and (exhausts or _is_held_back(params, slot, trial))):
                     break
             if not value < previous - _SETTLED * abs(value):
                 break

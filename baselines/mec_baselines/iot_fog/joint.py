@@ -12,6 +12,7 @@ from mec_baselines.iot_fog.power import filled
 from mec_baselines.iot_fog.response import LEAST_LOCAL, own_cost, player, respond
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats
+from mec_gym.systems.iot_fog.actions import energy_at_hand_j, most_local_share
 from mec_gym.systems.iot_fog.dynamics import (
     fog_arrivals_per_s,
     fog_delay_s,
@@ -30,8 +31,16 @@ _NONE = -1
 Pair = tuple[float, float]
 
 
+@jitable
+def _can_run_locally(params: Params, slot: Slot, device: int) -> bool:
+    energy_j = energy_at_hand_j(params, slot, device)
+    return most_local_share(params, slot, device, energy_j) >= LEAST_LOCAL
+
+
 @routine
-def _cost_at(params: Params, slot: Slot, device: int, prices: Pair, radio: Pair) -> float:
+def _cost_at(
+    params: Params, slot: Slot, device: int, prices: Pair, radio: Pair, runs_locally: bool
+) -> float:
     """The device's cost at its best shares, given a shadow price and a toll.
 
     `radio` is its power, and its rate in nats per hertz.
@@ -39,32 +48,37 @@ def _cost_at(params: Params, slot: Slot, device: int, prices: Pair, radio: Pair)
     (shadow, toll), (power, nats) = prices, radio
     slot.radio_w[device] = power
     slot.rate_bps[device] = params.subcarrier_hz * nats / math.log(2.0)
-    p, lowest = player(params, slot, device, shadow), math.inf
-    for branch in range(2 if p.most_local >= LEAST_LOCAL else 1):
-        local, fog, _ = respond(p, branch == 1, toll)
-        lowest = min(lowest, own_cost(p, local, fog) + toll * fog)
-    return lowest
+    p = player(params, slot, device, shadow)
+    local, fog, _ = respond(p, runs_locally and p.most_local >= LEAST_LOCAL, toll)
+    return own_cost(p, local, fog) + toll * fog
 
 
 @routine
 def _best_level(
     params: Params, slot: Slot, device: int, prices: Pair, floors: Floats, passes: int
 ) -> Pair:
-    """The water level on these subcarriers with the least cost, and that cost."""
+    """The water level on these subcarriers with the least cost, and that cost.
+
+    The cost has one dip with local work and another without, so each is searched alone.
+    """
     bottom, most_w = floors.min(), params.max_power_w
     deepest = math.log(min(floors.max() - bottom, 10.0 * most_w) + most_w)
-    low, high = deepest + math.log(_SHALLOWEST), deepest
-    best, lowest = deepest, math.inf
-    for _ in range(passes):
-        step = (high - low) / (_POINTS - 1)
-        for point in range(_POINTS):
-            depth = low + point * step
-            radio = filled(floors, most_w, bottom + math.exp(depth))
-            cost = _cost_at(params, slot, device, prices, radio)
-            if cost < lowest:
-                best, lowest = depth, cost
-        low, high = best - step, best + step
-    return bottom + math.exp(best), lowest
+    found = (math.inf, deepest)
+    for branch in range(2 if _can_run_locally(params, slot, device) else 1):
+        low, high = deepest + math.log(_SHALLOWEST), deepest
+        best, lowest = deepest, math.inf
+        for _ in range(passes):
+            step = (high - low) / (_POINTS - 1)
+            for point in range(_POINTS):
+                depth = low + point * step
+                radio = filled(floors, most_w, bottom + math.exp(depth))
+                cost = _cost_at(params, slot, device, prices, radio, branch == 1)
+                if cost < lowest:
+                    best, lowest = depth, cost
+            low, high = best - step, best + step
+        if lowest < found[0]:
+            found = (lowest, best)
+    return bottom + math.exp(found[1]), found[0]
 
 
 @routine
@@ -115,7 +129,8 @@ def _least_cost(params: Params, slot: Slot, device: int, prices: Pair, owner: Fl
         return 0.0
     floors = _floors_of(params, slot, owner, device, np.empty(owner.size))
     if floors.size == 0:
-        return _cost_at(params, slot, device, prices, (0.0, 0.0))
+        dropping = _cost_at(params, slot, device, prices, (0.0, 0.0), False)
+        return min(dropping, _cost_at(params, slot, device, prices, (0.0, 0.0), True))
     return _best_level(params, slot, device, prices, floors, _PASSES - 1)[1]
 
 

@@ -103,7 +103,10 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
         }
 
     def money_unit(self) -> float:
-        return self.typical("price") / _mean_price(HybridEnergyConfig()) or 1.0
+        """By the price of processing a Mb, which the unit of energy does not change."""
+        default = HybridEnergyConfig()
+        per_mb = self.typical("price") * self.config.cell_j_per_mb
+        return per_mb / (_mean_price(default) * default.cell_j_per_mb) or 1.0
 
     def most_worth_of_money(self) -> float:
         """A plan that pays (1 + x) times the budget keeps it when all its amounts shrink by that
