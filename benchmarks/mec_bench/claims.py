@@ -1,11 +1,14 @@
-"""Verdicts on a paper's claims, computed from per-seed results."""
+"""Verdicts on a paper's claims, computed from independent samples: instances, or seeds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
+import numpy as np
+
+from mec_baselines.core.rollout import Episodes
 from mec_bench.intervals import interval
 from mec_bench.output.charts import describe
 from mec_bench.study.results import Result
@@ -14,7 +17,7 @@ HOLDS, FAILS, INCONCLUSIVE = "holds", "does not hold", "inconclusive"
 
 # An experiment's results by the first word of its name, such as "Fig8".
 Data = Callable[[str], Sequence[Result]]
-Samples = Mapping[str, Any]  # A value per seed, for each case that a claim covers.
+Samples = dict[str, Any]  # A value per sample, for each case that a claim covers.
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,15 @@ def within(
     return Claim(text, measured, FAILS if outside else HOLDS if inside else INCONCLUSIVE, cause)
 
 
+def _relative(values: Any, reference: Any) -> Any:
+    return (values - reference) / np.where(reference == 0, 1.0, np.abs(reference))
+
+
 def excess(points: Sequence[Result], agent: str, rivals: str, metric: str = "score") -> Samples:
     """By what share the agent's metric exceeds each rival's, at each point."""
     return {
         ", ".join(filter(None, [f"vs {rival}", describe(point.place)])): (
-            point.agents[agent].metrics[metric] / point.agents[rival].metrics[metric] - 1
+            _relative(point.agents[agent].metrics[metric], point.agents[rival].metrics[metric])
         )
         for point in points
         for rival in rivals.split()
@@ -83,3 +90,56 @@ def trend(
     change = (values[last] - values[first]) / (abs(values[first].mean()) or 1.0)
     limits = (0.0, math.inf) if rises else (-math.inf, 0.0)
     return within(text, {f"{places[first]} to {places[last]}": change}, *limits, ".2%", cause)
+
+
+def every(text: str, parts: Mapping[str, Claim]) -> Claim:
+    """A claim about several agents or cases. It is as good as its least favourable part."""
+    order = FAILS, INCONCLUSIVE, HOLDS
+    name = min(parts, key=lambda name: order.index(parts[name].verdict))
+    return replace(parts[name], text=text, measured=f"{name}: {parts[name].measured}")
+
+
+def by_reading(readings: Mapping[str, Iterable[Claim]]) -> Iterator[Claim]:
+    """The same claims under each of our readings of a paper.
+
+    A claim has one row if the readings agree on its verdict, and otherwise a row for each.
+    """
+    for versions in zip(*readings.values(), strict=True):
+        named = dict(zip(readings, versions, strict=True))
+        if len({claim.verdict for claim in versions}) == 1:
+            measured = "; ".join(f"{name}: {claim.measured}" for name, claim in named.items())
+            yield replace(versions[0], measured=measured)
+        else:
+            yield from (replace(one, text=f"{one.text} [{name}]") for name, one in named.items())
+
+
+def where(data: Data, key: str, value: Any) -> Data:
+    """Only the points at which `key`, if their experiment varies it, has this value."""
+
+    def chosen(experiment: str) -> list[Result]:
+        return [
+            point._replace(place={k: v for k, v in point.place.items() if k != key})
+            for point in data(experiment)
+            if point.place.get(key, value) == value
+        ]
+
+    return chosen
+
+
+def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) -> Any:
+    """A metric's mean between two shares of the episode's length."""
+    curves = episodes.curves[metric]
+    first = min(int(start * curves.shape[1]), curves.shape[1] - 1)
+    return curves[:, first : max(int(stop * curves.shape[1]), first + 1)].mean(axis=1)
+
+
+def late_growth(episodes: Episodes, metric: str) -> Any:
+    """By what share the last third exceeds the one before: 67% for steady growth from zero."""
+    return _relative(stretch(episodes, metric, 2 / 3), stretch(episodes, metric, 1 / 3, 2 / 3))
+
+
+def exponent(points: Sequence[Result], key: str, agent: str, metric: str) -> Any:
+    """The power of `key` that fits the metric best: 1 if they are proportional."""
+    values = np.array([point.agents[agent].metrics[metric] for point in points])
+    places = np.log([point.place[key] for point in points])
+    return np.polyfit(places, np.log(np.maximum(values, 1e-300)), 1)[0]

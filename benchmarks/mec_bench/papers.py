@@ -24,8 +24,9 @@ def judge(env_id: str, study: Study, out: Path) -> list[Claim]:
     """Check the claims against a finished study, and write its report with them at the top."""
     data = {e.name.split()[0].rstrip(":"): list(results(study, e, out)) for e in study.experiments}
     module = import_module(f"mec_bench.systems.{folder_of(env_id).name}.claims")
-    claims = list(module.claims(data.__getitem__))
+    guarantees = list(module.guarantees(data.__getitem__)) if hasattr(module, "guarantees") else []
+    claims = [*module.claims(data.__getitem__), *(one.claim() for one in guarantees)]
     table = Table("The paper's claims", Claim.HEADER, [claim.row() for claim in claims])
-    write_report(study, out, [table])
+    write_report(study, out, [table], {one.text: one.draw() for one in guarantees})
     write_csv(out / "claims.csv", table.header, table.rows)
     return claims

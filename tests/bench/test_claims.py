@@ -1,14 +1,29 @@
 import json
 
+import gymnasium
 import numpy as np
 import pytest
 
 from helpers import BUILT_IN, run_command
 from mec_baselines.core.rollout import Episodes
-from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE, trend, within
+from mec_bench.claims import (
+    FAILS,
+    HOLDS,
+    INCONCLUSIVE,
+    Claim,
+    by_reading,
+    every,
+    excess,
+    exponent,
+    late_growth,
+    trend,
+    within,
+)
+from mec_bench.guarantees import Guarantee
 from mec_bench.papers import judge, paper_studies
 from mec_bench.study.results import Result
 from mec_bench.study.running import Workers, run_missing
+from mec_bench.systems.green_edge import theorems
 
 NOISE = np.array([-0.01, 0, 0.01])
 
@@ -32,9 +47,55 @@ def test_a_trend_must_move_and_never_turn(levels, verdict):
     assert trend("", points, "a", "m", rises=True).verdict == verdict
 
 
+def test_readings_share_a_row_only_where_they_agree():
+    readings = {
+        "a": [Claim("one", "1", HOLDS), Claim("two", "2", HOLDS)],
+        "b": [Claim("one", "3", HOLDS), Claim("two", "4", FAILS)],
+    }
+    assert [claim.row() for claim in by_reading(readings)] == [
+        ("one", "a: 1; b: 3", HOLDS),
+        ("two [a]", "2", HOLDS),
+        ("two [b]", "4", FAILS),
+    ]
+    assert every("all", {name: own[1] for name, own in readings.items()}).verdict == FAILS
+
+
+def test_growth_exponents_and_negative_references():
+    rising = Episodes({}, {"m": np.arange(300.0)[None] + 0.5}, [], 0)
+    assert late_growth(rising, "m") == pytest.approx(2 / 3)
+
+    def point(x):
+        values = {"a": 3.0 * x**2, "low": -12.0, "high": -10.0}
+        agents = {k: Episodes({"m": np.array([v])}, {}, [], 0) for k, v in values.items()}
+        return Result(None, {"x": x}, agents)
+
+    assert exponent([point(x) for x in (1, 2, 5)], "x", "a", "m") == pytest.approx(2)
+    assert [*excess([point(1)], "low", "high", "m").values()] == [pytest.approx(-0.2)]
+
+
+def test_a_guarantee_fails_where_the_curve_passes_its_limit():
+    measured = np.column_stack([1 + NOISE, 3 + NOISE])
+    for limit, verdict in ((4, HOLDS), (2, FAILS)):
+        guarantee = Guarantee("", "V", "cost", [1, 10], measured, np.full((3, 2), limit))
+        assert guarantee.claim().verdict == verdict and "V=10" in guarantee.claim().measured
+    drawn = [line.get_ydata().tolist() for line in guarantee.draw().axes[0].lines]
+    assert drawn == [pytest.approx([1, 3]), [2, 2]]
+
+
+def test_green_edge_theorem_constants_by_hand():
+    system = gymnasium.make("GreenEdge-v0").unwrapped.system
+    # Three tasks of 50 J fit a server, and two of 37.5 J meet a harvest of 40 J.
+    assert theorems.drift_constant(system) == 0.5 * 5 * (150**2 + 80**2)
+    assert theorems.surplus_j(system) == 35
+
+
 def shrunk(experiment):
-    """Two seeds, a few slots, and no time spent on finding a steady queue."""
-    update = {"seeds": 2, "slots": 10 if experiment.slots is None or experiment.slots > 15 else 1}
+    """Two instances, a few slots, and no time spent on finding a steady queue."""
+    update = {
+        "instances": 2,
+        "seeds": 1,
+        "slots": 10 if experiment.slots is None or experiment.slots > 15 else 1,
+    }
     if experiment.env == ("EnergyBudget-v0",):
         update["agent_grid"] = experiment.agent_grid | {"initial_queue": [20]}
     return experiment.model_copy(update=update)
@@ -43,7 +104,7 @@ def shrunk(experiment):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
     monkeypatch.setattr("mec_bench.papers.write_report", lambda *_: None)
-    assert paper_studies(name, quick=False)[name].experiments
+    assert all(one.instances >= 5 for one in paper_studies(name, quick=False)[name].experiments)
     study = paper_studies(name, quick=True)[name]
     study = study._replace(experiments=[shrunk(one) for one in study.experiments])
     assert not run_missing([(study, tmp_path)], Workers(1, None)).errors

@@ -63,7 +63,7 @@ def write_report(
     ):
         for number, experiment in enumerate(study.experiments, 1):
             keys = [*experiment.cases[0], *experiment.grid, *experiment.agent_grid, None]
-            charts, rows = [Chart(plot, keys[0]) for plot in experiment.plots], []
+            charts, rows = [Chart(plot, plot.x or keys[0]) for plot in experiment.plots], []
             for result in results(study, experiment, out):
                 _write_values(experiment, result, spread, write_value)
                 rows += _summarise(experiment, result, write_summary)

@@ -209,6 +209,9 @@ def _check(study: Study, experiment: Experiment) -> None:
             raise ValueError(
                 f"key plots.relative_to: {unknown('agent', plot.relative_to, point.cells)}"
             )
+        varying = [*experiment.cases[0], *experiment.grid, *experiment.agent_grid]
+        if plot.x not in (None, *varying):
+            raise ValueError(f"key plots.x: {unknown('varying key', plot.x, varying)}")
         for system in systems:
             own = ["decision_s"] * (plot.kind == "grid") + list(suite_of(system).counters)
             if plot.y not in (metrics := [*system.model.Info._fields, *own]):

@@ -39,6 +39,7 @@ class Training(_Table):
 
 class Plot(_Table):
     y: str = "score"
+    x: str | None = None  # The varying key on the x axis. By default it is the first.
     # Against the grid's first key, or against time as the value, its running mean or its sum.
     kind: Literal["grid", "time", "running", "total"] = "grid"
     relative_to: str | None = None  # An agent whose value each is divided by.

@@ -4,38 +4,134 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mec_bench.claims import Claim, Data, excess, trend, within
+from mec_bench.claims import (
+    Claim,
+    Data,
+    Samples,
+    by_reading,
+    every,
+    excess,
+    exponent,
+    late_growth,
+    trend,
+    where,
+    within,
+)
+from mec_bench.systems.green_edge.theorems import guarantees
+
+__all__ = ["claims", "guarantees"]
+
+_WEIGHTS = {"unequal λᵉ": [0, 1], "equal λᵉ": 0.5}
+# The paper does not say in which order GD takes the tasks.
+_GDS = {"GD by index": "greedy", "GD dearest first": "greedy:dearest_first=true"}
+_TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
-_CHASES_GREEN = "Likely cause: it pays to drain full batteries, and its rounding displaces tasks"
-_OVERFILLS = "RCRDR rounds each task alone and overfills a server in about half of the slots"
+_SAME_DRAW = "Within one task, RCRDR and IRR are the same random draw"
+_SAME_LP = "All three spend nearly all of their time in the same LP"
 
 
 def claims(data: Data) -> Iterator[Claim]:
-    devices, fronts, by_v, rounding = data("Fig8"), data("Fig9"), data("Fig4"), data("Fig12")
-    against_gd = excess(devices, "jtoes", "greedy")
-    yield within(
-        "JTOES costs at least 6% less than GD for every N",
-        against_gd,
-        below=-0.06,
-        cause=_CHASES_GREEN,
+    weighted = {name: where(data, "energy_weight", value) for name, value in _WEIGHTS.items()}
+    yield from by_reading({name: _against_v(own) for name, own in weighted.items()})
+    yield from by_reading({name: _against_sizes(own) for name, own in weighted.items()})
+    yield from by_reading(
+        {
+            f"{weights}, {order}": _against_gd(own, agent)
+            for weights, own in weighted.items()
+            for order, agent in _GDS.items()
+        }
     )
-    against_noeh = excess(devices, "jtoes", "no-harvest")
-    yield within("JTOES costs at least 15% less than NoEH for every N", against_noeh, below=-0.15)
-    against_opt = excess(rounding, "jtoes", "jtoes-opt")
-    yield within("RCRDR is within 4% of Opt", against_opt, below=0.04, cause=_OVERFILLS)
-    yield within("RCRDR is ahead of IRR", excess(rounding, "jtoes", "jtoes-irr"), below=0)
-    against_top = excess(rounding, "jtoes", "jtoes-top")
-    yield within("RCRDR is ahead of Top-i", against_top, below=0, cause=_OVERFILLS)
-    yield trend("Cost falls with V", by_v, "jtoes", "score", False, _NEVER_SAVES)
-    yield trend("The energy queue grows with V", by_v, "jtoes", "stored_j", True, _NEVER_SAVES)
-    yield trend("Cost grows with β", data("Fig7"), "jtoes:V=5", "score", True)
+    yield from by_reading({name: _rounding(own) for name, own in weighted.items()})
+    yield from _times(weighted["unequal λᵉ"])
+
+
+def _against_v(data: Data) -> Iterator[Claim]:
+    points = data("Fig4")
+    yield trend("Cost falls with V", points, "jtoes", "score", False, _NEVER_SAVES)
+    cost = {point.place["V"]: point.agents["jtoes"].metrics["score"] for point in points}
+    text = "Cost falls sharply from V = 2 to 7 (by 5% or more)"
+    yield within(text, {"": cost[7] / cost[2] - 1}, below=-0.05, form=".2%", cause=_NEVER_SAVES)
+    # The text has "bigger", against the 1/V that the same sentence cites.
+    larger_v = excess(data("Fig7")[1:], "jtoes:V=10", "jtoes:V=5")
+    text = "V = 10 costs less than V = 5 for every β above α"
+    yield within(text, larger_v, below=0, form=".2%", cause=_NEVER_SAVES)
+    yield trend("The energy queue grows with V", points, "jtoes", "stored_j", True, _NEVER_SAVES)
+    power = {"": exponent(points, "V", "jtoes", "stored_j")}
+    text = "The energy queue is nearly proportional to V (an exponent from 0.5 to 1.5)"
+    yield within(text, power, 0.5, 1.5, ".3f", _NEVER_SAVES)
+    growth = {f"V={p.place['V']}": late_growth(p.agents["jtoes"], "stored_j") for p in points}
+    yield within(
+        "The energy queue is stable for every V (late growth under 20%)", growth, below=0.2
+    )
+
+
+def _against_sizes(data: Data) -> Iterator[Claim]:
+    factors, fronts = data("Fig7"), data("Fig9")
+    yield within("NoEH saves less than GD", excess(data("Fig4")[:1], "no-harvest", "greedy"), 0)
+    ahead = excess(data("Fig4"), "jtoes", "no-harvest") | excess(
+        factors, "jtoes:V=10", "no-harvest"
+    )
+    cause = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
+    yield within("JTOES costs less than NoEH for every V and β", ahead, below=0, cause=cause)
+    ahead = excess(data("Fig8"), "jtoes", "no-harvest")
+    yield within("JTOES costs at least 15% less than NoEH for every N", ahead, below=-0.15)
+    rising = {name: trend("", factors, name, "score", True) for name in factors[0].agents}
+    yield every("Every method's cost grows with β", rising)
+    falling = {name: trend("", fronts, name, "score", False) for name in fronts[0].agents}
+    yield every("Every method's cost falls with F", falling)
     five, eight = (point.agents["jtoes"].metrics["score"] for point in (fronts[0], fronts[-1]))
-    yield within("8 front servers save at least 11.5% over 5", {"": 1 - eight / five}, above=0.115)
+    text = "8 front servers save 11.5% over 5 (to within 5 points)"
+    yield within(text, {"": 1 - eight / five}, 0.065, 0.165)
+
+
+def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
+    yield within("JTOES costs less than GD for every V", excess(data("Fig4"), "jtoes", gd), below=0)
+    ahead = excess(data("Fig7"), "jtoes:V=10", gd)
+    yield within("JTOES costs less than GD for every β", ahead, below=0)
+    # With five devices the harvest exceeds the demand, which the paper's analysis rules out.
+    few, *others = data("Fig8")
+    text = "JTOES costs at least 6% less than GD"
+    yield within(f"{text} for 10 to 30 devices", excess(others, "jtoes", gd), below=-0.06)
+    cause = "The harvest exceeds the demand, so JTOES pays to drain batteries that only grow"
+    yield within(f"{text} for 5 devices", excess([few], "jtoes", gd), below=-0.06, cause=cause)
+    text = "JTOES costs at least 10% less than GD for every F"
+    yield within(text, excess(data("Fig9"), "jtoes", gd), below=-0.1)
+    shorter = excess(data("Fig5"), "jtoes", gd, "stored_j")
+    yield within("JTOES's energy queue is shorter than GD's", shorter, below=0)
+    growth = {"": late_growth(data("Fig5")[0].agents[gd], "stored_j")}
+    yield within("GD's energy queue is not stable (late growth over 20%)", growth, above=0.2)
+
+
+def _rounding(data: Data) -> Iterator[Claim]:
+    def against(rival: str) -> Samples:
+        return excess(data("Fig10"), "jtoes", rival, "p2_objective")
+
+    yield within("RCRDR is within 4% of Opt on P2", against("jtoes-opt"), below=0.04)
+    yield within("RCRDR is ahead of IRR on P2", against("jtoes-irr"), below=0, cause=_SAME_DRAW)
+    yield within("RCRDR is ahead of Top-i on P2", against("jtoes-top"), below=0)
+    costs = excess(data("Fig12"), "jtoes", "jtoes-opt")
+    yield within("RCRDR's cost over time is within 4% of Opt's", costs, below=0.04)
+    agents = data("Fig12")[0].agents
+    overfills = {"": agents["jtoes"].metrics["repaired"]}
+    text = "RCRDR keeps the servers' capacity (under 1% of slots need a repair)"
+    yield within(text, overfills, below=0.01, cause="It rounds each task alone")
+    yield within("IRR does not keep it", {"": agents["jtoes-irr"].metrics["repaired"]}, above=0.01)
+
+
+def _times(data: Data) -> Iterator[Claim]:
+    sizes = data("Fig11")
+    slower = excess(sizes, "jtoes", "jtoes-irr jtoes-top", "decision_s")
+    yield within("RCRDR is faster than IRR and Top-i", slower, below=0, cause=_SAME_LP)
+    power = {"": exponent(sizes, "num_devices", "jtoes", "decision_s")}
+    text = "RCRDR's time grows only in proportion to N (an exponent under 1.2)"
+    yield within(text, power, below=1.2, form=".2f")
+    power = {"": exponent(data("Fig10"), "num_devices", "jtoes-opt", "decision_s")}
+    yield within("Opt's time grows faster than that", power, above=1.2, form=".2f")
     ratios = {}
-    for point, printed in zip(data("TableIII"), (15.8, 16.5, 38.2), strict=True):
-        rounded, *_, exact = (one.metrics["decision_s"] for one in point.agents.values())
+    for point, printed in zip(data("TableIII"), _TABLE_III, strict=True):
+        rounded, exact = (point.agents[n].metrics["decision_s"] for n in ("jtoes", "jtoes-opt"))
         # Solving times are skewed, so their ratios are compared on a log scale.
         ratios[f"N={point.place['num_devices']}"] = np.log10(exact / rounded / printed)
-    text = "Opt is at least as much slower than RCRDR as in Table III (log₁₀ of our ratio over its)"
-    yield within(text, ratios, above=0, form=".2f")
+    text = "Opt's time over RCRDR's is Table III's (log₁₀ of our ratio over its, within ±0.5)"
+    yield within(text, ratios, -0.5, 0.5, ".2f", "Above zero, RCRDR's lead is larger than printed")

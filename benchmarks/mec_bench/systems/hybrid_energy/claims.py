@@ -1,30 +1,77 @@
-"""The claims of Chen et al. 2020. Utility is that of completed work."""
+"""The claims of Chen et al. 2020."""
 
 from collections.abc import Iterator
 
-from mec_bench.claims import Claim, Data, excess, trend, within
+from mec_bench.claims import (
+    Claim,
+    Data,
+    by_reading,
+    excess,
+    late_growth,
+    stretch,
+    trend,
+    where,
+    within,
+)
+from mec_bench.notes import budget_of
+from mec_bench.output.charts import describe
+from mec_bench.systems.hybrid_energy.theorems import guarantees
 
-_UNDERSPENDS = "K rises after every dear slot, so TSEM holds back although its budget has room"
+__all__ = ["claims", "guarantees"]
+
+_SCENARIOS = "default", "scarce-energy"
+# The paper counts admitted work, and the environment completed work.
+_UTILITIES = {"admitted": "admitted_utility", "completed": "score"}
+_SWEEPS = ("Fig1", "V"), ("Fig3", "the arrival rate"), ("Fig5", "the cells' capacity")
+_PAIRS = ("tsem", "lassc"), ("tsem", "fgssc"), ("lassc", "fgssc")
 
 
 def claims(data: Data) -> Iterator[Claim]:
-    for figure, driver, backlog_rises in (
-        ("Fig1", "V", True),
-        ("Fig3", "the arrival rate", True),
-        ("Fig5", "the cells' capacity", False),
-    ):
-        yield trend(f"Utility grows with {driver}", data(figure), "tsem", "score", True)
-        text = f"Backlog {'grows' if backlog_rises else 'falls'} with {driver}"
-        yield trend(text, data(figure), "tsem", "backlog_mb", backlog_rises)
-    default = data("Fig7")[:1]
-    for agent, rival, cause in (("tsem", "lassc", _UNDERSPENDS), ("lassc", "fgssc", "")):
-        pair = agent.upper(), rival.upper()
-        more = excess(default, agent, rival)
-        yield within("{} has more utility than {}".format(*pair), more, above=0, cause=cause)
-        less = excess(default, agent, rival, "backlog_mb")
-        yield within("{} has less backlog than {}".format(*pair), less, below=0)
-    paid = {}
-    for point in data("Fig7"):
-        budget = point.task.system.configure(point.task.arguments).budget  # type: ignore[attr-defined]
-        paid[point.place["scenario"]] = point.agents["tsem"].metrics["cost"] / budget - 1
-    yield within("TSEM pays at most 1% over the budget", paid, below=0.01)
+    scenarios = {name: where(data, "scenario", name) for name in _SCENARIOS}
+    yield from by_reading(
+        {
+            f"{scenario}, {work}": _utility(own, metric)
+            for scenario, own in scenarios.items()
+            for work, metric in _UTILITIES.items()
+        }
+    )
+    yield from by_reading({scenario: _queues(own) for scenario, own in scenarios.items()})
+
+
+def _tsem(data: Data, figure: str) -> str:
+    return next(iter(data(figure)[0].agents))
+
+
+def _utility(data: Data, metric: str) -> Iterator[Claim]:
+    for figure, driver in _SWEEPS:
+        yield trend(f"Utility grows with {driver}", data(figure), _tsem(data, figure), metric, True)
+    for agent, rival in _PAIRS:
+        text = f"{agent.upper()} has more utility than {rival.upper()}"
+        more = list(excess(data("Fig7"), agent, rival, metric).values())
+        yield within(text, {"": more[0]}, above=0)
+
+
+def _queues(data: Data) -> Iterator[Claim]:
+    for (figure, driver), rises in zip(_SWEEPS, (True, True, False), strict=True):
+        text = f"Backlog {'grows' if rises else 'falls'} with {driver}"
+        yield trend(text, data(figure), _tsem(data, figure), "backlog_mb", rises)
+    growth = {
+        describe(point.place): late_growth(point.agents[_tsem(data, figure)], "backlog_mb")
+        for figure in ("Fig3", "Fig5")
+        for point in data(figure)
+    }
+    text = "Backlog is stable at every arrival rate and capacity (late growth under 20%)"
+    yield within(text, growth, below=0.2)
+    for agent, rival in _PAIRS:
+        less = list(excess(data("Fig7"), agent, rival, "backlog_mb").values())
+        yield within(
+            f"{agent.upper()} has less backlog than {rival.upper()}", {"": less[0]}, below=0
+        )
+    (point,) = data("Fig7")
+    tsem = point.agents["tsem"]
+    early = stretch(tsem, "backlog_mb", 0.1, 0.2) / stretch(tsem, "backlog_mb", 0.5) - 1
+    text = "TSEM's backlog settles quickly (the second tenth is within 10% of the last half)"
+    yield within(text, {"": early}, -0.1, 0.1)
+    paid = stretch(tsem, "cost", 0.5) / (budget_of(point.task) or 1.0) - 1
+    text = "TSEM keeps the budget in the long run (its last half pays under 1% more)"
+    yield within(text, {"": paid}, below=0.01)

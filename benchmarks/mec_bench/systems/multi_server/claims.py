@@ -1,40 +1,97 @@
-"""The claims of Liu et al. 2022."""
+"""The claims of Liu et al. 2022. It proves no bound on cost or battery."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from mec_baselines.core.rollout import Episodes
 from mec_baselines.multi_server.rules import LyapunovOptions
-from mec_bench.claims import Claim, Data, excess, trend, within
+from mec_bench.claims import Claim, Data, excess, late_growth, stretch, trend, within
+from mec_bench.study.results import Result
+from mec_gym.systems.multi_server.config import MultiServerConfig
 
-_PATIENT = "lyapunov:V=1e-8"
+_THETA_J = LyapunovOptions().theta_j
+_LIGHT, _BUSY = ("device 1", "device 2"), ("device 3", "device 4", "device 5")
+_RIVALS = "local", "offload", "random"
+_KINDS = "dropped", "offloaded", "local"
 
 
 def claims(data: Data) -> Iterator[Claim]:
-    devices = {f"device {n}": point.agents[_PATIENT] for n, point in enumerate(data("Fig1"), 1)}
-    levels = {
-        name: one.curves["stored_j"] / LyapunovOptions().theta_j for name, one in devices.items()
-    }
-    light, busy = list(devices)[:2], list(devices)[2:]
-    settled = {name: levels[name][:, -50:].mean(axis=1) - 1 for name in busy}
-    yield within("Devices 3 to 5 settle within 10% of θ", settled, -0.1, 0.1)
-    growth = {
-        name: levels[name][:, -1] - levels[name][:, len(levels[name].T) // 2] for name in light
-    }
-    yield within("Devices 1 and 2 keep charging (the second half's gain, over θ)", growth, above=0)
-    fourth, when = devices["device 4"], {}
-    for kind in ("dropped", "offloaded", "local"):
-        counts = fourth.curves[f"{kind}_tasks"]
-        when[kind] = counts @ fourth.ends / counts.sum(axis=1).clip(1e-9)
-    lags = {
-        "drop to offload": when["offloaded"] - when["dropped"],
-        "offload to local": when["local"] - when["offloaded"],
-    }
-    text = "A device drops, then offloads, then runs locally (slots between their mean times)"
-    yield within(text, lags, above=0, form=".0f")
+    yield from _batteries(data)
+    yield from _decisions(_devices(data("Fig1")))
     yield trend("Cost falls with V", data("Fig4"), "lyapunov", "score", False)
     yield trend("Stored energy falls with V", data("Fig4"), "lyapunov", "stored_j", False)
-    for rival in ("local", "offload", "random"):
-        yield within(
-            f"It costs less than {rival}", excess(data("Fig5"), "lyapunov", rival), below=0
-        )
-    yield trend("Drops fall with α", data("Fig7"), _PATIENT, "dropped_tasks", False)
-    yield trend("Offloads grow with α", data("Fig7"), _PATIENT, "offloaded_tasks", True)
+    for rival in _RIVALS:
+        ahead = excess(data("Fig5"), "lyapunov", rival)
+        yield within(f"It costs less than {rival}", ahead, below=0)
+    yield from _fourth_device(data("Fig6"))
+    yield trend("Drops fall with α", data("Fig7"), "lyapunov", "dropped_tasks", False)
+    yield trend("Offloads grow with α", data("Fig7"), "lyapunov", "offloaded_tasks", True)
+    text = "Its long-run cost is nearly the least possible (within 1%)"
+    yield within(text, excess(data("Long"), "lyapunov", "optimal"), below=0.01, form=".2%")
+
+
+def _devices(points: Sequence[Result]) -> dict[str, Episodes]:
+    """Each point is one device alone, under one agent."""
+    return {f"device {n}": next(iter(p.agents.values())) for n, p in enumerate(points, 1)}
+
+
+def _level(episodes: Episodes) -> np.ndarray:
+    """The battery in the last fifth, over θ."""
+    return stretch(episodes, "stored_j", 0.8) / _THETA_J
+
+
+def _batteries(data: Data) -> Iterator[Claim]:
+    patient, eager = _devices(data("Fig1")), _devices(data("Fig2"))
+    settled = {name: _level(patient[name]) - 1 for name in _BUSY}
+    yield within("At V = 1e-8, devices 3 to 5 settle within 10% of θ", settled, -0.1, 0.1)
+    growth = {name: late_growth(patient[name], "stored_j") for name in _LIGHT}
+    yield within("Devices 1 and 2 keep charging (late growth)", growth, above=0)
+    reached = {}
+    for name, one in patient.items():
+        below = one.curves["stored_j"] < 0.9 * _THETA_J
+        reached[name] = below @ np.diff(one.ends, prepend=0)
+    text = "Batteries converge in about 100 slots (75 to 125 spent under 90% of θ)"
+    yield within(text, reached, 75, 125, ".0f")
+    steady = {name: late_growth(eager[name], "stored_j") for name in _BUSY}
+    text = "At V = 1e-6, devices 3 to 5 still settle (late growth within 20%)"
+    yield within(text, steady, -0.2, 0.2)
+    lower = {name: _level(eager[name]) / np.maximum(_level(patient[name]), 1e-9) for name in _BUSY}
+    yield within("They settle much lower than at V = 1e-8 (under half)", lower, below=0.5)
+    capacity_j = MultiServerConfig().battery_capacity_j
+    full = {
+        name: stretch(one, "stored_j", 0.8) / capacity_j
+        for name, one in _devices(data("Full")).items()
+    }
+    yield within("Devices 1 and 2 charge until they are full (over 80%)", full, above=0.8)
+
+
+def _decisions(devices: dict[str, Episodes]) -> Iterator[Claim]:
+    lags, shares = {}, {}
+    for name in ("device 2", "device 4"):
+        one, when = devices[name], {}
+        for kind in _KINDS:
+            counts = one.curves[f"{kind}_tasks"]
+            when[kind] = counts @ one.ends / counts.sum(axis=1).clip(1e-9)
+        lags[f"{name}, drop to offload"] = when["offloaded"] - when["dropped"]
+        lags[f"{name}, offload to local"] = when["local"] - when["offloaded"]
+        later = {kind: stretch(one, f"{kind}_tasks", 0.2) for kind in _KINDS}
+        shares[name] = {kind: later[kind] / np.maximum(sum(later.values()), 1e-9) for kind in later}
+    text = "A device drops, then offloads, then runs locally (slots between their mean times)"
+    yield within(text, lags, above=0, form=".0f")
+    text = "After slot 100, device 2 runs nearly all tasks locally (over 90%)"
+    yield within(text, {"": shares["device 2"]["local"]}, above=0.9)
+    mixed = {kind: shares["device 4"][kind] for kind in ("local", "offloaded")}
+    yield within("Device 4 then both runs and offloads tasks (over 10% each)", mixed, above=0.1)
+
+
+def _fourth_device(points: Sequence[Result]) -> Iterator[Claim]:
+    agents = points[0].agents
+    text = "At V = 1e-7, device 4 settles at the preset θ (within 10%)"
+    cause = "It settles where (θ − B) / V equals the fee saved per joule, which is below θ"
+    yield within(text, {"": _level(agents["lyapunov"]) - 1}, -0.1, 0.1, cause=cause)
+    distance = {name: np.abs(_level(one) - 1) for name, one in agents.items()}
+    nearer = {f"vs {rival}": distance[rival] - distance["lyapunov"] for rival in _RIVALS}
+    yield within("It ends nearer to θ than under each rival (as a share of θ)", nearer, above=0)
+    cheaper = excess(points, "lyapunov", " ".join(_RIVALS))
+    yield within("It makes better use of its harvest, so it costs less", cheaper, below=0)
