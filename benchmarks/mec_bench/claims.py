@@ -66,11 +66,15 @@ def _relative(values: Any, reference: Any) -> Any:
 
 def excess(points: Sequence[Result], agent: str, rivals: str, metric: str = "score") -> Samples:
     """By what share the agent's metric exceeds each rival's, at each point."""
+    varying = [
+        key for key, one in points[0].place.items() if any(p.place[key] != one for p in points)
+    ]
+    places = [describe({key: point.place[key] for key in varying}) for point in points]
     return {
-        ", ".join(filter(None, [f"vs {rival}", describe(point.place)])): (
+        ", ".join(filter(None, [f"vs {rival}", place])): (
             _relative(point.agents[agent].metrics[metric], point.agents[rival].metrics[metric])
         )
-        for point in points
+        for point, place in zip(points, places, strict=True)
         for rival in rivals.split()
     }
 

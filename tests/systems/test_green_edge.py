@@ -206,3 +206,16 @@ def test_no_rounding_beats_opt_at_the_same_states():
         np.testing.assert_array_equal(one["stored_j"], plain["stored_j"])
         assert (one["p2_objective"] >= opt["p2_objective"] - 1e-2).all()
     assert plain["p2_objective"].mean() > opt["p2_objective"].mean()
+
+
+def test_the_printed_gd_makes_each_task_wholly_green_or_wholly_grid():
+    left_over = 0
+    for env, slot, decision, _, _ in agent_steps(ENV, "greedy", 40, {"whole_tasks": True}):
+        energy = slot.input_kb * env.config.front_j_per_kb
+        for front, battery in enumerate(slot.battery):
+            green = 0.0
+            for task in energy[decision.node == front]:
+                green += task if green + task <= battery else 0.0
+            assert decision.green_j[front] == pytest.approx(green, abs=1e-3)
+            left_over += green < min(battery, energy[decision.node == front].sum()) - 1
+    assert left_over > 10

@@ -16,14 +16,10 @@ SUITE = Suite(
         "jtoes-top": rounded("Rounds the largest fractions first", rounding.top),
         "jtoes-opt": EXACT,
         "greedy": Recipe(
-            "The cheapest node for each task in turn (GD)",
-            lambda system, options: Baseline(system, rivals.greedy, (True, options.dearest_first)),
-            rivals.GreedyOptions,
+            "The cheapest node for each task in turn (GD)", rivals.make_greedy, rivals.GreedyOptions
         ),
         "no-harvest": Recipe(
-            "The same without the battery (NoEH)",
-            lambda system, options: Baseline(system, rivals.greedy, (False, options.dearest_first)),
-            rivals.GreedyOptions,
+            "The same without the battery (NoEH)", rivals.make_no_harvest, rivals.OrderOptions
         ),
         "cloud": Recipe(
             "Every task to the cloud", lambda system, _: Baseline(system, rivals.cloud)

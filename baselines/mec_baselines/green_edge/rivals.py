@@ -1,42 +1,56 @@
 """The paper's rivals that solve no program."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mec_baselines.core.agent import Baseline
 from mec_baselines.green_edge.placing import best_green, dearest_first, place
 from mec_gym.core.config import Settings, argument
 from mec_gym.core.jit import jitable
 from mec_gym.core.randomness import Stream
+from mec_gym.systems.green_edge import GreenEdge
 from mec_gym.systems.green_edge.actions import has_room
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 
-class GreedyOptions(Settings):
+class OrderOptions(Settings):
     dearest_first: bool = argument(
         False, "", "", "Take tasks by falling λᵉ × input, as the repair does, and not by index."
     )
 
 
+class GreedyOptions(OrderOptions):
+    whole_tasks: bool = argument(
+        False, "", "", "As printed, give green energy only to the tasks that it covers wholly."
+    )
+
+
+class Knobs(NamedTuple):
+    harvests: bool
+    dearest_first: bool
+    whole_tasks: bool = False
+
+
 @jitable
 def greedy(
     params: Params,
-    knobs: tuple[bool, bool],
+    knobs: Knobs,
     stream: Stream,
     slot: Slot,
     memory: Any,
     decision: Decision,
 ) -> None:
     """A front server counts as green for a task if its battery still covers the whole of it."""
-    harvests, ordered = knobs
     used, left = np.zeros(slot.tally.size), slot.battery.copy()
-    for device in dearest_first(params, slot) if ordered else np.arange(decision.node.size):
+    order = dearest_first(params, slot) if knobs.dearest_first else np.arange(decision.node.size)
+    for device in order:
         best, lowest = 0, math.inf
         for node in range(used.size):
             cost = task_cost(params, slot, device, node)
-            if harvests and node < left.size:
+            if knobs.harvests and node < left.size:
                 energy = energy_j(params, slot, device, node)
                 if energy <= left[node]:
                     cost -= energy * max(green_saving(params, slot, device, node), 0.0)
@@ -44,9 +58,22 @@ def greedy(
                 best, lowest = node, cost
         place(params, slot, device, best, used, decision)
         if best < left.size:
-            left[best] -= energy_j(params, slot, device, best)
-    if harvests:
+            energy = energy_j(params, slot, device, best)
+            if not knobs.whole_tasks:
+                left[best] -= energy
+            elif energy <= left[best] and green_saving(params, slot, device, best) > 0.0:
+                left[best] -= energy
+                decision.green_j[best] += energy
+    if knobs.harvests and not knobs.whole_tasks:
         best_green(params, slot, np.zeros(left.size), decision)
+
+
+def make_greedy(system: GreenEdge, options: GreedyOptions) -> Baseline:
+    return Baseline(system, greedy, Knobs(True, options.dearest_first, options.whole_tasks))
+
+
+def make_no_harvest(system: GreenEdge, options: OrderOptions) -> Baseline:
+    return Baseline(system, greedy, Knobs(False, options.dearest_first))
 
 
 @jitable

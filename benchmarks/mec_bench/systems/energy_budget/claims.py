@@ -63,7 +63,7 @@ def _assignment(data: Data) -> Iterator[Claim]:
 
 
 def _times(data: Data) -> Iterator[Claim]:
-    sizes = data("Fig4")
+    sizes = data("Fig5")
     powers = {n: exponent(sizes, "num_devices", n, "decision_s") for n in (_CGBA, _MCBA, _ROPT)}
     ropt = {"": powers.pop(_ROPT)}
     text = "The times of CGBA and MCBA grow with devices (their exponents)"

@@ -22,8 +22,10 @@ from mec_bench.systems.green_edge.theorems import guarantees
 __all__ = ["claims", "guarantees"]
 
 _WEIGHTS = {"unequal λᵉ": [0, 1], "equal λᵉ": 0.5}
-# The paper does not say in which order GD takes the tasks.
-_GDS = {"GD by index": "greedy", "GD dearest first": "greedy:dearest_first=true"}
+# At its best, GD takes the dearest task first and lets a task be partly green.
+_PRINTED_GD = "greedy:whole_tasks=true"
+_GDS = {"GD as printed": _PRINTED_GD, "GD at its best": "greedy:dearest_first=true"}
+_PAPER_V = 7
 _TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
@@ -37,9 +39,9 @@ def claims(data: Data) -> Iterator[Claim]:
     yield from by_reading({name: _against_sizes(own) for name, own in weighted.items()})
     yield from by_reading(
         {
-            f"{weights}, {order}": _against_gd(own, agent)
+            f"{weights}, {gd}": _against_gd(own, agent)
             for weights, own in weighted.items()
-            for order, agent in _GDS.items()
+            for gd, agent in _GDS.items()
         }
     )
     yield from by_reading({name: _rounding(own) for name, own in weighted.items()})
@@ -68,7 +70,8 @@ def _against_v(data: Data) -> Iterator[Claim]:
 
 def _against_sizes(data: Data) -> Iterator[Claim]:
     factors, fronts = data("Fig7"), data("Fig9")
-    yield within("NoEH saves less than GD", excess(data("Fig4")[:1], "no-harvest", "greedy"), 0)
+    dearer = excess(data("Fig4")[:1], "no-harvest", _PRINTED_GD)
+    yield within("NoEH saves less than GD", dearer, above=0)
     ahead = excess(data("Fig4"), "jtoes", "no-harvest") | excess(
         factors, "jtoes:V=10", "no-harvest"
     )
@@ -88,7 +91,8 @@ def _against_sizes(data: Data) -> Iterator[Claim]:
 def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
     yield within("JTOES costs less than GD for every V", excess(data("Fig4"), "jtoes", gd), below=0)
     ahead = excess(data("Fig7"), "jtoes:V=10", gd)
-    yield within("JTOES costs less than GD for every β", ahead, below=0)
+    cause = "A task that is rounded onto one server overdraws the battery that its fraction fitted"
+    yield within("JTOES costs less than GD for every β", ahead, below=0, cause=cause)
     # With five devices the harvest exceeds the demand, which the paper's analysis rules out.
     few, *others = data("Fig8")
     text = "JTOES costs at least 6% less than GD"
@@ -105,7 +109,13 @@ def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
 
 def _rounding(data: Data) -> Iterator[Claim]:
     def against(rival: str) -> Samples:
-        return excess(data("Fig10"), "jtoes", rival, "p2_objective")
+        """P2's value passes through zero as N grows, so its cost term sets the scale."""
+        shares = {}
+        for point in data("Fig10"):
+            own, other = (point.agents[name].metrics for name in ("jtoes", rival))
+            difference = own["p2_objective"] - other["p2_objective"]
+            shares[f"N={point.place['num_devices']}"] = difference / (_PAPER_V * own["score"])
+        return shares
 
     yield within("RCRDR is within 4% of Opt on P2", against("jtoes-opt"), below=0.04)
     yield within("RCRDR is ahead of IRR on P2", against("jtoes-irr"), below=0, cause=_SAME_DRAW)

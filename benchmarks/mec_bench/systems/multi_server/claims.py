@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_baselines.core.rollout import Episodes
 from mec_baselines.multi_server.rules import LyapunovOptions
-from mec_bench.claims import Claim, Data, excess, late_growth, stretch, trend, within
+from mec_bench.claims import Claim, Data, by_reading, excess, late_growth, stretch, trend, within
 from mec_bench.study.results import Result
 from mec_gym.systems.multi_server.config import MultiServerConfig
 
@@ -88,10 +88,20 @@ def _decisions(devices: dict[str, Episodes]) -> Iterator[Claim]:
 def _fourth_device(points: Sequence[Result]) -> Iterator[Claim]:
     agents = points[0].agents
     text = "At V = 1e-7, device 4 settles at the preset θ (within 10%)"
-    cause = "It settles where (θ − B) / V equals the fee saved per joule, which is below θ"
-    yield within(text, {"": _level(agents["lyapunov"]) - 1}, -0.1, 0.1, cause=cause)
+    yield within(text, {"": _level(agents["lyapunov"]) - 1}, -0.1, 0.1)
     distance = {name: np.abs(_level(one) - 1) for name, one in agents.items()}
     nearer = {f"vs {rival}": distance[rival] - distance["lyapunov"] for rival in _RIVALS}
     yield within("It ends nearer to θ than under each rival (as a share of θ)", nearer, above=0)
-    cheaper = excess(points, "lyapunov", " ".join(_RIVALS))
-    yield within("It makes better use of its harvest, so it costs less", cheaper, below=0)
+    yield from by_reading(
+        {
+            "all 500 slots": [_cheaper(agents, 0.0)],
+            "after slot 100": [_cheaper(agents, 0.2)],
+        }
+    )
+
+
+def _cheaper(agents: dict[str, Episodes], start: float) -> Claim:
+    costs = {name: stretch(one, "score", start) for name, one in agents.items()}
+    shares = {f"vs {rival}": costs["lyapunov"] / costs[rival] - 1 for rival in _RIVALS}
+    text = "Device 4 uses its harvest better than under each rival, taken as a lower cost"
+    return within(text, shares, below=0, cause="It first drops tasks to charge towards θ")
