@@ -66,10 +66,9 @@ def _relative(values: Any, reference: Any) -> Any:
 
 def excess(points: Sequence[Result], agent: str, rivals: str, metric: str = "score") -> Samples:
     """By what share the agent's metric exceeds each rival's, at each point."""
-    varying = [
-        key for key, one in points[0].place.items() if any(p.place[key] != one for p in points)
-    ]
-    places = [describe({key: point.place[key] for key in varying}) for point in points]
+    first = points[0].place
+    shared = [key for key in first if all(p.place.get(key) == first[key] for p in points)]
+    places = [describe({k: v for k, v in p.place.items() if k not in shared}) for p in points]
     return {
         ", ".join(filter(None, [f"vs {rival}", place])): (
             _relative(point.agents[agent].metrics[metric], point.agents[rival].metrics[metric])

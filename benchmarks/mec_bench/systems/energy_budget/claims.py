@@ -72,7 +72,7 @@ def _times(data: Data) -> Iterator[Claim]:
         "ROPT takes less time than CGBA", excess(sizes, _ROPT, _CGBA, "decision_s"), below=0
     )
     text = "ROPT's time stays the same (an exponent within ±0.3)"
-    yield within(text, ropt, -0.3, 0.3, ".2f", "Devices choose one after another here")
+    yield within(text, ropt, -0.3, 0.3, ".2f")
     text = "P2-A takes most of BDMA's time (without it, under half is left)"
     yield within(text, excess(data("Fig9"), "ropt", "bdma", "decision_s"), below=-0.5)
     text = "CGBA is over 500 times as fast as Gurobi"

@@ -109,12 +109,15 @@ def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
 
 def _rounding(data: Data) -> Iterator[Claim]:
     def against(rival: str) -> Samples:
-        """P2's value passes through zero as N grows, so its cost term sets the scale."""
+        """P2 is a cost term less a battery term. It passes through zero as N grows, so the sum of
+        the two sets the scale."""
         shares = {}
         for point in data("Fig10"):
             own, other = (point.agents[name].metrics for name in ("jtoes", rival))
             difference = own["p2_objective"] - other["p2_objective"]
-            shares[f"N={point.place['num_devices']}"] = difference / (_PAPER_V * own["score"])
+            cost_term = _PAPER_V * own["score"]
+            battery_term = cost_term - own["p2_objective"]
+            shares[f"N={point.place['num_devices']}"] = difference / (cost_term + battery_term)
         return shares
 
     yield within("RCRDR is within 4% of Opt on P2", against("jtoes-opt"), below=0.04)

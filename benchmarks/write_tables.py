@@ -1,0 +1,152 @@
+"""Write the measured tables of the README, docs/results.md and docs/reproduction.md.
+
+Usage: python benchmarks/write_tables.py FOLDER, after `mec-gym sweep benchmarks/results.toml --out
+FOLDER`, `mec-gym reproduce --out FOLDER`, or both.
+"""
+
+import csv
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
+from mec_bench.intervals import Interval, gap, interval
+from mec_bench.notes import budget_note, budget_of, joined
+from mec_bench.study.plan import read_study
+from mec_bench.study.results import Result, results
+from mec_gym import env_ids
+
+ROOT = Path(__file__).parent.parent
+PAGES = "README.md", "docs/results.md", "docs/reproduction.md"
+_BLOCK = re.compile(r"(<!-- measured: (.+?) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+
+# Shown beside the score where a system has them.
+_BESIDE = {"backlog_mb": "Backlog (Mb)", "cost": "Paid"}
+_SHIPPED = "tuned", "guided", "ppo"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def reference(point: Result) -> str:
+    """Each experiment lists the paper's agent with `fit=true` first."""
+    return next(iter(point.agents))
+
+
+def change(point: Result, agent: str) -> Interval:
+    """The paired difference from the reference, over the reference's mean."""
+    own, other = (point.agents[name].metrics["score"] for name in (agent, reference(point)))
+    return interval((own - other) / abs(other.mean()))
+
+
+def percent(value: Interval) -> str:
+    form = ".2%" if abs(value.mean) < 0.01 or value.half < 0.001 else ".1%"
+    return value.text(form, "+").replace("-", "−")
+
+
+def scores(point: Result) -> str:
+    """One row for each agent of an experiment."""
+    first, bound = point.agents[reference(point)], point.agents.get("bound")
+    beside = [metric for metric in _BESIDE if metric in first.metrics]
+    header = ["Agent", "Score", f"Against `{reference(point)}`"]
+    header += ["Gap"] * (bound is not None) + [_BESIDE[metric] for metric in beside]
+    rows = []
+    for name, episodes in point.agents.items():
+        score, is_bound = episodes.metrics["score"].mean(), name == "bound"
+        label = "bound" if is_bound else f"`{name}`"
+        row = [joined(label, budget_note(episodes, budget_of(point.task))), f"{score:.5g}"]
+        row.append("" if episodes is first else percent(change(point, name)))
+        if bound is not None:
+            share = gap(score, bound.metrics["score"].mean(), point.task.system.sense)
+            row.append("" if is_bound else f"{share:.1%}")
+        row += ["" if is_bound else f"{episodes.metrics[one].mean():.4g}" for one in beside]
+        rows.append(row)
+    return markdown(header, rows)
+
+
+def gain(point: Result, agent: str) -> str:
+    """The change, with what it took: more backlog than the reference holds, or overspending."""
+    if agent not in point.agents:
+        return ""
+    own, other = point.agents[agent], point.agents[reference(point)]
+    backlog = ""
+    if "backlog_mb" in own.metrics:
+        ratio = own.metrics["backlog_mb"].mean() / other.metrics["backlog_mb"].mean()
+        backlog = f"{ratio:.2g} × the backlog"
+    return joined(percent(change(point, agent)), backlog, budget_note(own, budget_of(point.task)))
+
+
+def gains(points: dict[str, Result]) -> str:
+    """A row for each configuration: over its instances, and then for the shipped agents."""
+    rows = []
+    for name, point in points.items():
+        if point.agents.keys() >= {"tuned", "bound"}:
+            shipped = points[f"{name}, shipped"]
+            quantity = point.task.system.objective
+            rows.append([name, quantity, gain(point, "tuned"), gain(point, "bound")])
+            rows[-1] += [gain(shipped, agent) for agent in _SHIPPED]
+    header = ["", "", "`tuned`, five instances", "Bound, five instances"]
+    return markdown([*header, *(f"`{agent}`, instance 0" for agent in _SHIPPED)], rows)
+
+
+def result_tables(out: Path) -> Iterator[tuple[str, str]]:
+    study, points = read_study(ROOT / "benchmarks/results.toml"), {}
+    for experiment in study.experiments:
+        planned = study.points(experiment)
+        for plan, point in zip(planned, results(study, experiment, out), strict=True):
+            scenario = point.place.get("scenario", "default")
+            name = experiment.name + ("" if scenario == "default" else f", {scenario}")
+            if point.agents.keys() != plan.cells.keys():
+                sys.exit(f"{name} is not finished in {out}")
+            points[name] = point
+    yield from ((name, scores(point)) for name, point in points.items())
+    yield "gains", gains(points)
+
+
+def tally(claims: Sequence[Sequence[str]]) -> list[str]:
+    """Count each claim once. One with a row for each reading has more than one verdict."""
+    verdicts = defaultdict(list)
+    for text, _, verdict in claims:
+        verdicts[text.split(" [")[0]].append(verdict)
+    counts = Counter(found[0] if len(found) == 1 else "" for found in verdicts.values())
+    return [str(counts[verdict]) for verdict in (HOLDS, "", FAILS, INCONCLUSIVE)]
+
+
+def claim_tables(out: Path) -> Iterator[tuple[str, str]]:
+    totals = []
+    for env_id in env_ids():
+        if not (path := out / env_id / "claims.csv").exists():
+            continue
+        with path.open(newline="", encoding="utf-8") as file:
+            _, *claims = csv.reader(file)
+        totals.append([env_id, *tally(claims)])
+        rows = [
+            [text, measured.removeprefix("'"), verdict if verdict == HOLDS else f"**{verdict}**"]
+            for text, measured, verdict in claims
+        ]
+        yield f"{env_id} claims", markdown(["Claim", "Measured", "Verdict"], rows)
+    if len(totals) == len(env_ids()):
+        header = "", "Hold", "Depend on our reading", "Do not hold", "Inconclusive"
+        yield "verdicts", markdown(header, totals)
+
+
+def write_tables(out: Path) -> None:
+    tables = dict(claim_tables(out))
+    if (out / "report.html").exists():
+        tables |= result_tables(out)
+    if not tables:
+        sys.exit(f"{out} has neither a finished sweep nor a reproduction")
+    for page in (ROOT / name for name in PAGES):
+        text = _BLOCK.sub(
+            lambda block: block[1] + tables.get(block[2], block[3]) + block[4],
+            page.read_text("utf-8"),
+        )
+        page.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    write_tables(Path(sys.argv[1]))
