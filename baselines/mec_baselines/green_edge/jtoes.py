@@ -66,8 +66,11 @@ class Jtoes(_Rounded):
 
     def __init__(self, rounding: Rule, system: GreenEdge, options: JtoesOptions) -> None:
         super().__init__(rounding, "repaired", system, options)
-        # The program is scaled already, and presolve costs more than it saves on so small a one.
-        self._solver = Solver(presolve="off", simplex_scale_strategy=0)
+        # The program is scaled already. On so small a one, presolve and edge weights cost more than
+        # they save.
+        self._solver = Solver(
+            presolve="off", simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=0
+        )
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
         for out, terms in zip(memory.fractions, self._programs(slots), strict=True):

@@ -22,6 +22,9 @@ from mec_gym.systems.green_edge.types import Params, Slot
 # A full battery's drift term counts for at most this many times a typical task's cost. By then it
 # overrules every cost already, and any more would drown the costs in rounding.
 _MOST_DRIFT = 1e6
+# Factors on P3's rows. They change no solution, but the dual simplex then turns to the batteries
+# first and the capacities last, which saves a quarter of its steps.
+_BATTERY_ROW, _CAPACITY_ROW = 4.0, 0.25
 
 
 class Coefficients(NamedTuple):
@@ -99,11 +102,12 @@ def _relaxation(terms: Coefficients) -> tuple[Array, ...]:
         rows[filled], entries[filled] = device, 1.0
         filled += 1
         if node < servers:
-            rows[filled], entries[filled] = devices + node, terms.cycles[device]
+            rows[filled], entries[filled] = devices + node, _CAPACITY_ROW * terms.cycles[device]
             filled += 1
         if option >= nodes:
             cost[column] -= terms.gain[device, node]
-            rows[filled], entries[filled] = devices + servers + node, terms.energy[device, node]
+            rows[filled] = devices + servers + node
+            entries[filled] = _BATTERY_ROW * terms.energy[device, node]
             filled += 1
         starts[column + 1] = filled
     low, high = np.empty(devices + servers + fronts), np.empty(devices + servers + fronts)
@@ -112,7 +116,10 @@ def _relaxation(terms: Coefficients) -> tuple[Array, ...]:
         if row >= devices:
             server, front = row - devices, row - devices - servers
             low[row] = -np.inf
-            high[row] = terms.capacity[server] if front < 0 else terms.battery[front]
+            if front < 0:
+                high[row] = _CAPACITY_ROW * terms.capacity[server]
+            else:
+                high[row] = _BATTERY_ROW * terms.battery[front]
     return cost, np.full(count, np.inf), low, high, starts, rows[:filled], entries[:filled]
 
 
