@@ -8,12 +8,13 @@ import csv
 import re
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
 from mec_bench.intervals import Interval, gap, interval
 from mec_bench.notes import budget_note, budget_of, joined
+from mec_bench.output.tables import markdown
 from mec_bench.study.plan import read_study
 from mec_bench.study.results import Result, results
 from mec_gym import env_ids
@@ -27,19 +28,9 @@ _BESIDE = {"backlog_mb": "Backlog (Mb)", "cost": "Paid"}
 _SHIPPED = "tuned", "guided", "ppo"
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-def reference(point: Result) -> str:
-    """Each experiment lists the paper's agent with `fit=true` first."""
-    return next(iter(point.agents))
-
-
 def change(point: Result, agent: str) -> Interval:
-    """The paired difference from the reference, over the reference's mean."""
-    own, other = (point.agents[name].metrics["score"] for name in (agent, reference(point)))
+    """The paired difference from the first agent, the paper's with `fit=true`, over its mean."""
+    own, other = (point.agents[name].metrics["score"] for name in (agent, point.first))
     return interval((own - other) / abs(other.mean()))
 
 
@@ -50,9 +41,9 @@ def percent(value: Interval) -> str:
 
 def scores(point: Result) -> str:
     """One row for each agent of an experiment."""
-    first, bound = point.agents[reference(point)], point.agents.get("bound")
+    first, bound = point.agents[point.first], point.agents.get("bound")
     beside = [metric for metric in _BESIDE if metric in first.metrics]
-    header = ["Agent", "Score", f"Against `{reference(point)}`"]
+    header = ["Agent", "Score", f"Against `{point.first}`"]
     header += ["Gap"] * (bound is not None) + [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():
@@ -72,7 +63,7 @@ def gain(point: Result, agent: str) -> str:
     """The change, with what it took: more backlog than the reference holds, or overspending."""
     if agent not in point.agents:
         return ""
-    own, other = point.agents[agent], point.agents[reference(point)]
+    own, other = point.agents[agent], point.agents[point.first]
     backlog = ""
     if "backlog_mb" in own.metrics:
         ratio = own.metrics["backlog_mb"].mean() / other.metrics["backlog_mb"].mean()
@@ -96,11 +87,10 @@ def gains(points: dict[str, Result]) -> str:
 def result_tables(out: Path) -> Iterator[tuple[str, str]]:
     study, points = read_study(ROOT / "benchmarks/results.toml"), {}
     for experiment in study.experiments:
-        planned = study.points(experiment)
-        for plan, point in zip(planned, results(study, experiment, out), strict=True):
+        for point in results(study, experiment, out):
             scenario = point.place.get("scenario", "default")
             name = experiment.name + ("" if scenario == "default" else f", {scenario}")
-            if point.agents.keys() != plan.cells.keys():
+            if any(done.keys() != instance.cells.keys() for instance, done in point.instances):
                 sys.exit(f"{name} is not finished in {out}")
             points[name] = point
     yield from ((name, scores(point)) for name, point in points.items())

@@ -8,6 +8,7 @@ from typing import Any
 
 from mec_agents.recipe import Hyperparameters
 from mec_baselines.core.suite import suite_of
+from mec_bench.output.tables import markdown
 from mec_gym.core.layout import Layout
 from mec_gym.core.observation import Coding
 from mec_gym.core.registry import system_class
@@ -17,9 +18,7 @@ _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL
 
 
 def _table(header: str, rows: Iterable[Sequence[str]]) -> str:
-    names = header.split(",")
-    lines = [names, ["---"] * len(names), *rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return markdown(header.split(","), rows)
 
 
 def _fields(model: Any) -> list[list[str]]:

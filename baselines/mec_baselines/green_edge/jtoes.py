@@ -17,7 +17,7 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.green_edge import GreenEdge
 
 # The paper's V, and its mean λᵉ times its mean price at a front server.
-_PAPER_V, _PAPER_COST_PER_J = 7.0, 0.5 * 1.5
+PAPER_V, _PAPER_COST_PER_J = 7.0, 0.5 * 1.5
 _SEARCH = Search((Free("V", 1e-3, 1e5),), decisions=3000)
 
 
@@ -38,7 +38,7 @@ def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
     own_units = config.price is not None and not config.price.scale
     price = system.typical("price") if own_units else abs(middle(config.front_price))
     cost_per_j = middle(config.energy_weight) * price or _PAPER_COST_PER_J
-    return filled_in(options, V=_PAPER_V * (_PAPER_COST_PER_J / cost_per_j))
+    return filled_in(options, V=PAPER_V * (_PAPER_COST_PER_J / cost_per_j))
 
 
 class _Rounded(Baseline):

@@ -49,7 +49,7 @@ def _cost_at(
     slot.radio_w[device] = power
     slot.rate_bps[device] = params.subcarrier_hz * nats / math.log(2.0)
     p = player(params, slot, device, shadow)
-    local, fog, _ = respond(p, runs_locally and p.most_local >= LEAST_LOCAL, toll)
+    local, fog, _ = respond(p, runs_locally, toll)
     return own_cost(p, local, fog) + toll * fog
 
 
@@ -129,8 +129,10 @@ def _least_cost(params: Params, slot: Slot, device: int, prices: Pair, owner: Fl
         return 0.0
     floors = _floors_of(params, slot, owner, device, np.empty(owner.size))
     if floors.size == 0:
-        dropping = _cost_at(params, slot, device, prices, (0.0, 0.0), False)
-        return min(dropping, _cost_at(params, slot, device, prices, (0.0, 0.0), True))
+        lowest = _cost_at(params, slot, device, prices, (0.0, 0.0), False)
+        if _can_run_locally(params, slot, device):
+            lowest = min(lowest, _cost_at(params, slot, device, prices, (0.0, 0.0), True))
+        return lowest
     return _best_level(params, slot, device, prices, floors, _PASSES - 1)[1]
 
 

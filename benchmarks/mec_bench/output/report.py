@@ -121,7 +121,7 @@ def _write_values(experiment: Experiment, result: Result, spread: bool, write: W
 
 def _summarise(experiment: Experiment, result: Result, write: Write) -> list[list[str]]:
     """Write one point's lines of summary.csv, and return its rows for the table."""
-    rows, first, budget = [], next(iter(result.agents), ""), notes.budget_of(result.task)
+    rows, first, budget = [], result.first, notes.budget_of(result.task)
     scores = {name: episodes.metrics["score"] for name, episodes in result.agents.items()}
     bound = scores["bound"].mean() if "bound" in scores else None
     for name in result.agents:

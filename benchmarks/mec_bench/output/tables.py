@@ -47,6 +47,12 @@ class Table(NamedTuple):
         return f"<table><caption>{html.escape(self.title)}</caption>{''.join(rows)}</table>"
 
 
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table for the docs. Its cells are Markdown, and are not escaped."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
 def duration(seconds: float) -> str:
     """Such as "12 µs"."""
     unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)

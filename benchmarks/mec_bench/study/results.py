@@ -26,6 +26,11 @@ class Result(NamedTuple):
     agents: Agents
     instances: Sequence[tuple[Instance, Agents]] = ()  # Each with a row per seed.
 
+    @property
+    def first(self) -> str:
+        """The agent that is listed first, which the others are set against."""
+        return next(iter(self.agents), "")
+
 
 def results(study: Study, experiment: Experiment, out: Path) -> Iterator[Result]:
     for point in study.points(experiment):

@@ -37,7 +37,7 @@ def claims(data: Data) -> Iterator[Claim]:
 
 
 def _only(point: Result) -> Episodes:
-    return next(iter(point.agents.values()))
+    return point.agents[point.first]
 
 
 def _against_mcba(data: Data, chain: str) -> Iterator[Claim]:
@@ -100,7 +100,7 @@ def _queue(data: Data) -> Iterator[Claim]:
     starts = {"from an empty queue": data("Fig8a"), "from the steady queue": data("Fig8b")}
     yield from by_reading(
         {
-            start: [trend("Latency falls with V", p, next(iter(p[0].agents)), "objective", False)]
+            start: [trend("Latency falls with V", p, p[0].first, "objective", False)]
             for start, p in starts.items()
         }
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mec_baselines.green_edge.jtoes import PAPER_V
 from mec_bench.claims import (
     Claim,
     Data,
@@ -25,12 +26,11 @@ _WEIGHTS = {"unequal λᵉ": [0, 1], "equal λᵉ": 0.5}
 # At its best, GD takes the dearest task first and lets a task be partly green.
 _PRINTED_GD = "greedy:whole_tasks=true"
 _GDS = {"GD as printed": _PRINTED_GD, "GD at its best": "greedy:dearest_first=true"}
-_PAPER_V = 7
 _TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
 _SAME_DRAW = "Within one task, RCRDR and IRR are the same random draw"
-_SAME_LP = "All three spend nearly all of their time in the same LP"
+_SAME_LP = "All three spend most of their time in the same LP"
 
 
 def claims(data: Data) -> Iterator[Claim]:
@@ -115,7 +115,7 @@ def _rounding(data: Data) -> Iterator[Claim]:
         for point in data("Fig10"):
             own, other = (point.agents[name].metrics for name in ("jtoes", rival))
             difference = own["p2_objective"] - other["p2_objective"]
-            cost_term = _PAPER_V * own["score"]
+            cost_term = PAPER_V * own["score"]
             battery_term = cost_term - own["p2_objective"]
             shares[f"N={point.place['num_devices']}"] = difference / (cost_term + battery_term)
         return shares

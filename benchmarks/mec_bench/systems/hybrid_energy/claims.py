@@ -38,13 +38,10 @@ def claims(data: Data) -> Iterator[Claim]:
     yield from by_reading({scenario: _queues(own) for scenario, own in scenarios.items()})
 
 
-def _tsem(data: Data, figure: str) -> str:
-    return next(iter(data(figure)[0].agents))
-
-
 def _utility(data: Data, metric: str) -> Iterator[Claim]:
     for figure, driver in _SWEEPS:
-        yield trend(f"Utility grows with {driver}", data(figure), _tsem(data, figure), metric, True)
+        points = data(figure)
+        yield trend(f"Utility grows with {driver}", points, points[0].first, metric, True)
     for agent, rival in _PAIRS:
         text = f"{agent.upper()} has more utility than {rival.upper()}"
         more = list(excess(data("Fig7"), agent, rival, metric).values())
@@ -54,9 +51,10 @@ def _utility(data: Data, metric: str) -> Iterator[Claim]:
 def _queues(data: Data) -> Iterator[Claim]:
     for (figure, driver), rises in zip(_SWEEPS, (True, True, False), strict=True):
         text = f"Backlog {'grows' if rises else 'falls'} with {driver}"
-        yield trend(text, data(figure), _tsem(data, figure), "backlog_mb", rises)
+        points = data(figure)
+        yield trend(text, points, points[0].first, "backlog_mb", rises)
     growth = {
-        describe(point.place): late_growth(point.agents[_tsem(data, figure)], "backlog_mb")
+        describe(point.place): late_growth(point.agents[point.first], "backlog_mb")
         for figure in ("Fig3", "Fig5")
         for point in data(figure)
     }

@@ -33,7 +33,7 @@ def claims(data: Data) -> Iterator[Claim]:
 
 def _devices(points: Sequence[Result]) -> dict[str, Episodes]:
     """Each point is one device alone, under one agent."""
-    return {f"device {n}": next(iter(p.agents.values())) for n, p in enumerate(points, 1)}
+    return {f"device {n}": p.agents[p.first] for n, p in enumerate(points, 1)}
 
 
 def _level(episodes: Episodes) -> np.ndarray:
