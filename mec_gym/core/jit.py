@@ -1,14 +1,13 @@
-"""Numba compilation with a disk cache that notices changes in other files."""
+"""Numba compilation."""
 
-import hashlib
-import inspect
 from collections.abc import Callable
-from pathlib import Path
-from types import FunctionType
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
+
+from mec_gym.core.kernel_cache import ForgivingCache, code_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,36 +31,10 @@ def kernel(function: F, *, allocates: bool = True) -> F:
     """
     # Numba only watches the kernel's own file, so an edited callee would keep its old machine code.
     # The cache file takes its name from the qualified name.
-    function.__qualname__ = f"{function.__name__}_{_source_digest(function)}"
+    function.__qualname__ = f"{function.__name__}_{code_digest(function)}"
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**options)(function)
-
-
-def _source_digest(function: Any) -> str:
-    """Hash every source file whose code the kernel can reach."""
-    captured = [cell.cell_contents for cell in function.__closure__ or ()]
-    pending, files = [function, *captured], set()
-    while pending:
-        item = pending.pop()
-        if not isinstance(item, FunctionType | type):
-            continue
-        path = Path(inspect.getfile(item))
-        if path not in files:
-            files.add(path)
-            names = getattr(item, "__globals__", {})
-            pending += [value for value in names.values() if _is_kernel_code(value)]
-    digest = hashlib.sha256(repr([getattr(item, "__name__", "") for item in captured]).encode())
-    for path in sorted(files | {Path(__file__).with_name("layout.py")}):
-        if path.is_file():
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _is_kernel_code(value: object) -> bool:
-    if isinstance(value, type):
-        return issubclass(value, tuple) and hasattr(value, "_fields")
-    return isinstance(value, FunctionType) and hasattr(value, "is_jitable")
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No cache folder is writable.
+        compiled._cache = ForgivingCache(function)
+    return compiled

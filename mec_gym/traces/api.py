@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
+from mec_gym.core.digests import file_digest
 from mec_gym.traces.reading import Reading, understand
 from mec_gym.traces.source import Source
 
@@ -82,9 +83,8 @@ class _Request:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        files = [(str(path.resolve()), path.stat()) for path in source.files()]
         options = source.model_dump_json(exclude={"values", "times", *_APPLIED_LATER})
-        states = tuple((name, stat.st_size, stat.st_mtime_ns) for name, stat in files)
+        states = tuple((str(path.resolve()), file_digest(path)) for path in source.files())
         self._key = (options, states, source.values, source.times)
 
     def __hash__(self) -> int:

@@ -98,3 +98,29 @@ def test_spawned_processes_give_the_same_steps(name):
     sb3.reset()
     assert np.array_equal(sb3.step(actions)[0], expected)
     sb3.close()
+
+
+def test_the_cache_notices_a_constant_from_another_module(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        "import rates\nfrom limits import MOST\nfrom mec_gym.core.jit import kernel\n"
+        "@kernel\ndef run():\n    return rates.RATE * MOST[1]\n"
+    )
+    for rate, most in ((2, 3), (20, 3), (20, 30)):
+        (tmp_path / "rates.py").write_text(f"RATE = {rate}")
+        (tmp_path / "limits.py").write_text(f"MOST = (0, {most})")
+        assert python("import caller; print(caller.run())", tmp_path) == str(rate * most)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_or_unwritable_cache_file_is_compiled_again(tmp_path, suffix):
+    (tmp_path / "one.py").write_text(
+        "from mec_gym.core.jit import kernel\n@kernel\ndef run():\n    return 7\n"
+    )
+    script = "from one import run; print(run(), len(run.stats.cache_hits))"
+    assert python(script, tmp_path) == "7 0"
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert [python(script, tmp_path) for _ in range(2)] == ["7 0", "7 1"]
+    file.unlink()
+    file.mkdir()  # Not even root can write a file there.
+    assert python(script, tmp_path) == "7 0"

@@ -1,9 +1,8 @@
 """Fitted constants on disk, under a key made from all that they depend on."""
 
-import hashlib
-import json
 import math
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -13,11 +12,14 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from mec_gym.core.digests import bytes_digest, file_digest, value_digest
 from mec_gym.core.inputs import KINDS
+from mec_gym.core.sources import STARTED_AT, reach
 from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
 
 _FORMAT = 1
+_PACKAGES = "mec_gym", "mec_baselines"
 Constants = dict[str, float]
 
 
@@ -53,22 +55,32 @@ def _is_whole(constants: Any, names: set[str]) -> bool:
 def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
     """Series count by the samples that are played, and code by its source."""
     config = system.config.model_dump(mode="json", exclude=set(KINDS))
-    homes = "mec_gym", "mec_baselines", type(system).__module__, system.baselines.split(":")[0]
+    homes = "mec_gym", type(system).__module__, system.baselines.split(":")[0]
     code = [_source_digest(home) for home in homes]
     if None in code:
         return None
     timing = [system.inputs.feeds.tolist(), system.inputs.slots_per_day]
-    parts = [type(system).__qualname__, config, timing, code, about]
-    digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode())
-    digest.update(system.inputs.samples.tobytes())
-    return digest.hexdigest()[:32]
+    parts = [type(system).__qualname__, config, system.params, timing, code, about]
+    return value_digest([*parts, bytes_digest(system.inputs.samples.tobytes())])
+
+
+def _source_digest(module: str) -> str | None:
+    """The source of a user's module and of what it imports. None for a script's or a notebook's."""
+    if module.partition(".")[0] in _PACKAGES:
+        return _packages_digest()
+    files = {} if module == "__main__" else reach([module], skip=_PACKAGES).files
+    loaded = getattr(sys.modules.get(module), "__file__", None)
+    if loaded is None or loaded != files.get(module):
+        return None
+    # A module that was edited after this process started may run as it was before.
+    if any(os.stat(path).st_ctime > STARTED_AT for path in files.values()):
+        return None
+    return value_digest({name: file_digest(path) for name, path in files.items()})
 
 
 @cache
-def _source_digest(module: str) -> str | None:
-    """A module's source, or all of a package's. None for code with no file, as in a notebook."""
-    path = Path(getattr(import_module(module), "__file__", None) or "")
-    if not path.is_file():
-        return None
-    files = sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _packages_digest() -> str:
+    folders = [Path(import_module(name).__path__[0]) for name in _PACKAGES]
+    return value_digest(
+        [file_digest(file) for one in folders for file in sorted(one.rglob("*.py"))]
+    )

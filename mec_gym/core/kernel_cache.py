@@ -1,0 +1,86 @@
+"""Numba's disk cache, made to notice changes in other files and to outlive damaged ones."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba.core.caching import FunctionCache
+
+from mec_gym.core.sources import is_installed
+
+_CONSTANTS = (int, float, complex, str, np.generic, np.ndarray)
+
+
+class ForgivingCache(FunctionCache):
+    """A file that cannot be read or written only costs a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file may raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # Saving reads the index first, which may still be damaged.
+            super().save_overload(sig, data)
+
+
+def code_digest(function: Any) -> str:
+    """Hash all that goes into a kernel's machine code: source files, functions and constants."""
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    digest = hashlib.sha256(repr([getattr(item, "__name__", "") for item in captured]).encode())
+    pending, seen, files = [function, *captured], set(), {Path(__file__).with_name("layout.py")}
+    while pending:
+        item = pending.pop()
+        item = getattr(item, "py_func", item)  # A function that Numba has wrapped.
+        if isinstance(item, _CONSTANTS):
+            digest.update(repr(np.shape(item)).encode() + np.asarray(item).tobytes())
+        elif isinstance(item, tuple):
+            pending += item
+        elif _is_kernel_code(item, function) and item not in seen:
+            seen.add(item)
+            with suppress(OSError, TypeError):  # A class from a notebook has no file.
+                files.add(Path(inspect.getfile(item)))
+            if isinstance(item, FunctionType):
+                pending += _parts(item.__code__, item.__globals__)
+                pending += [item.__defaults__, *(c.cell_contents for c in item.__closure__ or ())]
+    for path in sorted(filter(Path.is_file, files)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _is_kernel_code(value: object, kernel: object) -> bool:
+    if isinstance(value, type):
+        return issubclass(value, tuple) and hasattr(value, "_fields")
+    if not isinstance(value, FunctionType):
+        return False
+    is_marked = value is kernel or hasattr(value, "is_jitable")
+    return is_marked or not is_installed(value.__code__.co_filename)
+
+
+def _parts(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
+    """A function as it is loaded, which may be older than its file, and the globals that it uses.
+
+    Numba freezes those into the machine code, whichever module they come from.
+    """
+    yield code.co_code.hex()
+    for constant in code.co_consts:
+        yield from _parts(constant, names) if isinstance(constant, CodeType) else [constant]
+    spaces = [names]
+    for space in spaces:
+        for value in (space[name] for name in code.co_names if name in space):
+            if not isinstance(value, ModuleType):
+                yield value
+            elif _is_users(value) and all(vars(value) is not known for known in spaces):
+                spaces.append(vars(value))  # For a name such as `settings.RATE`.
+
+
+def _is_users(module: ModuleType) -> bool:
+    return not is_installed(getattr(module, "__file__", None) or "")
