@@ -18,6 +18,7 @@ from mec_gym.core.inputs import (
 )
 from mec_gym.core.jit import kernel
 from mec_gym.core.layout import Array, Floats, named
+from mec_gym.core.memory import require_memory
 from mec_gym.core.observation import observe
 from mec_gym.core.randomness import fork
 from mec_gym.core.system import Model, System
@@ -94,14 +95,16 @@ def _stepper(model: Model) -> Any:
     return kernel(step, allocates=False)
 
 
-def require_room(system: System[Any], count: int, what: str) -> None:
-    """Refuse `count` rows, before any is allocated, if they are too many."""
+def require_room(system: System[Any], count: int, what: str, copies: int = 1) -> None:
+    """Refuse `count` rows, before any is allocated, if that many `copies` of them do not fit."""
     entries = count * (system.slot.size + system.action.size)
     if entries > MAX_BATCH_ENTRIES:
         raise ValueError(
             f"{what}={count} is too large for this configuration: it needs {entries:,} "
             f"numbers, and the limit is {MAX_BATCH_ENTRIES:,}"
         )
+    row_bytes = 8 * system.slot.size + 4 * system.observation_size
+    require_memory(copies * count * row_bytes, f"{what}={count}")
 
 
 class Batch:

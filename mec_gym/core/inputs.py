@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mec_gym import traces
 from mec_gym.core.config import Config
+from mec_gym.core.digests import file_digest
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.randomness import fork, uniform
@@ -80,6 +82,17 @@ def build_inputs(
         outage_probability=getattr(config, "outage_probability", 0.0),
         outage_slots=getattr(config, "outage_slots", 1),
     )
+
+
+def series_files(config: Config) -> dict[str, list[Path]]:
+    """The files behind each series that `config` names."""
+    return {kind: getattr(config, kind).files() for kind in KINDS if getattr(config, kind, None)}
+
+
+def series_digests(config: Config) -> dict[str, list[str]]:
+    """What those files hold, whatever they are called."""
+    files = series_files(config)
+    return {kind: [file_digest(path) or "" for path in files[kind]] for kind in files}
 
 
 def peak_load(inputs: Inputs) -> float:

@@ -48,3 +48,10 @@ def episode_slots(env_id: str) -> int:
     slots = gymnasium.spec(env_id.rpartition(":")[2]).max_episode_steps
     assert slots is not None
     return slots
+
+
+def checked_slots(env_id: str, slots: int | None) -> int:
+    """The length of an episode that a user asked for, or else the registered one."""
+    if slots is not None and not (isinstance(slots, int) and 1 <= slots <= 10**8):
+        raise ValueError(f"slots must be a whole number from 1 to 100,000,000, got {slots!r}")
+    return slots or episode_slots(env_id)

@@ -32,7 +32,7 @@ def is_installed(path: str) -> bool:
 
 def find_top_level(name: str, folder: str | None, finders: Iterable[object]) -> ModuleSpec | None:
     """Find a module as Python does, except that `folder` comes before other folders of the user."""
-    asked = (finder.find_spec(name, None) for finder in finders)  # type: ignore[attr-defined]
+    asked = (finder.find_spec(name, None) for finder in finders if hasattr(finder, "find_spec"))
     usual = next(filter(None, asked), None)
     is_builtin = usual is not None and usual.origin in ("built-in", "frozen")
     if folder is None or is_builtin or (usual and is_installed(usual.origin or "")):

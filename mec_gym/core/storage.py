@@ -4,27 +4,30 @@ import json
 import os
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
+
+from mec_gym.core.digests import AnyPath
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: AnyPath) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is complete."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    folder, name = os.path.split(path)
+    partial = os.path.join(folder, f".{name}.{uuid.uuid4().hex}.part")
     try:
-        with partial.open("wb") as file:
+        with open(partial, "wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.remove(partial)
 
 
 def write_record(
-    path: Path, record: Mapping[str, Any], version: int, indent: int | None = 1
+    path: AnyPath, record: Mapping[str, Any], version: int, indent: int | None = 1
 ) -> None:
     """Write JSON with its format's version."""
     with replacing(path) as file:
@@ -35,11 +38,19 @@ class NewerFormatError(ValueError):
     """The file comes from a later release."""
 
 
-def read_record(path: Path, version: int) -> dict[str, Any]:
+def read_record(path: AnyPath, version: int) -> dict[str, Any]:
     """Read what `write_record` wrote, in a format up to `version`."""
     try:
-        record = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
+        with open(path, "rb") as file:
+            return parse_record(file.read(), version, path)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+
+
+def parse_record(text: bytes, version: int, path: AnyPath) -> dict[str, Any]:
+    try:
+        record = json.loads(text)
+    except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
     if not isinstance(record, dict) or not isinstance(record.get("format"), int):
         raise ValueError(f"{path} is not a mec-gym record: it has no format version")

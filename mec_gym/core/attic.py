@@ -1,0 +1,45 @@
+"""The dated subfolder that takes whatever a new run would replace."""
+
+import itertools
+import shutil
+import time
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+_MOST_NAMED = 4
+
+
+class Attic:
+    """It is made only once something goes into it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    @cached_property
+    def path(self) -> Path:
+        name = time.strftime("replaced-%Y-%m-%d-%H%M%S")
+        for count in itertools.count(1):
+            path = self._folder / (name if count == 1 else f"{name}-{count}")
+            with suppress(FileExistsError):
+                path.mkdir()
+                break
+        return path
+
+    def take(self, names: Iterable[str]) -> list[str]:
+        """Move these files or folders here, and say so. Return those that existed."""
+        moved = sorted(name for name in set(names) if (self._folder / name).exists())
+        for name in moved:
+            if (self.path / name).exists():
+                del self.path  # It has an earlier file of that name, so start another.
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(self._folder / name, self.path / name)
+        if moved:
+            shown = sorted(moved, key=lambda name: "/" in name)[:_MOST_NAMED]
+            rest = f" and {len(moved) - len(shown)} more" if len(moved) > len(shown) else ""
+            warnings.warn(
+                f"moved the earlier {', '.join(shown)}{rest} to {self.path}", stacklevel=2
+            )
+        return moved
