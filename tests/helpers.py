@@ -1,6 +1,7 @@
 """What many tests use."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -93,3 +94,18 @@ def wait_for(condition, process, seconds=240):
         assert process.poll() is None, "the process ended too early"
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def released(tmp_path):
+    """A copy of the folders that format 1's release wrote."""
+    return shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "released")
+
+
+def contents(folder):
+    """The bytes of every file under a folder, by its relative name."""
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def attics(folder):
+    return sorted(folder.glob("replaced-*"))

@@ -1,8 +1,9 @@
 """A trained policy as plain arrays."""
 
-import zipfile
+import os
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -42,7 +43,13 @@ class Network(NamedTuple):
         action = np.tanh(action) if self.off_policy else np.clip(action, -1.0, 1.0)
         return action.astype(np.float32).reshape(*np.shape(observation)[:-1], -1)
 
+    def is_finite(self) -> bool:
+        return all(np.isfinite(array).all() for array in self._arrays().values())
+
     def write(self, file: BinaryIO) -> None:
+        np.savez_compressed(file, **self._arrays())  # type: ignore[arg-type]
+
+    def _arrays(self) -> dict[str, Array]:
         arrays = {"pooling": self.pooling, "traits": self.traits}
         arrays |= {
             "off_policy": np.array(self.off_policy),
@@ -52,12 +59,13 @@ class Network(NamedTuple):
             arrays |= {f"inputs_{index}": head.inputs, f"outputs_{index}": head.outputs}  # type: ignore[dict-item]
             for depth, (weights, bias) in enumerate(layers):
                 arrays |= {f"weights_{index}_{depth}": weights, f"bias_{index}_{depth}": bias}
-        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+        return arrays
 
     @classmethod
     def read(cls, path: Path) -> "Network":
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                _check_archive(file, stored.zip)
                 heads, layers = [], []
                 for index in range(sum(name.startswith("inputs_") for name in stored)):
                     heads.append(Head(stored[f"inputs_{index}"], stored[f"outputs_{index}"]))
@@ -66,8 +74,24 @@ class Network(NamedTuple):
                     layers.append([(stored[w].astype(float), stored[b]) for w, b in names])
                 shift, gain = stored["normalisation"]
                 off_policy = bool(stored["off_policy"])
-                return cls(
+                network = cls(
                     stored["pooling"], stored["traits"], heads, layers, off_policy, (shift, gain)
                 )
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{path} is not a readable policy: {error}") from None
+            if len(stored.files) != len(network._arrays()):
+                raise ValueError("an array is missing")
+            network(np.zeros(len(network.pooling)))  # Fails if the arrays do not fit together.
+            if not network.is_finite():
+                raise ValueError("its weights are not finite")
+        except Exception as error:  # Zip, zlib and NumPy raise many kinds for damaged bytes.
+            cause = str(error) or type(error).__name__
+            raise ValueError(f"{path} is not a readable policy: {cause}") from None
+        return network
+
+
+def _check_archive(file: BinaryIO, archive: ZipFile) -> None:
+    """NumPy may stop before an array's checksum, and `zipfile` before the end of its index."""
+    if damaged := archive.testzip():
+        raise ValueError(f"{damaged} in it is damaged")
+    file.seek(-12, os.SEEK_END)  # Where a zip file without a comment counts its members.
+    if not archive.comment and int.from_bytes(file.read(2), "little") != len(archive.infolist()):
+        raise ValueError("its index is damaged")

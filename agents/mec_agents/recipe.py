@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -17,9 +18,11 @@ from mec_gym.core.config import (
     argument,
     checked,
 )
+from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
 ALGORITHMS = ("ppo", "sac", "td3")
+_ROLLOUT_COLUMNS = 6  # What a buffer keeps beside each observation, at the least.
 
 
 class Hyperparameters(Settings):
@@ -43,6 +46,18 @@ class Hyperparameters(Settings):
         if self.num_envs % self.twins:
             raise ValueError("hyperparameter twins: it must divide num_envs")
         return self
+
+    def require_memory(self, algo: str, inputs: int) -> None:
+        """Refuse a network, a batch or a rollout that cannot fit. `inputs` is its input's size."""
+        weights = sum(first * second for first, second in pairwise(self.hidden))
+        samples = self.num_envs * self.rollout if algo == "ppo" else self.batch_size
+        # Each weight has a gradient and two moments, of four bytes each.
+        network_bytes = 16 * weights + 4 * min(self.batch_size, samples) * sum(self.hidden)
+        require_memory(network_bytes, f"hyperparameter hidden={list(self.hidden)}")
+        what = "rollout × num_envs" if algo == "ppo" else "batch_size"
+        require_memory(
+            4 * samples * (inputs + _ROLLOUT_COLUMNS), f"hyperparameter {what}={samples}"
+        )
 
 
 def hyperparameters(

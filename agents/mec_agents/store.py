@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 from mec_agents.guided import Steering
@@ -17,7 +18,10 @@ from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
 
 FORMAT = 1
-RECORD, POLICY = "run.json", "policy.npz"
+RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "progress.csv"
+FINAL_SEEDS = range(5)
+# The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
+CURVE_SEEDS = range(900_000, 900_003)
 NAMES = ("ppo", "guided", "tuned")
 _SHIPPED = Path(__file__).with_name("pretrained")
 
@@ -43,6 +47,12 @@ class Run(Settings):
     # The range of a budget's price ends at the overspend penalty. A run without this key was made
     # under one default penalty for all configurations, and keeps the range that it learned.
     follows_penalty: bool = False
+    # The digests of the files behind each series. None in a run that did not record them.
+    series: dict[str, list[str]] | None = None
+
+    def envs(self, count: int) -> Any:
+        """A vector env as in the training."""
+        return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **self.arguments)
 
     def pinned_arguments(self, system: System[Any]) -> dict[str, float]:
         """What this run's prices must keep from the time of its training."""

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shlex
 import time
 from collections.abc import Callable, Mapping
@@ -16,19 +17,20 @@ import numpy as np
 from mec_agents import store
 from mec_agents.network import Network
 from mec_agents.recipe import hyperparameters
-from mec_agents.store import Policy, Run
+from mec_agents.resuming import check_folder, origin_digest
+from mec_agents.store import CHECKPOINT, CURVE_SEEDS, FINAL_SEEDS, LOG, Policy, Run
 from mec_agents.tuned import fit
 from mec_baselines.core.rollout import play
 from mec_gym import __version__
+from mec_gym.core.attic import Attic
+from mec_gym.core.batch import require_room
 from mec_gym.core.extras import require
-from mec_gym.core.registry import episode_slots
+from mec_gym.core.inputs import series_digests
+from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.shell import system_of
 from mec_gym.core.storage import replacing
 
-CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
-FINAL_SEEDS = range(5)
-# The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
-CURVE_SEEDS = range(900_000, 900_003)
+PICTURE, EVENTS = "learning.png", "tensorboard"
 _CURVE_POINTS = 10
 _CHECKPOINT_S = 10.0
 
@@ -46,18 +48,18 @@ def plan(
     tuning: Mapping[str, Any] | None = None,
 ) -> Run:
     """Check a training's settings without starting it. `tuning` overrides hyperparameters."""
-    arguments, tuning, default_slots = (
-        dict(arguments or {}),
-        dict(tuning or {}),
-        episode_slots(env_id),
-    )
+    arguments, tuning = dict(arguments or {}), dict(tuning or {})
+    episode_slots = checked_slots(env_id, slots)
     if not 0 <= seed < 2**20:
         raise ValueError(f"the training seed must be from 0 to {2**20 - 1}")
-    envs = gymnasium.make_vec(env_id, 1, max_episode_steps=slots or default_slots, **arguments)
+    envs = gymnasium.make_vec(env_id, 1, max_episode_steps=episode_slots, **arguments)
     system, packages = system_of(envs), ["gymnasium", "numpy", "numba", "scipy"]
     name, settings = envs.spec.id, {}  # type: ignore[union-attr]
     if algo != "tuned":
-        settings = hyperparameters(name, algo, guided, tuning).model_dump(mode="json")
+        chosen = hyperparameters(name, algo, guided, tuning)
+        require_room(system, chosen.num_envs, "hyperparameter num_envs")
+        chosen.require_memory(algo, 1 if guided else system.observation_size)
+        settings = chosen.model_dump(mode="json")
         require("stable_baselines3", "rl")
         require("tensorboard", "rl")
         packages += ["stable-baselines3", "torch"]
@@ -78,7 +80,7 @@ def plan(
     return Run(
         env=env_id,
         arguments=json.loads(json.dumps(arguments)),
-        slots=slots or default_slots,
+        slots=episode_slots,
         sizes=system.sizes,
         observed=list(system.codings),
         algo=algo,
@@ -88,6 +90,7 @@ def plan(
         versions={"mec-gym": __version__, **{package: version(package) for package in packages}},
         hyperparameters=settings,
         follows_penalty=True,
+        series=series_digests(system.config),
     )
 
 
@@ -95,43 +98,39 @@ def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | 
     """Carry out a plan. `progress` gets the steps done, the steps in all and the latest score."""
     check_folder(run, folder, resume)
     folder.mkdir(parents=True, exist_ok=True)
+    if (folder / store.RECORD).exists():
+        stored = Run.read(folder)
+        if stored.algo == "tuned" and stored.scores:
+            return stored
+        run = run.model_copy(update={"follows_penalty": stored.follows_penalty})
+    else:
+        Attic(folder).take([CHECKPOINT, store.POLICY, LOG, PICTURE, EVENTS])
+    envs = run.envs(len(FINAL_SEEDS))  # Made now, so that its data is that of the training.
     if run.algo == "tuned":
+        _require_same_series(run)
         began = time.perf_counter()
-        constants = fit(system_of(_envs(run, 1)), run.slots).tolist()
+        constants = fit(system_of(envs), run.slots).tolist()
         run = run.model_copy(
             update={"constants": constants, "seconds": time.perf_counter() - began}
         )
         run.write(folder)
     else:
-        if (folder / store.RECORD).exists():
-            run = run.model_copy(update={"follows_penalty": Run.read(folder).follows_penalty})
         run = _Session(run, folder, progress).learn()
-    envs = _envs(run, len(FINAL_SEEDS))
     scores = play(envs, store.load(folder, envs), FINAL_SEEDS, run.slots).metrics["score"]
     run = run.model_copy(update={"scores": scores.tolist()})
     run.write(folder)
     return run
 
 
-def _envs(run: Run, count: int) -> Any:
-    return gymnasium.make_vec(run.env, count, max_episode_steps=run.slots, **run.arguments)
+def _require_same_series(run: Run) -> None:
+    """Call this once the envs have read their files."""
+    config = system_class(run.env).configure(run.arguments)
+    if run.series not in (None, series_digests(config)):
+        raise ValueError("a data file changed while the training began; start it again")
 
 
-def check_folder(run: Run, folder: Path, resume: bool) -> None:
-    """A run that is there must be resumed, with all but the number of steps the same."""
-    if not (folder / store.RECORD).exists():
-        return
-    if not resume:
-        raise ValueError(f"{folder} already holds a run: add --resume, or choose another folder")
-    stored = Run.read(folder)
-    for name in ("env", "arguments", "slots", "algo", "guided", "seed", "hyperparameters"):
-        before, now = getattr(stored, name), getattr(run, name)
-        if name == "hyperparameters":
-            before, now = {**before, "steps": 0}, {**now, "steps": 0}
-        if before != now:
-            raise ValueError(
-                f"cannot resume {folder}: its {name} differs; it began as: {stored.command}"
-            )
+class DivergedError(ValueError):
+    """The network's numbers are no longer finite."""
 
 
 class _Session:
@@ -142,13 +141,19 @@ class _Session:
 
         self.run, self.folder, self.progress = run, folder, progress
         self.model, self.total = learner.build_model(run), run.hyperparameters["steps"]
+        self.origin = origin_digest(run)
         self.rows: list[dict[str, float]] = []
         seconds = 0.0
         if (folder / CHECKPOINT).exists():
             extra = learner.restore_checkpoint(self.model, folder / CHECKPOINT)
+            if extra.get("origin", self.origin) != self.origin:
+                raise ValueError(f"cannot resume {folder}: its {CHECKPOINT} is another run's")
             self.rows, seconds = extra["rows"], extra["seconds"]
         learner.seed_traffic(self.model, run.seed)
-        self.curve_envs = _envs(run, len(CURVE_SEEDS))
+        self.curve_envs = run.envs(len(CURVE_SEEDS))
+        _require_same_series(run)
+        if not (folder / store.RECORD).exists():
+            run.write(folder)  # First, so that no checkpoint is ever without its record.
         self.saved_at = time.perf_counter()
         self.began = self.saved_at - seconds
 
@@ -157,13 +162,12 @@ class _Session:
         from stable_baselines3.common.logger import configure
 
         logger, threads = (
-            configure(str(self.folder / "tensorboard"), ["tensorboard"]),
+            configure(str(self.folder / EVENTS), ["tensorboard"]),
             torch.get_num_threads(),
         )
         self.model.set_logger(logger)
-        torch.set_num_threads(
-            1
-        )  # The networks are small, and results then match on any core count.
+        # The networks are small, and results then match on any core count.
+        torch.set_num_threads(1)
         try:
             if not self.rows:
                 self._score()
@@ -171,6 +175,11 @@ class _Session:
             if left > 0:
                 self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
                 self._score()
+        except (ValueError, RuntimeError) as error:
+            # PyTorch's distributions and the env each refuse NaN in words of their own.
+            if re.search(r"\bnan\b|invalid values", str(error), re.IGNORECASE):
+                raise self._diverged() from error
+            raise
         finally:
             torch.set_num_threads(threads)
             logger.close()
@@ -189,7 +198,15 @@ class _Session:
     def _network(self) -> Network:
         from mec_agents.torch_policy import export
 
+        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+            raise self._diverged()
         return export(self.model.policy)
+
+    def _diverged(self) -> DivergedError:
+        return DivergedError(
+            f"the training diverged at step {self.model.num_timesteps}: its numbers are no longer "
+            f"finite, so try a lower learning_rate; {self.folder} keeps the last finite policy"
+        )
 
     def _score(self) -> None:
         system = self.run.as_trained(system_of(self.curve_envs))
@@ -208,12 +225,13 @@ class _Session:
 
         self.saved_at = time.perf_counter()
         done = {"steps_done": self.model.num_timesteps, "seconds": self.saved_at - self.began}
-        with replacing(self.folder / store.POLICY) as file:
-            self._network().write(file)
-        run = self.run.model_copy(update=done)
-        run.write(self.folder)
-        extra = {"rows": self.rows, "seconds": run.seconds}
+        run, network = self.run.model_copy(update=done), self._network()
+        # The checkpoint goes first, so that it is never behind the policy.
+        extra = {"rows": self.rows, "seconds": run.seconds, "origin": self.origin}
         save_checkpoint(self.model, self.folder / CHECKPOINT, extra)
+        with replacing(self.folder / store.POLICY) as file:
+            network.write(file)
+        run.write(self.folder)
         text = io.StringIO()
         writer = csv.DictWriter(text, list(self.rows[0]), lineterminator="\n")
         writer.writeheader()

@@ -1,0 +1,92 @@
+"""Whether a training may go into a folder, so that it neither loses nor adopts another's work."""
+
+import csv
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+from mec_agents import store
+from mec_agents.store import CHECKPOINT, CURVE_SEEDS, LOG, POLICY, RECORD, Run
+from mec_baselines.core.rollout import play
+from mec_gym.core.digests import value_digest
+from mec_gym.core.inputs import KINDS, series_digests
+from mec_gym.core.registry import system_class
+
+
+def check_folder(run: Run, folder: Path, resume: bool) -> None:
+    """A run that is there must be resumed, with all but the number of steps the same."""
+    if not (folder / RECORD).exists():
+        if resume and any((folder / name).exists() for name in (CHECKPOINT, POLICY)):
+            raise ValueError(
+                f"cannot resume {folder}: its {RECORD} is missing, so nothing says what was "
+                "trained; without --resume, a new training moves the old files aside"
+            )
+        return
+    if not resume:
+        raise ValueError(f"{folder} already holds a run: add --resume, or choose another folder")
+    stored = Run.read(folder)
+    if name := _difference(stored, run) or _other_series(stored, run, folder):
+        raise ValueError(
+            f"cannot resume {folder}: its {name} differs; it began as: {stored.command}"
+        )
+    if stored.steps_done and not (folder / CHECKPOINT).exists():
+        raise ValueError(
+            f"cannot resume {folder}: its {CHECKPOINT} is missing, and a new start would replace "
+            f"its policy of {stored.steps_done} steps; choose another folder"
+        )
+
+
+def origin_digest(run: Run) -> str:
+    """The same for all stretches of one training. A checkpoint carries it."""
+    return value_digest([run.env, run.slots, run.algo, run.guided, run.seed, run.series])
+
+
+def _difference(stored: Run, run: Run) -> str | None:
+    """The first setting in which two runs differ."""
+    for name in ("env", "slots", "algo", "guided", "seed"):
+        if getattr(stored, name) != getattr(run, name):
+            return name
+    for name, value in run.hyperparameters.items():
+        if name != "steps" and stored.hyperparameters.get(name) != value:
+            return f"hyperparameter {name}"
+    before, now = _arguments(stored), _arguments(run)
+    return next((f"argument {name}" for name in now if before[name] != now[name]), None)
+
+
+def _arguments(run: Run) -> dict[str, Any]:
+    """Every argument's value, without the names of files."""
+    config = system_class(run.env).configure(run.arguments)
+    return config.model_dump(exclude={kind: {"path"} for kind in KINDS})
+
+
+def _other_series(stored: Run, run: Run, folder: Path) -> str | None:
+    if stored.series is None:
+        return None if not run.series or _seems_the_same(stored, run, folder) else "data"
+    now = run.series or {}
+    return next((f"{kind} data" for kind in now if stored.series.get(kind) != now[kind]), None)
+
+
+def _seems_the_same(stored: Run, run: Run, folder: Path) -> bool:
+    """For a run that has no digests of its data: its policy must repeat its logged objective."""
+    logged = _logged_objective(stored, folder)
+    if logged is not None:
+        envs = run.envs(len(CURVE_SEEDS))
+        played = play(envs, store.load(folder, envs), CURVE_SEEDS, run.slots)
+        return math.isclose(played.metrics["objective"].mean(), logged, rel_tol=1e-5)
+    warnings.warn(
+        f"{folder} does not record its data, so make sure that it is the same", stacklevel=2
+    )
+    try:
+        return series_digests(system_class(run.env).configure(stored.arguments)) == run.series
+    except ValueError:  # The file has been renamed.
+        return True
+
+
+def _logged_objective(stored: Run, folder: Path) -> float | None:
+    """The stored policy's, if the learning curve has a point for it."""
+    try:
+        last = list(csv.DictReader((folder / LOG).read_text().splitlines()))[-1]
+        return float(last["objective"]) if int(last["steps"]) == stored.steps_done else None
+    except (OSError, LookupError, TypeError, ValueError):
+        return None

@@ -1,0 +1,106 @@
+"""A training neither loses nor adopts another's work, and says what went wrong."""
+
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pytest
+
+import mec_agents
+import mec_bench
+from helpers import attics, contents, released
+from mec_agents import training
+from mec_agents.network import Network
+
+ENV = "MultiServer-v0"
+SMALL = {"hidden": [4], "num_envs": 8, "rollout": 8, "batch_size": 32}
+
+pytestmark = pytest.mark.xdist_group("resuming")
+
+
+def train(folder, data, steps=512, resume=True, seed=0, algo="ppo", **tuning):
+    """With the defaults, this is the training of the released run."""
+    settings = {"guided": True, "slots": 20, "arguments": {"harvest": str(data)}}
+    tuning = SMALL | {"steps": steps} | tuning
+    plan = training.plan(ENV, algo=algo, seed=seed, tuning=tuning, **settings)
+    return training.train(plan, folder, resume=resume)
+
+
+@pytest.fixture(params=["released", "new"])
+def run(request, tmp_path):
+    """A finished run, and the data file that it was trained on."""
+    old = released(tmp_path)
+    if request.param == "new":
+        shutil.rmtree(old / "run")
+        train(old / "run", old / "sun.csv")
+    return old / "run", old / "sun.csv"
+
+
+def test_a_run_scores_the_same_and_resumes_with_its_data_under_another_name(run):
+    folder, data = run
+    stored, log = json.loads((folder / "run.json").read_text()), contents(folder)["progress.csv"]
+    result = mec_bench.compare(ENV, {"run": folder}, slots=20, bound=False, harvest=data)
+    assert result.episodes["run"].metrics["score"] == pytest.approx(stored["scores"], rel=1e-9)
+    assert train(folder, data.rename(data.with_name("renamed.csv")), steps=1024).steps_done == 1024
+    assert (folder / "progress.csv").read_bytes().startswith(log)
+
+
+def test_other_data_under_the_same_name_is_refused(run):
+    folder, data = run
+    before = contents(folder)
+    data.write_text("sun\n9\n0\n0\n0\n0\n0\n0\n0\n0\n0\n0\n0\n")
+    with pytest.raises(ValueError, match="data differs"):
+        train(folder, data, steps=1024)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["checkpoint.pt", "run.json"])
+def test_resuming_without_a_file_changes_nothing(run, name):
+    folder, data = run
+    (folder / name).unlink()
+    before = contents(folder)
+    with pytest.raises(ValueError, match=f"{name} is missing"):
+        train(folder, data, steps=1024)
+    assert contents(folder) == before
+
+
+def test_a_new_training_adopts_no_checkpoint(tmp_path):
+    old = released(tmp_path)
+    (old / "run/run.json").unlink()
+    before = contents(old / "run")
+    with pytest.warns(UserWarning, match="moved the earlier checkpoint.pt"):
+        assert train(old / "run", old / "sun.csv", 128, resume=False, seed=1).steps_done == 128
+    assert contents(attics(old / "run")[0]) == before
+    train(old / "other", old / "sun.csv", 128, seed=2)
+    shutil.copy(old / "other/checkpoint.pt", old / "run")
+    with pytest.raises(ValueError, match="another run's"):
+        train(old / "run", old / "sun.csv", 256, seed=1)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "td3"])
+def test_a_diverged_training_says_so_and_keeps_a_finite_policy(tmp_path, algo):
+    data = released(tmp_path) / "sun.csv"
+    with pytest.raises(ValueError, match=r"diverged at step \d+"):
+        train(tmp_path / "run", data, 2048, algo=algo, learning_rate=1e15)
+    assert Network.read(tmp_path / "run/policy.npz").is_finite()
+
+
+def test_no_corrupted_byte_gives_another_policy(tmp_path):
+    old = released(tmp_path)
+    path, env = old / "run/policy.npz", gymnasium.make(ENV, harvest=old / "sun.csv")
+    whole, network = path.read_bytes(), Network.read(path)
+    inputs = np.random.default_rng(0).random((5, len(network.pooling)))
+    refused = 0
+    for position in range(len(whole)):
+        path.write_bytes(whole[:position] + bytes([whole[position] ^ 0x55]) + whole[position + 1 :])
+        try:
+            assert np.array_equal(Network.read(path)(inputs), network(inputs))
+        except ValueError as error:
+            assert "policy.npz is not a readable policy" in str(error)
+            refused += 1
+    assert refused > len(whole) / 2
+    with path.open("wb") as file:
+        network._replace(traits=network.traits * np.nan, normalisation=(np.nan, 1)).write(file)
+    with pytest.raises(ValueError, match="not finite"):
+        mec_agents.load(old / "run", env)
