@@ -8,26 +8,27 @@ import sys
 from pathlib import Path
 
 from mec_agents.store import NAMES, POLICY, RECORD
-from mec_bench.study.cells import gather
-from mec_bench.study.plan import read_study
+from mec_bench.study.outline import read_points
+from mec_bench.study.results import results
 
 HERE = Path(__file__).parent
 
 
 def ship(out: Path) -> None:
-    study = read_study(HERE / "learning.toml")
-    for experiment in study.experiments:
-        (point,) = study.points(experiment)
+    for point in read_points(out):
+        (result,) = results(out, point.experiment)
+        if result.missing:
+            sys.exit(f"{point.env}: {', '.join(result.missing)} did not finish")
+        (instance,) = point.instances
         for name in NAMES:
-            runs = []
-            for cell in (cell for label, cell in point.cells.items() if label.split()[0] == name):
-                episodes = gather(cell, experiment.seed_list, out)
-                if episodes is None:
-                    sys.exit(f"{experiment.name}: {name} is not finished")
-                runs.append((episodes.metrics["score"].mean(), out / "runs" / cell.key))
+            runs = [
+                (result.agents[label].metrics["score"].mean(), out / "runs" / key)
+                for label, key in instance.keys.items()
+                if label.split()[0] == name
+            ]
             if runs:
                 _, median = sorted(runs)[len(runs) // 2]
-                place = Path(experiment.env[0], experiment.scenario[0], name)
+                place = Path(point.env, instance.arguments["scenario"], name)
                 target = HERE.parent / "agents/mec_agents/pretrained" / place
                 target.mkdir(parents=True, exist_ok=True)
                 for file in filter(Path.exists, (median / RECORD, median / POLICY)):

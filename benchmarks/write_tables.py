@@ -15,8 +15,9 @@ from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
 from mec_bench.intervals import Interval, gap, interval
 from mec_bench.notes import budget_note, budget_of, joined
 from mec_bench.output.tables import markdown
-from mec_bench.study.plan import read_study
+from mec_bench.study.outline import read_heading
 from mec_bench.study.results import Result, results
+from mec_bench.study.schema import Experiment
 from mec_gym import env_ids
 
 ROOT = Path(__file__).parent.parent
@@ -84,13 +85,20 @@ def gains(points: dict[str, Result]) -> str:
     return markdown([*header, *(f"`{agent}`, instance 0" for agent in _SHIPPED)], rows)
 
 
+def full_run(out: Path) -> list[Experiment]:
+    heading = read_heading(out)
+    if heading.quick:
+        sys.exit(f"{out} holds a quick run, whose figures are not for publishing")
+    return heading.experiments
+
+
 def result_tables(out: Path) -> Iterator[tuple[str, str]]:
-    study, points = read_study(ROOT / "benchmarks/results.toml"), {}
-    for experiment in study.experiments:
-        for point in results(study, experiment, out):
+    points = {}
+    for index, experiment in enumerate(full_run(out)):
+        for point in results(out, index):
             scenario = point.place.get("scenario", "default")
             name = experiment.name + ("" if scenario == "default" else f", {scenario}")
-            if any(done.keys() != instance.cells.keys() for instance, done in point.instances):
+            if point.missing:
                 sys.exit(f"{name} is not finished in {out}")
             points[name] = point
     yield from ((name, scores(point)) for name, point in points.items())
@@ -111,6 +119,7 @@ def claim_tables(out: Path) -> Iterator[tuple[str, str]]:
     for env_id in env_ids():
         if not (path := out / env_id / "claims.csv").exists():
             continue
+        full_run(out / env_id)
         with path.open(newline="", encoding="utf-8") as file:
             _, *claims = csv.reader(file)
         totals.append([env_id, *tally(claims)])

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+from contextlib import closing
 
 import pytest
 import typer
@@ -10,6 +11,8 @@ import typer
 from helpers import ROOT
 from mec_bench.cli import app
 from mec_bench.study.plan import read_study
+from mec_bench.study.pool import Pool
+from mec_bench.study.settled import Settled
 
 TABLES = runpy.run_path(str(ROOT / "docs/tables.py"))
 PAGES = ["README.md", *(str(page.relative_to(ROOT)) for page in TABLES["PAGES"])]
@@ -45,7 +48,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
     for study in blocks(page, "toml"):
         (tmp_path / "study.toml").write_text(study)
-        assert read_study(tmp_path / "study.toml").experiments
+        with closing(Pool(str(tmp_path))) as pool:
+            with closing(Settled(read_study(tmp_path / "study.toml"), pool)) as checked:
+                assert list(checked.jobs())
     exec("\n".join(blocks(page, "python")), {"__name__": "example"})
 
 

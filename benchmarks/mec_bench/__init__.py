@@ -4,11 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mec_bench.comparison import Comparison, compare
+    from mec_bench.comparison import Comparison
+    from mec_bench.contest import compare
+    from mec_bench.reading_back import load
     from mec_bench.study.sweeping import sweep
 
-__all__ = ["Comparison", "compare", "sweep"]
-_HOMES = {"Comparison": "comparison", "compare": "comparison", "sweep": "study.sweeping"}
+__all__ = ["Comparison", "compare", "load", "sweep"]
+_HOMES = {
+    "Comparison": "comparison",
+    "compare": "contest",
+    "load": "reading_back",
+    "sweep": "study.sweeping",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,18 @@ from typing import Any
 
 import typer
 
-from mec_bench.commands import compare, listing, render, reproduce, speed, sweep, trace, train
+from mec_bench.commands import (
+    compare,
+    listing,
+    render,
+    report,
+    reproduce,
+    speed,
+    sweep,
+    trace,
+    train,
+)
+from mec_bench.interrupt import prompt_ctrl_c
 
 app = typer.Typer(
     help="Gymnasium environments, Lyapunov baselines and bounds for mobile edge computing.",
@@ -23,6 +34,7 @@ for command in (
     train.train,
     sweep.sweep,
     reproduce.reproduce,
+    report.report,
     trace.trace,
     render.render,
     speed.speed,
@@ -41,7 +53,14 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # Tables hold ± and µ, which ASCII lacks.
     warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     try:
-        app(prog_name="mec-gym")
+        with prompt_ctrl_c():
+            app(prog_name="mec-gym")
     except (ValueError, OSError, ImportError) as error:
-        print("error:", *str(error).split(), file=sys.stderr)
-        sys.exit(2)
+        _refuse(str(error))
+    except MemoryError as error:
+        _refuse(f"out of memory; use fewer devices, seeds or slots. {error}")
+
+
+def _refuse(cause: str) -> None:
+    print("error:", *cause.split(), file=sys.stderr)
+    sys.exit(2)

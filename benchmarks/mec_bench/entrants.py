@@ -11,6 +11,7 @@ from mec_agents import store
 from mec_baselines import make_baseline
 from mec_baselines.core.rollout import AgentError, Episodes, play
 from mec_baselines.core.suite import suite_of
+from mec_bench.option_paths import anchored
 from mec_bench.task import Task, assignments
 from mec_gym.core.config import checked
 from mec_gym.core.names import unknown
@@ -20,7 +21,9 @@ class Entrant(NamedTuple):
     name: str
     build: Callable[[Any], Any]  # From an environment.
     batched: bool  # Otherwise it gets a single env and a new build for each seed.
-    files: tuple[Path, ...] = ()  # What its behaviour depends on, beyond the package.
+    files: tuple[Path, ...] = ()  # Those of its run folder.
+    module: str | None = None  # For a user's class, with the options that it is given.
+    options: Mapping[str, Any] = {}
 
 
 def split_names(text: str) -> list[str]:
@@ -40,6 +43,12 @@ def default_names(task: Task) -> list[str]:
     return names + list(store.shipped(task.vector(1)))
 
 
+def module_of(name: str) -> str | None:
+    """The module in a name of the form `module:Class`."""
+    head, *rest = name.split(":")
+    return head if rest and "=" not in rest[0] else None
+
+
 def entrant(name: str, task: Task, folder: Path = Path()) -> Entrant:
     """Check a baseline, a pretrained agent, a run folder under `folder`, or a `module:Class`."""
     recipes, (head, *rest) = suite_of(task.system).agents, name.split(":")
@@ -51,20 +60,19 @@ def entrant(name: str, task: Task, folder: Path = Path()) -> Entrant:
         source = name if name in store.NAMES else (folder / name).absolute()
         if name != "tuned":
             store.load(source, task.vector(1))
-        files = [folder / name / file for file in (store.RECORD, store.POLICY)]
-        own = () if name in store.NAMES else tuple(filter(Path.exists, files))
-        return Entrant(name, lambda env: store.load(source, env), True, own)
-    if rest and "=" not in rest[0]:
+        own = () if name in store.NAMES else (store.RECORD, store.POLICY)
+        files = tuple(folder / name / file for file in own)
+        return Entrant(name, lambda env: store.load(source, env), True, files)
+    if module_of(name):
         try:
             target = resolve_name(f"{head}:{rest[0]}")
-        except Exception as error:  # Importing runs the user's code, which may raise anything.
+        except (Exception, SystemExit) as error:  # Importing runs the user's code.
             raise ValueError(
                 f"cannot load agent {name}: {type(error).__name__}: {error}"
             ) from error
-        path = getattr(resolve_name(head), "__file__", None)
-        return own_entrant(name, target, assignments(rest[1:]))._replace(
-            files=(Path(path),) if path else ()
-        )
+        options = anchored(assignments(rest[1:]), folder)
+        player = own_entrant(name, target, options)
+        return player._replace(module=head, options=options)
     if "/" in name or "\\" in name:
         raise ValueError(f"agent {name}: there is no such run folder")
     raise unknown("agent", head, [*recipes, *store.NAMES])
@@ -91,7 +99,7 @@ def build(player: Entrant, env: Any, seed: int) -> Any:
     try:
         agent = player.build(env)
         inspect.signature(agent.predict)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise AgentError(f"seed {seed}, before slot 0: {type(error).__name__}: {error}") from error
     return agent
 

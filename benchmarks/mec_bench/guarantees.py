@@ -68,7 +68,7 @@ class Guarantee(NamedTuple):
 
 def _cases(point: Result, option: str) -> list[Case]:
     cases = []
-    for (task, seeds, _), agents in point.instances:
+    for task, seeds, agents in point.instances:
         system = task.system.from_arguments(task.arguments)
         traffic = system.slot.view(episode_traffic(system, seeds[0], task.slots))
         cases.append(Case(point.place[option], system, traffic, agents))

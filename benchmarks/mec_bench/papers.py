@@ -4,11 +4,12 @@ from importlib import import_module
 from pathlib import Path
 
 from mec_bench.claims import Claim
-from mec_bench.output.report import write_report
-from mec_bench.output.tables import Table, write_csv
+from mec_bench.study.outline import read_heading
 from mec_bench.study.plan import Study, read_study
+from mec_bench.study.reporting import publish_report
 from mec_bench.study.results import results
 from mec_bench.systems import folder_of
+from mec_bench.verdicts import Verdicts
 from mec_gym import env_ids
 
 
@@ -20,13 +21,12 @@ def paper_studies(env_id: str | None, quick: bool) -> dict[str, Study]:
     return {name: read_study(path, quick) for name, path in paths.items() if path.exists()}
 
 
-def judge(env_id: str, study: Study, out: Path) -> list[Claim]:
+def judge(env_id: str, out: Path) -> list[Claim]:
     """Check the claims against a finished study, and write its report with them at the top."""
-    data = {e.name.split()[0].rstrip(":"): list(results(study, e, out)) for e in study.experiments}
+    names = [experiment.name.split()[0].rstrip(":") for experiment in read_heading(out).experiments]
+    data = {name: list(results(out, index)) for index, name in enumerate(names)}
     module = import_module(f"mec_bench.systems.{folder_of(env_id).name}.claims")
     guarantees = list(module.guarantees(data.__getitem__)) if hasattr(module, "guarantees") else []
     claims = [*module.claims(data.__getitem__), *(one.claim() for one in guarantees)]
-    table = Table("The paper's claims", Claim.HEADER, [claim.row() for claim in claims])
-    write_report(study, out, [table], {one.text: one.draw() for one in guarantees})
-    write_csv(out / "claims.csv", table.header, table.rows)
+    publish_report(out, Verdicts([claim.row() for claim in claims], guarantees))
     return claims

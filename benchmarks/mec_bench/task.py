@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import gymnasium
 
-from mec_gym.core.registry import episode_slots, system_class
+from mec_gym.core.batch import require_room
+from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.system import System
 
 
@@ -19,13 +20,16 @@ class Task(NamedTuple):
     def of(cls, env_id: str, arguments: Mapping[str, Any], slots: int | None) -> "Task":
         """Check everything, input files included."""
         system_class(env_id).from_arguments(arguments)
-        if slots is not None and not (isinstance(slots, int) and 1 <= slots <= 10**8):
-            raise ValueError(f"slots must be a whole number from 1 to 100,000,000, got {slots!r}")
-        return cls(env_id, dict(arguments), slots or episode_slots(env_id))
+        return cls(env_id, dict(arguments), checked_slots(env_id, slots))
 
     @property
     def system(self) -> type[System[Any]]:
         return system_class(self.env_id)
+
+    def require_room_for_bound(self) -> None:
+        """A bound holds the traffic of a whole episode."""
+        system = self.system.from_arguments(self.arguments)
+        require_room(system, self.slots, "with the bound, slots")
 
     def single(self, **extra: Any) -> Any:
         return gymnasium.make(self.env_id, max_episode_steps=self.slots, **self.arguments, **extra)

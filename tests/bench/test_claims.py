@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+import mec_bench
 from helpers import BUILT_IN, run_command
 from mec_baselines.core.rollout import Episodes
 from mec_bench.claims import (
@@ -103,12 +104,12 @@ def shrunk(experiment):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("mec_bench.papers.write_report", lambda *_: None)
+    monkeypatch.setattr("mec_bench.papers.publish_report", lambda *_: None)
     assert all(one.instances >= 5 for one in paper_studies(name, quick=False)[name].experiments)
     study = paper_studies(name, quick=True)[name]
     study = study._replace(experiments=[shrunk(one) for one in study.experiments])
     assert not run_missing([(study, tmp_path)], Workers(1, None)).errors
-    claims = judge(name, study, tmp_path)
+    claims = judge(name, tmp_path)
     assert len(claims) >= 5 and all("nan" not in claim.measured for claim in claims)
 
 
@@ -120,3 +121,9 @@ def test_reproduce_multi_server(tmp_path):
     assert all(list(claim) == ["env", "claim", "measured", "verdict"] for claim in claims)
     assert {c["claim"]: c["verdict"] for c in claims}["It costs less than local"] == HOLDS
     assert len(list(tmp_path.glob("MultiServer-v0/figures/*.png"))) == 12
+    page = tmp_path / "MultiServer-v0/report.html"
+    drawn = page.read_text()
+    assert "(quick)" in drawn and "quick run" in done.stderr
+    page.unlink()
+    run_command("report", tmp_path)
+    assert page.read_text() == drawn and set(mec_bench.load(tmp_path).env) == {"MultiServer-v0"}

@@ -108,7 +108,13 @@ def test_the_frame_is_tidy_and_differences_are_paired():
         (f"compare {ENV} --out {__file__}", "cannot write"),
         (f"train {ENV} --algo dqn --out run", "unknown algorithm"),
         (f"train {ENV} --steps 0 --out run", "steps"),
+        (f"train {ENV} --slots 0 --out run", "slots"),
+        (f"train {ENV} --slots -1 --out run", "slots"),
+        (f"compare {ENV} --seeds {10**20}", "seeds"),
         (f"render {ENV} --out run.png", ".gif"),
+        (f"render {ENV} --seed -1 --out run.gif", "seed"),
+        (f"render {ENV} --slots 0 --out run.gif", "slots"),
+        ("report nowhere", "no such folder"),
         ("sweep none.toml --out out", "none.toml"),
     ],
 )

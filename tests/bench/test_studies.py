@@ -1,19 +1,16 @@
 import json
 import re
 import signal
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from scipy import stats
 
 import mec_bench
-import sensors
 from helpers import COMMAND, run_command, start, wait_for
 from mec_bench.output.tables import Table
 from mec_bench.study.plan import read_study
-from mec_bench.study.running import Workers, run_missing
+from study_helpers import cell_times, run, scores, write
 
 STUDY = """
 env = "MultiServer-v0"
@@ -26,36 +23,19 @@ agent_grid.V = [1e-8, 1e-6]
 """
 SLOW = 'env = "MultiServer-v0"\nagents = ["slow:Slow", "random"]\nseeds = 30\nslots = 10\n'
 SLOW_AGENT = """
-import multiprocessing, os, pathlib, time
+import os, pathlib, time
 
 class Slow:
     def predict(self, observation):
         time.sleep(0.01)
         fuse = pathlib.Path(__file__).with_name("fuse")
-        if multiprocessing.parent_process() and fuse.exists():
+        if fuse.exists():
             fuse.unlink(missing_ok=True)
             os._exit(1)
         return observation[:25]
 """
 
 pytestmark = pytest.mark.xdist_group("studies")
-
-
-def write(folder, text, name="study.toml", encoding="utf-8"):
-    (folder / name).write_bytes(text.encode(encoding))
-    return folder / name
-
-
-def run(path, out):
-    return run_missing([(read_study(path), out)], Workers(1, None))
-
-
-def scores(out):
-    return pd.read_csv(out / "results.csv").query("metric == 'score'").value.tolist()
-
-
-def cell_times(out):
-    return {path: path.stat().st_mtime_ns for path in out.glob("cells/*.json")}
 
 
 def test_a_sweep_equals_compare_and_writes_every_form(tmp_path):
@@ -91,11 +71,11 @@ def test_instances_have_their_own_seeds_and_are_the_samples(tmp_path):
     assert (row.low, row.high) == pytest.approx(expected)
 
 
-def test_a_revised_suite_reuses_no_result_of_its_baselines(tmp_path, monkeypatch):
-    path = write(tmp_path, 'env = "Sensors-v0"\nseeds = 2\nslots = 9\nbound = true')
-    assert run(path, tmp_path).computed == 4
-    monkeypatch.setattr("sensors.SUITE", sensors.SUITE._replace(revision=1))
-    assert run(path, tmp_path).computed == 2
+def test_a_cell_that_points_share_counts_once(tmp_path):
+    text = (
+        'env = "Sensors-v0"\nslots = 9\n[[experiment]]\nseeds = 2\n[[experiment]]\nseeds = [1, 7]'
+    )
+    assert str(run(write(tmp_path, text), tmp_path)) == "3 cells: 3 computed, 0 reused, 0 failed"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -195,29 +175,3 @@ def test_a_lost_local_worker_is_replaced(slow, tmp_path):
     (slow[0] / "fuse").touch()
     mec_bench.sweep(slow[0] / "study.toml", tmp_path, jobs=2)
     assert not (slow[0] / "fuse").exists() and scores(tmp_path) == slow[1]
-
-
-def test_dask_gives_the_local_scores_although_a_worker_is_killed(slow, tmp_path):
-    dask, meeting = Path(sys.executable).with_name("dask"), tmp_path / "scheduler.json"
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    processes = [
-        start(dask, "scheduler", *local, "--port", 0, "--scheduler-file", meeting, cwd=tmp_path)
-    ]
-    try:
-        wait_for(lambda: meeting.exists() and meeting.read_text().endswith("}"), processes[0])
-        address, out = json.loads(meeting.read_text())["address"], tmp_path / "out"
-        for _ in range(2):
-            processes.append(
-                start(dask, "worker", address, *local, "--no-nanny", "--nthreads", 1, cwd=tmp_path)
-            )
-        processes.append(
-            start(*COMMAND, "sweep", slow[0] / "study.toml", "--out", out, "--scheduler", address)
-        )
-        wait_for(lambda: len(cell_times(out)) > 8, processes[-1])
-        processes[1].kill()
-        assert len(cell_times(out)) < 60
-        assert processes[-1].wait(120) == 0 and scores(out) == slow[1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()

@@ -67,7 +67,7 @@ def play(
             seconds.append(time.perf_counter() - began)
             action, state = answer if isinstance(answer, tuple) else (answer, None)
             observation, *_, info = env.step(action)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             where = f"seed {seeds[0]}" if count == 1 else f"seeds {list(seeds)}"
             raise AgentError(f"{where}, slot {slot}: {type(error).__name__}: {error}") from error
         starts = np.zeros(count, dtype=bool)

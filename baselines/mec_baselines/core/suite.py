@@ -36,8 +36,6 @@ class Suite(NamedTuple):
     bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
     guide: Guide | None = None
     counters: tuple[str, ...] = ()  # The metrics that agents report about themselves.
-    # Raised when a correction changes what agents decide, so that no study reuses older results.
-    revision: int = 0
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:

@@ -5,4 +5,4 @@ from mec_baselines.energy_budget.agents import AGENTS
 from mec_baselines.energy_budget.bound import bound
 from mec_baselines.energy_budget.guide import GUIDE
 
-SUITE = Suite(AGENTS, bound, GUIDE, counters=("queue", "moves"), revision=1)
+SUITE = Suite(AGENTS, bound, GUIDE, counters=("queue", "moves"))

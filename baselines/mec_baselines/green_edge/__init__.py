@@ -28,5 +28,4 @@ SUITE = Suite(
     bound=bound,
     guide=GUIDE,
     counters=("repaired", "mip_gap", "p2_objective"),
-    revision=1,
 )

@@ -26,5 +26,4 @@ SUITE = Suite(
     },
     bound=bound,
     guide=GUIDE,
-    revision=1,
 )

@@ -20,5 +20,4 @@ SUITE = Suite(
     bound=bound,
     guide=GUIDE,
     counters=("newton_failed",),
-    revision=1,
 )

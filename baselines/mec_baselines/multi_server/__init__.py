@@ -35,5 +35,4 @@ SUITE = Suite(
     },
     bound=bound,
     guide=rules.GUIDE,
-    revision=1,
 )

@@ -25,11 +25,12 @@ def compare(
     out: Annotated[Path | None, typer.Option(help="Write JSON, CSV and a picture here.")] = None,
 ) -> None:
     """Run agents on the same traffic, and show how far each is from the bound."""
-    from mec_bench.comparison import Contest
+    from mec_bench.contest import Contest
+    from mec_bench.output.folder import prepare_folder
 
     contest = Contest(env, agents, seeds, slots, bound, shared.env_arguments(scenario, settings))
     if out:
-        shared.prepare_folder(out)
+        prepare_folder(out)
     # What a user's agent prints must not end up in the JSON.
     with shared.progress_bar() as progress, redirect_stdout(sys.stderr):
         result = contest.run(progress)
@@ -39,4 +40,7 @@ def compare(
         shared.print_table(*result.table())
     if out:
         result.save(out)
-    shared.finish(f"agent {name}, {error}" for name, error in result.errors.items())
+    shared.finish(
+        f"the bound, {error}" if name == "bound" else f"agent {name}, {error}"
+        for name, error in result.errors.items()
+    )

@@ -7,6 +7,8 @@ import typer
 
 from mec_bench.commands import shared
 
+_MOST_FRAMES = 2000
+
 
 def render(
     env: shared.Env,
@@ -15,7 +17,7 @@ def render(
         str | None, typer.Option(help="As in compare. The paper's by default.")
     ] = None,
     seed: Annotated[int, typer.Option(help="The reset seed.")] = 0,
-    slots: Annotated[int, typer.Option(min=1, max=2000, help="Slots, one frame each.")] = 48,
+    slots: Annotated[int, typer.Option(help="Slots, one frame each.")] = 48,
     scenario: shared.Scenario = None,
     settings: shared.Settings = None,
 ) -> None:
@@ -25,22 +27,30 @@ def render(
 
     from mec_baselines import baseline_names
     from mec_baselines.core.rollout import AgentError, play
-    from mec_bench.entrants import entrant
+    from mec_bench.entrants import build, entrant
+    from mec_bench.output.folder import prepare_folder, replace_file, staging
     from mec_bench.task import Task
-    from mec_gym.core.storage import replacing
 
     if out.suffix.lower() != ".gif":
         raise ValueError(f"--out must end in .gif, got {out}")
+    if out.is_dir():
+        raise ValueError(f"--out must be a file, and {out} is a folder")
+    if seed < 0:
+        raise ValueError(f"the seed must not be negative, got {seed}")
+    if not 1 <= slots <= _MOST_FRAMES:
+        raise ValueError(f"slots must be from 1 to {_MOST_FRAMES:,}, got {slots}")
     task = Task.of(env, shared.env_arguments(scenario, settings), None)
     player = entrant(agent or baseline_names(env)[0], task)
-    shared.prepare_folder(out.parent)
+    prepare_folder(out.parent)
     recorder: Any = RenderCollection(task.single(render_mode="rgb_array"))
     try:
-        play(recorder, player.build(recorder), [seed], slots)
+        play(recorder, build(player, recorder, seed), [seed], slots)
     except AgentError as error:
         shared.finish([f"agent {player.name}, {error}"])
     first, *rest = (Image.fromarray(frame) for frame in recorder.frame_list[1:])
-    with replacing(out) as file:
+    with staging(out.parent) as stage:
+        file = stage / out.name
         duration_ms = 1000 // recorder.metadata["render_fps"]
         first.save(file, "GIF", save_all=True, append_images=rest, duration=duration_ms, loop=0)
+        replace_file(file, out)
     print(f"{out}: {slots} frames")

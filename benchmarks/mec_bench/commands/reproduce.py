@@ -18,19 +18,27 @@ def reproduce(
 ) -> None:
     """Rerun the papers' experiments, and check their claims against the results."""
     from mec_bench.papers import judge, paper_studies
+    from mec_bench.study.outline import QUICK
+    from mec_bench.study.reporting import publish_report
     from mec_bench.study.running import Workers, run_missing
 
     studies, workers = paper_studies(env, quick), Workers.of(jobs, scheduler)
-    shared.prepare_folder(out)
     with shared.progress_bar() as progress:
         tally = run_missing(
             [(plan, out / name) for name, plan in studies.items()], workers, progress
         )
-    shared.finish(tally.errors)
-    verdicts = {name: judge(name, plan, out / name) for name, plan in studies.items()}
+    if tally.errors:
+        for name in studies:
+            publish_report(out / name)
+        shared.finish(
+            [*tally.errors, f"no claim is judged; the reports in {out} name what is missing"]
+        )
+    verdicts = {name: judge(name, out / name) for name in studies}
+    if quick:
+        typer.echo("These verdicts are from a quick run, with smaller settings.", err=True)
     if json:
         shared.print_json([claim.to_json(name) for name in verdicts for claim in verdicts[name]])
         return
     for name, claims in verdicts.items():
-        title = f"{name}: {out / name / 'report.html'}"
+        title = f"{name}{QUICK if quick else ''}: {out / name / 'report.html'}"
         shared.print_table(title, claims[0].HEADER, [claim.row() for claim in claims], wrap=True)

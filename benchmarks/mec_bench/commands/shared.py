@@ -1,10 +1,8 @@
 """Options and terminal output that the subcommands share."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -29,15 +27,6 @@ def env_arguments(scenario: str | None, settings: list[str] | None) -> dict[str,
     from mec_bench.task import assignments
 
     return ({"scenario": scenario} if scenario else {}) | assignments(settings or [])
-
-
-def prepare_folder(folder: Path) -> None:
-    """Fail before the work, not after it, if the results cannot be written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(f"cannot write into the folder {folder}: {error.strerror}") from None
 
 
 def print_json(value: Any) -> None:
@@ -84,8 +73,15 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     console = Console(stderr=True)
-    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda label, done, total: bar.update(
-            task, description=label, completed=done, total=total
-        )
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False)
+    task = bar.add_task("starting", total=None)
+
+    def show(label: str, done: float, total: float) -> None:
+        bar.update(task, description=label, completed=done, total=total)
+        bar.start()  # Only now, so that bad input prints its one line alone.
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -18,15 +18,14 @@ def sweep(
     quick: shared.Quick = False,
 ) -> None:
     """Run a study. Running it again does only what is missing."""
-    from mec_bench.output.report import write_report
     from mec_bench.study.plan import read_study
+    from mec_bench.study.reporting import publish_report
     from mec_bench.study.running import Workers, run_missing
 
     plan, workers = read_study(study, quick), Workers.of(jobs, scheduler)
-    shared.prepare_folder(out)
     with shared.progress_bar() as progress:
         tally = run_missing([(plan, out)], workers, progress)
-    for table in write_report(plan, out):
+    for table in publish_report(out).tables:
         shared.print_table(*table)
     print(f"{tally}. The report is {out / 'report.html'}")
     shared.finish(tally.errors)

@@ -32,6 +32,7 @@ def train(
     import statistics
 
     from mec_agents import training
+    from mec_bench.output.folder import prepare_folder
     from mec_bench.output.learning import LearningCurve
     from mec_bench.task import assignments
 
@@ -41,8 +42,9 @@ def train(
         env, algo=algo, guided=guided, seed=seed, slots=slots, arguments=arguments, tuning=tuning
     )
     training.check_folder(run, out, resume)
-    shared.prepare_folder(out)
+    prepare_folder(out)
     with shared.progress_bar() as progress:
+        progress("starting", 0, 1)
         curve = None if algo == "tuned" else LearningCurve(run, out)
 
         def show(done: int, total: int, score: float) -> None:

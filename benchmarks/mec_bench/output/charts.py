@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mec_bench.about import About
 from mec_bench.intervals import Interval, interval
 from mec_bench.output import figures
 from mec_bench.study.results import Result
@@ -33,7 +34,8 @@ class Chart:
 
     def __init__(self, plot: Plot, x_key: str | None) -> None:
         self.plot, self.x_key = plot, x_key
-        self.systems: dict[str, Any] = {}
+        self.systems: dict[str, About] = {}
+        self.envs: set[str] = set()
         # By panel, then by agent: an x (a grid value, or the slots) with the interval there.
         self.lines: dict[str, dict[str, list[tuple[Any, Interval]]]] = {}
 
@@ -42,7 +44,8 @@ class Chart:
         panel = describe({k: v for k, v in result.place.items() if k != self.x_key or not on_grid})
         if panel not in self.lines and len(self.lines) == _MOST_PANELS:
             return
-        self.systems[panel] = result.task.system
+        self.systems[panel] = result.about
+        self.envs.add(result.task.env_id)
         lines, values = self.lines.setdefault(panel, defaultdict(list)), {}
         for name, episodes in result.agents.items():
             samples = (episodes.metrics if on_grid else episodes.curves).get(plot.y)
@@ -64,10 +67,10 @@ class Chart:
         merged = (
             plot.kind != "grid" and len(agents) == 1 and 1 < len(self.lines) <= len(figures.DASHES)
         )
-        merged = merged and len(set(self.systems.values())) == 1
+        merged = merged and len(self.envs) == 1
         figure, panels = figures.panels(1 if merged else max(len(self.lines), 1))
         for index, (panel, lines) in enumerate(self.lines.items()):
-            axes, system = panels[0 if merged else index], self.systems[panel]
+            axes, about = panels[0 if merged else index], self.systems[panel]
             if plot.kind != "grid":
                 for name, ((slots, values), *_) in lines.items():
                     look = styles[name] | {"marker": ""}
@@ -75,16 +78,10 @@ class Chart:
                     figures.band(axes, slots, values, panel if merged else name, **look)
                 axes.set_xlabel("slot")
             elif self.x_key:
-                self._draw_grid(axes, system, lines, styles)
+                self._draw_grid(axes, about, lines, styles)
             else:
-                for row, (name, ((_, value), *_)) in enumerate(lines.items()):
-                    axes.bar(
-                        row, value.mean, yerr=value.half, color=styles[name]["color"], capsize=3
-                    )
-                axes.set_xticks(
-                    range(len(lines)), map(figures.plain, lines), rotation=30, ha="right"
-                )
-            label = figures.metric_label(system, plot.y)
+                figures.bars(axes, {name: line[0][1] for name, line in lines.items()}, styles)
+            label = figures.metric_label(about, plot.y)
             label = _PREFIXES.get(plot.kind, "") + label.removesuffix(
                 " per slot" * (plot.kind == "total")
             )
@@ -97,7 +94,7 @@ class Chart:
         figures.add_legend(figure, agents.pop() if merged else "")
         return figure
 
-    def _draw_grid(self, axes: Any, system: Any, lines: Any, styles: dict[str, Any]) -> None:
+    def _draw_grid(self, axes: Any, about: About, lines: Any, styles: dict[str, Any]) -> None:
         labels = {str(x): _position(x) for line in lines.values() for x, _ in line}
         numbers: list[Any] = list(labels.values())
         if None in numbers or len(set(numbers)) < len(numbers):
@@ -112,6 +109,5 @@ class Chart:
         for name, line in lines.items():
             x, mean, half = np.array(sorted((labels[str(x)], *value) for x, value in line)).T
             figures.band(axes, x, Interval(mean, half), name, **styles[name])
-        field = system.config_class.model_fields.get(self.x_key)
-        unit = field.json_schema_extra["unit"] if field else ""
+        unit = about.units.get(self.x_key or "")
         axes.set_xlabel(figures.plain(f"{self.x_key} ({unit})" if unit else str(self.x_key)))

@@ -1,13 +1,14 @@
 """The look that all figures share, and the comparison's figure."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mec_baselines.core.rollout import Episodes
+from mec_bench.about import About
 from mec_bench.intervals import Interval, interval
 
 # Okabe and Ito's palette without its yellow, then three of Paul Tol's muted colours.
@@ -37,12 +38,12 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def metric_label(system: Any, metric: str) -> str:
+def metric_label(about: About, metric: str) -> str:
     """An axis label with the unit that the metric's name ends in."""
     if metric in ("score", "objective"):
-        return f"{system.objective} per slot"
+        return f"{about.objective} per slot"
     if metric == "cost":
-        unit = system.config_class.model_fields["budget"].json_schema_extra["unit"]
+        unit = about.units.get("budget")
         return plain(f"paid per slot ({unit})" if unit else "paid per slot")
     *words, last = metric.split("_")
     return (
@@ -69,6 +70,13 @@ def band(axes: Axes, x: Any, values: Interval, label: str, **style: Any) -> None
     # Matplotlib hides a label that starts with an underscore.
     axes.plot(x, values.mean, label=" " + plain(label), markersize=4, linewidth=1.4, **style)
     axes.fill_between(x, values.low, values.high, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def bars(axes: Axes, values: Mapping[str, Interval], looks: Mapping[str, Any]) -> None:
+    """A bar for each agent, with its 95% interval."""
+    for row, (name, value) in enumerate(values.items()):
+        axes.bar(row, value.mean, yerr=value.half, color=looks[name]["color"], capsize=3)
+    axes.set_xticks(range(len(values)), map(plain, values), rotation=30, ha="right")
 
 
 def log_scale_if_wide(axes: Axes, levels: Sequence[float]) -> None:
@@ -101,21 +109,49 @@ def running_mean(curves: Any, ends: Sequence[int]) -> Any:
     return np.cumsum(curves * np.diff(ends, prepend=0), axis=-1) / ends
 
 
-def draw_comparison(system: Any, episodes: Mapping[str, Episodes], bound: float | None) -> Figure:
+class Curves(NamedTuple):
+    """What a comparison's figure shows of one agent."""
+
+    ends: list[int]
+    running: list[float]  # The running mean of the score,
+    half: list[float]  # and its interval's half-width.
+    level: list[float]  # The system's first main metric.
+
+    @classmethod
+    def of(cls, episodes: Episodes, about: About) -> "Curves":
+        running = interval(running_mean(episodes.curves["score"], episodes.ends))
+        level = episodes.curves[about.main_metrics[0]].mean(axis=0)
+        return cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
+
+
+def draw_scores(about: About, episodes: Mapping[str, Episodes], bound: float | None) -> Figure:
+    """A bar for each agent."""
+    figure, (axes,) = panels(1)
+    scores = {name: interval(one.metrics["score"]) for name, one in episodes.items()}
+    bars(axes, scores, styles(episodes))
+    if bound is not None:
+        axes.axhline(bound, label=" bound", linewidth=1, **BOUND)
+    axes.set_ylabel(metric_label(about, "score"))
+    add_legend(figure)
+    return figure
+
+
+def draw_comparison(about: About, curves: Mapping[str, Curves], bound: float | None) -> Figure:
     """The running objective and the system's first main metric against time."""
     figure, (left, right) = panels(2)
-    metric, style = system.main_metrics[0], styles(episodes)
-    for name, one in episodes.items():
+    style = styles(curves)
+    for name, one in curves.items():
         look: dict[str, Any] = style[name] | {"marker": ""}
-        band(left, one.ends, interval(running_mean(one.curves["score"], one.ends)), name, **look)
+        band(left, one.ends, Interval(np.array(one.running), np.array(one.half)), name, **look)
         # Levels swing from slot to slot, so their bands would hide the lines.
-        right.plot(one.ends, one.curves[metric].mean(axis=0), linewidth=1, **look)
+        right.plot(one.ends, one.level, linewidth=1, **look)
     if bound is not None:
         left.axhline(bound, label=" bound", linewidth=1, **BOUND)
-    left.set(xlabel="slot", ylabel=f"running mean {metric_label(system, 'score')}")
-    right.set(xlabel="slot", ylabel=metric_label(system, metric))
-    for axes, key in ((left, "score"), (right, metric)):
-        log_scale_if_wide(axes, [one.metrics[key].mean() for one in episodes.values()])
+    left.set(xlabel="slot", ylabel=f"running mean {metric_label(about, 'score')}")
+    right.set(xlabel="slot", ylabel=metric_label(about, about.main_metrics[0]))
+    log_scale_if_wide(left, [one.running[-1] for one in curves.values()])
+    log_scale_if_wide(right, [float(np.mean(one.level)) for one in curves.values()])
+    for axes in (left, right):
         drawn = [y for line in axes.lines for y in np.asarray(line.get_ydata())[5:] if y > 0]
         if drawn and axes.get_yscale() == "log":  # A band that reaches zero would stretch the axis.
             axes.set_ylim(0.7 * np.quantile(drawn, 0.002), 1.4 * max(drawn))

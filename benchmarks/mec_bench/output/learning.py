@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mec_agents.store import Run
-from mec_agents.training import CURVE_SEEDS, LOG
+from mec_agents.store import CURVE_SEEDS, LOG, Run
+from mec_agents.training import PICTURE
 from mec_baselines import baseline_names, bound
+from mec_bench.about import About
 from mec_bench.entrants import entrant, evaluate
 from mec_bench.output.figures import (
     BOUND,
@@ -46,9 +47,9 @@ class LearningCurve:
         axes.plot(steps, scores, label=self._name, **style[self._name])
         axes.axhline(self._score, label=self._paper, color=style[self._paper]["color"])
         axes.axhline(self._bound, label="bound", **BOUND)
-        axes.set(xlabel="training steps", ylabel=metric_label(self._task.system, "score"))
+        axes.set(xlabel="training steps", ylabel=metric_label(About.of(self._task), "score"))
         axes.ticklabel_format(axis="x", scilimits=(0, 4))
         log_scale_if_wide(axes, [*scores, self._bound])
         add_legend(figure)
-        with replacing(self._folder / "learning.png") as file:
+        with replacing(self._folder / PICTURE) as file:
             figure.savefig(file, format="png")

@@ -1,25 +1,24 @@
 """A study's CSV files, LaTeX tables, figures and HTML report."""
 
-import base64
-import html
-import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mec_bench import notes
 from mec_bench.intervals import gap, interval
+from mec_bench.output import page
 from mec_bench.output.charts import Chart, describe
 from mec_bench.output.figures import styles
 from mec_bench.output.tables import Table, csv_rows
-from mec_bench.study.plan import Study
-from mec_bench.study.results import Result, results
+from mec_bench.study.findings import REDRAWN, Findings
+from mec_bench.study.outline import QUICK
+from mec_bench.study.results import Result, place_text, tidy
 from mec_bench.study.schema import Experiment
-from mec_gym import __version__
+from mec_bench.verdicts import Verdicts
 
 _PLACE = ("experiment", "env", "point", "agent")
 _SUMMARY = (
@@ -34,60 +33,76 @@ _SUMMARY = (
     "over_budget",
 )
 _MOST_ROWS = 500
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; margin: 2em auto; max-width: 70em; padding: 0 1em }
-table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
-caption { text-align: left; color: #555; padding-bottom: .4em }
-th, td { padding: .2em 1.2em .2em 0; text-align: left; border-bottom: 1px solid #ddd }
-img { max-width: 100%; zoom: .68 }
-"""
+_MISSING = "experiment", "point", "agent", "episodes", "cause"
 
 Write = Callable[[Sequence[Any]], Any]
 
 
-def write_report(
-    study: Study, out: Path, lead: Sequence[Table] = (), last: Mapping[str, Figure] | None = None
-) -> list[Table]:
-    """Write everything from the stored cells, and return each experiment's table.
+class Report(NamedTuple):
+    tables: list[Table]  # One for each experiment.
+    missing: Table
 
-    The report starts with the tables in `lead`, and ends with the figures in `last` by heading.
-    """
-    (out / "figures").mkdir(parents=True, exist_ok=True)
-    looks = styles(name for e in study.experiments for p in study.points(e) for name in p.cells)
-    sections, tables = [table.html() for table in lead], []
-    spread = any(experiment.instances for experiment in study.experiments)
+    def shown(self) -> list[Table]:
+        return [*self.tables, self.missing] if self.missing.rows else self.tables
+
+
+def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None) -> Report:
+    """Write everything from the stored results into an empty folder."""
+    (out / "figures").mkdir()
+    heading, looks = findings.heading, styles(findings.agents)
+    mark = QUICK if heading.quick else ""
+    sections, tables, missing = [], [], []
+    spread = any(experiment.instances for experiment in heading.experiments)
     episode = ("instance", "seed") if spread else ("seed",)
     with (
         csv_rows(out / "results.csv", (*_PLACE, *episode, "metric", "value")) as write_value,
         csv_rows(out / "summary.csv", (*_PLACE, *_SUMMARY)) as write_summary,
     ):
-        for number, experiment in enumerate(study.experiments, 1):
-            keys = [*experiment.cases[0], *experiment.grid, *experiment.agent_grid, None]
-            charts, rows = [Chart(plot, plot.x or keys[0]) for plot in experiment.plots], []
-            for result in results(study, experiment, out):
+        for index, experiment in enumerate(heading.experiments):
+            first_key = next(iter(experiment.varying), None)
+            charts, rows = [Chart(plot, plot.x or first_key) for plot in experiment.plots], []
+            for result in findings.results(index):
                 _write_values(experiment, result, spread, write_value)
                 rows += _summarise(experiment, result, write_summary)
-                del rows[_MOST_ROWS + 1 :]
+                missing += _missing_rows(experiment, result)
+                del rows[_MOST_ROWS + 1 :], missing[_MOST_ROWS:]
                 for chart in charts:
                     chart.add(result)
-            tables.append(_table(experiment, rows))
-            sections.append(f"<h2>{html.escape(experiment.name)}</h2>")
-            for index, chart in enumerate(charts, 1):
-                path = out / "figures" / f"{number:02}-{_slug(experiment.name)}-{index}.png"
-                sections.append(_image(chart.draw(looks), path, chart.plot.y))
+            tables.append(_table(experiment, rows, mark))
+            sections.append(page.heading(experiment.name))
+            for number, chart in enumerate(charts, 1):
+                name = f"{index + 1:02}-{_slug(experiment.name)}"
+                name += f"-{number}" if findings.kept is None else REDRAWN
+                sections.append(_image(chart.draw(looks), out / "figures" / name, chart.plot.y))
             sections.append(tables[-1].html())
-    for number, (heading, figure) in enumerate((last or {}).items(), len(tables) + 1):
-        sections.append(f"<h2>{html.escape(heading)}</h2>")
-        path = out / "figures" / f"{number:02}-{_slug(heading)}.png"
-        sections.append(_image(figure, path, heading))
+    for number, one in enumerate(verdicts.guarantees if verdicts else (), len(tables) + 1):
+        path = out / "figures" / f"{number:02}-{_slug(one.text)}"
+        sections += [page.heading(one.text), _image(one.draw(), path, one.text)]
+    if pictures := [path for path in findings.kept or () if path.suffix == ".png"]:
+        sections.append(page.heading("The figures as they were first drawn"))
+        sections += [page.image(path, path.stem) for path in pictures]
+    report = Report(tables, Table("Missing results", _MISSING, missing))
+    lead = [page.paragraph(text) for text in _preface(findings)]
+    if missing:
+        lead.append(report.missing.html())
+    if verdicts:
+        lead.append(verdicts.table().html())
     (out / "tables.tex").write_text("\n".join(table.latex() for table in tables), "utf-8")
-    title = html.escape(study.title)
-    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
-    head += f"<style>{_STYLE}</style><h1>{title}</h1><p>mec-gym {__version__}. Bands and ± are 95% "
-    head += "intervals over seeds, or over instances where a table counts them. "
-    head += "Differences are paired: all agents met the same traffic.</p>"
-    (out / "report.html").write_text("\n".join([head, *sections, "</html>"]), "utf-8")
-    return tables
+    page.write(out / "report.html", heading.title + mark, [*lead, *sections])
+    return report
+
+
+def _preface(findings: Findings) -> list[str]:
+    origin = f"mec-gym {findings.heading.version}."
+    if findings.kept is not None:
+        origin = "Drawn from results.csv, which holds no curves and no budgets to mark."
+    texts = [
+        f"{origin} Bands and ± are 95% intervals over seeds, or over instances where a table "
+        "counts them. Differences are paired: all agents met the same traffic."
+    ]
+    if findings.heading.quick:
+        texts.append("This is a quick run, with smaller settings than the study's own.")
+    return texts
 
 
 def _slug(name: str) -> str:
@@ -96,41 +111,46 @@ def _slug(name: str) -> str:
 
 def _image(figure: Figure, path: Path, alt: str) -> str:
     """Save a figure as PNG and PDF, and return it as HTML."""
-    figure.savefig(path)
-    figure.savefig(path.with_suffix(".pdf"))
-    data = base64.b64encode(path.read_bytes()).decode()
-    return f'<img alt="{html.escape(alt)}" src="data:image/png;base64,{data}">'
+    figure.savefig(path.with_suffix(".png"))
+    # With no date in it, the same figure gives the same file.
+    figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+    return page.image(path.with_suffix(".png"), alt)
 
 
 def _place(experiment: Experiment, result: Result, agent: str) -> tuple[str, ...]:
-    return experiment.name, result.task.env_id, json.dumps(result.place, ensure_ascii=False), agent
+    return experiment.name, result.task.env_id, place_text(result.place), agent
 
 
 def _write_values(experiment: Experiment, result: Result, spread: bool, write: Write) -> None:
-    """One point's lines of results.csv. A fitted constant is a metric such as `fitted_V`."""
-    for instance, agents in result.instances:
-        where = [instance.task.arguments.get("instance_seed", 0)] if spread else []
+    """One point's lines of results.csv."""
+    for task, seeds, agents in result.instances:
+        where = [task.arguments.get("instance_seed", 0)] if spread else []
         for name, episodes in agents.items():
-            place, count = _place(experiment, result, name), len(instance.seeds)
-            columns = {metric: values.tolist() for metric, values in episodes.metrics.items()}
-            columns |= {f"fitted_{key}": [value] * count for key, value in episodes.fitted.items()}
-            for metric, values in columns.items():
-                for seed, value in zip(instance.seeds, values, strict=True):
-                    write((*place, *where, seed, metric, value))
+            place = _place(experiment, result, name)
+            for row in tidy(seeds, episodes):
+                write((*place, *where, *row))
+
+
+def _missing_rows(experiment: Experiment, result: Result) -> list[list[str]]:
+    return [
+        [experiment.name, describe(result.place), name, str(count), cause or "not computed yet"]
+        for name, (count, cause) in result.missing.items()
+    ]
 
 
 def _summarise(experiment: Experiment, result: Result, write: Write) -> list[list[str]]:
     """Write one point's lines of summary.csv, and return its rows for the table."""
-    rows, first, budget = [], result.first, notes.budget_of(result.task)
+    rows, first, budget = [], result.first, result.about.budget
     scores = {name: episodes.metrics["score"] for name, episodes in result.agents.items()}
     bound = scores["bound"].mean() if "bound" in scores else None
     for name in result.agents:
         score, paired = interval(scores[name]), interval(scores[name] - scores[first])
-        distance = None if name == "bound" else gap(score.mean, bound, result.task.system.sense)
+        distance = None if name == "bound" else gap(score.mean, bound, result.about.sense)
         own, difference = ([float(x) for x in (i.mean, i.low, i.high)] for i in (score, paired))
-        played = [agents[name] for _, agents in result.instances]
+        played = [one.agents[name] for one in result.instances]
         dearest = max(played, key=lambda one: np.mean(one.metrics.get("cost", 0.0)))
-        over = notes.is_over_budget(dearest, budget)
+        is_unknown = result.about.has_penalty and budget is None
+        over = None if is_unknown else notes.is_over_budget(dearest, budget)
         write((*_place(experiment, result, name), *own, distance, first, *difference, over))
         change = "" if name == first else f"{paired.text('.4g', '+')} vs {first}"
         shown = "" if distance is None else f"{distance:.1%}"
@@ -142,13 +162,15 @@ def _summarise(experiment: Experiment, result: Result, write: Write) -> list[lis
     return rows
 
 
-def _table(experiment: Experiment, rows: list[list[str]]) -> Table:
+def _table(experiment: Experiment, rows: list[list[str]], mark: str) -> Table:
     header = "point", "agent", "score per slot", "paired difference", "gap to bound", "note"
     used = [index for index in range(len(header)) if index == 1 or any(row[index] for row in rows)]
     title = f"{experiment.name}: {', '.join(experiment.env)}, {len(experiment.seed_list)} seeds"
     if experiment.instances:
         title += f" on each of {experiment.instances} instances"
-    title += f" (the first {_MOST_ROWS} rows; summary.csv has all)" * (len(rows) > _MOST_ROWS)
+    title += mark
+    if len(rows) > _MOST_ROWS:
+        title += f" (the first {_MOST_ROWS} rows; summary.csv has all)"
     return Table(
         title, [header[i] for i in used], [[row[i] for i in used] for row in rows[:_MOST_ROWS]]
     )

@@ -2,11 +2,17 @@
 
 import csv
 import html
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_MARKS = "=", "+", "-", "@", "\t", "\r"
+_PARSERS: dict[str, Callable[[str], Any]] = {"instance": int, "seed": int, "value": float}
 _LATEX = str.maketrans(
     {
         **{mark: rf"\{mark}" for mark in "&%$#_{}"},
@@ -55,14 +61,20 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def duration(seconds: float) -> str:
     """Such as "12 µs"."""
+    if math.isnan(seconds):
+        return ""
     unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
     return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
 
 
 def _inert(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_MARKS) else cell
+
+
+def as_typed(cell: str) -> str:
+    """The text as it was before `_inert`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_MARKS) else cell
 
 
 @contextmanager
@@ -78,3 +90,19 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     with csv_rows(path, header) as write:
         for row in rows:
             write(row)
+
+
+def read_csv(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
+    """Tidy results as they were written: a name stays text, and a value keeps every digit."""
+    import pandas as pd
+
+    try:
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        for name in columns:
+            if name not in frame:
+                raise ValueError(f"it has no column {name}")
+        for name in frame:
+            frame[name] = frame[name].map(_PARSERS.get(name, as_typed))
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+    return frame

@@ -35,9 +35,17 @@ def _peak_kb(env_id: str, instances: int) -> float:
     return peak / 1024
 
 
-def figures(env_id: str) -> Iterator[Figure]:
+def _slots_for_ten_seconds(env_id: str) -> int:
+    """The episode's length at which one instance's cells take that long, start-up aside."""
     _seconds(env_id, 1, 2, jobs=1)  # Compiles.
-    slots = int(100 * 10 / _seconds(env_id, 1, 100, jobs=1))  # About 80 s on one process.
+    start_up, slots = _seconds(env_id, 1, 2, jobs=1), 100
+    while (seconds := _seconds(env_id, 1, slots, jobs=1) - start_up) < 3:
+        slots *= 4
+    return int(slots * 10 / seconds)
+
+
+def figures(env_id: str) -> Iterator[Figure]:
+    slots = _slots_for_ten_seconds(env_id)
     two, one = (160 * 60 / _seconds(env_id, 8, slots, jobs) for jobs in (2, 1))
     yield Figure(env_id, "sweep on two processes", "cells/min", two, one, "one process", 1.7)
     many, few = _peak_kb(env_id, 100), _peak_kb(env_id, 10)

@@ -1,94 +1,117 @@
-"""The unit of work of a study, its key, and its file."""
+"""The unit of work of a study, as a worker process computes it."""
 
-import hashlib
-import json
 import shutil
-import sys
-import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mec_agents import training
-from mec_agents.store import Run
+from mec_agents.store import POLICY, RECORD, Run
 from mec_baselines import bound
-from mec_baselines.core.rollout import Episodes, play
+from mec_baselines.core.rollout import AgentError, Episodes, play
 from mec_bench.entrants import build, entrant, evaluate
+from mec_bench.study.needs import ChangedError, Needs, OtherInstallationError, changed_message
 from mec_bench.task import Task
-from mec_gym import __version__
-from mec_gym.core.storage import NewerFormatError, read_record, write_record
+from mec_gym.core.digests import file_digest, file_state
+from mec_gym.core.inputs import series_files
 
-FORMAT = 1
-_recent = threading.local()
+Record = dict[str, Any]
+
+_ATTEMPTS = 3
+# Some agents take seconds to build, and the next cell is often the same one with a new seed.
+_built: dict[str, tuple[Any, Any]] = {}
 
 
 class Cell(NamedTuple):
     """One seed of a named agent, of a trained one, or of the bound. With no seed, a training."""
 
     task: Task
-    fingerprint: str
-    folder: str
+    label: str
+    key: str  # Stands for all that the result depends on, other than the seed.
+    needs: Needs
+    folder: Path  # The study's.
     agent: str | None = None
     run: Run | None = None
     seed: int | None = None
-
-    @property
-    def key(self) -> str:
-        fields = {"algo", "guided", "seed", "hyperparameters"}
-        learning = self.run and self.run.model_dump(include=fields)
-        parts = [__version__, self.fingerprint, self.agent, learning, self.seed]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
     @property
     def fits(self) -> bool:
         """Whether its agent searches for its constants when it is built."""
         return ":fit=true" in (self.agent or "").lower()
 
-    def path(self, out: Path) -> Path:
-        return out / "cells" / f"{self.key}.json"
+    @property
+    def part(self) -> str:
+        return "training" if self.seed is None else f"seed {self.seed}"
 
-    def __str__(self) -> str:
-        return f"{self.task.env_id}, agent {self.agent or (self.run and self.run.algo) or 'bound'}"
+    def run_folder(self, out: Path) -> Path:
+        return out / "runs" / self.key
 
 
-def compute(cell: Cell, out: Path) -> dict[str, Any]:
+def compute(cell: Cell, out: Path) -> Record:
     """Run a cell on one thread. A failure comes back as its "error", so that the others go on."""
-    if cell.folder not in sys.path:
-        sys.path.append(cell.folder)
     try:
+        cell.needs.world.enter()
         with threadpool_limits(1):
-            return _compute(cell, out)
-    except Exception as error:
-        return {"error": f"{cell}, {error}"}
+            return _proven(cell, out)
+    except OtherInstallationError as error:
+        return {"other_installation": str(error)}
+    except (AgentError, ChangedError) as error:
+        return {"error": str(error)}
+    except (Exception, SystemExit) as error:
+        return {"error": f"{cell.part}: {type(error).__name__}: {error}"}
 
 
-def _compute(cell: Cell, out: Path) -> dict[str, Any]:
-    task, name = cell.task, cell.agent
-    if cell.run:
-        name = str(out.absolute() / "runs" / cell._replace(seed=None).key)
-        if cell.seed is None:
-            # A resumed training would end differently from an unbroken one.
-            shutil.rmtree(name, ignore_errors=True)
-            return {"scores": training.train(cell.run, Path(name)).scores}
-        if not Run.read(Path(name)).scores:
-            raise ValueError("its training did not finish")
-    assert cell.seed is not None
+def _proven(cell: Cell, out: Path) -> Record:
+    """The result, between two checks that the code and the data are the settled ones."""
+    needs = cell.needs
+    for _ in range(_ATTEMPTS):
+        before = [file_state(path) for path in needs.data]
+        needs.check_inputs()
+        try:
+            record = _train(cell, out) if cell.seed is None else _play(cell, out, cell.seed)
+        finally:  # A changed input is the cause to name, also if the cell has failed.
+            needs.check_inputs()
+            unforeseen = needs.check_what_was_read()
+        files = series_files(cell.task.system.configure(cell.task.arguments))
+        needs.check_series(path for paths in files.values() for path in paths)
+        # A file that was written and put back may have been read in between.
+        if before == [file_state(path) for path in needs.data]:
+            return record | ({"read": unforeseen, "home": needs.home} if unforeseen else {})
+        _built.clear()
+    raise ChangedError(changed_message("a data file"))
+
+
+def _train(cell: Cell, out: Path) -> Record:
+    assert cell.run is not None
+    folder = cell.run_folder(out)
+    # What is here was left by a worker that died. Resumed, it would end differently.
+    shutil.rmtree(folder, ignore_errors=True)
+    scores = training.train(cell.run, folder).scores
+    return {"scores": scores, "files": run_digests(folder)}
+
+
+def run_digests(folder: Path) -> dict[str, str | None]:
+    """The files that make a trained agent."""
+    return {name: file_digest(folder / name) for name in (RECORD, POLICY)}
+
+
+def _play(cell: Cell, out: Path, seed: int) -> Record:
+    task, name = cell.task, str(cell.run_folder(out)) if cell.run else cell.agent
     if name is None:
-        return {"metrics": {"score": bound(task.vector(1), cell.seed)}}
-    # Some agents take seconds to build, and the next cell is often the same one with a new seed.
-    if getattr(_recent, "key", None) != (key := cell._replace(seed=None).key):
-        player = entrant(name, task, Path(cell.folder))
+        return {"metrics": {"score": bound(task.vector(1), seed)}}
+    if cell.key not in _built:
+        player = entrant(name, task, cell.folder)
         if not player.batched:
-            return _record(evaluate(task, player, [cell.seed]))
+            return _record(evaluate(task, player, [seed]))
         env = task.single()
-        _recent.built, _recent.key = (env, build(player, env, cell.seed)), key
-    return _record(play(*_recent.built, [cell.seed], task.slots))  # type: ignore[call-arg]
+        _built.clear()
+        _built[cell.key] = env, build(player, env, seed)
+    return _record(play(*_built[cell.key], [seed], task.slots))
 
 
-def _record(episodes: Episodes) -> dict[str, Any]:
+def _record(episodes: Episodes) -> Record:
     metrics = {name: float(values[0]) for name, values in episodes.metrics.items()}
     curves = {
         name: [float(f"{v:.7g}") for v in values[0]] for name, values in episodes.curves.items()
@@ -101,44 +124,8 @@ def _record(episodes: Episodes) -> dict[str, Any]:
     return record | ({"fitted": dict(episodes.fitted)} if episodes.fitted else {})
 
 
-def save(cell: Cell, out: Path, result: dict[str, Any]) -> None:
-    """Store a result, with enough beside it to tell what it is."""
-    about = {"version": __version__, "env": cell.task.env_id, "slots": cell.task.slots}
-    about |= {"agent": cell.agent or (cell.run and cell.run.command), "seed": cell.seed}
-    cell.path(out).parent.mkdir(parents=True, exist_ok=True)
-    write_record(cell.path(out), about | result, FORMAT, indent=None)
-
-
-def stored(cell: Cell, out: Path) -> dict[str, Any] | None:
-    """A cell's result. A damaged file counts as missing, and one in a newer format is an error."""
-    try:
-        record = read_record(cell.path(out), FORMAT)
-    except NewerFormatError:
-        raise
-    except ValueError:
-        return None
-    return record if "metrics" in record or "scores" in record else None
-
-
-def gather(cell: Cell, seeds: Any, out: Path) -> Episodes | None:
-    """An agent's results over all seeds, or None if one is missing."""
-    records: list[Any] = [stored(cell._replace(seed=seed), out) for seed in seeds]
-    if None in records:
-        return None
-    metrics, curves = (
-        {
-            name: np.array([record[part][name] for record in records])
-            for name in records[0].get(part, ())
-        }
-        for part in ("metrics", "curves")
-    )
-    return Episodes(metrics, curves, records[0].get("ends", []), 0.0, records[0].get("fitted", {}))
-
-
 def warm(cells: list[Cell], out: Path) -> None:
     """Compile what the cells need into the disk cache, so that other processes need not."""
     for cell in cells:
         with suppress(Exception):  # The cell itself will report it.
-            _compute(
-                cell._replace(task=cell.task._replace(slots=1), fingerprint="warm", seed=0), out
-            )
+            _play(cell._replace(task=cell.task._replace(slots=1), key=f"warm {cell.key}"), out, 0)

@@ -1,27 +1,30 @@
 """Run the missing cells on local processes or on Dask."""
 
-import multiprocessing
 import os
-import signal
-import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mec_bench.study import cells
-from mec_bench.study.cells import Cell
+from mec_bench.output.folder import prepare_folder
+from mec_bench.study.cell_files import read_failure, write_failure
+from mec_bench.study.cells import Cell, Record, compute, warm
+from mec_bench.study.cluster import Cluster, StoppedError, connected
+from mec_bench.study.needs import ChangedError, World
 from mec_bench.study.plan import Study
-from mec_gym import __version__
+from mec_bench.study.pool import Pool
+from mec_bench.study.settled import Settled
+from mec_bench.study.study_folder import StudyFolder
+from mec_bench.study.tally import Tally
 from mec_gym.core.extras import require
 
-Batch = Sequence[tuple[Study, Path]]
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_ATTEMPTS = 3
-_MOST_ERRORS = 20
+Progress = Callable[[str, float, float], None]
+Work = tuple[Cell, StudyFolder]
+
+_LOOK_AGAIN_S = 0.5
+_FILELESS = "run in this process, and their results are never reused; put them in a module"
 
 
 class Workers(NamedTuple):
@@ -38,156 +41,145 @@ class Workers(NamedTuple):
         return cls(jobs or cores or 1, scheduler)
 
 
-@dataclass
-class Tally:
-    total: int = 0
-    computed: int = 0
-    failed: int = 0
-    errors: list[str] = field(default_factory=list)
+class _Local(NamedTuple):
+    """A thread for each job waits on a worker process."""
 
-    def fail(self, message: str) -> None:
-        self.failed += 1
-        if len(self.errors) < _MOST_ERRORS:
-            self.errors.append(message)
+    threads: futures.Executor
+    pool: Pool
+    jobs: int
 
-    def __str__(self) -> str:
-        reused = self.total - self.computed - self.failed
-        return (
-            f"{self.total} cells: {self.computed} computed, {reused} reused, {self.failed} failed"
+    def submit(self, cell: Cell, out: Path) -> "futures.Future[Record]":
+        return self.threads.submit(self.pool.compute, cell, out)
+
+    def room(self) -> int:
+        return 2 * self.jobs
+
+    def warm(self, groups: list[list[Cell]], out: Path) -> None:
+        """Each process compiles a different system, and then all read the disk cache."""
+        futures.wait(
+            [self.threads.submit(self.pool.call, World(), warm, one, out) for one in groups]
         )
 
 
-def _start_worker() -> None:
-    """One thread each, Ctrl-C left to the parent, and no life after the parent's death."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    os.dup2(2, 1)  # What a user's agent prints must not end up in the parent's JSON.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _version() -> str:
-    return __version__
-
-
-class _InProcess(futures.Executor):
-    def submit(self, function: Callable[..., Any], /, *args: Any) -> Any:  # type: ignore[override]
-        future: futures.Future[Any] = futures.Future()
-        future.set_result(function(*args))
-        return future
-
-
-@contextmanager
-def _executor(workers: Workers) -> Iterator[tuple[futures.Executor, Callable[[], int]]]:
-    """An executor, and how many cells to keep in flight on it."""
-    if workers.scheduler:
-        from distributed import Client
-
-        with Client(workers.scheduler, timeout=20, set_as_default=False) as client:
-            for address, version in client.run(_version).items():
-                if version != __version__:
-                    raise ValueError(f"worker {address} has mec-gym {version}, not {__version__}")
-            yield (
-                client.get_executor(pure=False),
-                lambda: 4 * max(sum(client.nthreads().values()), 2),
-            )
-    elif workers.jobs == 1:
-        yield _InProcess(), lambda: 1
-    else:
-        others = set(multiprocessing.active_children())
-        context = multiprocessing.get_context("spawn")
-        with futures.ProcessPoolExecutor(workers.jobs, context, _start_worker) as pool:
-            try:
-                yield pool, lambda: 2 * workers.jobs
-            except BaseException:
-                for process in set(multiprocessing.active_children()) - others:
-                    process.kill()
-                raise
+def run_missing(
+    batch: Sequence[tuple[Study, Path]], workers: Workers, progress: Progress | None = None
+) -> Tally:
+    """Check the studies, and then run and store every cell that their folders lack."""
+    tally = Tally()
+    with ExitStack() as stack:
+        threads = stack.enter_context(futures.ThreadPoolExecutor(workers.jobs))
+        pool = stack.enter_context(closing(Pool(os.getcwd())))
+        folders = [
+            StudyFolder(stack.enter_context(closing(Settled(study, pool))), out)
+            for study, out in batch
+        ]
+        kinds = _survey(folders, tally)
+        runner: _Local | Cluster = _Local(threads, pool, workers.jobs)
+        if workers.scheduler and tally.missing:
+            pool.dismiss_idle()
+            runner = stack.enter_context(connected(workers.scheduler))
+        for folder, (_, out) in zip(folders, batch, strict=True):
+            prepare_folder(out)
+            folder.claim()
+            folder.forget_failures()
+            for module in folder.study.fileless:
+                warnings.warn(f"the classes in {module} {_FILELESS}", stacklevel=1)
+        if progress and tally.missing:
+            progress("starting", 0, tally.missing)
+        if isinstance(runner, _Local) and workers.jobs > 1 and len(kinds) > 1:
+            runner.warm(kinds, folders[0].out)
+        try:
+            for leading in (True, False):
+                _drain(_missing(folders, leading), runner, tally, progress)
+        except StoppedError as error:
+            tally.stopped = str(error)
+        for folder in folders:
+            folder.claim()  # Again, in case another sweep has taken the folder meanwhile.
+    return tally
 
 
-def _all_cells(batch: Batch, leading: bool) -> Iterator[tuple[Cell, Path]]:
+def _survey(folders: list[StudyFolder], tally: Tally) -> list[list[Cell]]:
+    """Count the cells. Return, for each built-in env, a missing cell of each quick agent."""
+    kinds: dict[str, dict[str, Cell]] = {}
+    for folder in folders:
+        for cell, holds in folder.survey():
+            tally.total += 1
+            tally.reused += holds
+            slow = cell.run or cell.fits or cell.agent == "tuned"
+            if not holds and not slow and cell.needs.world == World():
+                kind = (cell.agent or "").split(":")[0]
+                kinds.setdefault(cell.task.env_id, {}).setdefault(kind, cell)
+    return [list(group.values()) for group in reversed(kinds.values())]
+
+
+def _missing(folders: list[StudyFolder], leading: bool) -> Iterator[Work]:
     """Made one at a time, so that memory does not grow with the study.
 
     The leading cells are those whose work the others reuse: trainings, and a fit's first seed.
     """
-    for study, out in batch:
-        for experiment in study.experiments:
-            for point in study.points(experiment):
-                for instance in point.instances:
-                    for cell in instance.cells.values():
-                        seeds: Sequence[int | None] = instance.seeds
-                        if cell.fits:
-                            seeds = seeds[:1] if leading else seeds[1:]
-                        elif leading:
-                            seeds = [None] if cell.run else []
-                        yield from ((cell._replace(seed=seed), out) for seed in seeds)
-
-
-def run_missing(
-    batch: Batch, workers: Workers, progress: Callable[[str, float, float], None] | None = None
-) -> Tally:
-    """Run and store every cell that its folder lacks: the leading ones, and then the rest."""
-    tally, missing = Tally(), 0
-    firsts: dict[str, dict[str, Cell]] = {}
-    for leading in (True, False):
-        for cell, out in _all_cells(batch, leading):
-            tally.total += 1
-            if cells.stored(cell, out) is None:
-                missing += 1
-                if not cell.run and not cell.fits and cell.agent != "tuned":
-                    kind = (cell.agent or "").split(":")[0]
-                    firsts.setdefault(cell.task.env_id, {}).setdefault(kind, cell)
-    for attempt in range(_ATTEMPTS if missing else 0):
-        tally.failed, tally.errors = 0, []
-        try:
-            with _executor(workers) as (executor, window):
-                # Each process compiles a different system, and then all read the disk cache.
-                if len(firsts) > 1 and workers.jobs > 1 and not workers.scheduler:
-                    groups = [list(group.values()) for group in reversed(firsts.values())]
-                    list(executor.map(cells.warm, groups, [batch[0][1]] * len(groups)))
-                for leading in (True, False):
-                    for cell in _drain(_all_cells(batch, leading), executor, window, tally):
-                        if progress:
-                            progress(cell.task.env_id, tally.computed + tally.failed, missing)
-            break
-        except BrokenProcessPool:
-            if attempt == _ATTEMPTS - 1:
-                tally.fail(f"worker processes died {_ATTEMPTS} times; the finished cells are kept")
-    if progress:
-        progress("done", 1, 1)
-    return tally
+    for folder in folders:
+        for job in folder.study.jobs():
+            seeds: Sequence[int | None] = job.seeds
+            if job.cell.fits:
+                seeds = seeds[:1] if leading else seeds[1:]
+            elif leading:
+                seeds = [None] if job.cell.run else []
+            cells = (job.cell._replace(seed=seed) for seed in seeds)
+            yield from ((cell, folder) for cell in cells if not folder.has(cell))
 
 
 def _drain(
-    source: Iterator[tuple[Cell, Path]],
-    executor: futures.Executor,
-    window: Callable[[], int],
-    tally: Tally,
-) -> Iterator[Cell]:
-    """Keep the executor busy, and yield each cell as it ends."""
-    flying: dict[futures.Future[Any], tuple[Cell, Path]] = {}
-    while True:
-        room = window()
-        for cell, out in source:
-            twin = any(cell.path(out) == other.path(home) for other, home in flying.values())
-            if not twin and cells.stored(cell, out) is None:
-                flying[executor.submit(cells.compute, cell, out)] = cell, out
-                if len(flying) >= room:
-                    break
-        if not flying:
+    source: Iterator[Work], runner: _Local | Cluster, tally: Tally, progress: Progress | None
+) -> None:
+    """Keep the runner busy, and store each cell as it ends."""
+    flying: dict[futures.Future[Record], Work] = {}
+    try:
+        while True:
+            while len(flying) < runner.room() and (work := next(source, None)):
+                flying[_start(*work, runner)] = work
+            if not flying:
+                return
+            for future in futures.wait(flying, _LOOK_AGAIN_S, futures.FIRST_COMPLETED).done:
+                cell, folder = flying.pop(future)
+                _finish(cell, folder, _outcome(future, runner), tally)
+                if progress:
+                    progress(cell.task.env_id, tally.computed + tally.failed, tally.missing)
+    finally:
+        for future in flying:
+            future.cancel()
+
+
+def _start(cell: Cell, folder: StudyFolder, runner: _Local | Cluster) -> "futures.Future[Record]":
+    ready = folder.with_its_training(cell) if cell.run and cell.seed is not None else cell
+    if ready and not folder.study.fileless.intersection(cell.needs.world.modules):
+        return runner.submit(ready, folder.out)
+    done: futures.Future[Record] = futures.Future()
+    done.set_result(compute(ready, folder.out) if ready else {"error": "its training failed"})
+    return done
+
+
+def _outcome(future: "futures.Future[Record]", runner: _Local | Cluster) -> Record:
+    try:
+        record = future.result()
+    except Exception as error:
+        runner.room()  # Raises if the cause is a lost scheduler.
+        last_line = str(error).strip().rpartition("\n")[2]
+        return {"error": f"{type(error).__name__}: {last_line}"}
+    if "other_installation" in record:
+        worker = f"the worker {record['worker']}" if "worker" in record else "a worker process"
+        raise StoppedError(f"{worker} has {record['other_installation']}")
+    return record
+
+
+def _finish(cell: Cell, folder: StudyFolder, record: Record, tally: Tally) -> None:
+    error = record.get("error")
+    if error is None:
+        try:
+            folder.save(cell, record)
+            tally.computed += 1
             return
-        for future in futures.wait(flying, return_when=futures.FIRST_COMPLETED).done:
-            (cell, out), error = flying.pop(future), future.exception()
-            if isinstance(error, BrokenProcessPool):
-                raise error
-            result = {"error": f"{cell}, seed {cell.seed}: {error!r}"} if error else future.result()
-            if "error" in result:
-                tally.fail(result["error"])
-            else:
-                cells.save(cell, out, result)
-                tally.computed += 1
-            yield cell
+        except ChangedError as changed:
+            error = str(changed)
+    tally.fail(cell, error)
+    if read_failure(folder.out, cell.key) is None:
+        write_failure(folder.out, cell.key, error)

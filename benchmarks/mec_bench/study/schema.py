@@ -64,6 +64,11 @@ class Experiment(_Table):
     quick: dict[str, Any] = {}
 
     @property
+    def varying(self) -> list[str]:
+        """The arguments and options that change from point to point."""
+        return [*self.cases[0], *self.grid, *self.agent_grid]
+
+    @property
     def seed_list(self) -> range | tuple[int, ...]:
         return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
 

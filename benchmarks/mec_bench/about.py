@@ -1,0 +1,50 @@
+"""What tables and figures say about a system. It is stored, so a report needs no user's code."""
+
+from collections.abc import Collection
+from typing import Any, Literal
+
+from mec_bench.notes import budget_of
+from mec_bench.task import Task
+from mec_gym.core.config import Settings
+from mec_gym.core.registry import env_ids, system_class
+from mec_gym.core.system import System
+
+Sense = Literal["min", "max"]
+
+
+class About(Settings):
+    objective: str = "score"
+    sense: Sense
+    main_metrics: tuple[str, ...] = ()
+    has_penalty: bool = False
+    budget: float | None = None
+    units: dict[str, str] = {}  # Of the budget and of the arguments that vary.
+
+    @classmethod
+    def of(cls, task: Task, varying: Collection[str] = ()) -> "About":
+        return cls._of_system(task.system, varying, budget_of(task))
+
+    @classmethod
+    def of_id(cls, env_id: str, sense: Sense, varying: Collection[str] = ()) -> "About":
+        """For a folder that stored only the id. A module that the id names is not imported."""
+        if env_id not in env_ids():
+            return cls(sense=sense)
+        return cls._of_system(system_class(env_id), varying, None)
+
+    @classmethod
+    def _of_system(
+        cls, system: type[System[Any]], varying: Collection[str], budget: float | None
+    ) -> "About":
+        extras: dict[str, Any] = {
+            name: field.json_schema_extra or {}
+            for name, field in system.config_class.model_fields.items()
+            if name in varying or name == "budget"
+        }
+        return cls(
+            objective=system.objective,
+            sense=system.sense,
+            main_metrics=system.main_metrics,
+            has_penalty="cost" in system.model.Info._fields,
+            budget=budget,
+            units={name: extra.get("unit", "") for name, extra in extras.items()},
+        )

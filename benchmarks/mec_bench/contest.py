@@ -1,0 +1,123 @@
+"""Run agents side by side on the same traffic."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import mec_baselines
+from mec_baselines.core.rollout import AgentError
+from mec_bench import entrants
+from mec_bench.comparison import Comparison
+from mec_bench.task import Task
+from mec_gym.core.batch import require_room
+
+Progress = Callable[[str, float, float], None]
+Agents = str | Iterable[Any] | Mapping[str, Any] | None
+
+_MOST_SEEDS = 100_000
+
+
+class Contest:
+    """A comparison whose every input has been checked."""
+
+    def __init__(
+        self,
+        env_id: str,
+        agents: Agents,
+        seeds: int | Sequence[int],
+        slots: int | None,
+        bound: bool,
+        arguments: Mapping[str, Any],
+    ) -> None:
+        self.task = Task.of(env_id, arguments, slots)
+        self.seeds, self.bound = _checked_seeds(seeds), bound
+        # The env holds a row for each seed, and a built-in agent another.
+        require_room(self.task.vector(1).system, len(self.seeds), "seeds", copies=2)
+        if bound:
+            self.task.require_room_for_bound()
+        if agents is None:
+            agents = entrants.default_names(self.task)
+        elif isinstance(agents, str):
+            agents = entrants.split_names(agents)
+        named = agents.items() if isinstance(agents, Mapping) else [(_name(a), a) for a in agents]
+        self.players = [self._entrant(name, agent) for name, agent in named]
+        names = [player.name for player in self.players]
+        if not names or len({*names, "bound"}) <= len(names):
+            raise ValueError(f"agents need different names other than 'bound', got {names}")
+
+    def run(self, progress: Progress | None = None) -> Comparison:
+        episodes, errors, bounds = {}, {}, None
+        each, done, label = len(self.seeds) * self.task.slots, 0, ""
+
+        def advance(slots: int) -> None:
+            nonlocal done
+            done += slots
+            if progress:
+                progress(label, done, each * (len(self.players) + self.bound))
+
+        for index, player in enumerate(self.players):
+            label = player.name
+            advance(0)
+            try:
+                episodes[label] = entrants.evaluate(self.task, player, self.seeds, advance)
+            except AgentError as error:
+                errors[label] = str(error)
+            done = each * (index + 1)
+        if self.bound:
+            label = "bound"
+            advance(0)
+            try:
+                bounds = self._bounds(advance)
+            except (Exception, SystemExit) as error:  # The agents' results are kept.
+                errors[label] = f"{type(error).__name__}: {error}"
+        return Comparison(self.task, self.seeds, episodes, bounds, errors)
+
+    def _bounds(self, advance: Callable[[int], None]) -> list[float]:
+        env, bounds = self.task.vector(1), []
+        # The kernels release the interpreter's lock, so threads help.
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
+            for value in threads.map(lambda seed: mec_baselines.bound(env, seed), self.seeds):
+                bounds.append(value)
+                advance(self.task.slots)
+        return bounds
+
+    def _entrant(self, name: str, agent: Any) -> entrants.Entrant:
+        if isinstance(agent, str | Path):
+            return entrants.entrant(str(agent), self.task)._replace(name=name)
+        return entrants.own_entrant(name, agent)
+
+
+def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:
+    every = range(seeds) if isinstance(seeds, int) else seeds
+    chosen = [int(seed) for seed in islice(every, _MOST_SEEDS + 1)]
+    if not 1 <= len(set(chosen)) == len(chosen) <= _MOST_SEEDS or min(chosen) < 0:
+        raise ValueError(
+            f"seeds must be from 1 to {_MOST_SEEDS:,} different numbers, none negative"
+        )
+    return chosen
+
+
+def _name(agent: Any) -> str:
+    if isinstance(agent, str | Path):
+        return str(agent)
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def compare(
+    env_id: str,
+    agents: Agents = None,
+    *,
+    seeds: int | Sequence[int] = 5,
+    slots: int | None = None,
+    bound: bool = True,
+    **arguments: Any,
+) -> Comparison:
+    """Run agents on the same traffic. `arguments` are those of `gymnasium.make`.
+
+    `agents` is a list, or a dict by name. Each is a name as on the command line, an object with
+    `predict`, or a class or function that makes one.
+    """
+    return Contest(env_id, agents, seeds, slots, bound, arguments).run()

@@ -1,0 +1,40 @@
+"""The files that an agent's options name, as in `my_module:MyAgent:path=weights.npz`."""
+
+import os
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+# A folder with more is a place to look things up in, and only what the agent opens there counts.
+_MOST_FILES = 1000
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """The value with each relative path that exists in `folder` made to lead there."""
+    if isinstance(value, dict):
+        return {name: anchored(one, folder) for name, one in value.items()}
+    if isinstance(value, list):
+        return [anchored(one, folder) for one in value]
+    # A plain word may only happen to be a file's name, so it stays as it is.
+    looks_like_a_path = isinstance(value, str) and any(mark in value for mark in "./\\")
+    if looks_like_a_path and os.path.exists(folder / value) and not folder.samefile("."):
+        return str(folder / value)
+    return value
+
+
+def named_paths(value: Any, folder: Path) -> Iterator[Path]:
+    """Every file or folder that a text in the value may stand for, from `folder` or from here."""
+    if isinstance(value, dict | list):
+        for one in value.values() if isinstance(value, dict) else value:
+            yield from named_paths(one, folder)
+    elif isinstance(value, str) and value:
+        text = os.path.expanduser(value)
+        paths = dict.fromkeys(Path(os.path.abspath(base / text)) for base in (folder, Path()))
+        yield from (one for one in paths if os.path.exists(one) and not folder.is_relative_to(one))
+
+
+def files_in(folder: Path) -> list[Path]:
+    found = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    paths = list(islice(found, _MOST_FILES + 1))
+    return sorted(filter(Path.is_file, paths)) if len(paths) <= _MOST_FILES else []

@@ -1,0 +1,135 @@
+"""`load` and `report`, on new folders and on those of format 1."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import mec_bench
+from helpers import attics, contents, released, run_command
+from mec_bench.reading_back import redraw
+from study_helpers import ENV, LOCAL, agent_source, cell_times, run, study, write
+
+pytestmark = [pytest.mark.xdist_group("reading"), pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
+def exactly(path):
+    return pd.read_csv(path, converters={"value": float})
+
+
+def same(first, second):
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def test_a_study_is_read_and_drawn_without_its_code_or_data(tmp_path):
+    write(tmp_path, agent_source(LOCAL), "in/mine.py")
+    write(tmp_path, "1\n2\n", "in/sun.csv")
+    more = 'set.harvest = "sun.csv"\ninstances = 2\nplots = [{}, { kind = "time" }]'
+    frame = mec_bench.sweep(study(tmp_path / "in", "greedy", "mine:A", more=more), tmp_path / "a")
+    shutil.rmtree(tmp_path / "in")
+    out, written = (tmp_path / "a").rename(tmp_path / "b"), contents(tmp_path / "b")
+    same(mec_bench.load(out), frame)
+    for name in ("report.html", "results.csv", "tables.tex", "figures/01-study-2.png"):
+        (out / name).unlink()
+    times = cell_times(out)
+    assert "mine:A" in run_command("report", out).stdout
+    assert contents(out) == written and cell_times(out) == times
+
+    next(iter(times)).write_text("{")
+    same(mec_bench.load(out), frame)
+    (out / "results.csv").unlink()
+    with pytest.warns(UserWarning, match="lacks 1 episodes"):
+        assert len(mec_bench.load(out).query("metric == 'score'")) == 7
+    (out / "results.csv").write_bytes(written["results.csv"])
+    shutil.rmtree(out / "cells")
+    list(redraw(out))
+    same(mec_bench.load(out), frame)
+    write(out, '{"format": 3}\n', "study.jsonl")
+    with pytest.raises(ValueError, match="upgrade"):
+        mec_bench.load(out)
+
+
+def test_a_comparison_is_read_and_drawn_again(tmp_path):
+    result = mec_bench.compare(ENV, {"NA": "greedy", "=1": "local"}, seeds=[5, 2], slots=20)
+    result.save(tmp_path)
+    same(mec_bench.load(tmp_path), result.frame)
+    picture = (tmp_path / "compare.png").read_bytes()
+    (tmp_path / "compare.png").unlink()
+    assert list(redraw(tmp_path)) == [(tmp_path / "report.html", [result.table()])]
+    assert (tmp_path / "compare.png").read_bytes() == picture and not attics(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("folder", "file"),
+    [
+        ("study", "results.csv"),
+        ("compare", "compare.csv"),
+        ("reproduce", "IoTFog-v0/results.csv"),
+    ],
+)
+def test_a_released_folder_loads_and_is_drawn_with_nothing_lost(tmp_path, folder, file):
+    out = released(tmp_path) / folder
+    before, rows = contents(out), exactly(out / file)
+    same(mec_bench.load(out), rows)
+    assert contents(out) == before
+    run_command("report", out)
+    same(mec_bench.load(out), rows)
+    assert set(before.values()) <= set(contents(out).values())
+    drawn = contents(out)
+    list(redraw(out))
+    assert contents(out) == drawn
+
+
+def test_a_released_report_is_drawn_with_the_same_figures(tmp_path):
+    old = released(tmp_path)
+    before = contents(old / "study")
+    for name in ("summary.csv", "tables.tex"):
+        (old / "study" / name).unlink()
+    list(redraw(old / "study"))
+    assert (old / "study/tables.tex").read_bytes() == before["tables.tex"]
+    summary = exactly(old / "study/summary.csv").drop(columns="over_budget")
+    same(summary, exactly(released(tmp_path / "again") / "study/summary.csv"))
+    page = (old / "study/report.html").read_text()
+    assert "<title>A released study</title>" in page and page.count("<img") == 4
+
+    (old / "compare/compare.png").unlink()
+    ((_, (table,)),) = redraw(old / "compare")
+    greedy = json.loads((old / "compare/compare.json").read_text())["agents"]["greedy"]
+    assert table.rows[0][2] == f"{greedy['gap']:.1%}" and (old / "compare/compare.png").exists()
+    list(redraw(old / "reproduce"))
+    assert "Cost grows with devices" in (old / "reproduce/IoTFog-v0/report.html").read_text()
+
+
+def test_a_released_study_resumes_with_the_same_scores(tmp_path):
+    old = released(tmp_path)
+    out, stored = old / "study", mec_bench.load(old / "study")
+    next(out.glob("cells/*")).unlink()
+    kept = contents(out / "cells") | contents(out / "runs")
+    with pytest.warns(UserWarning, match="kept but not reused"):
+        frame = mec_bench.sweep(old / "study.toml", out)
+    pd.testing.assert_frame_equal(
+        *(one.query("metric != 'decision_s'") for one in (frame, stored)), rtol=1e-9, atol=1e-15
+    )
+    same(mec_bench.load(attics(out)[0]), stored)
+    assert kept.items() <= (contents(out / "cells") | contents(out / "runs")).items()
+    assert run(old / "study.toml", out).computed == 0
+
+
+def test_a_released_sweep_that_was_stopped_still_loads(tmp_path):
+    out = released(tmp_path) / "study"
+    stored = mec_bench.load(out)
+    (out / "results.csv").unlink()
+    frame = mec_bench.load(out)
+    assert sorted(frame.value) == sorted(stored.value) and frame.cell.nunique() == 16
+    with pytest.raises(ValueError, match="to which points"):
+        list(redraw(out))
+
+
+def test_a_folder_without_results_is_refused(tmp_path):
+    write(tmp_path, "a,b\n1,2\n", "results.csv")
+    with pytest.raises(ValueError, match="holds no results"):
+        mec_bench.load(tmp_path)
+    write(tmp_path, "[]", "compare.json")
+    with pytest.raises(ValueError, match="compare.json is damaged"):
+        list(redraw(tmp_path))

@@ -1,0 +1,174 @@
+"""A stored score is that of the code and the data that the study names now."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import mec_bench
+from helpers import ROOT, attics
+from mec_bench.study.code import users_code
+from study_helpers import (
+    DROP,
+    ENV,
+    LOCAL,
+    OFFLOAD,
+    SLOTS,
+    agent_source,
+    edit_unseen,
+    run,
+    scores,
+    scores_of,
+    study,
+    write,
+)
+
+pytestmark = [pytest.mark.xdist_group("stale"), pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
+def test_the_oracle_tells_the_options_apart():
+    assert len({tuple(scores_of(option)) for option in (LOCAL, OFFLOAD, DROP)}) == 3
+
+
+def test_an_edited_module_runs_as_it_is_now(tmp_path, monkeypatch):
+    module, out = write(tmp_path, agent_source(LOCAL), "a/edited.py"), tmp_path / "out"
+    # This process holds the old module, and its bytecode is on disk.
+    monkeypatch.syspath_prepend(module.parent)
+    mec_bench.compare(ENV, "edited:A", seeds=1, slots=1, bound=False)
+    path = study(module.parent, "edited:A", "greedy")
+    run(path, out)
+    assert scores(out, "edited:A") == scores_of(LOCAL)
+    edit_unseen(module, f"[{LOCAL}]", f"[{DROP}]")
+    with pytest.warns(UserWarning, match="changed since the last sweep: module edited"):
+        assert str(run(path, out)) == "4 cells: 2 computed, 2 reused, 0 failed"
+    assert scores(out, "edited:A") == scores_of(DROP)
+    assert scores(attics(out)[0], "edited:A") == scores_of(LOCAL)
+
+    write(tmp_path, agent_source(OFFLOAD), "b/edited.py")
+    run(study(tmp_path / "b", "edited:A"), out)
+    assert scores(out) == scores_of(OFFLOAD)
+    write(module.parent, "print('unrelated')", "plot.py")
+    assert run(path, out).computed == 0 and scores(out, "edited:A") == scores_of(DROP)
+
+
+def test_the_key_follows_imports_of_every_form(tmp_path):
+    files = {
+        "pack/__init__.py": "from .inner.impl import A",
+        "pack/inner/impl.py": "from .. import near\ndef late():\n    import far as other",
+        "pack/near.py": "import json, pytest, missing_module\nfrom space.part import *",
+        "space/part.py": "",
+        "far.py": "from mec_gym import env_ids",
+        "pack/unused.py": "",
+    }
+    for name, text in files.items():
+        write(tmp_path, text, name)
+    modules = "pack", "pack.inner.impl", "pack.near", "space.part", "far"
+    code = users_code(("pack",), str(tmp_path))
+    assert set(code) == {"pytest", *(f"module {name}" for name in modules)}
+    assert code["pytest"] == pytest.__version__
+
+
+READ = "int(open({}).read())"
+BESIDE = "__file__.replace('mine.py', 'choice.txt')"
+
+
+@pytest.mark.parametrize(
+    ("agent", "files"),
+    [
+        ("mine:A:path=choice.txt", {"mine.py": agent_source(READ.format("self.path"))}),
+        ("mine:A", {"mine.py": agent_source(READ.format(BESIDE))}),
+        ("mine:A", {"mine.py": "from choice import A", "choice.py": agent_source(LOCAL)}),
+        ("mine:A", {"mine.py": agent_source("__import__('choice').X"), "choice.py": "X = 0"}),
+    ],
+    ids=["an option's file", "a file it opens", "a re-export", "a computed import"],
+)
+def test_all_that_an_agent_reads_counts(tmp_path, agent, files):
+    files = {"choice.txt": str(LOCAL)} | files
+    for name, text in files.items():
+        write(tmp_path, text, f"a/{name}")
+    path, out = study(tmp_path / "a", agent), tmp_path / "out"
+    assert not run(path, out).errors and scores(out) == scores_of(LOCAL)
+    assert run(path, out).computed == 0
+    edited = "choice.py" if "choice.py" in files else "choice.txt"
+    edit_unseen(tmp_path / "a" / edited, str(LOCAL), str(DROP))
+    assert run(path, out).computed == 2 and scores(out) == scores_of(DROP)
+    assert scores(attics(out)[0]) == scores_of(LOCAL)
+
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    edit_unseen(tmp_path / "b" / edited, str(DROP), str(OFFLOAD))
+    run(tmp_path / "b/study.toml", out)
+    assert scores(out) == scores_of(OFFLOAD)
+
+
+def test_an_agents_own_log_is_no_input(tmp_path):
+    log = "open(self.path, 'a').write('.'); open(self.path).read()"
+    write(tmp_path, agent_source(LOCAL, before=log), "mine.py")
+    write(tmp_path, "", "log.txt")
+    assert not run(study(tmp_path, "mine:A:path=log.txt"), tmp_path / "out", jobs=2).errors
+    assert len((tmp_path / "log.txt").read_text()) == 2 * SLOTS
+
+
+def test_a_users_system_counts_with_the_constants_that_it_imports(tmp_path):
+    source = (ROOT / "docs/examples/sensors.py").read_text().replace("sensors:", "tolls:")
+    rule = "out.sent_kb[device] = can_send(params, slot, device)"
+    assert rule in source
+    source = source.replace(rule, f"{rule} * SHARE").replace("Sensors-v0", "Tolls-v0")
+    write(tmp_path, source + "\nfrom shares import SHARE\n", "tolls.py")
+    shares, out = write(tmp_path, "SHARE = 1.0", "shares.py"), tmp_path / "out"
+    path = study(tmp_path, "eager", env="tolls:Tolls-v0")
+    assert not run(path, out).errors and min(scores(out)) > 0
+    edit_unseen(shares, "1.0", "0.0")
+    assert run(path, out).computed == 2 and scores(out) == pytest.approx([0, 0], abs=1e-6)
+    (tmp_path / "tolls.py").unlink()
+    assert len(mec_bench.load(out)) and "tolls" not in sys.modules
+
+
+@pytest.mark.parametrize("target", ["mine.py", "sun.csv", "sun2.csv"])
+def test_a_change_during_the_sweep_fails_loudly_and_stores_nothing(tmp_path, target):
+    """The agent has another process write to the file, as an editor would."""
+    append = f"__import__('os').system('echo 7 >> {tmp_path / target}')"
+    write(tmp_path, agent_source(LOCAL, before=append), "mine.py")
+    write(tmp_path, "1\n2\n", "sun.csv")
+    path, out = study(tmp_path, "greedy", "mine:A", more='set.harvest = "sun*.csv"'), tmp_path / "o"
+    expected = r"2 computed, 0 reused, 2 failed.*agent mine:A, .*(module mine|sun2?\.csv) is not as"
+    with pytest.raises(RuntimeError, match=expected):
+        mec_bench.sweep(path, out)
+    assert set(mec_bench.load(out).agent) == {"greedy"}
+    assert "is not as it was when the sweep began" in (out / "report.html").read_text()
+
+
+def test_this_packages_code_counts_within_one_version(tmp_path):
+    sources = "mec_gym", "baselines/mec_baselines", "agents/mec_agents", "benchmarks/mec_bench"
+    for source in sources:
+        shutil.copytree(ROOT / source, tmp_path / "copy" / source.split("/")[-1])
+    path, out = study(tmp_path, "local"), tmp_path / "out"
+    run(path, out)
+    before = scores(out)
+
+    def sweep():
+        command = [sys.executable, "-m", "mec_bench", "sweep", path, "--out", out, "--jobs", "1"]
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "copy")}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    with (tmp_path / "copy/mec_bench/output/charts.py").open("a") as file:
+        file.write("# This only draws.\n")
+    assert "0 computed, 2 reused" in sweep()
+    edit_unseen(tmp_path / "copy/mec_baselines/core/rollout.py", "[-1] / slots", "[-1] * slots")
+    assert "2 computed, 0 reused" in sweep()
+    assert scores(out) == pytest.approx([score * SLOTS**2 for score in before])
+
+
+def test_a_scripts_own_class_runs_and_is_never_reused(tmp_path):
+    study(tmp_path, "__main__:A", "greedy")
+    script = agent_source("OPTION") + (
+        "import mec_bench\n"
+        f"for OPTION in ({LOCAL}, {DROP}):\n"
+        "    frame = mec_bench.sweep('study.toml', 'out').query('metric == \"score\"')\n"
+        "    print(frame.value.tolist()[:2])\n"
+    )
+    command = [sys.executable, write(tmp_path, script, "script.py")]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == [str(scores_of(LOCAL)), str(scores_of(DROP))]
+    assert "never reused" in done.stderr
