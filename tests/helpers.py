@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -84,8 +85,18 @@ def start(*words, cwd=None):
     quiet = subprocess.DEVNULL
     environment = os.environ | {"PYTHONPATH": str(cwd or "")}
     return subprocess.Popen(
-        list(map(str, words)), cwd=cwd, env=environment, stdout=quiet, stderr=quiet
+        list(map(str, words)),
+        cwd=cwd,
+        env=environment,
+        stdout=quiet,
+        stderr=quiet,
+        preexec_fn=heed_ctrl_c,
     )
+
+
+def heed_ctrl_c():
+    """A shell's background job ignores SIGINT, and so would its children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_for(condition, process, seconds=240):

@@ -48,9 +48,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
     for study in blocks(page, "toml"):
         (tmp_path / "study.toml").write_text(study)
-        with closing(Pool(str(tmp_path))) as pool:
-            with closing(Settled(read_study(tmp_path / "study.toml"), pool)) as checked:
-                assert list(checked.jobs())
+        plan = read_study(tmp_path / "study.toml")
+        with closing(Pool(str(tmp_path))) as pool, closing(Settled(plan, pool)) as checked:
+            assert list(checked.jobs())
     exec("\n".join(blocks(page, "python")), {"__name__": "example"})
 
 

@@ -13,11 +13,13 @@ from mec_bench import entrants
 from mec_bench.comparison import Comparison
 from mec_bench.task import Task
 from mec_gym.core.batch import require_room
+from mec_gym.core.memory import room_bytes
 
 Progress = Callable[[str, float, float], None]
 Agents = str | Iterable[Any] | Mapping[str, Any] | None
 
 _MOST_SEEDS = 100_000
+_BOUND_MARGIN = 3  # A bound takes up to about this many times its least memory.
 
 
 class Contest:
@@ -78,7 +80,8 @@ class Contest:
     def _bounds(self, advance: Callable[[int], None]) -> list[float]:
         env, bounds = self.task.vector(1), []
         # The kernels release the interpreter's lock, so threads help.
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
+        fitting = room_bytes() // (_BOUND_MARGIN * self.task.bound_bytes(env.system))
+        with ThreadPoolExecutor(max(min(os.cpu_count() or 1, 4, fitting), 1)) as threads:
             for value in threads.map(lambda seed: mec_baselines.bound(env, seed), self.seeds):
                 bounds.append(value)
                 advance(self.task.slots)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import gymnasium
 
+from mec_baselines.core.suite import suite_of
 from mec_gym.core.batch import require_room
+from mec_gym.core.memory import require_memory
 from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.system import System
 
@@ -30,6 +32,11 @@ class Task(NamedTuple):
         """A bound holds the traffic of a whole episode."""
         system = self.system.from_arguments(self.arguments)
         require_room(system, self.slots, "with the bound, slots")
+        require_memory(self.bound_bytes(system), f"with the bound, slots={self.slots}")
+
+    def bound_bytes(self, system: System[Any]) -> int:
+        """The least memory that one seed's bound takes."""
+        return self.slots * (8 * system.slot.size + suite_of(system).bound_bytes(system))
 
     def single(self, **extra: Any) -> Any:
         return gymnasium.make(self.env_id, max_episode_steps=self.slots, **self.arguments, **extra)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from helpers import COMMAND
+from helpers import COMMAND, heed_ctrl_c
 from study_helpers import ENV, write
 
 pytestmark = pytest.mark.xdist_group("limits")
@@ -27,11 +27,22 @@ def two_gigabytes():
         ("sweep study.toml", GRID, "100,000,000 points"),
         ("sweep study.toml", "bound = true\nslots = 99999999", "with the bound, slots"),
         ("sweep study.toml", "bound = true\nslots = 6000000", "GB of memory"),
+        ("sweep study.toml", "bound = true\nslots = 1000000", "GB of memory"),
         (f"compare {ENV} --set num_devices=100000 --seeds 300 --no-bound", "", "GB of memory"),
         (f"train {ENV} --hyper hidden=[100000,100000]", "", "hidden=[100000, 100000] is too"),
         (f"train {ENV} --hyper rollout=100000 --hyper num_envs=80000", "", "rollout"),
+        (f"train {ENV} --slots 1000000", "", "with the bound, slots"),
     ],
-    ids=["grid", "bound", "bound's memory", "seeds", "network", "rollout"],
+    ids=[
+        "grid",
+        "bound",
+        "bound's traffic",
+        "bound's program",
+        "seeds",
+        "network",
+        "rollout",
+        "curve",
+    ],
 )
 def test_too_much_is_one_line_under_a_memory_cap(tmp_path, words, study, message):
     write(tmp_path, f'env = "{ENV}"\n{study}')
@@ -71,7 +82,7 @@ def test_ctrl_c_stops_a_kernel_that_never_returns(tmp_path, words):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     ) as process:
         try:
             assert "inside" in process.stderr.readline()

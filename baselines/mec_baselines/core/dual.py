@@ -29,6 +29,11 @@ class Multiplier(NamedTuple):
     high: float = math.inf
 
 
+def dual_bytes(system: System[Any]) -> int:
+    """The least memory that `best_dual` takes per slot, which is its copy of the traffic."""
+    return 8 * system.slot.size
+
+
 def best_dual(
     system: System[Any],
     traffic: Floats,

@@ -36,6 +36,8 @@ class Suite(NamedTuple):
     bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
     guide: Guide | None = None
     counters: tuple[str, ...] = ()  # The metrics that agents report about themselves.
+    # From the system, the least memory that the bound takes per slot, beyond the traffic itself.
+    bound_bytes: Callable[[Any], int] = lambda system: 0
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:

@@ -1,6 +1,7 @@
 """JTOES (Ma et al. 2022), its rivals, and the bound for GreenEdge-v0."""
 
 from mec_baselines.core.agent import Baseline
+from mec_baselines.core.dual import dual_bytes
 from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.green_edge import rivals, rounding
 from mec_baselines.green_edge.bound import bound
@@ -26,6 +27,7 @@ SUITE = Suite(
         ),
     },
     bound=bound,
+    bound_bytes=dual_bytes,
     guide=GUIDE,
     counters=("repaired", "mip_gap", "p2_objective"),
 )

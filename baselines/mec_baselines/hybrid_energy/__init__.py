@@ -1,5 +1,6 @@
 """TSEM (Chen et al. 2020), its rivals, and the bound for HybridEnergy-v0."""
 
+from mec_baselines.core.dual import dual_bytes
 from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.hybrid_energy import tsem
 from mec_baselines.hybrid_energy.bound import bound
@@ -25,5 +26,6 @@ SUITE = Suite(
         "fgssc": Recipe("The least-admitted cells first, local work first", make_fgssc),
     },
     bound=bound,
+    bound_bytes=dual_bytes,
     guide=GUIDE,
 )

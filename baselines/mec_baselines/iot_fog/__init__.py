@@ -1,5 +1,6 @@
 """The Lyapunov algorithm of Chang et al. 2021, its rivals, and the bound for IoTFog-v0."""
 
+from mec_baselines.core.dual import dual_bytes
 from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.iot_fog.bound import bound
 from mec_baselines.iot_fog.guide import GUIDE
@@ -18,6 +19,7 @@ SUITE = Suite(
         "myopic": Recipe("The best decision for this slot, with no price on energy", make_myopic),
     },
     bound=bound,
+    bound_bytes=dual_bytes,
     guide=GUIDE,
     counters=("newton_failed",),
 )

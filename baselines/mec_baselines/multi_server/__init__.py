@@ -3,7 +3,7 @@
 from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.multi_server import rules
-from mec_baselines.multi_server.bound import bound
+from mec_baselines.multi_server.bound import bound, bound_bytes
 from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal
 
 SUITE = Suite(
@@ -34,5 +34,6 @@ SUITE = Suite(
         "optimal": Recipe("Value iteration over each battery", make_optimal, OptimalOptions),
     },
     bound=bound,
+    bound_bytes=bound_bytes,
     guide=rules.GUIDE,
 )

@@ -9,6 +9,13 @@ from mec_gym.core.action import TOLERANCE
 from mec_gym.core.layout import Floats
 from mec_gym.systems.multi_server import MultiServer
 
+_PROGRAM_BYTES = 2500  # Per slot. HiGHS takes 3 KB with almost no tasks, and 8 KB with many.
+
+
+def bound_bytes(system: MultiServer) -> int:
+    """Each option's cost and energy, and one device's program."""
+    return 16 * system.sizes["device"] * system.sizes["option"] + _PROGRAM_BYTES
+
 
 def bound(system: MultiServer, traffic: Floats) -> float:
     """A task may be split between options."""

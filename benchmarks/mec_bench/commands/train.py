@@ -34,7 +34,7 @@ def train(
     from mec_agents import training
     from mec_bench.output.folder import prepare_folder
     from mec_bench.output.learning import LearningCurve
-    from mec_bench.task import assignments
+    from mec_bench.task import Task, assignments
 
     tuning = assignments(hyper or []) | ({} if steps is None else {"steps": steps})
     arguments = shared.env_arguments(scenario, settings)
@@ -42,6 +42,8 @@ def train(
         env, algo=algo, guided=guided, seed=seed, slots=slots, arguments=arguments, tuning=tuning
     )
     training.check_folder(run, out, resume)
+    if algo != "tuned":  # The learning curve shows the bound.
+        Task(run.env, run.arguments, run.slots).require_room_for_bound()
     prepare_folder(out)
     with shared.progress_bar() as progress:
         progress("starting", 0, 1)

@@ -92,7 +92,9 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
             write(row)
 
 
-def read_csv(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
+def read_csv(
+    path: Path, columns: Sequence[str], text: Callable[[str], str] = as_typed
+) -> "pd.DataFrame":
     """Tidy results as they were written: a name stays text, and a value keeps every digit."""
     import pandas as pd
 
@@ -102,7 +104,7 @@ def read_csv(path: Path, columns: Sequence[str]) -> "pd.DataFrame":
             if name not in frame:
                 raise ValueError(f"it has no column {name}")
         for name in frame:
-            frame[name] = frame[name].map(_PARSERS.get(name, as_typed))
+            frame[name] = frame[name].map(_PARSERS.get(name, text))
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
     return frame

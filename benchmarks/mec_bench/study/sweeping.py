@@ -20,4 +20,4 @@ def sweep(
     publish_report(folder)
     if tally.errors:
         raise RuntimeError(f"{tally}; {'; '.join(tally.errors)}")
-    return read_csv(folder / "results.csv", COLUMNS)
+    return read_csv(folder / "results.csv", COLUMNS, text=str)
