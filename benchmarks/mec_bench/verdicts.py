@@ -19,8 +19,8 @@ class Verdicts(NamedTuple):
     rows: list[tuple[str, ...]]
     guarantees: list[Guarantee]
 
-    def table(self) -> Table:
-        return Table("The paper's claims", Claim.HEADER, self.rows)
+    def table(self, mark: str) -> Table:
+        return Table(f"The paper's claims{mark}", Claim.HEADER, self.rows)
 
     def write(self, folder: Path) -> None:
         write_csv(folder / _CLAIMS, Claim.HEADER, self.rows)

@@ -123,7 +123,7 @@ def test_reproduce_multi_server(tmp_path):
     assert len(list(tmp_path.glob("MultiServer-v0/figures/*.png"))) == 12
     page = tmp_path / "MultiServer-v0/report.html"
     drawn = page.read_text()
-    assert "(quick)" in drawn and "quick run" in done.stderr
+    assert "claims (quick)" in drawn and "quick run" in done.stderr
     page.unlink()
     run_command("report", tmp_path)
     assert page.read_text() == drawn and set(mec_bench.load(tmp_path).env) == {"MultiServer-v0"}

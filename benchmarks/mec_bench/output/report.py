@@ -86,7 +86,7 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     if missing:
         lead.append(report.missing.html())
     if verdicts:
-        lead.append(verdicts.table().html())
+        lead.append(verdicts.table(mark).html())
     (out / "tables.tex").write_text("\n".join(table.latex() for table in tables), "utf-8")
     page.write(out / "report.html", heading.title + mark, [*lead, *sections])
     return report
