@@ -44,5 +44,8 @@ def _contents(folder: Path) -> tuple[list[Path], list[Path]]:
     studies = list(filter(is_study, [folder, *(folder / env_id for env_id in env_ids())]))
     comparisons = list(filter(comparison_files.is_comparison, [folder]))
     if not studies and not comparisons:
-        raise ValueError(f"{folder} holds no results of sweep, reproduce or compare")
+        message = f"{folder} holds no results of sweep, reproduce or compare"
+        if (folder / "results.csv").exists():
+            message += "; its results.csv has no rows, or not the header and commas of a study's"
+        raise ValueError(message)
     return studies, comparisons

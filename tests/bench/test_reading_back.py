@@ -133,3 +133,9 @@ def test_a_folder_without_results_is_refused(tmp_path):
     write(tmp_path, "[]", "compare.json")
     with pytest.raises(ValueError, match="compare.json is damaged"):
         list(redraw(tmp_path))
+
+
+def test_a_table_that_a_spreadsheet_saved_again_is_named_as_the_cause(tmp_path):
+    write(tmp_path, "experiment;env;point;agent;seed;metric;value\n", "results.csv")
+    with pytest.raises(ValueError, match=r"results\.csv.*commas"):
+        mec_bench.load(tmp_path)
