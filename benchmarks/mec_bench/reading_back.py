@@ -9,9 +9,8 @@ from mec_bench import comparison_files
 from mec_bench.output.tables import Table
 from mec_bench.study.findings import is_study, study_frame
 from mec_bench.study.reporting import publish_report
+from mec_bench.study.results import INSTANCE_COLUMNS
 from mec_gym import env_ids
-
-_ORDER = "experiment", "env", "point", "agent", "instance", "seed", "metric", "value", "cell"
 
 
 def load(folder: str | Path) -> pd.DataFrame:
@@ -22,7 +21,7 @@ def load(folder: str | Path) -> pd.DataFrame:
     studies, comparisons = _contents(Path(folder))
     frames = [*map(study_frame, studies), *map(comparison_files.comparison_frame, comparisons)]
     frame = pd.concat(frames, ignore_index=True)
-    frame = frame[[name for name in _ORDER if name in frame]]
+    frame = frame[[name for name in (*INSTANCE_COLUMNS, "cell") if name in frame]]
     frame.attrs["quick"] = any(one.attrs.get("quick", False) for one in frames)
     return frame
 

@@ -28,8 +28,8 @@ class Attic:
                 break
         return path
 
-    def take(self, names: Iterable[str]) -> list[str]:
-        """Move these files or folders here, and say so. Return those that existed."""
+    def take(self, names: Iterable[str]) -> None:
+        """Move these files or folders here, and say so."""
         moved = sorted(name for name in set(names) if (self._folder / name).exists())
         for name in moved:
             if (self.path / name).exists():
@@ -42,4 +42,3 @@ class Attic:
             warnings.warn(
                 f"moved the earlier {', '.join(shown)}{rest} to {self.path}", stacklevel=2
             )
-        return moved

@@ -16,11 +16,10 @@ from mec_bench.output.figures import styles
 from mec_bench.output.tables import Table, csv_rows
 from mec_bench.study.findings import REDRAWN, Findings
 from mec_bench.study.outline import QUICK
-from mec_bench.study.results import Result, place_text, tidy
+from mec_bench.study.results import COLUMNS, INSTANCE_COLUMNS, PLACE, Result, place_text, tidy
 from mec_bench.study.schema import Experiment
 from mec_bench.verdicts import Verdicts
 
-_PLACE = ("experiment", "env", "point", "agent")
 _SUMMARY = (
     "score",
     "low",
@@ -52,11 +51,10 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     heading, looks = findings.heading, styles(findings.agents)
     mark = QUICK if heading.quick else ""
     sections, tables, missing = [], [], []
-    spread = any(experiment.instances for experiment in heading.experiments)
-    episode = ("instance", "seed") if spread else ("seed",)
+    spread = heading.has_instances
     with (
-        csv_rows(out / "results.csv", (*_PLACE, *episode, "metric", "value")) as write_value,
-        csv_rows(out / "summary.csv", (*_PLACE, *_SUMMARY)) as write_summary,
+        csv_rows(out / "results.csv", INSTANCE_COLUMNS if spread else COLUMNS) as write_value,
+        csv_rows(out / "summary.csv", (*PLACE, *_SUMMARY)) as write_summary,
     ):
         for index, experiment in enumerate(heading.experiments):
             first_key = next(iter(experiment.varying), None)

@@ -54,15 +54,13 @@ class Cluster:
                 self._threads, self._asked_at = threads, time.monotonic()
         return _CELLS_PER_THREAD * max(self._threads or 0, 2)
 
-    def lost(self) -> StoppedError:
-        return StoppedError(f"the connection to the scheduler at {self._address} was lost")
-
     @contextmanager
     def _talking(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # Dask raises many kinds for a closed connection.
-            raise self.lost() from error
+            message = f"the connection to the scheduler at {self._address} was lost"
+            raise StoppedError(message) from error
 
 
 @contextmanager

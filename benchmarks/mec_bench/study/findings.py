@@ -12,11 +12,10 @@ from mec_bench.output.folder import OutputFolder
 from mec_bench.study import from_csv
 from mec_bench.study.cell_files import CELLS, joined
 from mec_bench.study.outline import OUTLINE, QUICK, Heading, is_readable, read_heading, read_points
-from mec_bench.study.results import Result, finished, place_text, results, tidy
+from mec_bench.study.results import INSTANCE_COLUMNS, Result, finished, place_text, results, tidy
 from mec_gym.core.digests import file_digest
 
 REDRAWN = "-score"  # Ends the name of a figure that was drawn from results.csv.
-_COLUMNS = "experiment", "env", "point", "agent", "instance", "seed", "metric", "value"
 
 
 class Findings(NamedTuple):
@@ -99,6 +98,5 @@ def _frame_of_cells(folder: Path, heading: Heading) -> tuple[pd.DataFrame, int]:
                 if records:
                     values = tidy(list(records), joined(list(records.values())))
                     rows += [(*place, name, drawn, *row) for row in values]
-    frame = pd.DataFrame(rows, columns=_COLUMNS)
-    spread = any(experiment.instances for experiment in heading.experiments)
-    return frame if spread else frame.drop(columns="instance"), missing
+    frame = pd.DataFrame(rows, columns=INSTANCE_COLUMNS)
+    return frame if heading.has_instances else frame.drop(columns="instance"), missing

@@ -15,11 +15,10 @@ from mec_baselines.core.rollout import Episodes
 from mec_bench.about import About, Sense
 from mec_bench.output.tables import read_csv
 from mec_bench.study.cell_files import CELLS, joined, read_any_cell
-from mec_bench.study.results import Agents, Played, Result, tidy
+from mec_bench.study.results import COLUMNS, Agents, Played, Result, tidy
 from mec_bench.study.schema import Experiment, Plot
 from mec_bench.task import Task
 
-COLUMNS = "experiment", "env", "point", "agent", "seed", "metric", "value"
 _REPORT = "report.html", "results.csv", "summary.csv", "tables.tex", "claims.csv"
 
 

@@ -27,6 +27,10 @@ class Heading(Settings):
     code: dict[str, str] = {}  # What the results depend on: digests and versions by name,
     files: dict[str, str | None] = {}  # and digests by path.
 
+    @property
+    def has_instances(self) -> bool:
+        return any(experiment.instances for experiment in self.experiments)
+
 
 class Instance(Settings):
     arguments: dict[str, Any]

@@ -16,6 +16,11 @@ from mec_bench.task import Task
 
 Agents = dict[str, Episodes]
 
+# The columns of results.csv, without and with instances.
+PLACE = "experiment", "env", "point", "agent"
+COLUMNS = *PLACE, "seed", "metric", "value"
+INSTANCE_COLUMNS = *PLACE, "instance", "seed", "metric", "value"
+
 
 class Played(NamedTuple):
     """One instance. `agents` has those that finished every seed, with a row per seed."""

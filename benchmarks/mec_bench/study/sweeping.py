@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from mec_bench.output.tables import read_csv
-from mec_bench.study.from_csv import COLUMNS
 from mec_bench.study.plan import read_study
 from mec_bench.study.reporting import publish_report
+from mec_bench.study.results import COLUMNS
 from mec_bench.study.running import Workers, run_missing
 
 
