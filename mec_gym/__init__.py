@@ -9,7 +9,10 @@ __version__ = "0.1.0"
 
 
 def parallel_env(env_id: str, **kwargs: Any) -> Any:
-    """Make a PettingZoo `ParallelEnv` with one agent per device. Takes `make`'s arguments."""
+    """Make a PettingZoo `ParallelEnv` with one agent per device.
+
+    It takes `make`'s arguments, `agent_name`, and `discrete` with its `levels`.
+    """
     from mec_gym.core.extras import require
 
     require("pettingzoo", "multiagent")

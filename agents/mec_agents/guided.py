@@ -1,27 +1,34 @@
 """Environments in which the agent sets shadow prices and a per-slot solver does the rest."""
 
+import math
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mec_baselines.core.rows import RowKernel
 from mec_baselines.core.suite import suite_of
 from mec_gym.core.action import as_float32
+from mec_gym.core.choices import Combinations, checked_levels, level_entries
 from mec_gym.core.codec import decode_rows, encode_rows
+from mec_gym.core.layers import OwnObservation, layer_with, single_space
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
+from mec_gym.wrappers.observations import keep_mark
 
 
 class Steering:
-    """From a system's observations to summaries, and from price levels to its actions."""
+    """From a system's observations to summaries, and from prices to its actions.
 
-    def __init__(self, system: System[Any]) -> None:
+    With `levels`, one number picks a level for each kind of price, and all nodes share it.
+    """
+
+    def __init__(self, system: System[Any], levels: int | None = None) -> None:
         guide = suite_of(system).guide
         if guide is None:
             raise ValueError(f"{type(system).__name__} has no solver for guided agents")
@@ -33,20 +40,27 @@ class Steering:
         self._top, self._power = np.repeat(np.array(list(ranges.values())), counts, axis=0).T
         self.entries = np.r_[tuple(system.slot.spans[name] for name in guide.summary)]
         self._solve = RowKernel(system, guide.solve, self.prices, system.decision)
-        self.observation_space = Box(0.0, 1.0, self.entries.shape, np.float32)
-        self.action_space = Box(-1.0, 1.0, self._top.shape, np.float32)
+        self.action_space: Box | Discrete = Box(-1.0, 1.0, self._top.shape, np.float32)
+        self._levels, self._counts = levels, counts
+        if levels is not None:
+            each = np.full(len(counts), checked_levels(levels))
+            self._combinations = Combinations(each, "use fewer levels")
+            self.action_space = Discrete(self._combinations.count)
 
     def summarise(self, observation: Array) -> Array:
         return observation[..., self.entries]
 
-    def act(self, observation: Array, levels: Any) -> Array:
-        """The action for one observation or a batch, at levels in [-1, 1]."""
+    def act(self, observation: Array, action: Any) -> Array:
+        """The system's action for one observation or a batch, from one in `action_space`."""
         leading = np.shape(observation)[:-1]
-        levels = as_float32(levels, leading + self._top.shape, "action")
-        if np.isnan(levels).any():
+        if self._levels is not None:
+            kinds = level_entries(self._combinations.picks(action, leading), self._levels)
+            action = np.repeat(kinds, self._counts, axis=-1)
+        entries = as_float32(action, leading + self._top.shape, "action")
+        if np.isnan(entries).any():
             raise ValueError("the action holds NaN")
         slots = decode_rows(self.system, observation)
-        fractions = 0.5 * (levels.reshape(len(slots), -1).astype(np.float64) + 1.0)
+        fractions = 0.5 * (entries.reshape(len(slots), -1).astype(np.float64) + 1.0)
         return self.solve(slots, fractions).reshape(*leading, -1)
 
     def solve(self, slots: Floats, fractions: Floats) -> Array:
@@ -57,47 +71,67 @@ class Steering:
 
 
 class _Steered:
-    """What the single and the vector wrapper share. It goes before any observation wrapper."""
+    """What the single and the vector wrapper share.
+
+    The solver gets the env's own observation. The summary is cut from the wrapped one, so it stays
+    normalised and keeps a forecast.
+    """
 
     env: Any
 
-    def _steer(self) -> None:
-        self.steering = Steering(system_of(self.env))
+    def _steer(self, levels: int | None) -> Box:
+        """Return the summary's space."""
+        system, inner = system_of(self.env), single_space(self.env)
+        size, forecaster = system.observation_size, layer_with(self.env, "forecast_shapes")
+        ahead = sum(map(math.prod, forecaster.forecast_shapes.values())) if forecaster else 0
+        if inner.shape != (size + ahead,):
+            raise ValueError(
+                f"Guided needs the env's own observation, not {inner}: put it inside that wrapper"
+            )
+        self.steering = Steering(system, levels)
+        self.observed_fields = self.steering.summary_fields
+        self._shown = np.append(self.steering.entries, np.arange(size, size + ahead))
+        self._own_observation = OwnObservation(self.env)
         self._observation: Array | None = None
+        space = Box(inner.low[self._shown], inner.high[self._shown], dtype=inner.dtype)
+        keep_mark(inner, space)
+        return space
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._observation = observation
-        return self.steering.summarise(observation), info
+        self._observation = self._own_observation(observation)
+        return observation[..., self._shown], info
 
     def step(self, action: Array) -> Any:
         if self._observation is None:
             raise ResetNeeded("call reset() first")
         observation, *outcome, info = self.env.step(self.steering.act(self._observation, action))
-        self._observation = observation
+        self._observation = self._own_observation(observation)
         for env in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][env] = self.steering.summarise(info["final_obs"][env])
-        return self.steering.summarise(observation), *outcome, info
+            info["final_obs"][env] = info["final_obs"][env][self._shown]
+        return observation[..., self._shown], *outcome, info
 
 
 class Guided(_Steered, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """The observation is a summary of batteries, queues and prices. The action is shadow prices."""
+    """The observation is a summary of batteries, queues and prices. The action is shadow prices.
 
-    def __init__(self, env: gymnasium.Env) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self)
+    With `levels` the action is `Discrete`: one of that many even steps for each kind of price.
+    """
+
+    def __init__(self, env: gymnasium.Env, levels: int | None = None) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, levels=levels)
         gymnasium.Wrapper.__init__(self, env)
-        self._steer()
-        self.observation_space = self.steering.observation_space
+        self.observation_space = self._steer(levels)
         self.action_space = self.steering.action_space
 
 
 class GuidedVector(_Steered, VectorWrapper):
     """`Guided` for the native vector environment."""
 
-    def __init__(self, env: VectorEnv) -> None:
+    def __init__(self, env: VectorEnv, levels: int | None = None) -> None:
         super().__init__(env)
-        self._steer()
-        self.single_observation_space = self.steering.observation_space
+        self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL looks for it here.
+        self.single_observation_space = self._steer(levels)
         self.single_action_space = self.steering.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

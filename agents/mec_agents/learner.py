@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3 import DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -21,6 +21,7 @@ from mec_gym.core.storage import replacing
 
 # Training traffic comes from seeds far above those of comparisons and of tuning.
 _FIRST_TRAINING_SEED = 2**40
+_STEPS_PER_TARGET = 100  # DQN copies its network to the target after this many steps per env.
 
 
 def build_model(run: Run) -> Any:
@@ -29,7 +30,9 @@ def build_model(run: Run) -> Any:
     twins = tuning.twins if run.algo == "ppo" else 1
     pinned = run.pinned_arguments(system_class(run.env).from_arguments(run.arguments))
     arguments = {**run.arguments, **pinned, "max_episode_steps": run.slots}
-    native = make_vec_env(run.env, tuning.num_envs, guided=run.guided, twins=twins, **arguments)
+    native = make_vec_env(
+        run.env, tuning.num_envs, guided=run.guided, levels=run.levels, twins=twins, **arguments
+    )
     common: dict[str, Any] = {
         "env": VecNormalize(native, norm_obs=False, gamma=tuning.gamma, clip_reward=100.0),
         "learning_rate": lambda left: tuning.learning_rate * max(left, 0.0),
@@ -61,7 +64,7 @@ def build_model(run: Run) -> Any:
             **common,
         )
     shape: Any = native.action_space.shape
-    floats = 2 * math.prod(native.observation_space.shape or ()) + shape[0]
+    floats = 2 * math.prod(native.observation_space.shape or ()) + math.prod(shape)
     common |= {
         "buffer_size": min(tuning.steps + tuning.num_envs, 250_000_000 // floats),
         "learning_starts": min(2000, tuning.steps // 4),
@@ -70,8 +73,17 @@ def build_model(run: Run) -> Any:
     }
     if run.algo == "sac":
         return SAC("MlpPolicy", **common)
+    if run.algo == "dqn":
+        return DQN(
+            "MlpPolicy",
+            train_freq=1,
+            target_update_interval=_STEPS_PER_TARGET * tuning.num_envs,
+            exploration_fraction=tuning.exploration,
+            **common,
+        )
     noise = NormalActionNoise(np.zeros(shape), np.full(shape, math.exp(tuning.log_std)))
-    return TD3("MlpPolicy", action_noise=noise, **common)
+    algorithm = DDPG if run.algo == "ddpg" else TD3
+    return algorithm("MlpPolicy", action_noise=noise, **common)
 
 
 def seed_traffic(model: Any, seed: int) -> None:

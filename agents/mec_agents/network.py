@@ -24,8 +24,9 @@ class Network(NamedTuple):
     traits: Floats
     heads: list[Head]
     layers: list[list[Layer]]  # For each head, each layer's weights and bias.
-    off_policy: bool  # SAC and TD3 use ReLU and squash the output. PPO uses tanh and clips it.
+    off_policy: bool  # Those use ReLU and squash the output. PPO uses tanh and clips it.
     normalisation: tuple[float, float] = (INPUT_SHIFT, INPUT_GAIN)
+    picks: bool = False  # DQN's outputs are values, and its action is the number of the highest.
 
     def __call__(self, observation: Array) -> Array:
         batch = np.asarray(observation, dtype=np.float64).reshape(-1, len(self.pooling))
@@ -40,6 +41,8 @@ class Network(NamedTuple):
                 values = np.maximum(values, 0.0) if self.off_policy else np.tanh(values)
             values = values @ layers[-1][0].T + layers[-1][1]
             action[:, head.outputs.ravel()] = values.reshape(len(batch), -1)
+        if self.picks:
+            return action.argmax(axis=1).reshape(np.shape(observation)[:-1])
         action = np.tanh(action) if self.off_policy else np.clip(action, -1.0, 1.0)
         return action.astype(np.float32).reshape(*np.shape(observation)[:-1], -1)
 
@@ -55,6 +58,8 @@ class Network(NamedTuple):
             "off_policy": np.array(self.off_policy),
             "normalisation": np.array(self.normalisation),
         }
+        if self.picks:
+            arrays["picks"] = np.array(True)
         for index, (head, layers) in enumerate(zip(self.heads, self.layers, strict=True)):
             arrays |= {f"inputs_{index}": head.inputs, f"outputs_{index}": head.outputs}  # type: ignore[dict-item]
             for depth, (weights, bias) in enumerate(layers):
@@ -76,7 +81,7 @@ class Network(NamedTuple):
                 off_policy = bool(stored["off_policy"])
                 network = cls(
                     stored["pooling"], stored["traits"], heads, layers, off_policy, (shift, gain)
-                )
+                )._replace(picks="picks" in stored)
             if len(stored.files) != len(network._arrays()):
                 raise ValueError("an array is missing")
             network(np.zeros(len(network.pooling)))  # Fails if the arrays do not fit together.

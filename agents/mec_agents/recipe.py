@@ -21,7 +21,7 @@ from mec_gym.core.config import (
 from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
-ALGORITHMS = ("ppo", "sac", "td3")
+ALGORITHMS = ("ppo", "sac", "td3", "ddpg", "dqn")
 _ROLLOUT_COLUMNS = 6  # What a buffer keeps beside each observation, at the least.
 
 
@@ -40,6 +40,12 @@ class Hyperparameters(Settings):
     batch_size: Annotated[Count, Field(ge=2)] = argument(1024, "", "", "Samples per gradient step.")
     epochs: Count = argument(4, "", "", "PPO: passes over a rollout. Others: updates per step.")
     log_std: Real = argument(-1.0, "", "", "Log of the exploration noise, at the start for PPO.")
+    levels: Annotated[Count, Field(ge=2)] = argument(
+        9, "", "", "DQN: even steps of each kind of price, or of each amount."
+    )
+    exploration: Annotated[Probability, Field(gt=0)] = argument(
+        0.3, "", "", "DQN: the share of the steps over which ε falls from 1 to 0.05."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents import store
+from mec_agents.recipe import Hyperparameters
 from mec_agents.store import CHECKPOINT, CURVE_SEEDS, LOG, POLICY, RECORD, Run
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
@@ -47,8 +48,10 @@ def _difference(stored: Run, run: Run) -> str | None:
     for name in ("env", "slots", "algo", "guided", "seed"):
         if getattr(stored, name) != getattr(run, name):
             return name
+    # A hyperparameter that is newer than the run had its default there.
+    tuning = Hyperparameters().model_dump(mode="json") | stored.hyperparameters
     for name, value in run.hyperparameters.items():
-        if name != "steps" and stored.hyperparameters.get(name) != value:
+        if name != "steps" and tuning[name] != value:
             return f"hyperparameter {name}"
     before, now = _arguments(stored), _arguments(run)
     return next((f"argument {name}" for name in now if before[name] != now[name]), None)

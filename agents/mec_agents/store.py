@@ -8,10 +8,12 @@ import numpy as np
 
 from mec_agents.guided import Steering
 from mec_agents.network import Network
+from mec_agents.numbered import Numbering
 from mec_agents.tuned import Tuned, fit
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Settings, checked
+from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
 from mec_gym.core.shell import episode_limit, system_of
 from mec_gym.core.storage import read_record, write_record
@@ -50,6 +52,11 @@ class Run(Settings):
     # The digests of the files behind each series. None in a run that did not record them.
     series: dict[str, list[str]] | None = None
 
+    @property
+    def levels(self) -> int | None:
+        """Those of a discrete action. None where the action is a box."""
+        return self.hyperparameters.get("levels") if self.algo == "dqn" else None
+
     def envs(self, count: int) -> Any:
         """A vector env as in the training."""
         return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **self.arguments)
@@ -80,9 +87,11 @@ class Policy:
 
     batched = True
 
-    def __init__(self, network: Network, system: System[Any], guided: bool) -> None:
-        self.network, self._system = network, system
-        self._steering = Steering(system) if guided else None
+    def __init__(self, network: Network, system: System[Any], run: Run) -> None:
+        self.network, self._system = network, run.as_trained(system)
+        self._steering = Steering(self._system, run.levels) if run.guided else None
+        self._numbering = Numbering(system, run.levels) if run.levels and not run.guided else None
+        self.own_observation = OwnObservation()
 
     def predict(
         self,
@@ -91,12 +100,14 @@ class Policy:
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, None]:
-        observation = np.asarray(observation)
+        observation = np.asarray(self.own_observation(observation))
         decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
-        if self._steering is None:
-            return self.network(observation), None
-        levels = self.network(self._steering.summarise(observation))
-        return self._steering.act(observation, levels), None
+        if self._steering is not None:
+            prices = self.network(self._steering.summarise(observation))
+            return self._steering.act(observation, prices), None
+        if self._numbering is not None:
+            return self._numbering.act(self.network(observation), observation.shape[:-1]), None
+        return self.network(observation), None
 
 
 def shipped(env: Any) -> dict[str, Path]:
@@ -113,6 +124,12 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
 
     Where no constants ship for the configuration, "tuned" fits them now.
     """
+    agent = _load(name_or_dir, env)
+    agent.own_observation = OwnObservation(env)
+    return agent
+
+
+def _load(name_or_dir: str | Path, env: Any) -> Tuned | Policy:
     system, folder = system_of(env), Path(name_or_dir)
     if name_or_dir in NAMES:
         fitting = shipped(env)
@@ -133,7 +150,7 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if run.algo == "tuned":
         return Tuned(run.as_trained(system), np.array(run.constants))
-    return Policy(Network.read(folder / POLICY), run.as_trained(system), run.guided)
+    return Policy(Network.read(folder / POLICY), system, run)
 
 
 def _env_id(env: Any) -> str:

@@ -9,6 +9,7 @@ import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from mec_agents.network import INPUT_GAIN, INPUT_SHIFT, Layer, Network
@@ -114,10 +115,14 @@ def _layers(modules: Iterable[nn.Module]) -> list[Layer]:
 
 
 def export(policy: Any) -> Network:
-    """Copy the deterministic actor of a PPO, SAC or TD3 policy out of PyTorch."""
+    """Copy the deterministic actor of a policy out of PyTorch, or DQN's action values."""
     if isinstance(policy, WiredPolicy):
         actors = [_layers(actor) for actor in policy.mlp_extractor.actors]  # type: ignore[union-attr]
         return Network(*policy.wiring[:3], actors, off_policy=False)
+    if isinstance(policy, DQNPolicy):
+        layers = _layers(policy.q_net.q_net)
+        actions, inputs = len(layers[-1][1]), layers[0][0].shape[1]
+        return Network(*flat_wiring(inputs, actions)[:3], [layers], off_policy=True, picks=True)
     actor = policy.actor
     layers = _layers([*getattr(actor, "latent_pi", ()), *actor.mu.modules()])
     wiring = flat_wiring(policy.observation_space.shape[0], policy.action_space.shape[0])

@@ -15,7 +15,9 @@ import gymnasium
 import numpy as np
 
 from mec_agents import store
+from mec_agents.guided import Steering
 from mec_agents.network import Network
+from mec_agents.numbered import Numbering
 from mec_agents.recipe import hyperparameters
 from mec_agents.resuming import check_folder, origin_digest
 from mec_agents.store import CHECKPOINT, CURVE_SEEDS, FINAL_SEEDS, LOG, Policy, Run
@@ -29,6 +31,7 @@ from mec_gym.core.inputs import series_digests
 from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.shell import system_of
 from mec_gym.core.storage import replacing
+from mec_gym.core.system import System
 
 PICTURE, EVENTS = "learning.png", "tensorboard"
 _CURVE_POINTS = 10
@@ -59,6 +62,8 @@ def plan(
         chosen = hyperparameters(name, algo, guided, tuning)
         require_room(system, chosen.num_envs, "hyperparameter num_envs")
         chosen.require_memory(algo, 1 if guided else system.observation_size)
+        if algo == "dqn":
+            _require_discrete_form(system, guided, chosen.levels)
         settings = chosen.model_dump(mode="json")
         require("stable_baselines3", "rl")
         require("tensorboard", "rl")
@@ -92,6 +97,18 @@ def plan(
         follows_penalty=True,
         series=series_digests(system.config),
     )
+
+
+def _require_discrete_form(system: System[Any], guided: bool, levels: int) -> None:
+    if guided:
+        Steering(system, levels)
+        return
+    try:
+        Numbering(system, levels)
+    except ValueError as error:
+        raise ValueError(
+            f"dqn cannot number these decisions ({error}); add --guided, and it picks price levels"
+        ) from None
 
 
 def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | None = None) -> Run:
@@ -209,8 +226,7 @@ class _Session:
         )
 
     def _score(self) -> None:
-        system = self.run.as_trained(system_of(self.curve_envs))
-        policy = Policy(self._network(), system, self.run.guided)
+        policy = Policy(self._network(), system_of(self.curve_envs), self.run)
         metrics = play(self.curve_envs, policy, CURVE_SEEDS, self.run.slots).metrics
         means = {name: float(np.mean(values)) for name, values in metrics.items()}
         steps, seconds = self.model.num_timesteps, time.perf_counter() - self.began

@@ -9,6 +9,7 @@ from mec_agents.guided import Steering
 from mec_baselines.core.suite import suite_of
 from mec_baselines.core.tuning import loss, tuning_means
 from mec_gym.core.codec import decode_rows
+from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
@@ -24,6 +25,7 @@ class Tuned:
     def __init__(self, system: System[Any], constants: Floats) -> None:
         self.constants, self._steering = constants, Steering(system)
         self._guide: Any = suite_of(system).guide
+        self.own_observation = OwnObservation()
 
     def predict(
         self,
@@ -33,7 +35,7 @@ class Tuned:
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         system = self._steering.system
-        slots = decode_rows(system, observation)
+        slots = decode_rows(system, self.own_observation(observation))
         fractions = self._guide.rule(system, self.constants, system.slot.view(slots))
         columns = np.column_stack([fractions[name] for name in self._steering.price_fields])
         return self._steering.solve(slots, columns).reshape(*np.shape(observation)[:-1], -1), None

@@ -1,13 +1,17 @@
 """Stable-Baselines3's `VecEnv` over the native vector environment."""
 
+import time
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 from mec_agents.guided import GuidedVector
+from mec_agents.numbered import NumberedVector
 from mec_gym.core.layout import Array
 
 
@@ -21,6 +25,7 @@ class NativeVecEnv(VecEnv):
         self.envs, self.twins = envs, twins
         self.last_info: dict[str, Any] = {}
         self._returns = np.zeros(envs.num_envs)
+        self._began = time.time()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Array:
@@ -39,13 +44,19 @@ class NativeVecEnv(VecEnv):
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for env in np.flatnonzero(ended):
-            infos[env] = {
-                "terminal_observation": info["final_obs"][env],
-                "TimeLimit.truncated": True,
-                "episode": {"r": self._returns[env], "l": self.get_attr("max_episode_steps", 0)[0]},
-            }
+            infos[env] = self._last_info_of(int(env), info["final_obs"][env])
         self._returns[ended] = 0.0
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _last_info_of(self, env: int, observation: Array) -> dict[str, Any]:
+        """The last slot's `info`, with what `DummyVecEnv` and `Monitor` would add to it."""
+        keys = [key for key in self.last_info if not key.startswith("_")]
+        slots, seconds = self.get_attr("max_episode_steps", 0)[0], time.time() - self._began
+        return {key: self.last_info[key][env] for key in keys} | {
+            "terminal_observation": observation,
+            "TimeLimit.truncated": True,
+            "episode": {"r": self._returns[env], "l": slots, "t": seconds},
+        }
 
     def close(self) -> None:
         self.envs.close()
@@ -63,12 +74,38 @@ class NativeVecEnv(VecEnv):
         return self.envs.render()
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """Only from a `Monitor` does `evaluate_policy` take returns that are not normalised."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 def make_vec_env(
-    env_id: str, num_envs: int, *, guided: bool = False, twins: int = 1, **arguments: Any
+    env_id: str,
+    num_envs: int | None = None,
+    *,
+    guided: bool = False,
+    levels: int | None = None,
+    twins: int = 1,
+    n_envs: int | None = None,
+    seed: int | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
+    **arguments: Any,
 ) -> NativeVecEnv:
-    """A `VecEnv` of `num_envs` native envs. `arguments` are those of `gymnasium.make`."""
-    envs = gymnasium.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
-    return NativeVecEnv(GuidedVector(envs) if guided else envs, twins)
+    """A `VecEnv` of native envs. `arguments` are those of `gymnasium.make`.
+
+    `levels` makes the action `Discrete`, as in `Guided` or else as in `DiscreteAction`. `n_envs`,
+    `seed` and `env_kwargs` mean what they do in Stable-Baselines3's function of this name.
+    """
+    counts = {num_envs, n_envs} - {None}
+    if len(counts) > 1:
+        raise ValueError(f"num_envs={num_envs} and n_envs={n_envs} differ: give only one")
+    count: Any = counts.pop() if counts else 1
+    arguments = {**(env_kwargs or {}), **arguments}
+    envs = gymnasium.make_vec(env_id, count, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    if guided:
+        envs = GuidedVector(envs, levels)
+    elif levels is not None:
+        envs = NumberedVector(envs, levels)
+    native = NativeVecEnv(envs, twins)
+    if seed is not None:
+        native.seed(seed)
+    return native

@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mec_bench.comparison import Comparison
     from mec_bench.contest import compare
+    from mec_bench.own.wrappers import Wrapped
     from mec_bench.reading_back import load
+    from mec_bench.recording import record
     from mec_bench.study.sweeping import sweep
 
-__all__ = ["Comparison", "compare", "load", "sweep"]
+__all__ = ["Comparison", "Wrapped", "compare", "load", "record", "sweep"]
 _HOMES = {
     "Comparison": "comparison",
+    "Wrapped": "own.wrappers",
     "compare": "contest",
     "load": "reading_back",
+    "record": "recording",
     "sweep": "study.sweeping",
 }
 

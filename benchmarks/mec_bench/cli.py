@@ -47,7 +47,7 @@ def _plain_warning(message: Any, *_: Any, **__: Any) -> str:
 
 
 def main() -> None:
-    """Run the command. Bad input prints one line and exits with 2."""
+    """Run the command. Bad input prints its cause and exits with 2."""
     sys.path.append(os.getcwd())  # For a user's own agents and systems.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Tables hold ± and µ, which ASCII lacks.
@@ -62,5 +62,7 @@ def main() -> None:
 
 
 def _refuse(cause: str) -> None:
-    print("error:", *cause.split(), file=sys.stderr)
+    from mec_baselines.core.faults import tidied
+
+    print("error:", tidied(cause), file=sys.stderr)
     sys.exit(2)

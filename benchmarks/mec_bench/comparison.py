@@ -1,5 +1,6 @@
 """The results of agents that met the same traffic."""
 
+import html
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 COLUMNS = ("env", "agent", "seed", "metric", "value")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """What `compare` returns. `errors` has a message for each agent or bound that failed."""
 
@@ -30,6 +31,21 @@ class Comparison:
     bounds: list[float] | None
     errors: dict[str, str]
     stored_about: About | None = None  # Of one that was read from a folder.
+    log: "pd.DataFrame | None" = None  # With `log=True`, a row for each agent, seed and slot.
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table().text(), *(f"error: {one}" for one in self.failures())])
+
+    def _repr_html_(self) -> str:
+        failures = (f"<pre>error: {html.escape(text)}</pre>" for text in self.failures())
+        return "".join([self.table().html(), *failures])
+
+    def failures(self) -> list[str]:
+        """A message for each agent that failed, and for the bound."""
+        return [
+            f"the bound, {error}" if name == "bound" else f"agent {name}, {error}"
+            for name, error in self.errors.items()
+        ]
 
     @property
     def about(self) -> About:
@@ -70,6 +86,8 @@ class Comparison:
                 agents[name]["over_budget"] = notes.is_over_budget(episodes, budget)
             if episodes.fitted:
                 agents[name]["fitted"] = dict(episodes.fitted)
+            if episodes.wrappers:
+                agents[name]["wrappers"] = list(episodes.wrappers)
         head = {"env": self.task.env_id, "sense": sense, "slots": self.task.slots}
         summary = head | {"seeds": self.seeds, "bound": self.bound, "agents": agents}
         return summary | ({"errors": self.errors} if self.errors else {})
@@ -79,7 +97,11 @@ class Comparison:
         about, rows = self.about, []
         budget = about.budget
         remarks = {
-            name: notes.joined(notes.budget_note(one, budget), notes.fitted_note(one.fitted))
+            name: notes.joined(
+                notes.budget_note(one, budget),
+                notes.fitted_note(one.fitted),
+                notes.wrappers_note(one.wrappers),
+            )
             for name, one in self.episodes.items()
         }
         first = next(iter(self.episodes), "")
@@ -109,7 +131,7 @@ class Comparison:
         return Table(title, header, rows)
 
     def save(self, folder: str | Path) -> None:
-        """Write compare.json, compare.csv and compare.png. Another run's are moved aside."""
+        """Write what `mec-gym compare --out` does. Another run's files are moved aside."""
         from mec_bench.comparison_files import save
 
         save(self, Path(folder))

@@ -13,7 +13,7 @@ from mec_bench.comparison import COLUMNS, Comparison
 from mec_bench.output import page
 from mec_bench.output.figures import Curves, draw_comparison, draw_scores
 from mec_bench.output.folder import OutputFolder, replace_file, staging
-from mec_bench.output.tables import Table, read_csv, write_csv
+from mec_bench.output.tables import Table, read_csv, write_csv, write_frame
 from mec_bench.study.from_csv import agents_of
 from mec_bench.task import Task
 from mec_gym.core.config import checked
@@ -22,6 +22,7 @@ from mec_gym.core.storage import read_record, write_record
 
 _FORMAT = 1
 _JSON, _CSV, _PICTURE, _CURVES = "compare.json", "compare.csv", "compare.png", "compare-curves.json"
+_LOG = "compare-log.csv"
 
 
 def is_comparison(folder: Path) -> bool:
@@ -42,9 +43,18 @@ def save(result: Comparison, folder: Path) -> None:
     with staging(folder) as stage:
         (stage / _JSON).write_text(json.dumps(result.to_json(), indent=2) + "\n")
         write_csv(stage / _CSV, COLUMNS, result.rows())
+        if result.log is not None:
+            write_frame(stage / _LOG, result.log)
         write_record(stage / _CURVES, record, _FORMAT, indent=None)
         draw_comparison(about, curves, result.bound).savefig(stage / _PICTURE)
         OutputFolder(folder, "compare").adopt(stage, run=file_digest(stage / _JSON) or "")
+
+
+def save_log(log: pd.DataFrame, folder: Path) -> None:
+    """Write the log alone."""
+    with staging(folder) as stage:
+        write_frame(stage / _LOG, log)
+        replace_file(stage / _LOG, folder / _LOG)
 
 
 def comparison_frame(folder: Path) -> pd.DataFrame:
@@ -105,8 +115,9 @@ def _read(folder: Path) -> tuple[Comparison, dict[str, Curves]]:
         raise ValueError(f"{folder / _CSV} does not hold the agents of {_JSON}")
     for name, one in episodes.items():
         seconds = stored.get("decision_s", {}).get(name, math.nan)
-        fitted = summary["agents"][name].get("fitted", {})
-        episodes[name] = one._replace(decision_s=seconds, fitted=fitted)
+        entry = summary["agents"][name]
+        fitted, wrappers = entry.get("fitted", {}), entry.get("wrappers", ())
+        episodes[name] = one._replace(decision_s=seconds, fitted=fitted, wrappers=wrappers)
     task = Task(summary["env"], {}, summary["slots"])
     bounds = bound.metrics["score"].tolist() if bound else None
     result = Comparison(task, summary["seeds"], episodes, bounds, summary.get("errors", {}), about)

@@ -4,13 +4,15 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import mec_baselines
-from mec_baselines.core.rollout import AgentError
-from mec_bench import entrants
+from mec_baselines.core.faults import AgentError
+from mec_bench.agent_names import split_names
 from mec_bench.comparison import Comparison
+from mec_bench.entrants import default_names, entrant, name_of
+from mec_bench.evaluating import evaluate
+from mec_bench.slot_log import SlotLog, joined_logs, require_room_for_log
 from mec_bench.task import Task
 from mec_gym.core.batch import require_room
 from mec_gym.core.memory import room_bytes
@@ -33,25 +35,30 @@ class Contest:
         slots: int | None,
         bound: bool,
         arguments: Mapping[str, Any],
+        log: bool = False,
     ) -> None:
         self.task = Task.of(env_id, arguments, slots)
         self.seeds, self.bound = _checked_seeds(seeds), bound
+        env, self.keeps_log = self.task.single(), log
+        self.system = env.unwrapped.system
         # The env holds a row for each seed, and a built-in agent another.
-        require_room(self.task.vector(1).system, len(self.seeds), "seeds", copies=2)
+        require_room(self.system, len(self.seeds), "seeds", copies=2)
         if bound:
             self.task.require_room_for_bound()
         if agents is None:
-            agents = entrants.default_names(self.task)
+            agents = default_names(env)
         elif isinstance(agents, str):
-            agents = entrants.split_names(agents)
-        named = agents.items() if isinstance(agents, Mapping) else [(_name(a), a) for a in agents]
-        self.players = [self._entrant(name, agent) for name, agent in named]
+            agents = split_names(agents)
+        named = agents.items() if isinstance(agents, Mapping) else [(name_of(a), a) for a in agents]
+        self.players = [entrant(agent, env)._replace(name=name) for name, agent in named]
         names = [player.name for player in self.players]
         if not names or len({*names, "bound"}) <= len(names):
             raise ValueError(f"agents need different names other than 'bound', got {names}")
+        if log:
+            require_room_for_log(self.system, len(names) * len(self.seeds) * self.task.slots)
 
     def run(self, progress: Progress | None = None) -> Comparison:
-        episodes, errors, bounds = {}, {}, None
+        episodes, errors, logs, bounds = {}, {}, {}, None
         each, done, label = len(self.seeds) * self.task.slots, 0, ""
 
         def advance(slots: int) -> None:
@@ -63,8 +70,11 @@ class Contest:
         for index, player in enumerate(self.players):
             label = player.name
             advance(0)
+            log = SlotLog(self.system) if self.keeps_log else None
             try:
-                episodes[label] = entrants.evaluate(self.task, player, self.seeds, advance)
+                episodes[label] = evaluate(self.task, player, self.seeds, advance, log)
+                if log:
+                    logs[label] = log.frame()
             except AgentError as error:
                 errors[label] = str(error)
             done = each * (index + 1)
@@ -75,7 +85,7 @@ class Contest:
                 bounds = self._bounds(advance)
             except (Exception, SystemExit) as error:  # The agents' results are kept.
                 errors[label] = f"{type(error).__name__}: {error}"
-        return Comparison(self.task, self.seeds, episodes, bounds, errors)
+        return Comparison(self.task, self.seeds, episodes, bounds, errors, log=joined_logs(logs))
 
     def _bounds(self, advance: Callable[[int], None]) -> list[float]:
         env, bounds = self.task.vector(1), []
@@ -86,11 +96,6 @@ class Contest:
                 bounds.append(value)
                 advance(self.task.slots)
         return bounds
-
-    def _entrant(self, name: str, agent: Any) -> entrants.Entrant:
-        if isinstance(agent, str | Path):
-            return entrants.entrant(str(agent), self.task)._replace(name=name)
-        return entrants.own_entrant(name, agent)
 
 
 def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:
@@ -103,12 +108,6 @@ def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:
     return chosen
 
 
-def _name(agent: Any) -> str:
-    if isinstance(agent, str | Path):
-        return str(agent)
-    return getattr(agent, "__name__", type(agent).__name__)
-
-
 def compare(
     env_id: str,
     agents: Agents = None,
@@ -116,11 +115,13 @@ def compare(
     seeds: int | Sequence[int] = 5,
     slots: int | None = None,
     bound: bool = True,
+    log: bool = False,
     **arguments: Any,
 ) -> Comparison:
     """Run agents on the same traffic. `arguments` are those of `gymnasium.make`.
 
     `agents` is a list, or a dict by name. Each is a name as on the command line, an object with
-    `predict`, or a class or function that makes one.
+    `predict`, a class or function that makes one, or any of these in `Wrapped`. With `log`, the
+    result keeps every slot, as `record` does.
     """
-    return Contest(env_id, agents, seeds, slots, bound, arguments).run()
+    return Contest(env_id, agents, seeds, slots, bound, arguments, log).run()

@@ -1,7 +1,7 @@
-"""From what a user calls an agent to something that can play."""
+"""From what a user calls an agent to something that can be built."""
 
 import inspect
-import re
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
@@ -9,109 +9,184 @@ from typing import Any, NamedTuple
 
 from mec_agents import store
 from mec_baselines import make_baseline
-from mec_baselines.core.rollout import AgentError, Episodes, play
+from mec_baselines.core.faults import described
 from mec_baselines.core.suite import suite_of
+from mec_bench.agent_names import AgentName, model_file, path_in
 from mec_bench.option_paths import anchored
-from mec_bench.task import Task, assignments
+from mec_bench.own.adapting import adapters
+from mec_bench.own.saved import load_model
+from mec_bench.own.wrappers import Wrapped, Wrapper, read_wrappers, wrap, wrapper_modules
+from mec_bench.task import assignments
 from mec_gym.core.config import checked
 from mec_gym.core.names import unknown
+from mec_gym.core.shell import system_of
+
+_OWN_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
 
 
 class Entrant(NamedTuple):
     name: str
     build: Callable[[Any], Any]  # From an environment.
-    batched: bool  # Otherwise it gets a single env and a new build for each seed.
-    files: tuple[Path, ...] = ()  # Those of its run folder.
-    module: str | None = None  # For a user's class, with the options that it is given.
-    options: Mapping[str, Any] = {}
+    is_built_in: bool = False
+    files: tuple[Path, ...] = ()  # Those of its run folder, or its model and its statistics.
+    modules: tuple[str, ...] = ()  # Those of a user's class and wrappers.
+    options: Mapping[str, Any] = {}  # What a user's class is given.
+    wrappers: Sequence[Wrapper] = ()
+    vecnormalize: Any = None
+    model_file: Path | None = None
+
+    @property
+    def batched(self) -> bool:
+        """Otherwise it gets a single env and a new build for each seed."""
+        return self.is_built_in and not self.wrappers and self.vecnormalize is None
 
 
-def split_names(text: str) -> list[str]:
-    """Split at commas. A bare OPTION=VALUE belongs to the agent before it."""
-    names: list[str] = []
-    for part in filter(None, map(str.strip, text.split(","))):
-        if names and ":" in names[-1] and re.fullmatch(r"\w+=[^:/]*", part):
-            names[-1] += f":{part}"
-        else:
-            names.append(part)
-    return names
-
-
-def default_names(task: Task) -> list[str]:
+def default_names(env: Any) -> list[str]:
     """The baselines that are quick, and the pretrained agents made for this configuration."""
-    names = [name for name, recipe in suite_of(task.system).agents.items() if recipe.default]
-    return names + list(store.shipped(task.vector(1)))
+    names = [name for name, recipe in suite_of(system_of(env)).agents.items() if recipe.default]
+    return names + list(store.shipped(env))
 
 
-def module_of(name: str) -> str | None:
-    """The module in a name of the form `module:Class`."""
-    head, *rest = name.split(":")
-    return head if rest and "=" not in rest[0] else None
+def name_of(agent: Any) -> str:
+    if isinstance(agent, Wrapped):
+        return name_of(agent.agent)
+    if isinstance(agent, str | Path):
+        return str(agent)
+    return getattr(agent, "__name__", type(agent).__name__)
 
 
-def entrant(name: str, task: Task, folder: Path = Path()) -> Entrant:
-    """Check a baseline, a pretrained agent, a run folder under `folder`, or a `module:Class`."""
-    recipes, (head, *rest) = suite_of(task.system).agents, name.split(":")
+def modules_of(name: str) -> list[str]:
+    """The user's modules that a name mentions, found without importing them."""
+    parts, wrappers = AgentName.of(name).without("wrappers")
+    return [*filter(None, [parts.module]), *wrapper_modules(wrappers or "")]
+
+
+def entrant(agent: Any, env: Any, folder: Path = Path()) -> Entrant:
+    """Check any agent that `compare` takes against a single env. Paths start from `folder`."""
+    player = _entrant(agent, env, folder)
+    if player.model_file is None:
+        return player
+    try:
+        wrapped, model = wrap(env, player.wrappers), player.build(env)
+        needed = adapters(
+            model, wrapped, player.vecnormalize, player.model_file, wrapped is not env
+        )
+    except Exception as error:  # A wrapper is the user's code.
+        cause = described(error).removeprefix("ValueError: ")
+        raise ValueError(f"agent {player.name}: {cause}") from error
+    found = [needed.statistics_file] if needed.statistics_file else []
+    return player._replace(files=tuple(dict.fromkeys([*player.files, *found])))
+
+
+def _entrant(agent: Any, env: Any, folder: Path) -> Entrant:
+    if isinstance(agent, Wrapped):
+        player = _entrant(agent.agent, env, folder)
+        if wrappers := read_wrappers(agent.wrappers):
+            player = player._replace(wrappers=wrappers)
+        if agent.vecnormalize is not None:
+            player = player._replace(vecnormalize=agent.vecnormalize)
+        return player
+    if isinstance(agent, str | Path):
+        return _named_entrant(str(agent), env, folder)
+    return _own_entrant(name_of(agent), agent, {})
+
+
+def _named_entrant(name: str, env: Any, folder: Path) -> Entrant:
+    parts = AgentName(name, []) if os.path.exists(folder / name) else AgentName.of(name)
+    recipes = suite_of(system_of(env)).agents
+    head, *rest = parts.target.split(":")
+    target = None
+    if parts.module and head not in recipes and not os.path.exists(folder / parts.target):
+        target = _imported(name, parts.target)
+    texts = {}
+    for option in _OWN_OPTIONS:
+        if not _has_parameter(target, option):
+            parts, texts[option] = parts.without(option)
     if head in recipes:
-        options = assignments(rest)
+        options = assignments([*rest, *parts.options])
         checked(recipes[head].options, options, f"{head} option")
-        return Entrant(name, lambda env: make_baseline(head, env, **options), True)
-    if name in store.NAMES or (folder / name).is_dir():
-        source = name if name in store.NAMES else (folder / name).absolute()
-        if name != "tuned":
-            store.load(source, task.vector(1))
-        own = () if name in store.NAMES else (store.RECORD, store.POLICY)
-        files = tuple(folder / name / file for file in own)
-        return Entrant(name, lambda env: store.load(source, env), True, files)
-    if module_of(name):
-        try:
-            target = resolve_name(f"{head}:{rest[0]}")
-        except (Exception, SystemExit) as error:  # Importing runs the user's code.
-            raise ValueError(
-                f"cannot load agent {name}: {type(error).__name__}: {error}"
-            ) from error
-        options = anchored(assignments(rest[1:]), folder)
-        player = own_entrant(name, target, options)
-        return player._replace(module=head, options=options)
-    if "/" in name or "\\" in name:
-        raise ValueError(f"agent {name}: there is no such run folder")
-    raise unknown("agent", head, [*recipes, *store.NAMES])
+        player = Entrant(name, lambda env: make_baseline(head, env, **options), True)
+    elif target is not None:
+        player = _own_entrant(name, target, anchored(assignments(parts.options), folder))
+        player = player._replace(modules=(head,))
+    else:
+        player = _stored_entrant(name, parts.target, env, folder, [*recipes, *store.NAMES])
+        for option in assignments(parts.options):
+            raise unknown(f"{parts.target} option", option, _OWN_OPTIONS)
+    return _with_own_options(player, texts.get("wrappers"), texts.get("vecnormalize"), folder)
 
 
-def own_entrant(name: str, target: Any, options: Mapping[str, Any] | None = None) -> Entrant:
+def _with_own_options(
+    player: Entrant, wrappers: str | None, vecnormalize: str | None, folder: Path
+) -> Entrant:
+    if wrappers is not None:
+        modules = (*player.modules, *wrapper_modules(wrappers))
+        player = player._replace(wrappers=read_wrappers(wrappers), modules=modules)
+    if vecnormalize is None:
+        return player
+    if vecnormalize.lower() == "false":
+        return player._replace(vecnormalize=False)
+    path = path_in(folder, vecnormalize)
+    if not path.is_file():
+        raise ValueError(f"agent {player.name}: there is no file {vecnormalize}")
+    return player._replace(vecnormalize=path, files=(*player.files, path))
+
+
+def _stored_entrant(name: str, target: str, env: Any, folder: Path, known: list[str]) -> Entrant:
+    """A pretrained agent, a run folder or a saved model."""
+    if target in store.NAMES:
+        if target != "tuned":
+            store.load(target, env)
+        return Entrant(name, lambda env: store.load(target, env), True)
+    path, file = path_in(folder, target).absolute(), model_file(folder, target)
+    if os.path.isdir(path) and (file is None or (path / store.RECORD).exists()):
+        store.load(path, env)
+        files = path / store.RECORD, path / store.POLICY
+        return Entrant(name, lambda env: store.load(path, env), True, files)
+    if file is not None:
+        model = load_model(file)
+        return Entrant(name, lambda env: model, files=(file,), model_file=file)
+    if "/" in target or "\\" in target or target.lower().endswith(".zip"):
+        raise ValueError(f"agent {target}: there is no such run folder or saved model")
+    raise unknown("agent", target, known)
+
+
+def _imported(name: str, target: str) -> Any:
+    try:
+        return resolve_name(target)
+    except (Exception, SystemExit) as error:  # Importing runs the user's code.
+        raise ValueError(f"cannot load agent {name}: {described(error)}") from error
+
+
+def _is_ready(target: Any) -> bool:
+    return hasattr(target, "predict") and not inspect.isclass(target)
+
+
+def _has_parameter(target: Any, name: str) -> bool:
+    if not callable(target) or _is_ready(target):
+        return False
+    return name in inspect.signature(target).parameters
+
+
+def declared_wrappers(agent: Any) -> list[Wrapper]:
+    """Those in an agent's or its class's attribute `wrappers`."""
+    named = getattr(agent, "wrappers", None)
+    return read_wrappers(named) if isinstance(named, list | tuple | str) else []
+
+
+def _own_entrant(name: str, target: Any, options: Mapping[str, Any]) -> Entrant:
     """An object with `predict`, or a class or function that makes one from the env or nothing."""
-    if hasattr(target, "predict") and not inspect.isclass(target):
-        return Entrant(name, lambda env: target, False)
+    player = Entrant(name, lambda env: target, options=options, wrappers=declared_wrappers(target))
+    if _is_ready(target):
+        return player
     if not callable(target) or (inspect.isclass(target) and not hasattr(target, "predict")):
         raise ValueError(f"agent {name} has no `predict` method")
-    given = dict(options or {})
-    open_ones = [p for p in inspect.signature(target).parameters.values() if p.name not in given]
+    open_ones = [p for p in inspect.signature(target).parameters.values() if p.name not in options]
     first = open_ones[0] if open_ones else None
     wants_env = first is not None and (
         first.name == "env"
         or (first.default is first.empty and first.kind is not first.VAR_KEYWORD)
     )
-    return Entrant(name, lambda env: target(*[env] * wants_env, **given), False)
-
-
-def build(player: Entrant, env: Any, seed: int) -> Any:
-    """Build the agent. A failure counts as the agent's, so that other results are kept."""
-    try:
-        agent = player.build(env)
-        inspect.signature(agent.predict)
-    except (Exception, SystemExit) as error:
-        raise AgentError(f"seed {seed}, before slot 0: {type(error).__name__}: {error}") from error
-    return agent
-
-
-def evaluate(
-    task: Task, player: Entrant, seeds: Sequence[int], progress: Callable[[int], Any] | None = None
-) -> Episodes:
-    """Play one episode per seed."""
-    if player.batched:
-        envs = task.vector(len(seeds))
-        return play(envs, build(player, envs, seeds[0]), seeds, task.slots, progress)
-    env = task.single()
-    return Episodes.join(
-        [play(env, build(player, env, seed), [seed], task.slots, progress) for seed in seeds]
-    )
+    if wants_env:
+        return player._replace(build=lambda env: target(env, **options))
+    return player._replace(build=lambda env: target(**options))

@@ -1,6 +1,6 @@
 """What a table must say beside an agent's score."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mec_baselines.core.rollout import Episodes
 from mec_bench.task import Task
@@ -32,6 +32,11 @@ def fitted_note(constants: Mapping[str, float]) -> str:
     """The constants as options that give the same agent without a search."""
     options = ":".join(f"{name}={value:.6g}" for name, value in constants.items())
     return f"fitted {options}" if options else ""
+
+
+def wrappers_note(wrappers: Sequence[str]) -> str:
+    """A wrapper can show an agent more than the others see, such as a forecast."""
+    return f"through {' + '.join(wrappers)}" if wrappers else ""
 
 
 def joined(*notes: str) -> str:

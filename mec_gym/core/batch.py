@@ -1,7 +1,7 @@
 """The engine: many episodes of one system, advanced by one kernel call."""
 
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -24,6 +24,7 @@ from mec_gym.core.randomness import fork
 from mec_gym.core.system import Model, System
 
 MAX_BATCH_ENTRIES = 400_000_000
+_NAN = "the action holds NaN"
 
 _CLOCK = np.dtype(
     [
@@ -107,8 +108,27 @@ def require_room(system: System[Any], count: int, what: str, copies: int = 1) ->
     require_memory(copies * count * row_bytes, f"{what}={count}")
 
 
+class Turn(NamedTuple):
+    """One step of a batch as the engine saw it, whatever wrappers made of it."""
+
+    keys: Array  # (env,) Tell the episodes' traffic apart.
+    slots: Array  # (env,) The number of the slot that was played.
+    values: Floats | None  # (env, entry) The slot before the decision.
+    decisions: Floats | None  # (env, entry)
+    infos: Floats  # (key, env)
+
+
+class Journal(NamedTuple):
+    """Set as a batch's `journal`, it gets a turn for each step. A copy of the batch has none."""
+
+    turns: list[Turn]
+    keeps_rows: bool  # Otherwise a turn's values and decisions are None.
+
+
 class Batch:
     """The changing state of `count` episodes."""
+
+    journal: Journal | None = None
 
     def __init__(self, system: System[Any], count: int, what: str = "num_envs") -> None:
         require_room(system, count, what)
@@ -125,6 +145,7 @@ class Batch:
     def restart(self, env: int, generator: np.random.Generator) -> None:
         """Give one episode new traffic. It starts at the next `begin` or `step`."""
         self.clocks[env] = (generator.bit_generator.random_raw(), 0, True, 0.0, 0.0, 0.0)
+        self.decisions[env] = 0.0
 
     def begin(self) -> tuple[Array, Floats]:
         """Start the restarted episodes and leave the others as they are."""
@@ -135,9 +156,21 @@ class Batch:
     def step(self, actions: Array) -> tuple[Array, Floats]:
         """Return new arrays: an observation per episode, and a row per `info` key."""
         observations, infos = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
-        if not self._advance(actions, observations, infos):
-            raise ValueError("the action holds NaN")
+        if self.journal is not None and len(actions):
+            self._advance_noted(self.journal, actions, observations, infos)
+        elif not self._advance(actions, observations, infos):
+            raise ValueError(_NAN)
         return observations, infos
+
+    def _advance_noted(
+        self, journal: Journal, actions: Array, observations: Array, infos: Floats
+    ) -> None:
+        keys, slots = self.clocks["key"].copy(), self.clocks["slot"].copy()
+        values = self.values.copy() if journal.keeps_rows else None
+        if not self._advance(actions, observations, infos):
+            raise ValueError(_NAN)
+        decisions = self.decisions.copy() if journal.keeps_rows else None
+        journal.turns.append(Turn(keys, slots, values, decisions, infos.copy()))
 
     def last_slot(self, env: int) -> Any:
         """An episode's state now, with the traffic of the slot that it has just played."""
@@ -157,7 +190,8 @@ class Batch:
         return partial(stepper.compile(signature), *fixed)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_advance"}
+        left_out = "_advance", "journal"
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
 
 def sample_traffic(system: System[Any], keys: Any, slots: Any) -> Floats:
@@ -169,8 +203,12 @@ def sample_traffic(system: System[Any], keys: Any, slots: Any) -> Floats:
     return batch.values
 
 
+def first_key(seed: int) -> int:
+    """The key of the episode that `reset(seed=seed)` starts."""
+    return seeding.np_random(seed)[0].bit_generator.random_raw()
+
+
 def episode_traffic(system: System[Any], seed: int, slots: int) -> Floats:
     """A row for each slot that an agent will meet after `reset(seed=seed)`."""
     require_room(system, slots, "slots")
-    key = seeding.np_random(seed)[0].bit_generator.random_raw()
-    return sample_traffic(system, key, np.arange(slots))
+    return sample_traffic(system, first_key(seed), np.arange(slots))

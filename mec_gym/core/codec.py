@@ -11,6 +11,9 @@ from mec_gym.core.layout import Array, Floats, named
 from mec_gym.core.observation import recover
 from mec_gym.core.system import Model, System
 
+# Added noise may take an observation this far outside [0, 1]. A normalised one goes further.
+_NOISE_MARGIN = 0.5
+
 
 @cache
 def _encoder(model: Model) -> Any:
@@ -38,8 +41,14 @@ def decode_rows(system: System[Any], observation: Any) -> Floats:
     """A row of physical values for one observation, or for each of a batch."""
     shape = (*np.shape(observation)[:-1], system.observation_size)
     batch = as_float32(observation, shape, "observation").reshape(-1, shape[-1])
-    if np.isnan(batch.max(initial=0.0)):
+    lowest, highest = batch.min(initial=0.0), batch.max(initial=0.0)
+    if np.isnan(highest):
         raise ValueError("the observation holds NaN")
+    if lowest < -_NOISE_MARGIN or highest > 1.0 + _NOISE_MARGIN:
+        raise ValueError(
+            f"the observation runs from {lowest:.3g} to {highest:.3g}, and the env's own lies in "
+            "[0, 1]: if a wrapper normalises it, build the agent from the wrapped env"
+        )
     return recover(system.coding, system.initial, batch)
 
 

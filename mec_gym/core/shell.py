@@ -17,6 +17,10 @@ from mec_gym.core.system import System
 RENDER_MODES = ["rgb_array", "ansi"]
 
 
+class _NoFrameskipError(TypeError, ValueError):
+    """TorchRL offers every env that argument, and leaves it out only on Python's own error."""
+
+
 class Shell:
     """A batch of episodes behind Gymnasium's spaces."""
 
@@ -27,6 +31,8 @@ class Shell:
         render_mode: str | None,
         arguments: Mapping[str, Any],
     ) -> None:
+        if "frameskip" in arguments:
+            raise _NoFrameskipError("got an unexpected keyword argument 'frameskip'")
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
@@ -47,7 +53,7 @@ class Shell:
 
     @property
     def last_decision(self) -> Any:
-        """The feasible decision that the last action stood for."""
+        """The feasible decision that the last action stood for. All zeros after a reset."""
         return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
 
     def _boxes(self) -> tuple[spaces.Box, spaces.Box]:

@@ -44,12 +44,12 @@ class MecVectorEnv(Shell, VectorEnv):
             None if unlimited else _whole("max_episode_steps", max_episode_steps)
         )
         try:
-            self._mode = AutoresetMode(autoreset_mode)
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         super().__init__(system, (self.num_envs,), render_mode, arguments)
-        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = self._boxes()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -94,7 +94,7 @@ class MecVectorEnv(Shell, VectorEnv):
         rewards = infos[self.batch.score_index] * self.system.reward_per_score
         truncated = self.batch.clocks["slot"] >= (self.max_episode_steps or np.inf)
         info = self._info(infos, np.ones(self.num_envs, dtype=bool))
-        if self._mode is not AutoresetMode.SAME_STEP:
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
         elif truncated.any():
             final = np.full(self.num_envs, None, dtype=object)
@@ -112,7 +112,7 @@ class MecVectorEnv(Shell, VectorEnv):
         return tuple(map(self._frame, range(self.num_envs))) if self.render_mode else None
 
     def _restart_ended(self, actions: Array) -> None:
-        if self._mode is AutoresetMode.DISABLED:
+        if self.autoreset_mode is AutoresetMode.DISABLED:
             raise ValueError("an episode has ended; reset it with options={'reset_mask': ...}")
         # The kernel would refuse NaN only after the restart had used up a key.
         if np.isnan(actions[~self._ended]).any():

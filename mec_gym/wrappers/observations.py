@@ -10,32 +10,67 @@ from gymnasium.utils import RecordConstructorArgs
 from mec_gym.core.batch import sample_traffic
 from mec_gym.core.codec import decode
 from mec_gym.core.inputs import FORECAST_STREAM
+from mec_gym.core.layers import layer_with, observed_spans, rescales
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.observation import coded, recover
 from mec_gym.core.randomness import fork, normal
 from mec_gym.core.shell import system_of
 
 _BLOCK_SLOTS = 128
+# A model saves its spaces. No shape tells a forecast's error, so the space carries the arguments.
+FORECAST_MARK = "mec_gym_forecast"
+
+
+def keep_mark(inner: spaces.Space, outer: spaces.Space) -> None:
+    """For a wrapper that passes a forecast on in a space of its own."""
+    if hasattr(inner, FORECAST_MARK):
+        setattr(outer, FORECAST_MARK, getattr(inner, FORECAST_MARK))
 
 
 class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
-    """The observed fields by name, in physical units. A scalar has the shape (1,)."""
+    """The observed fields by name, in physical units. A scalar has the shape (1,).
+
+    Over `Forecast` it also has `harvest_forecast` and `price_forecast`, with a row per future slot.
+    """
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._system, parts = system_of(env), dict[str, spaces.Space]()
-        for name, (base, shift, scale, bend) in self._system.codings.items():
-            low, high = -np.inf if base else shift, np.inf if bend else shift + scale
-            parts[name] = spaces.Box(low, high, self._system.slot.shapes[name] or (1,), np.float32)
+        if rescales(env):
+            raise ValueError(
+                "DictObservation gives physical units, so it cannot follow a rescaling"
+            )
+        self._system = system = system_of(env)
+        self._fields, self._forecaster = (
+            list(observed_spans(env)),
+            layer_with(env, "forecast_shapes"),
+        )
+        self._entries = np.r_[tuple(system.slot.spans[name] for name in self._fields)]
+        parts = {name: self._space(name, system.slot.shapes[name] or (1,)) for name in self._fields}
+        ahead = self._forecaster.forecast_shapes if self._forecaster else {}
+        parts |= {f"{name}_forecast": self._space(name, shape) for name, shape in ahead.items()}
+        size = len(self._entries) + sum(map(math.prod, ahead.values()))
+        if env.observation_space.shape != (size,):
+            raise ValueError(
+                f"DictObservation has names for {size} numbers, not for {env.observation_space}"
+            )
         self.observation_space = spaces.Dict(parts)
+        keep_mark(env.observation_space, self.observation_space)
 
     def observation(self, observation: Array) -> dict[str, Array]:
-        slot = decode(self._system, observation)
-        return {
-            name: np.array(getattr(slot, name), np.float32, ndmin=1)
-            for name in self._system.codings
-        }
+        whole = np.zeros(self._system.observation_size, np.float32)
+        whole[self._entries] = observation[: len(self._entries)]
+        slot = decode(self._system, whole)
+        values = {name: getattr(slot, name) for name in self._fields}
+        if self._forecaster:
+            ahead = self._forecaster.forecast(observation)
+            values |= {f"{name}_forecast": rows for name, rows in ahead.items()}
+        return {name: np.array(value, np.float32, ndmin=1) for name, value in values.items()}
+
+    def _space(self, name: str, shape: tuple[int, ...]) -> spaces.Space:
+        base, shift, scale, bend = self._system.codings[name]
+        low, high = -np.inf if base else shift, np.inf if bend else shift + scale
+        return spaces.Box(low, high, shape, np.float32)
 
 
 class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
@@ -60,8 +95,11 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         self._coding = np.ascontiguousarray(system.coding[:, self._entries])
         self._slots, self._spread = slots, math.sqrt(math.log1p(error**2))
         self._block_of, self._block = (-1, -1), np.empty(0)
-        size = env.observation_space.shape[0] + slots * len(self._entries)
-        self.observation_space = spaces.Box(0.0, 1.0, (size,), np.float32)
+        self.forecast_shapes = {name: (slots, *system.slot.shapes[name]) for name in self._fields}
+        inner, added = env.observation_space, np.zeros(slots * len(self._entries), np.float32)
+        low, high = np.append(inner.low, added), np.append(inner.high, added + 1)
+        self.observation_space = spaces.Box(low, high, dtype=np.float32)
+        setattr(self.observation_space, FORECAST_MARK, {"slots": slots, "error": error})
 
     def observation(self, observation: Array) -> Array:
         clock = self.unwrapped.batch.clocks[0]  # type: ignore[attr-defined]

@@ -1,41 +1,37 @@
 """A system as a PettingZoo parallel environment, with one agent per device."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
-from mec_gym.core.action import as_float32
-from mec_gym.core.layout import Array, Ints, Layout
+from mec_gym.core.layout import Array
 from mec_gym.core.registry import system_class
 from mec_gym.core.shell import RENDER_MODES, system_of
 from mec_gym.core.system import System
-
-
-def _entries(layout: Layout, names: Iterable[str], devices: int) -> Ints:
-    """A row per device: its own slice of each field with a device axis, and all of the others."""
-    columns, positions = [], np.arange(layout.size)
-    for name in names:
-        entries, axes = layout.field(positions, name), layout.axes[name]
-        if "device" in axes:
-            columns.append(np.moveaxis(entries, axes.index("device"), 0).reshape(devices, -1))
-        else:
-            columns.append(np.tile(entries.ravel(), (devices, 1)))
-    return np.hstack(columns)
+from mec_gym.wrappers.device_actions import BoxActions, DiscreteActions, device_entries
 
 
 class DeviceAgents(ParallelEnv):
     """Each device sees its own fields and the shared ones, and is paid minus its own cost.
 
-    Every device proposes a value for each shared amount. A subcarrier's power is its owner's
-    proposal, and a server's clock is the mean proposal. An overspend penalty is split evenly.
+    An overspend penalty is split evenly. With `discrete`, an action is one number, and each `info`
+    has an `action_mask`.
     """
 
-    def __init__(self, env_id: str, **arguments: Any) -> None:
+    def __init__(
+        self,
+        env_id: str,
+        *,
+        agent_name: str = "device",
+        discrete: bool = False,
+        levels: int = 5,
+        **arguments: Any,
+    ) -> None:
         if system_class(env_id).device_cost is System.device_cost:
             raise ValueError(f"{env_id} has no per-device agents")
         self.central: Any = gymnasium.make(env_id, **arguments)
@@ -46,32 +42,29 @@ class DeviceAgents(ParallelEnv):
             self.central.observation_space,
         )
         devices = system.sizes["device"]
-        self.possible_agents = [f"device_{index}" for index in range(devices)]
+        self.possible_agents = names = [f"{agent_name}_{index}" for index in range(devices)]
         self.agents: list[str] = []
-        self._seen = _entries(system.slot, system.codings, devices)
-        self._set = _entries(system.action, system.action.spans, devices)
-        names = self.possible_agents
+        self._seen = device_entries(system.slot, system.codings, devices)
+        self._actions = DiscreteActions(system, levels) if discrete else BoxActions(system)
         self.observation_spaces = {
-            n: Box(0.0, 1.0, self._seen.shape[1:], np.float32) for n in names
+            name: Box(0.0, 1.0, self._seen.shape[1:], np.float32) for name in names
         }
-        self.action_spaces = {n: Box(-1.0, 1.0, self._set.shape[1:], np.float32) for n in names}
+        self.action_spaces = {name: self._actions.space() for name in names}
 
-    def observation_space(self, agent: str) -> Box:
-        return self.observation_spaces[agent]  # type: ignore[return-value]
+    def observation_space(self, agent: str) -> Space:
+        return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
-        return self.action_spaces[agent]  # type: ignore[return-value]
+    def action_space(self, agent: str) -> Space:
+        return self.action_spaces[agent]
 
     def split(self, action: Array) -> dict[str, Array]:
         """The agents' actions that make up one action of the central environment."""
-        return self._by_agent(np.asarray(action, np.float32)[self._set])
+        return self._by_agent(self._actions.split(np.asarray(action, np.float32)))
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self._observation, info = self.central.reset(seed=seed)
         self.agents = list(self.possible_agents)
-        return self._by_agent(self._observation[self._seen]), {
-            name: dict(info) for name in self.agents
-        }
+        return self._by_agent(self._observation[self._seen]), self._infos(info)
 
     def step(self, actions: Mapping[str, Array]) -> Any:
         if not self.agents:
@@ -79,7 +72,8 @@ class DeviceAgents(ParallelEnv):
         if set(actions) != set(self.agents):
             odd = sorted(map(str, set(actions) ^ set(self.agents)))
             raise ValueError(f"every agent needs exactly one action; check {', '.join(odd[:5])}")
-        self._observation, _, _, truncated, info = self.central.step(self._joined(actions))
+        joined = self._actions.join({name: actions[name] for name in self.agents})
+        self._observation, _, _, truncated, info = self.central.step(joined)
         system, inner, names = self._system, self.central.unwrapped, self.agents
         slot, decision = inner.batch.last_slot(0), inner.last_decision
         costs = np.array(
@@ -94,7 +88,7 @@ class DeviceAgents(ParallelEnv):
             self._by_agent(rewards.tolist()),
             dict.fromkeys(names, False),
             dict.fromkeys(names, truncated),
-            {name: dict(info) for name in names},
+            self._infos(info),
         )
 
     def state(self) -> Array:
@@ -110,15 +104,8 @@ class DeviceAgents(ParallelEnv):
     def _by_agent(self, rows: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, rows, strict=True))
 
-    def _joined(self, actions: Mapping[str, Array]) -> Array:
-        shape, layout, entries = self._set.shape[1:], self._system.action, self._set.ravel()
-        rows = np.array(
-            [as_float32(actions[n], shape, f"action of {n}") for n in self.agents]
-        ).clip(-1, 1)
-        if np.isnan(rows).any():
-            raise ValueError("an action holds NaN")
-        joined = np.bincount(entries, rows.ravel()) / np.bincount(entries)
-        for part, scores in self._system.set_by_winner.items():
-            columns = np.isin(self._set[0], np.r_[layout.spans[part]]).nonzero()[0]
-            joined[layout.spans[part]] = rows[layout.field(joined, scores).argmax(axis=1), columns]
-        return joined.astype(np.float32)
+    def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        if isinstance(self._actions, BoxActions):
+            return {name: dict(info) for name in self.possible_agents}
+        masks = self._actions.masks(self.central.unwrapped.batch.values[0])
+        return self._by_agent([info | {"action_mask": mask} for mask in masks])

@@ -10,7 +10,7 @@ from scipy import stats
 import mec_bench
 from helpers import BUILT_IN, ROOT, run_command
 from mec_bench import cli
-from mec_bench.entrants import split_names
+from mec_bench.agent_names import split_names
 from mec_bench.speed import measure
 from mec_bench.task import assignments
 

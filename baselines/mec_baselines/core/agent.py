@@ -1,5 +1,6 @@
 """A rule behind Stable-Baselines3's `predict`."""
 
+import math
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 from mec_baselines.core.rows import RowKernel, Rule
 from mec_gym.core.codec import decode_rows, encode_rows
 from mec_gym.core.config import Seed, Settings, argument
+from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.randomness import fork
 from mec_gym.core.system import System
@@ -36,6 +38,9 @@ class Baseline:
 
     `state` holds the rule's memory and its random stream. The stream starts from `seed` and the
     episode's first observation, so episodes get independent choices that still repeat exactly.
+
+    `metrics` reports the memory's fields in `counters`. With a `battery_target_j`, it also reports
+    the virtual queue of an algorithm that steers each battery to that level.
     """
 
     batched = True
@@ -49,6 +54,7 @@ class Baseline:
         *,
         initial: Mapping[str, float] | None = None,
         counters: tuple[str, ...] = (),
+        battery_target_j: float | None = None,
         seed: int | None = None,
         allocates: bool = True,
     ) -> None:
@@ -56,9 +62,13 @@ class Baseline:
         # `make_baseline` fills these with every option's value, and with those that `fit` chose.
         self.options: dict[str, Any] = {}
         self.fitted: dict[str, float] = {}
+        self.own_observation = OwnObservation()
         self.memory = Layout(memory, system.sizes)
         self._rule = RowKernel(system, rule, self.memory, system.decision, allocates)
-        self._initial = np.zeros(self.memory.size)
+        self._target_j = battery_target_j
+        # The batteries' queues follow the rule's own fields in a row of memory.
+        batteries = 0 if battery_target_j is None else math.prod(system.slot.shapes["battery"])
+        self._initial = np.zeros(self.memory.size + batteries)
         for name, value in (initial or {}).items():
             self._initial[self.memory.spans[name]] = value
         self._counters, self._seed = counters, seed
@@ -71,8 +81,12 @@ class Baseline:
         deterministic: bool = True,
     ) -> tuple[Array, State]:
         """Return the action and the next state. The given state is left as it was."""
+        observation = self.own_observation(observation)
         slots = decode_rows(self.system, observation)
         memory, streams = self._resume(observation, len(slots), state, episode_start)
+        if self._target_j is not None:
+            battery_j = slots[:, self.system.slot.spans["battery"]]
+            memory[:, self.memory.size :] = battery_j - self._target_j
         decisions = self.decide(slots, memory, streams)
         actions = encode_rows(self.system, slots, decisions)
         if self._seed is not None:
@@ -84,18 +98,21 @@ class Baseline:
         return self._rule(self.knobs, slots, memory, streams)
 
     def metrics(self, state: State) -> dict[str, Floats]:
-        """What the agent itself has to report about its last decision, for each env."""
-        return {name: self.memory.field(state[0], name) for name in self._counters}
+        """The agent's virtual queues and counters after its last decision, with a row per env."""
+        own = {name: self.memory.field(state[0], name) for name in self._counters}
+        if self._target_j is not None:
+            own["battery_queue"] = state[0][:, self.memory.size :]
+        return own
 
     def _resume(
         self, observation: Array, count: int, state: State | None, episode_start: Array | None
     ) -> tuple[Floats, Array]:
         if state is None:
-            memory, streams = np.empty((count, self.memory.size)), np.zeros(count, np.uint64)
+            memory, streams = np.empty((count, self._initial.size)), np.zeros(count, np.uint64)
             episode_start = np.ones(count, dtype=bool)
         else:
             memory, streams = np.array(state[0], np.float64), np.array(state[1], np.uint64)
-            if memory.shape != (count, self.memory.size) or streams.shape != (count,):
+            if memory.shape != (count, self._initial.size) or streams.shape != (count,):
                 raise ValueError("the state comes from another agent or another number of envs")
         if episode_start is not None and np.count_nonzero(episode_start):
             fresh = np.flatnonzero(np.broadcast_to(episode_start, count))

@@ -1,20 +1,17 @@
 """Play episodes and add up what they give."""
 
-import inspect
-import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mec_baselines.core.agent import Baseline
+from mec_baselines.core.playing import PlayedSlot, played_slots
 from mec_gym.core.layout import Floats
 
 CURVE_POINTS = 250
-
-
-class AgentError(RuntimeError):
-    """An agent raised, or gave an action that the environment refused."""
 
 
 class Episodes(NamedTuple):
@@ -25,23 +22,50 @@ class Episodes(NamedTuple):
     ends: list[int]  # The number of slots played at each stretch's end.
     decision_s: float
     fitted: Mapping[str, float] = {}  # The constants that the agent's option `fit` chose.
+    wrappers: Sequence[str] = ()  # Those that it played through, innermost first.
 
     @classmethod
     def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
         """Put the seeds of several plays together."""
-        return cls(
-            {
-                name: np.concatenate([part.metrics[name] for part in parts])
-                for name in parts[0].metrics
-            },
-            {
-                name: np.concatenate([part.curves[name] for part in parts])
-                for name in parts[0].curves
-            },
-            parts[0].ends,
-            float(np.mean([part.decision_s for part in parts])),
-            parts[0].fitted,
+        return parts[0]._replace(
+            metrics=_joined([part.metrics for part in parts]),
+            curves=_joined([part.curves for part in parts]),
+            decision_s=float(np.mean([part.decision_s for part in parts])),
         )
+
+
+def _joined(tables: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    """Without any metric that an agent reports on some seeds only."""
+    names = [name for name in tables[0] if all(name in table for table in tables)]
+    return {name: np.concatenate([table[name] for table in tables]) for name in names}
+
+
+class _OwnSums:
+    """An agent's metric counts as its mean over the nodes, in the slots where that is finite."""
+
+    def __init__(self, points: int, count: int) -> None:
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros((points, count)))
+        self._slots: dict[str, Floats] = defaultdict(lambda: np.zeros((points, count)))
+
+    def add(self, point: int, own: Mapping[str, Floats]) -> None:
+        for name, rows in own.items():
+            means = rows.sum(axis=1) / rows.shape[1]
+            is_finite = np.isfinite(means)
+            self._sums[name][point] += np.where(is_finite, means, 0.0)
+            self._slots[name][point] += is_finite
+
+    def metrics(self) -> dict[str, Floats]:
+        slots = {name: counts.sum(axis=0) for name, counts in self._slots.items()}
+        return {name: _total(self._sums[name]) / slots[name] for name in slots if slots[name].all()}
+
+    def curves(self) -> dict[str, Floats]:
+        with np.errstate(invalid="ignore"):
+            return {name: (self._sums[name] / self._slots[name]).T for name in self.metrics()}
+
+
+def _total(sums: Floats) -> Floats:
+    """A running sum adds in the same order for any number of seeds."""
+    return sums.cumsum(axis=0)[-1]
 
 
 def play(
@@ -50,44 +74,30 @@ def play(
     seeds: Sequence[int],
     slots: int,
     progress: Callable[[int], Any] | None = None,
+    watch: Callable[[PlayedSlot], Any] | None = None,
 ) -> Episodes:
     """Play `slots` slots on a vector env with one sub-env per seed, or on a single env."""
-    count, single = len(seeds), not hasattr(env, "num_envs")
-    accepted = inspect.signature(agent.predict).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    count, names = len(seeds), env.unwrapped.batch.info_keys
     ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:]
-    observation, _ = env.reset(seed=seeds[0] if single else list(seeds))
-    state, starts, seconds, point = None, np.ones(count, dtype=bool), [], 0
-    for slot in range(slots):
-        offered = {"state": state, "episode_start": starts, "deterministic": True}
-        options = {name: offered[name] for name in offered if takes_all or name in accepted}
-        try:
-            began = time.perf_counter()
-            answer = agent.predict(observation, **options)
-            seconds.append(time.perf_counter() - began)
-            action, state = answer if isinstance(answer, tuple) else (answer, None)
-            observation, *_, info = env.step(action)
-        except (Exception, SystemExit) as error:
-            where = f"seed {seeds[0]}" if count == 1 else f"seeds {list(seeds)}"
-            raise AgentError(f"{where}, slot {slot}: {type(error).__name__}: {error}") from error
-        starts = np.zeros(count, dtype=bool)
-        own = agent.metrics(state) if isinstance(agent, Baseline) else {}
-        values = info | ({name: own[name][0] for name in own} if single else own)
-        if not slot:
-            names = [name for name in values if name[0] != "_"]
-            sums = np.zeros((len(ends), len(names), count))
-        sums[point] += np.array([values[name] for name in names]).reshape(-1, count)
-        if slot + 1 == ends[point]:
-            if progress:
-                progress(count * (slot + 1 - (ends[point - 1] if point else 0)))
-            point += 1
     lengths = np.diff(ends, prepend=0)
+    sums, own = np.zeros((len(ends), len(names), count)), _OwnSums(len(ends), count)
+    seconds, point = 0.0, 0
+    with closing(played_slots(env, agent, seeds, slots, watch is not None)) as episode:
+        for slot, played in enumerate(episode):
+            sums[point] += played.turn.infos
+            own.add(point, played.own)
+            if slot or slots == 1:  # The first call may compile.
+                seconds += played.seconds
+            if watch:
+                watch(played)
+            if slot + 1 == ends[point]:
+                if progress:
+                    progress(count * lengths[point])
+                point += 1
     return Episodes(
-        # A running sum adds in the same order for any number of seeds.
-        metrics=dict(zip(names, sums.cumsum(axis=0)[-1] / slots, strict=True)),
-        curves=dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True)),
+        metrics=dict(zip(names, _total(sums) / slots, strict=True)) | own.metrics(),
+        curves=dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True)) | own.curves(),
         ends=ends.tolist(),
-        # The first call may compile.
-        decision_s=float(np.mean(seconds[1:] or seconds)) / count,
+        decision_s=seconds / max(slots - 1, 1) / count,
         fitted=agent.fitted if isinstance(agent, Baseline) else {},
     )

@@ -10,6 +10,7 @@ from mec_baselines.core.fitting import LONGEST_TUNING, Search, best_constants
 from mec_baselines.core.guide import Guide
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.config import Settings, checked
+from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
@@ -35,7 +36,7 @@ class Suite(NamedTuple):
     agents: Mapping[str, Recipe]
     bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
     guide: Guide | None = None
-    counters: tuple[str, ...] = ()  # The metrics that agents report about themselves.
+    counters: tuple[str, ...] = ()  # The virtual queues and counters that its agents report.
     # From the system, the least memory that the bound takes per slot, beyond the traffic itself.
     bound_bytes: Callable[[Any], int] = lambda system: 0
 
@@ -67,6 +68,7 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):
         agent.options, agent.fitted = settled.model_dump(), fitted
+        agent.own_observation = OwnObservation(env)
     return agent
 
 

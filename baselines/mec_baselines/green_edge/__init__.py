@@ -29,5 +29,5 @@ SUITE = Suite(
     bound=bound,
     bound_bytes=dual_bytes,
     guide=GUIDE,
-    counters=("repaired", "mip_gap", "p2_objective"),
+    counters=("battery_queue", "repaired", "mip_gap", "p2_objective"),
 )

@@ -45,8 +45,16 @@ class _Rounded(Baseline):
     """Hands a program's solution to a rounding rule."""
 
     def __init__(self, rounding: Rule, counter: str, system: GreenEdge, options: Any) -> None:
-        counters = counter, "p2_objective"
-        super().__init__(system, rounding, options.V, Memory, counters=counters, seed=options.seed)
+        # The drift is that of the batteries themselves, with no level to steer to.
+        super().__init__(
+            system,
+            rounding,
+            options.V,
+            Memory,
+            counters=(counter, "p2_objective"),
+            battery_target_j=0.0,
+            seed=options.seed,
+        )
         self._programs, self._leader = Programs(system, options.V), None
         if options.same_states:
             self._leader = Jtoes(dependent, system, JtoesOptions(V=options.V))

@@ -28,4 +28,5 @@ SUITE = Suite(
     bound=bound,
     bound_bytes=dual_bytes,
     guide=GUIDE,
+    counters=tsem.Memory._fields,
 )

@@ -93,7 +93,8 @@ def fgssc(
 
 
 def make_lassc(system: HybridEnergy, options: AdmissionOptions) -> Baseline:
-    return Baseline(system, lassc, knobs_for(system, options.V, 0.0), Memory)
+    knobs = knobs_for(system, options.V, 0.0)
+    return Baseline(system, lassc, knobs, Memory, counters=("admission_queue",))
 
 
 def make_fgssc(system: HybridEnergy, _: Any) -> Baseline:

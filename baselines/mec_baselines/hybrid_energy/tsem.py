@@ -95,6 +95,5 @@ def knobs_for(system: HybridEnergy, V: Any, budget_weight: Any) -> Knobs:
 
 
 def make_tsem(system: HybridEnergy, options: TsemOptions) -> Baseline:
-    return Baseline(
-        system, tsem, knobs_for(system, options.V, options.budget_weight), Memory, allocates=False
-    )
+    knobs = knobs_for(system, options.V, options.budget_weight)
+    return Baseline(system, tsem, knobs, Memory, counters=Memory._fields, allocates=False)

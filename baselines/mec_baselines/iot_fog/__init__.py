@@ -21,5 +21,5 @@ SUITE = Suite(
     bound=bound,
     bound_bytes=dual_bytes,
     guide=GUIDE,
-    counters=("newton_failed",),
+    counters=("battery_queue", "newton_failed"),
 )

@@ -45,8 +45,15 @@ class Lyapunov(Baseline):
     """The virtual queue B = battery - χ prices a joule at -B / ν."""
 
     def __init__(self, system: IoTFog, method: Method, options: Any) -> None:
-        counters = ("newton_failed",)
-        super().__init__(system, alternate, method, Prices, counters=counters, seed=options.seed)
+        super().__init__(
+            system,
+            alternate,
+            method,
+            Prices,
+            counters=("newton_failed",),
+            battery_target_j=options.chi_j,
+            seed=options.seed,
+        )
         self._V, self._chi_j = options.V, options.chi_j
         self._lowest = -math.inf if options.negative_prices else 0.0
 

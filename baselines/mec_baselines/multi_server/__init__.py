@@ -10,7 +10,7 @@ SUITE = Suite(
     agents={
         "lyapunov": Recipe(
             "Algorithm 1",
-            lambda system, options: Baseline(system, rules.lyapunov, (options.V, options.theta_j)),
+            rules.make_lyapunov,
             rules.LyapunovOptions,
             settle=rules.settle,
             search=rules.SEARCH,
@@ -36,4 +36,5 @@ SUITE = Suite(
     bound=bound,
     bound_bytes=bound_bytes,
     guide=rules.GUIDE,
+    counters=("battery_queue",),
 )

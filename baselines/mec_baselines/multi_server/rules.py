@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.agent import filled_in
+from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule
 from mec_gym.core.action import fits
@@ -79,6 +79,11 @@ def lyapunov(
             decision.option[device] = LOCAL
         else:
             decision.option[device] = cheapest(params, slot, device, shadow, 0, slot.price.size + 1)
+
+
+def make_lyapunov(system: MultiServer, options: LyapunovOptions) -> Baseline:
+    knobs = options.V, options.theta_j
+    return Baseline(system, lyapunov, knobs, battery_target_j=options.theta_j)
 
 
 @jitable

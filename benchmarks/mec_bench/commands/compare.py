@@ -14,7 +14,10 @@ def compare(
     env: shared.Env,
     agents: Annotated[
         str | None,
-        typer.Option(help="Names, NAME:OPTION=VALUE, run folders or module:Class, with commas."),
+        typer.Option(
+            help="Names, NAME:OPTION=VALUE, run folders, saved models (.zip) or module:Class, "
+            "with commas."
+        ),
     ] = None,
     seeds: Annotated[int, typer.Option(help="Episodes, with the reset seeds 0, 1 and so on.")] = 5,
     slots: shared.Slots = None,
@@ -23,16 +26,20 @@ def compare(
     bound: Annotated[bool, typer.Option(help="Compute the hindsight bound.")] = True,
     json: shared.Json = False,
     out: Annotated[Path | None, typer.Option(help="Write JSON, CSV and a picture here.")] = None,
+    log: Annotated[
+        bool, typer.Option("--log", help="Write each slot to compare-log.csv, in --out or here.")
+    ] = False,
 ) -> None:
     """Run agents on the same traffic, and show how far each is from the bound."""
     from mec_bench.contest import Contest
     from mec_bench.output.folder import prepare_folder
 
-    contest = Contest(env, agents, seeds, slots, bound, shared.env_arguments(scenario, settings))
-    if out:
-        prepare_folder(out)
-    # What a user's agent prints must not end up in the JSON.
+    arguments = shared.env_arguments(scenario, settings)
+    # What a user's code prints must not end up in the JSON.
     with shared.progress_bar() as progress, redirect_stdout(sys.stderr):
+        contest = Contest(env, agents, seeds, slots, bound, arguments, log)
+        if out or log:
+            prepare_folder(out or Path())
         result = contest.run(progress)
     if json:
         shared.print_json(result.to_json())
@@ -40,7 +47,8 @@ def compare(
         shared.print_table(*result.table())
     if out:
         result.save(out)
-    shared.finish(
-        f"the bound, {error}" if name == "bound" else f"agent {name}, {error}"
-        for name, error in result.errors.items()
-    )
+    elif result.log is not None:
+        from mec_bench.comparison_files import save_log
+
+        save_log(result.log, Path())
+    shared.finish(result.failures())

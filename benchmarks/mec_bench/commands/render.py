@@ -26,8 +26,9 @@ def render(
     from PIL import Image
 
     from mec_baselines import baseline_names
-    from mec_baselines.core.rollout import AgentError, play
-    from mec_bench.entrants import build, entrant
+    from mec_baselines.core.faults import AgentError
+    from mec_bench.entrants import entrant
+    from mec_bench.evaluating import seat
     from mec_bench.output.folder import prepare_folder, replace_file, staging
     from mec_bench.task import Task
 
@@ -40,11 +41,11 @@ def render(
     if not 1 <= slots <= _MOST_FRAMES:
         raise ValueError(f"slots must be from 1 to {_MOST_FRAMES:,}, got {slots}")
     task = Task.of(env, shared.env_arguments(scenario, settings), None)
-    player = entrant(agent or baseline_names(env)[0], task)
+    player = entrant(agent or baseline_names(env)[0], task.single())
     prepare_folder(out.parent)
     recorder: Any = RenderCollection(task.single(render_mode="rgb_array"))
     try:
-        play(recorder, build(player, recorder, seed), [seed], slots)
+        seat(player, recorder, seed).play([seed], slots)
     except AgentError as error:
         shared.finish([f"agent {player.name}, {error}"])
     first, *rest = (Image.fromarray(frame) for frame in recorder.frame_list[1:])

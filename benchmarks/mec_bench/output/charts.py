@@ -14,7 +14,7 @@ from mec_bench.study.results import Result
 from mec_bench.study.schema import Plot
 
 # Figures with more panels cannot be read. The tables still hold every point.
-_MOST_PANELS = 12
+MOST_PANELS = 12
 _PREFIXES = {"running": "running mean ", "total": "total "}
 
 
@@ -22,7 +22,7 @@ def describe(place: dict[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in place.items())
 
 
-def _position(value: Any) -> float | None:
+def position(value: Any) -> float | None:
     """A number, or the middle of a range."""
     values = value if isinstance(value, list) else [value]
     numeric = values and all(type(one) in (int, float) for one in values)
@@ -42,7 +42,7 @@ class Chart:
     def add(self, result: Result) -> None:
         plot, on_grid = self.plot, self.plot.kind == "grid"
         panel = describe({k: v for k, v in result.place.items() if k != self.x_key or not on_grid})
-        if panel not in self.lines and len(self.lines) == _MOST_PANELS:
+        if panel not in self.lines and len(self.lines) == MOST_PANELS:
             return
         self.systems[panel] = result.about
         self.envs.add(result.task.env_id)
@@ -81,6 +81,8 @@ class Chart:
                 self._draw_grid(axes, about, lines, styles)
             else:
                 figures.bars(axes, {name: line[0][1] for name, line in lines.items()}, styles)
+            if not lines:
+                figures.say_missing(axes, plot.y)
             label = figures.metric_label(about, plot.y)
             label = _PREFIXES.get(plot.kind, "") + label.removesuffix(
                 " per slot" * (plot.kind == "total")
@@ -95,7 +97,7 @@ class Chart:
         return figure
 
     def _draw_grid(self, axes: Any, about: About, lines: Any, styles: dict[str, Any]) -> None:
-        labels = {str(x): _position(x) for line in lines.values() for x, _ in line}
+        labels = {str(x): position(x) for line in lines.values() for x, _ in line}
         numbers: list[Any] = list(labels.values())
         if None in numbers or len(set(numbers)) < len(numbers):
             labels = dict(zip(labels, range(len(labels)), strict=True))

@@ -46,7 +46,7 @@ def metric_label(about: About, metric: str) -> str:
         unit = about.units.get("budget")
         return plain(f"paid per slot ({unit})" if unit else "paid per slot")
     *words, last = metric.split("_")
-    return (
+    return plain(
         f"{' '.join(words)} ({_UNITS[last]})"
         if words and last in _UNITS
         else " ".join([*words, last])
@@ -77,6 +77,12 @@ def bars(axes: Axes, values: Mapping[str, Interval], looks: Mapping[str, Any]) -
     for row, (name, value) in enumerate(values.items()):
         axes.bar(row, value.mean, yerr=value.half, color=looks[name]["color"], capsize=3)
     axes.set_xticks(range(len(values)), map(plain, values), rotation=30, ha="right")
+
+
+def say_missing(axes: Axes, what: str) -> None:
+    """A user's own metric cannot be checked before the agent has played."""
+    text = plain(f"no agent has {what}")
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes, wrap=True)
 
 
 def log_scale_if_wide(axes: Axes, levels: Sequence[float]) -> None:

@@ -9,7 +9,8 @@ from mec_agents.store import CURVE_SEEDS, LOG, Run
 from mec_agents.training import PICTURE
 from mec_baselines import baseline_names, bound
 from mec_bench.about import About
-from mec_bench.entrants import entrant, evaluate
+from mec_bench.entrants import entrant
+from mec_bench.evaluating import evaluate
 from mec_bench.output.figures import (
     BOUND,
     add_legend,
@@ -29,7 +30,7 @@ class LearningCurve:
         self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
         self._name = f"guided {run.algo}" if run.guided else run.algo
         self._paper, env = baseline_names(run.env)[0], self._task.vector(1)
-        played = evaluate(self._task, entrant(self._paper, self._task), CURVE_SEEDS)
+        played = evaluate(self._task, entrant(self._paper, self._task.single()), CURVE_SEEDS)
         self._score = played.metrics["score"].mean()
         self._bound = float(np.mean([bound(env, seed) for seed in CURVE_SEEDS]))
         self.caption = f"{self._paper} {self._score:.5g}, bound {self._bound:.5g}"

@@ -10,6 +10,7 @@ body { font: 15px/1.5 system-ui, sans-serif; margin: 2em auto; max-width: 70em; 
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 caption { text-align: left; color: #555; padding-bottom: .4em }
 th, td { padding: .2em 1.2em .2em 0; text-align: left; border-bottom: 1px solid #ddd }
+td { white-space: pre-wrap }
 img { max-width: 100%; zoom: .68 }
 """
 

@@ -14,10 +14,11 @@ from mec_bench.output import page
 from mec_bench.output.charts import Chart, describe
 from mec_bench.output.figures import styles
 from mec_bench.output.tables import Table, csv_rows
+from mec_bench.output.trade_offs import TradeOff
 from mec_bench.study.findings import REDRAWN, Findings
 from mec_bench.study.outline import QUICK
 from mec_bench.study.results import COLUMNS, INSTANCE_COLUMNS, PLACE, Result, place_text, tidy
-from mec_bench.study.schema import Experiment
+from mec_bench.study.schema import Experiment, Plot
 from mec_bench.verdicts import Verdicts
 
 _SUMMARY = (
@@ -57,8 +58,7 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
         csv_rows(out / "summary.csv", (*PLACE, *_SUMMARY)) as write_summary,
     ):
         for index, experiment in enumerate(heading.experiments):
-            first_key = next(iter(experiment.varying), None)
-            charts, rows = [Chart(plot, plot.x or first_key) for plot in experiment.plots], []
+            charts, rows = [_chart(experiment, plot) for plot in experiment.plots], []
             for result in findings.results(index):
                 _write_values(experiment, result, spread, write_value)
                 rows += _summarise(experiment, result, write_summary)
@@ -88,6 +88,12 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     (out / "tables.tex").write_text("\n".join(table.latex() for table in tables), "utf-8")
     page.write(out / "report.html", heading.title + mark, [*lead, *sections])
     return report
+
+
+def _chart(experiment: Experiment, plot: Plot) -> Chart | TradeOff:
+    if experiment.has_metric_on_x(plot):
+        return TradeOff(plot, experiment.swept_key(plot))
+    return Chart(plot, plot.x or next(iter(experiment.varying), None))
 
 
 def _preface(findings: Findings) -> list[str]:
@@ -155,7 +161,9 @@ def _summarise(experiment: Experiment, result: Result, write: Write) -> list[lis
         fitted = notes.fitted_note(played[0].fitted)
         if fitted and len(played) > 1:
             fitted += " on instance 0"
-        note = notes.joined(notes.budget_note(dearest, budget), fitted)
+        note = notes.joined(
+            notes.budget_note(dearest, budget), fitted, notes.wrappers_note(played[0].wrappers)
+        )
         rows.append([describe(result.place), name, score.text(), change, shown, note])
     return rows
 

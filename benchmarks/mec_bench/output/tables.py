@@ -5,6 +5,7 @@ import html
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -34,6 +35,14 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        """For a terminal, in aligned columns."""
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip_longest(*lines, fillvalue="")]
+        lines.insert(1, ["-" * width for width in widths])
+        aligned = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([self.title, *aligned])
 
     def latex(self) -> str:
         """A `table` that needs the booktabs package."""
@@ -90,6 +99,11 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     with csv_rows(path, header) as write:
         for row in rows:
             write(row)
+
+
+def write_frame(path: Path, frame: "pd.DataFrame") -> None:
+    """For a table of numbers, with names only in its column `agent`."""
+    frame.assign(agent=frame["agent"].map(_inert)).to_csv(path, index=False)
 
 
 def read_csv(

@@ -55,15 +55,18 @@ def _is_whole(record: dict[str, Any]) -> bool:
 
 
 def joined(records: Sequence[dict[str, Any]]) -> Episodes:
-    """One agent's cells, with a row for each."""
+    """One agent's cells, with a row for each. A metric that some of them lack is left out."""
     metrics, curves = (
         {
             name: np.array([record[part][name] for record in records])
             for name in records[0].get(part, ())
+            if all(name in record[part] for record in records)
         }
         for part in ("metrics", "curves")
     )
-    return Episodes(metrics, curves, records[0].get("ends", []), 0.0, records[0].get("fitted", {}))
+    first = records[0]
+    fitted, wrappers = first.get("fitted", {}), first.get("wrappers", ())
+    return Episodes(metrics, curves, first.get("ends", []), 0.0, fitted, wrappers)
 
 
 def failure_path(out: Path, key: str) -> str:

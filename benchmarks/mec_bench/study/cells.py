@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 from mec_agents import training
 from mec_agents.store import POLICY, RECORD, Run
 from mec_baselines import bound
-from mec_baselines.core.rollout import AgentError, Episodes, play
-from mec_bench.entrants import build, entrant, evaluate
+from mec_baselines.core.faults import AgentError, described
+from mec_baselines.core.rollout import Episodes
+from mec_bench.entrants import entrant
+from mec_bench.evaluating import Seat, seat
 from mec_bench.study.needs import ChangedError, Needs, OtherInstallationError, changed_message
 from mec_bench.task import Task
 from mec_gym.core.digests import file_digest, file_state
@@ -21,7 +23,7 @@ Record = dict[str, Any]
 
 _ATTEMPTS = 3
 # Some agents take seconds to build, and the next cell is often the same one with a new seed.
-_built: dict[str, tuple[Any, Any]] = {}
+_built: dict[str, Seat] = {}
 
 
 class Cell(NamedTuple):
@@ -60,7 +62,7 @@ def compute(cell: Cell, out: Path) -> Record:
     except (AgentError, ChangedError) as error:
         return {"error": str(error)}
     except (Exception, SystemExit) as error:
-        return {"error": f"{cell.part}: {type(error).__name__}: {error}"}
+        return {"error": f"{cell.part}: {described(error)}"}
 
 
 def _proven(cell: Cell, out: Path) -> Record:
@@ -102,13 +104,13 @@ def _play(cell: Cell, out: Path, seed: int) -> Record:
     if name is None:
         return {"metrics": {"score": bound(task.vector(1), seed)}}
     if cell.key not in _built:
-        player = entrant(name, task, cell.folder)
-        if not player.batched:
-            return _record(evaluate(task, player, [seed]))
         env = task.single()
+        player = entrant(name, env, cell.folder)
+        if not player.batched:
+            return _record(seat(player, env, seed).play([seed], task.slots))
         _built.clear()
-        _built[cell.key] = env, build(player, env, seed)
-    return _record(play(*_built[cell.key], [seed], task.slots))
+        _built[cell.key] = seat(player, env, seed)
+    return _record(_built[cell.key].play([seed], task.slots))
 
 
 def _record(episodes: Episodes) -> Record:
@@ -121,7 +123,8 @@ def _record(episodes: Episodes) -> Record:
         "curves": curves,
         "ends": episodes.ends,
     }
-    return record | ({"fitted": dict(episodes.fitted)} if episodes.fitted else {})
+    remarks = {"fitted": dict(episodes.fitted), "wrappers": list(episodes.wrappers)}
+    return record | {name: value for name, value in remarks.items() if value}
 
 
 def warm(cells: list[Cell], out: Path) -> None:

@@ -12,7 +12,7 @@ from mec_gym.core.sources import Reach, reach
 
 PACKAGES = "mec_gym", "mec_baselines", "mec_agents", "mec_bench"
 _LIBRARIES = "gymnasium", "highspy", "numba", "numpy", "pandas", "pvlib", "scipy"
-_TRAINING_LIBRARIES = "stable-baselines3", "torch"
+_TRAINING_LIBRARIES = "sb3-contrib", "stable-baselines3", "torch"
 # These folders only present results, so a change in them leaves every cell valid.
 _PRESENTING = tuple(f"mec_bench/{name}/" for name in ("commands", "output", "speed", "systems"))
 _SUFFIXES = ".py", ".toml", ".json", ".npz"

@@ -31,7 +31,7 @@ class World(NamedTuple):
     specs: tuple[EnvSpec, ...] = ()  # The envs that the calling program registered itself.
 
     def enter(self) -> None:
-        if self.modules:
+        if self.folder:
             WATCHER.enter(self.folder)
         for spec in self.specs:
             if spec.id not in gymnasium.registry:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mec_bench.study.schema import Experiment
+from mec_bench.study.schema import Experiment, Plot
 from mec_gym.core.config import checked
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.names import unknown
@@ -103,6 +103,16 @@ def _parse(path: Path) -> dict[str, Any]:
     return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
+def _check_axes(experiment: Experiment, plot: Plot) -> None:
+    varying, has_metric = experiment.varying, experiment.has_metric_on_x(plot)
+    if has_metric and plot.kind != "grid":
+        raise ValueError(f"key plots.x: {unknown('varying key', plot.x, varying)}")
+    if plot.along is not None and not has_metric:
+        raise ValueError("key plots.along: it needs a metric as x")
+    if plot.along not in (None, *varying):
+        raise ValueError(f"key plots.along: {unknown('varying key', plot.along, varying)}")
+
+
 def _check(study: Study, experiment: Experiment) -> None:
     if experiment.name in [other.name for other in study.experiments]:
         raise ValueError("key name: another experiment has it")
@@ -110,8 +120,7 @@ def _check(study: Study, experiment: Experiment) -> None:
         if len(set(values)) < len(values):
             raise ValueError(f"key {key}: a value is repeated")
     for plot in experiment.plots:
-        if plot.x not in (None, *experiment.varying):
-            raise ValueError(f"key plots.x: {unknown('varying key', plot.x, experiment.varying)}")
+        _check_axes(experiment, plot)
     axes = [experiment.env, experiment.scenario, experiment.cases, *experiment.grid.values()]
     points = math.prod(map(len, [*axes, *experiment.agent_grid.values()]))
     points *= experiment.instances or 1

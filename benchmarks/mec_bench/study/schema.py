@@ -39,7 +39,8 @@ class Training(_Table):
 
 class Plot(_Table):
     y: str = "score"
-    x: str | None = None  # The varying key on the x axis. By default it is the first.
+    x: str | None = None  # A varying key, by default the first, or else a metric.
+    along: str | None = None  # With a metric as `x`, the varying key that each line follows.
     # Against the grid's first key, or against time as the value, its running mean or its sum.
     kind: Literal["grid", "time", "running", "total"] = "grid"
     relative_to: str | None = None  # An agent whose value each is divided by.
@@ -67,6 +68,13 @@ class Experiment(_Table):
     def varying(self) -> list[str]:
         """The arguments and options that change from point to point."""
         return [*self.cases[0], *self.grid, *self.agent_grid]
+
+    def has_metric_on_x(self, plot: Plot) -> bool:
+        return plot.x is not None and plot.x not in self.varying
+
+    def swept_key(self, plot: Plot) -> str | None:
+        """`along`, or else the first agent option that varies, or else the first argument."""
+        return plot.along or next(iter([*self.agent_grid, *self.varying]), None)
 
     @property
     def seed_list(self) -> range | tuple[int, ...]:

@@ -9,7 +9,8 @@ from typing import IO
 
 import gymnasium
 
-from mec_bench.entrants import module_of
+from mec_bench.agent_names import AgentName, model_file
+from mec_bench.entrants import modules_of
 from mec_bench.study import code
 from mec_bench.study.needs import World
 from mec_bench.study.outline import Heading, Point, line_of
@@ -82,9 +83,12 @@ def _world_of(study: Study) -> World:
     specs = [gymnasium.spec(env) for env in env_ids() if env in envs and env not in BUILT_IN_IDS]
     names = {env.rpartition(":")[0] for env in envs}
     names |= {spec.kwargs["system"].split(":")[0] for spec in specs}
-    names |= {module_of(name) or "" for one in study.experiments for name in one.agents or ()}
+    agents = {name for experiment in study.experiments for name in experiment.agents or ()}
+    names |= {module for name in agents for module in modules_of(name)}
     modules = tuple(sorted(filter(None, names)))
-    return World(str(study.folder) if modules else "", modules, tuple(specs))
+    # Unpickling a saved model may import a user's network.
+    has_model = any(model_file(study.folder, AgentName.of(name).target) for name in agents)
+    return World(str(study.folder) if modules or has_model else "", modules, tuple(specs))
 
 
 def _is_fileless(name: str) -> bool:

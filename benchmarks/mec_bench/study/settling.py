@@ -3,6 +3,7 @@
 This runs in a new worker process, so it sees the user's modules as they are on disk.
 """
 
+import itertools
 import json
 import os
 import uuid
@@ -19,6 +20,7 @@ from mec_agents import training
 from mec_agents.store import Run
 from mec_baselines.core.suite import suite_of
 from mec_bench.about import About
+from mec_bench.agent_names import AgentName
 from mec_bench.entrants import Entrant, default_names, entrant
 from mec_bench.option_paths import files_in, named_paths
 from mec_bench.study import code
@@ -84,7 +86,9 @@ class _Settler:
             if experiment.bound:
                 tasks[0].require_room_for_bound()
             # The last instance is the one that the fewest pretrained agents fit.
-            names = default_names(tasks[-1]) if experiment.agents is None else experiment.agents
+            names = experiment.agents
+            if names is None:
+                names = tuple(default_names(tasks[-1].vector(1)))
             for options in combinations(experiment.agent_grid):
                 instances = []
                 for number, task in enumerate(tasks):
@@ -114,13 +118,15 @@ class _Settler:
         self, experiment: Experiment, task: Task, names: Sequence[str], options: dict[str, Any]
     ) -> list[Cell]:
         suite, unused, cells = suite_of(task.system), set(options), []
+        env = task.single()
         for name in names:
-            recipe = suite.agents.get(name.split(":")[0])
-            own = recipe.options.model_fields if recipe else options if ":" in name else ()
+            recipe, own = suite.agents.get(name.split(":")[0]), set[str]()
+            if recipe or AgentName.of(name).module:
+                own = set(recipe.options.model_fields if recipe else options)
             taken = [key for key in options if key in own]
             unused -= set(taken)
             agent = ":".join([name, *(f"{key}={json.dumps(options[key])}" for key in taken)])
-            cells.append(self._cell(task, name, player=entrant(agent, task, self.study.folder)))
+            cells.append(self._cell(task, name, player=entrant(agent, env, self.study.folder)))
         for key in unused:
             raise ValueError(f"key agent_grid.{key}: none of the agents has that option")
         for one in experiment.train:
@@ -147,7 +153,7 @@ class _Settler:
         sources = sorted(code.reached(world.modules, world.folder).files.values())
         needs = Needs(
             world=world,
-            installed=self._installed_code(run is not None and run.algo != "tuned"),
+            installed=self._installed_code(_needs_torch(player, run)),
             code=self._users_code(world.modules, world.folder),
             data={path: one[path] for one in (*series.values(), run_files) for path in one},
             named=named,
@@ -172,16 +178,22 @@ class _Settler:
         homes = _spec(task).kwargs["system"], task.system.baselines
         modules = {home.split(":")[0] for home in homes} | {task.env_id.rpartition(":")[0]}
         modules = {name for name in modules if name.split(".")[0] not in code.PACKAGES}
-        if player and player.module:
-            modules.add(player.module)
+        modules.update(player.modules if player else ())
         specs = tuple(spec for spec in self.world.specs if spec.id == task.env_id)
         names = tuple(sorted(filter(None, modules)))
-        return World(str(self.study.folder) if names else "", names, specs)
+        runs_users_code = names or (player and player.model_file)
+        return World(str(self.study.folder) if runs_users_code else "", names, specs)
 
     def _digests(self, paths: Iterable[Path]) -> dict[str, str | None]:
         names = [str(path.absolute()) for path in paths]
         self.files |= {name: file_digest(name) for name in names if name not in self.files}
         return {name: self.files[name] for name in names}
+
+
+def _needs_torch(player: Entrant | None, run: Run | None) -> bool:
+    if player is not None:
+        return bool(player.model_file or player.vecnormalize)
+    return run is not None and run.algo != "tuned"
 
 
 def _spec(task: Task) -> Any:
@@ -212,9 +224,14 @@ def _check_plots(experiment: Experiment, systems: list[Any], agents: Iterable[st
     for plot in experiment.plots:
         if plot.relative_to not in (None, *agents):
             raise ValueError(f"key plots.relative_to: {unknown('agent', plot.relative_to, agents)}")
-        for system in systems:
-            metrics = [*system.model.Info._fields, *suite_of(system).counters]
-            if plot.kind == "grid":
-                metrics.append("decision_s")
-            if plot.y not in metrics:
-                raise ValueError(f"key plots.y: {unknown('metric', plot.y, metrics)}")
+    if any(AgentName.of(name).module for name in experiment.agents or ()):
+        return  # The names of a user's own metrics show only when the agent plays.
+    for plot, system in itertools.product(experiment.plots, systems):
+        metrics = [*system.model.Info._fields, *suite_of(system).counters]
+        if plot.kind == "grid":
+            metrics.append("decision_s")
+        if plot.y not in metrics:
+            raise ValueError(f"key plots.y: {unknown('metric', plot.y, metrics)}")
+        if experiment.has_metric_on_x(plot) and plot.x not in metrics:
+            known = [*experiment.varying, *metrics]
+            raise ValueError(f"key plots.x: {unknown('varying key or metric', plot.x, known)}")

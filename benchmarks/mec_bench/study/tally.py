@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from mec_baselines.core.faults import tidied
 from mec_bench.study.cells import Cell
 
 
@@ -28,9 +29,11 @@ class Tally:
 
     @property
     def errors(self) -> list[str]:
-        """A line for each agent that failed, and one if the sweep stopped."""
+        """A message for each agent that failed, and one if the sweep stopped."""
         lines = [
-            f"{who}, {self._first_causes[who]}" + (f" ({count} cells failed)" if count > 1 else "")
+            tidied(
+                f"{who}, {self._first_causes[who]}", f" ({count} cells failed)" if count > 1 else ""
+            )
             for who, count in self._failures.items()
         ]
         if self.stopped:
@@ -41,7 +44,7 @@ class Tally:
         name = f"agent {cell.label}" if cell.agent or cell.run else "the bound"
         who = f"{cell.task.env_id}, {name}"
         self._failures[who] += 1
-        self._first_causes.setdefault(who, " ".join(cause.split()))
+        self._first_causes.setdefault(who, cause)
 
     def __str__(self) -> str:
         text = f"{self.total} cells: {self.computed} computed, {self.reused} reused"

@@ -1,0 +1,29 @@
+"""Errors in a user's agent, with the way through its code."""
+
+import traceback
+from types import TracebackType
+
+TRACEBACK = "\nTraceback (most recent call last):\n"  # Ends a message's first part.
+_OURS = "mec_gym", "mec_baselines", "mec_agents", "mec_bench"
+_MACHINERY = (*_OURS, "gymnasium", "importlib", "pkgutil", "_frozen_importlib")
+
+
+class AgentError(RuntimeError):
+    """An agent raised, or gave an action that the environment refused."""
+
+
+def described(error: BaseException) -> str:
+    """The error in a line, and then any part of its traceback that is in a user's code."""
+    summary = f"{type(error).__name__}: {error}"
+    entry: TracebackType | None = error.__traceback__
+    while entry and entry.tb_frame.f_globals.get("__name__", "").split(".")[0] in _MACHINERY:
+        entry = entry.tb_next
+    if entry is None:
+        return summary
+    return f"{summary}\n{''.join(traceback.format_exception(type(error), error, entry)).rstrip()}"
+
+
+def tidied(message: str, remark: str = "") -> str:
+    """The message on one line with a remark at its end, and any traceback below as it is."""
+    summary, mark, frames = message.partition(TRACEBACK)
+    return " ".join(summary.split()) + remark + mark + frames

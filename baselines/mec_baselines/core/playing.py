@@ -1,0 +1,94 @@
+"""Let an agent play, and follow each slot at the engine, below any wrappers."""
+
+import inspect
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mec_baselines.core.faults import AgentError, described
+from mec_baselines.core.own_metrics import OwnMetrics
+from mec_gym.core.batch import Journal, Turn, first_key
+from mec_gym.core.layout import Floats
+
+# A wrapper may ask for several actions in one slot, such as one for each device.
+_MOST_STEPS_IN_A_SLOT = 200_000
+
+
+class PlayedSlot(NamedTuple):
+    turn: Turn
+    own: dict[str, Floats]  # (env, entry) The agent's metrics after its decision.
+    seconds: float  # In `predict`, for all envs.
+
+
+def played_slots(
+    env: Any, agent: Any, seeds: Sequence[int], slots: int, keeps_rows: bool = False
+) -> Generator[PlayedSlot, None, None]:
+    """Play on a vector env with one sub-env per seed, or on a single env."""
+    batch, journal = env.unwrapped.batch, Journal([], keeps_rows)
+    keys, slot = [first_key(seed) for seed in seeds], 0
+    batch.journal = journal
+    try:
+        for own, seconds in _steps(env, agent, seeds, journal):
+            for turn in journal.turns[: slots - slot]:
+                if turn.slots[0] != slot or turn.keys.tolist() != keys:
+                    raise ValueError(
+                        "this is not the seed's traffic: the agent and its wrappers must pass the "
+                        "seed on to reset, and must not reset the env themselves"
+                    )
+                yield PlayedSlot(turn, own, seconds / len(journal.turns))
+                slot += 1
+            if slot == slots:
+                return
+            journal.turns.clear()
+    except (Exception, SystemExit) as error:
+        where = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {list(seeds)}"
+        raise AgentError(f"{where}, slot {slot}: {described(error)}") from error
+    finally:
+        batch.journal = None
+
+
+def _steps(
+    env: Any, agent: Any, seeds: Sequence[int], journal: Journal
+) -> Iterator[tuple[dict[str, Floats], float]]:
+    """Step until the journal has a turn, and then yield the agent's metrics and its time."""
+    count, single = len(seeds), not hasattr(env.unwrapped, "num_envs")
+    predict, metrics = (
+        _predictor(env, agent),
+        OwnMetrics(agent, count, env.unwrapped.batch.info_keys),
+    )
+    observation, _ = env.reset(seed=seeds[0] if single else list(seeds))
+    state, starts = None, np.ones(count, dtype=bool)
+    while True:
+        seconds = 0.0
+        for _ in range(_MOST_STEPS_IN_A_SLOT):
+            answer, spent = predict(observation, state, starts)
+            action, state = answer if isinstance(answer, tuple) else (answer, None)
+            observation = env.step(action)[0]
+            starts, seconds = np.zeros(count, dtype=bool), seconds + spent
+            if journal.turns:
+                break
+        else:
+            raise ValueError("the agent's wrappers never step the env")
+        yield metrics.read(state), seconds
+
+
+def _predictor(env: Any, agent: Any) -> Callable[..., tuple[Any, float]]:
+    """Calls `predict` with the parameters that it has, and times it."""
+    accepted = inspect.signature(agent.predict).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    masks = None
+    if "action_masks" in accepted and hasattr(env, "has_wrapper_attr"):
+        masks = env.has_wrapper_attr("action_masks") and env.get_wrapper_attr("action_masks")
+
+    def predict(observation: Any, state: Any, starts: Any) -> tuple[Any, float]:
+        offered = {"state": state, "episode_start": starts, "deterministic": True}
+        options = {name: offered[name] for name in offered if takes_all or name in accepted}
+        if masks:
+            options["action_masks"] = masks()
+        began = time.perf_counter()
+        answer = agent.predict(observation, **options)
+        return answer, time.perf_counter() - began
+
+    return predict

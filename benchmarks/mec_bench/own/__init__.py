@@ -1,0 +1,1 @@
+"""Agents that users bring: their wrappers, saved models, and statistics of observations."""

@@ -1,0 +1,77 @@
+"""Models of Stable-Baselines3 and sb3-contrib. Their files are pickles, which can run any code."""
+
+import sys
+import zipfile
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mec_baselines.core.faults import described
+from mec_gym.core.extras import require
+
+# A file names only its policy's class. TD3 also loads DDPG's, and PPO loads A2C's and TRPO's.
+_ALGORITHMS = {
+    "sb3_contrib": ("MaskablePPO", "RecurrentPPO", "QRDQN", "TQC", "CrossQ", "ARS"),
+    "stable_baselines3": ("DQN", "SAC", "TD3", "PPO"),
+}
+# Only training needs these. Schedules are code, which another Python version may not unpickle.
+_FOR_TRAINING: dict[str, Any] = {
+    "learning_rate": 0.0,
+    "lr_schedule": None,
+    "exploration_schedule": None,
+    "delta_std_schedule": None,
+    "clip_range": 0.2,
+    "clip_range_vf": None,
+    "buffer_size": 1,
+    "replay_buffer_class": None,
+    "replay_buffer_kwargs": {},
+    "rollout_buffer_class": None,
+    "rollout_buffer_kwargs": {},
+    "seed": None,  # Loading would seed the generators that other agents draw from.
+    "verbose": 0,
+}
+
+
+def is_model(agent: Any) -> bool:
+    """Whether it is one of their algorithms or policies. Without the library, it cannot be."""
+    if "stable_baselines3" not in sys.modules:
+        return False
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+
+    return isinstance(agent, BaseAlgorithm | BasePolicy)
+
+
+def load_model(path: Path) -> Any:
+    _require_model(path)
+    require("stable_baselines3", "rl")
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    try:
+        data, *_ = load_from_zip_file(path, custom_objects=_FOR_TRAINING, device="cpu")
+        algorithm = _algorithm_for((data or {})["policy_class"])
+        return algorithm.load(path, device="cpu", custom_objects=_FOR_TRAINING)
+    except (Exception, SystemExit) as error:  # Unpickling runs the user's code.
+        if isinstance(error, ImportError) and error.name == "sb3_contrib":
+            require("sb3_contrib", "rl")
+        raise ValueError(f"cannot load the model {path}: {described(error)}") from error
+
+
+def _require_model(path: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            is_whole = {"data", "policy.pth"} <= set(archive.namelist()) and not archive.testzip()
+    except Exception:  # Zip and zlib raise many kinds for damaged bytes.
+        is_whole = False
+    if not is_whole:
+        raise ValueError(f"{path} is damaged, or is not a model that Stable-Baselines3 saved")
+
+
+def _algorithm_for(policy: type) -> Any:
+    for package, names in _ALGORITHMS.items():
+        # Unpickling one of a package's policies has imported it.
+        for name in names if package in sys.modules else ():
+            algorithm = getattr(import_module(package), name)
+            if issubclass(policy, tuple(algorithm.policy_aliases.values())):
+                return algorithm
+    raise ValueError(f"no known algorithm has the policy {policy.__name__}; pass the model itself")

@@ -1,0 +1,133 @@
+"""Which of our wrappers a model was trained through, as far as its spaces tell."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mec_agents.guided import Guided, Steering
+from mec_bench.own.wrappers import Wrapper, wrap
+from mec_gym.core.choices import Choices
+from mec_gym.core.shell import system_of
+from mec_gym.wrappers import (
+    DictAction,
+    DictObservation,
+    DiscreteAction,
+    Forecast,
+    MultiDiscreteAction,
+)
+from mec_gym.wrappers.observations import FORECAST_MARK
+
+Chain = list[Wrapper]
+
+
+def has_spaces(agent: Any) -> bool:
+    names = "observation_space", "action_space"
+    return all(isinstance(getattr(agent, name, None), spaces.Space) for name in names)
+
+
+def told_wrappers(model: Any, env: Any, any_scale: bool = False) -> Chain | None:
+    """Those that give `env` the model's spaces, or None. `any_scale` skips the input's limits."""
+    seen = model.observation_space
+    forecasts: list[Chain] = [[]]
+    if hasattr(seen, FORECAST_MARK):
+        forecasts.append([Wrapper.of(Forecast, **getattr(seen, FORECAST_MARK))])
+    naming: list[Chain] = [[], [Wrapper.of(DictObservation)]]
+    for parts in itertools.product(_action_forms(model.action_space, env), forecasts, naming):
+        chain = [wrapper for part in parts for wrapper in part]
+        with suppress(ValueError):  # This env has no such form.
+            if _fits(model, wrap(env, chain), any_scale):
+                return chain
+    return None
+
+
+def misfit(model: Any, env: Any) -> ValueError:
+    """The error for a model whose wrappers cannot be told."""
+    if told_wrappers(model, env, any_scale=True) is not None:
+        return ValueError(
+            "it was trained on rescaled observations, as from NormalizeObservation, and a saved "
+            "model lacks those statistics: pass the model with its env, or name a wrapper that "
+            "has them"
+        )
+    if slots := _forecast_slots(model, env):
+        return ValueError(
+            f"its input has room for a forecast of {slots} slots, but does not say with what "
+            f"error: name it, as in wrappers=Forecast({slots},error=0.0)"
+        )
+    return ValueError(
+        f"it sees {_short(model.observation_space)} and gives {_short(model.action_space)}, but "
+        f"the env has {_short(env.observation_space)} and {_short(env.action_space)}: use the "
+        "configuration of its training, or name its wrappers, as in wrappers=my_module.MyWrapper"
+    )
+
+
+def _action_forms(space: spaces.Space, env: Any) -> Iterator[Chain]:
+    yield []
+    system = system_of(env)
+    if isinstance(space, spaces.Box):
+        yield [Wrapper.of(Guided)]
+    elif isinstance(space, spaces.Dict):
+        yield [Wrapper.of(DictAction)]
+    elif isinstance(space, spaces.MultiDiscrete | spaces.Discrete):
+        form = DiscreteAction if isinstance(space, spaces.Discrete) else MultiDiscreteAction
+        with suppress(ValueError):
+            yield [Wrapper.of(form, **_levels(space, Choices(system, 2)))]
+        with suppress(ValueError):
+            kinds = len(Steering(system).price_fields)
+            yield [Wrapper.of(Guided, levels=round(math.exp(_log_size(space) / kinds)))]
+
+
+def _log_size(space: Any) -> float:
+    return float(np.log(space.n if isinstance(space, spaces.Discrete) else space.nvec).sum())
+
+
+def _levels(space: Any, choices: Choices) -> dict[str, int]:
+    """The amounts share what the devices' choices leave of the space's size."""
+    amounts = len(choices.amount_entries)
+    if not amounts:
+        return {}
+    left = _log_size(space) - np.log(choices.counts[: choices.devices]).sum()
+    return {"levels": round(math.exp(min(left / amounts, 20.0)))}
+
+
+def _fits(model: Any, env: Any, any_scale: bool) -> bool:
+    sees = _same(model.observation_space, env.observation_space, limits=not any_scale)
+    return sees and _same(model.action_space, env.action_space, limits=True)
+
+
+def _same(own: Any, offered: Any, limits: bool) -> bool:
+    """The limits within a `Dict` are physical, and change with the configuration."""
+    if isinstance(own, spaces.Dict) and isinstance(offered, spaces.Dict):
+        return set(own) == set(offered) and all(_same(own[k], offered[k], False) for k in own)
+    if isinstance(own, spaces.Box) and isinstance(offered, spaces.Box):
+        if own.shape != offered.shape:
+            return False
+        return not limits or np.allclose([own.low, own.high], [offered.low, offered.high])
+    return bool(own == offered)
+
+
+def _forecast_slots(model: Any, env: Any) -> int | None:
+    """Of a `Forecast` that would give the model's spaces."""
+    size = spaces.flatdim(model.observation_space)
+    for chain in _action_forms(model.action_space, env):
+        with suppress(ValueError):
+            plain = wrap(env, chain)
+            own = spaces.flatdim(plain.observation_space)
+            slots, rest = divmod(
+                size - own, spaces.flatdim(Forecast(plain, 1).observation_space) - own
+            )
+            if slots > 0 and not rest and _same(model.action_space, plain.action_space, True):
+                return slots
+    return None
+
+
+def _short(space: spaces.Space) -> str:
+    if isinstance(space, spaces.Box):
+        return f"a Box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
+    if isinstance(space, spaces.Dict):
+        return f"a Dict of {', '.join(f'{name} {part.shape}' for name, part in space.items())}"
+    return " ".join(str(space).split())

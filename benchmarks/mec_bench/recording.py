@@ -1,0 +1,42 @@
+"""One episode, slot by slot."""
+
+from typing import Any
+
+import gymnasium
+import pandas as pd
+
+from mec_bench.entrants import entrant
+from mec_bench.evaluating import seat
+from mec_bench.slot_log import SlotLog, require_room_for_log
+from mec_bench.task import Task
+from mec_gym.core.registry import checked_slots
+from mec_gym.core.shell import episode_limit, system_of
+
+
+def record(
+    env: str | gymnasium.Env,
+    agent: Any,
+    seed: int = 0,
+    *,
+    slots: int | None = None,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """A row for each slot: the state, the decision, `info`, the reward and the agent's metrics.
+
+    `env` is an id with `gymnasium.make`'s arguments, or a single env with any wrappers. `agent` is
+    anything that `compare` takes.
+    """
+    if isinstance(env, str):
+        env = Task.of(env, arguments, slots).single()
+    elif arguments:
+        raise ValueError(f"the env is made already, so give {', '.join(arguments)} to `make`")
+    if not isinstance(env, gymnasium.Env):
+        raise ValueError(f"record needs an env id or a single env, got {env!r}")
+    if isinstance(seed, bool) or not hasattr(seed, "__index__") or seed < 0:
+        raise ValueError(f"the seed must be a whole number and not negative, got {seed!r}")
+    system, spec = system_of(env), env.unwrapped.spec
+    slots = checked_slots(spec.id if spec else "", episode_limit(env) if slots is None else slots)
+    require_room_for_log(system, slots)
+    log = SlotLog(system)
+    seat(entrant(agent, env), env, int(seed)).play([int(seed)], slots, log=log)
+    return log.frame().drop(columns="seed")

@@ -1,0 +1,104 @@
+"""A table with a row for each slot that an agent played."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mec_baselines.core.playing import PlayedSlot
+from mec_gym.core.layout import Array, Layout
+from mec_gym.core.memory import require_memory
+from mec_gym.core.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COPIES = 3  # The slots as they come, their stacked arrays, and the table.
+_BYTES_PER_SLOT = 1000  # Python's objects around a slot's arrays.
+
+
+def require_room_for_log(system: System[Any], rows: int) -> None:
+    row_bytes = 8 * _COPIES * (system.slot.size + system.decision.size) + _BYTES_PER_SLOT
+    require_memory(rows * row_bytes, f"a log of {rows:,} slots")
+
+
+class SlotLog:
+    """One agent's slots, on any number of seeds."""
+
+    def __init__(self, system: System[Any]) -> None:
+        self._system = system
+        self._plays: list[tuple[Sequence[int], list[PlayedSlot]]] = []
+
+    def follow(self, seeds: Sequence[int]) -> Callable[[PlayedSlot], None]:
+        """Return what takes each slot of a play on these seeds."""
+        self._plays.append((seeds, []))
+        return self._plays[-1][1].append
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frames = [
+            pd.DataFrame({"seed": seed, **self._columns(slots, env)})
+            for seeds, slots in self._plays
+            for env, seed in enumerate(seeds)
+        ]
+        frame = pd.concat(frames, ignore_index=True)
+        frame.attrs["units"] = self._units()
+        return frame
+
+    def _columns(self, slots: list[PlayedSlot], env: int) -> dict[str, Array]:
+        system, turns = self._system, [slot.turn for slot in slots]
+        values = np.array([turn.values[env] for turn in turns if turn.values is not None])
+        decisions = np.array([turn.decisions[env] for turn in turns if turn.decisions is not None])
+        infos = np.array([turn.infos[:, env] for turn in turns]).T
+        columns: dict[str, Array] = {"slot": np.arange(len(slots))}
+        columns |= _fields("state", system.slot, system.codings, values)
+        columns |= _fields("decision", system.decision, system.decision.spans, decisions)
+        columns |= dict(zip(system.model.Info._fields, infos, strict=True))
+        columns["reward"] = columns["score"] * system.reward_per_score
+        return columns | _own_columns(slots, env)
+
+    def _units(self) -> dict[str, str]:
+        system = self._system
+        state = {f"state.{name}": system.slot.quantities[name].unit for name in system.codings}
+        return state | {f"decision.{n}": one.unit for n, one in system.decision.quantities.items()}
+
+
+def joined_logs(frames: "Mapping[str, pd.DataFrame]") -> "pd.DataFrame | None":
+    """The tables of several agents, by their names, as one."""
+    if not frames:
+        return None
+    import pandas as pd
+
+    return pd.concat(frames, names=["agent"]).reset_index(level="agent").reset_index(drop=True)
+
+
+def _entries(name: str, values: Array) -> dict[str, Array]:
+    """A column for each entry of a field that has the slots as its first axis."""
+    if values.ndim == 1:
+        return {name: values}
+    return {
+        f"{name}[{','.join(map(str, index))}]": values[:, *index]
+        for index in np.ndindex(values.shape[1:])
+    }
+
+
+def _fields(group: str, layout: Layout, names: Iterable[str], rows: Array) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    for name in names:
+        values = layout.field(rows, name)
+        is_choice = bool(layout.quantities[name].choice_of)
+        columns |= _entries(f"{group}.{name}", values.astype(int) if is_choice else values)
+    return columns
+
+
+def _own_columns(slots: list[PlayedSlot], env: int) -> dict[str, Array]:
+    """What the agent does not report in a slot is NaN there."""
+    columns: dict[str, Array] = {}
+    for name in dict.fromkeys(name for slot in slots for name in slot.own):
+        rows = [slot.own[name][env] if name in slot.own else () for slot in slots]
+        values = np.full((len(rows), max(map(len, rows))), np.nan)
+        for number, row in enumerate(rows):
+            values[number, : len(row)] = row
+        columns |= _entries(f"agent.{name}", values[:, 0] if values.shape[1] == 1 else values)
+    return columns

@@ -1,0 +1,122 @@
+"""What the wrappers around an environment do to its observation."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import coded
+from mec_gym.core.shell import Shell, system_of
+
+_CLOSE = 1e-5  # Observations are float32.
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """`env` and all that it wraps, outermost first, through Stable-Baselines3's wrappers too."""
+    while hasattr(env, "observation_space"):
+        yield env
+        inside = vars(env)
+        env = inside.get("env", inside.get("venv", inside.get("envs")))
+
+
+def layer_with(env: Any, attribute: str) -> Any:
+    """The outermost layer that has this attribute of its own, or None."""
+    return next((layer for layer in layers(env) if attribute in vars(layer)), None)
+
+
+def normaliser_of(env: Any) -> Any:
+    """Gymnasium's `NormalizeObservation`, or a `VecNormalize` that changes observations."""
+    with_statistics = (layer for layer in layers(env) if "obs_rms" in vars(layer))
+    return next((layer for layer in with_statistics if getattr(layer, "norm_obs", True)), None)
+
+
+def single_space(env: Any) -> Any:
+    """The observation space of an env, or of each one in a vector env."""
+    return getattr(env, "single_observation_space", env.observation_space)
+
+
+def rescales(env: Any) -> bool:
+    """Whether a wrapper is known to put the observation on another scale than [0, 1]."""
+    space = single_space(env)
+    if normaliser_of(env) is not None:
+        return True
+    if not isinstance(space, Box) or not space.is_bounded():
+        return False
+    return bool((space.low != 0).any() or (space.high != 1).any())
+
+
+def observed_spans(env: Any) -> dict[str, slice]:
+    """Where each field lies in the flat observation of `env`. `Guided` shows only some."""
+    system, narrowing = system_of(env), layer_with(env, "observed_fields")
+    spans, start = {}, 0
+    for name in narrowing.observed_fields if narrowing else system.codings:
+        spans[name] = slice(start, start + int(np.prod(system.slot.shapes[name])))
+        start = spans[name].stop
+    return spans
+
+
+class OwnObservation:
+    """Turns what a wrapped env shows back into the observation that built-in agents decode.
+
+    It drops a forecast and undoes a normalisation. Any other wrapper, such as one that adds noise,
+    keeps its effect.
+    """
+
+    def __init__(self, env: Any = None) -> None:
+        self._size, self._shown, self._rescaled_env = 0, 0, None
+        if env is None:
+            return
+        if layer_with(env, "forecast_shapes") and not layer_with(env, "observed_fields"):
+            self._size = system_of(env).observation_size
+            self._shown = (single_space(env).shape or (0,))[-1]
+        if rescales(env):
+            self._rescaled_env = env
+
+    def __call__(self, observation: Array) -> Array:
+        if self._shown and np.shape(observation)[-1:] == (self._shown,):
+            observation = np.asarray(observation)[..., : self._size]
+        return observation if self._rescaled_env is None else self._restored(observation)
+
+    def _restored(self, observation: Array) -> Array:
+        """The inverse formula would round, and turn an empty battery into a nearly empty one.
+
+        So this takes the env's own latest observation, once the statistics confirm it.
+        """
+        normaliser, own = normaliser_of(self._rescaled_env), self._latest()
+        if own is not None and own.size == np.size(observation):
+            own = own.reshape(np.shape(observation))
+            if np.allclose(observation, own, rtol=0, atol=_CLOSE):
+                return observation
+            expected = None if normaliser is None else _normalised(normaliser, own)
+            if expected is not None and np.allclose(observation, expected, _CLOSE, _CLOSE):
+                return own
+        cause = "a wrapper has rescaled the observation"
+        if normaliser is not None:
+            cause = f"the observation is not the latest one of {type(normaliser).__name__} alone"
+        raise ValueError(
+            f"{cause}, so its physical values are lost: put Guided inside that wrapper, and give "
+            "a built-in agent the env without it"
+        )
+
+    def _latest(self) -> Array | None:
+        *_, inner = layers(self._rescaled_env)
+        if isinstance(inner, Shell):
+            batches = [inner.batch]
+        elif hasattr(inner, "get_attr"):
+            batches = inner.get_attr("batch")
+        else:
+            return None
+        system = batches[0].system
+        values = np.vstack([batch.values[:, : system.observation_size] for batch in batches])
+        return np.clip(coded(values, *system.coding), 0.0, 1.0).astype(np.float32)
+
+
+def _normalised(normaliser: Any, own: Array) -> Array | None:
+    statistics, size = normaliser.obs_rms, own.shape[-1]
+    if isinstance(statistics, dict) or statistics.mean.ndim != 1 or len(statistics.mean) < size:
+        return None
+    spread = np.sqrt(statistics.var[:size] + normaliser.epsilon)
+    limit = getattr(normaliser, "clip_obs", np.inf)
+    return np.clip((own - statistics.mean[:size]) / spread, -limit, limit)

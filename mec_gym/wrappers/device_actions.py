@@ -1,0 +1,104 @@
+"""How the devices' own actions make up one action of the central environment."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from mec_gym.core.action import as_float32
+from mec_gym.core.choices import Choices, checked_picks, level_entries
+from mec_gym.core.layout import Array, Floats, Ints, Layout
+from mec_gym.core.system import System
+
+
+def device_entries(layout: Layout, names: Iterable[str], devices: int) -> Ints:
+    """A row per device: its own slice of each field with a device axis, and all of the others."""
+    columns, positions = [], np.arange(layout.size)
+    for name in names:
+        entries, axes = layout.field(positions, name), layout.axes[name]
+        if "device" in axes:
+            columns.append(np.moveaxis(entries, axes.index("device"), 0).reshape(devices, -1))
+        else:
+            columns.append(np.tile(entries.ravel(), (devices, 1)))
+    return np.hstack(columns)
+
+
+class BoxActions:
+    """Every device proposes a value for each shared amount.
+
+    A subcarrier's power is its owner's proposal, and a server's clock is the mean proposal.
+    """
+
+    def __init__(self, system: System[Any]) -> None:
+        self._system = system
+        self._set = device_entries(system.action, system.action.spans, system.sizes["device"])
+
+    def space(self) -> Box:
+        return Box(-1.0, 1.0, self._set.shape[1:], np.float32)
+
+    def split(self, action: Array) -> Array:
+        return action[self._set]
+
+    def join(self, actions: Mapping[str, Any]) -> Array:
+        """`actions` is in the devices' order."""
+        shape, layout, entries = self._set.shape[1:], self._system.action, self._set.ravel()
+        rows = np.array(
+            [as_float32(action, shape, f"action of {name}") for name, action in actions.items()]
+        ).clip(-1, 1)
+        if np.isnan(rows).any():
+            raise ValueError("an action holds NaN")
+        joined = np.bincount(entries, rows.ravel()) / np.bincount(entries)
+        for part, scores in self._system.set_by_winner.items():
+            columns = np.isin(self._set[0], np.r_[layout.spans[part]]).nonzero()[0]
+            joined[layout.spans[part]] = rows[layout.field(joined, scores).argmax(axis=1), columns]
+        return joined.astype(np.float32)
+
+
+class DiscreteActions:
+    """One number per device: its choice, and then a level for each amount of the node it chose.
+
+    A node's amount is the mean level of its devices, and the lowest level if it has none.
+    """
+
+    def __init__(self, system: System[Any], levels: int) -> None:
+        self._system, self._choices = system, Choices(system, levels)
+        layout, choices = system.action, self._choices
+        chosen_axes = [layout.quantities[name].choice_of for name in choices.score_parts]
+        # For each amount, which of a device's choices says whose amount it is.
+        self._owners = {
+            name: chosen_axes.index(layout.axes[name][0]) for name in choices.amount_parts
+        }
+        self._counts = (*choices.options, *[choices.levels] * len(self._owners))
+        self._count = int(np.prod(self._counts))
+
+    def space(self) -> Discrete:
+        return Discrete(self._count)
+
+    def masks(self, row: Floats) -> Array:
+        """For each device, 1 where a number can be feasible in this slot."""
+        allowed = self._choices.allowed(row).astype(np.int8)
+        return np.repeat(allowed, self._count // allowed.shape[1], axis=1)
+
+    def split(self, action: Array) -> Array:
+        """Each device's best-scored choices, each with the level nearest to its amount."""
+        layout, choices = self._system.action, self._choices
+        picks = [layout.field(action, name).argmax(axis=1) for name in choices.score_parts]
+        for name, owner in self._owners.items():
+            fractions = 0.5 * (layout.field(action, name).clip(-1, 1) + 1.0)
+            picks.append(np.rint(fractions * (choices.levels - 1)).astype(int)[picks[owner]])
+        return np.ravel_multi_index(picks, self._counts)
+
+    def join(self, actions: Mapping[str, Any]) -> Array:
+        """`actions` is in the devices' order."""
+        layout, choices = self._system.action, self._choices
+        numbers = [checked_picks(action, self._count, ()) for action in actions.values()]
+        picks, count = np.unravel_index(numbers, self._counts), len(choices.options)
+        row = np.zeros(len(choices.counts), dtype=np.int64)
+        row[: choices.devices] = np.ravel_multi_index(picks[:count], choices.options)
+        box = choices.box(row)
+        for (name, owner), levels in zip(self._owners.items(), picks[count:], strict=True):
+            nodes, size = picks[owner], choices.options[owner]
+            means = np.bincount(nodes, levels, size) / np.maximum(np.bincount(nodes, None, size), 1)
+            box[layout.spans[name]] = level_entries(means, choices.levels)
+        return box
