@@ -139,12 +139,17 @@ def write_tables(out: Path) -> None:
         tables |= result_tables(out)
     if not tables:
         sys.exit(f"{out} has neither a finished sweep nor a reproduction")
-    for page in (ROOT / name for name in PAGES):
-        text = _BLOCK.sub(
-            lambda block: block[1] + tables.get(block[2], block[3]) + block[4],
-            page.read_text("utf-8"),
-        )
-        page.write_text(text, "utf-8")
+    for name in PAGES:
+        fill_page(ROOT / name, tables)
+
+
+def fill_page(page: Path, tables: dict[str, str]) -> None:
+    """Put each table into the page's block of that name."""
+    text = _BLOCK.sub(
+        lambda block: block[1] + tables.get(block[2], block[3]) + block[4],
+        page.read_text("utf-8"),
+    )
+    page.write_text(text, "utf-8")
 
 
 if __name__ == "__main__":

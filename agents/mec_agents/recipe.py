@@ -69,9 +69,10 @@ class Hyperparameters(Settings):
 def hyperparameters(
     env_id: str, algo: str, guided: bool, overrides: Mapping[str, Any]
 ) -> Hyperparameters:
-    """The algorithm's defaults, then the env's tuned values for PPO, then the user's."""
+    """The algorithm's defaults, then its tuned values for this case, then the user's."""
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
     data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
-    tuned = data.get(env_id, {}).get("guided" if guided else "raw", {}) if algo == "ppo" else {}
+    form = "guided" if guided else "raw"
+    tuned = data.get(env_id, {}).get(form, {}) if algo == "ppo" else data.get(f"{algo}-{form}", {})
     return checked(Hyperparameters, {**data.get(algo, {}), **tuned, **overrides}, "hyperparameter")

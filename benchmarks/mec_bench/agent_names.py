@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-_OPTION = re.compile(r":(?=[^:=/\\]+=)")
+_OPTION = re.compile(r":(?=[^:=/\\(]+=)")
 _MODULE_AND_CLASS = re.compile(r"([\w.]+):[\w.]+")
 
 

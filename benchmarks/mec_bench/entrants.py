@@ -74,7 +74,7 @@ def entrant(agent: Any, env: Any, folder: Path = Path()) -> Entrant:
     except Exception as error:  # A wrapper is the user's code.
         cause = described(error).removeprefix("ValueError: ")
         raise ValueError(f"agent {player.name}: {cause}") from error
-    found = [needed.statistics_file] if needed.statistics_file else []
+    found = [needed.statistics.file] if needed.statistics and needed.statistics.file else []
     return player._replace(files=tuple(dict.fromkeys([*player.files, *found])))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import pandas as pd
 
+from mec_baselines.core.faults import TRACEBACK, AgentError
 from mec_bench.entrants import entrant
 from mec_bench.evaluating import seat
 from mec_bench.slot_log import SlotLog, require_room_for_log
@@ -38,5 +39,8 @@ def record(
     slots = checked_slots(spec.id if spec else "", episode_limit(env) if slots is None else slots)
     require_room_for_log(system, slots)
     log = SlotLog(system)
-    seat(entrant(agent, env), env, int(seed)).play([int(seed)], slots, log=log)
+    try:
+        seat(entrant(agent, env), env, int(seed)).play([int(seed)], slots, log=log)
+    except AgentError as error:  # Python shows the cause's traceback by itself.
+        raise AgentError(str(error).partition(TRACEBACK)[0]) from error.__cause__
     return log.frame().drop(columns="seed")

@@ -65,6 +65,9 @@ class DiscreteActions:
         self._system, self._choices = system, Choices(system, levels)
         layout, choices = system.action, self._choices
         chosen_axes = [layout.quantities[name].choice_of for name in choices.score_parts]
+        for name in choices.amount_parts:
+            if layout.quantities[name].axes not in chosen_axes:
+                raise ValueError(f"no discrete device agents: {name} is not set per chosen node")
         # For each amount, which of a device's choices says whose amount it is.
         self._owners = {
             name: chosen_axes.index(layout.axes[name][0]) for name in choices.amount_parts

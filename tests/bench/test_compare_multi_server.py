@@ -69,6 +69,7 @@ def test_a_failing_agent_is_named_and_the_others_are_kept(tmp_path):
         "compare", ENV, "--agents", agents, "--slots", 20, "--json", cwd=tmp_path, expect=1
     )
     assert "agent mine:Breaks:at=7, seed 0, slot 7: ZeroDivisionError" in done.stderr
+    assert 'mine.py", line 15, in predict\n    return np.zeros' in done.stderr
     kept = json.loads(done.stdout)["agents"]
     assert list(kept) == ["mine:Drop", "greedy"] and kept["mine:Drop"]["metrics"]["used_j"] == 0
 
@@ -106,7 +107,14 @@ def test_the_frame_is_tidy_and_differences_are_paired():
         (f"compare {ENV} --slots 99999999", "with the bound"),
         (f"compare {ENV} --slots 0", "slots"),
         (f"compare {ENV} --out {__file__}", "cannot write"),
-        (f"train {ENV} --algo dqn --out run", "unknown algorithm"),
+        (f"train {ENV} --algo a3c --out run", "unknown algorithm"),
+        ("train GreenEdge-v0 --algo dqn --out run", "add --guided"),
+        ("train IoTFog-v0 --algo dqn --out run", "add --guided"),
+        (f"compare {ENV} --agents greedy:wrappers=Forcast", "did you mean 'Forecast'"),
+        (f"compare {ENV} --agents greedy:wrappers=Forecast(slots)", "plain values"),
+        (f"compare {ENV} --agents greedy:wrappers=nowhere.Wrapper", "nowhere"),
+        (rf"compare {ENV} --agents C:\runs\model.zip", r"C:\runs\model.zip: there is no such"),
+        (f"compare {ENV} --agents C:/runs/ppo", "C:/runs/ppo: there is no such"),
         (f"train {ENV} --steps 0 --out run", "steps"),
         (f"train {ENV} --slots 0 --out run", "slots"),
         (f"train {ENV} --slots -1 --out run", "slots"),

@@ -1,3 +1,4 @@
+import itertools
 import json
 import subprocess
 import sys
@@ -6,14 +7,15 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
 import mec_agents
 import mec_bench
 from helpers import BUILT_IN, ROOT, random_actions
 from mec_agents import Guided, GuidedVector, store, tuned
 from mec_agents.vec_env import make_vec_env
-from mec_baselines import baseline_names
+from mec_baselines import baseline_names, make_baseline
 from mec_baselines.core.rollout import play
 
 SHIPPED = ROOT / "agents/mec_agents/pretrained"
@@ -59,6 +61,48 @@ def test_the_native_vec_env_of_multi_server_is_sb3s_own_but_for_infos(guided):
             np.testing.assert_equal(
                 info.get("terminal_observation"), expected.get("terminal_observation")
             )
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_discrete_action_is_one_level_for_each_kind_of_price(name):
+    env, box = Guided(gymnasium.make(name), levels=3), Guided(gymnasium.make(name))
+    envs = GuidedVector(gymnasium.make_vec(name, 2), levels=3)
+    spans = [box.steering.prices.spans[kind] for kind in box.steering.price_fields]
+    assert (
+        env.action_space == envs.single_action_space == gymnasium.spaces.Discrete(3 ** len(spans))
+    )
+    env.reset(seed=1), box.reset(seed=1), envs.reset(seed=0)
+    for number, levels in enumerate(itertools.product((-1, 0, 1), repeat=len(spans))):
+        prices = np.repeat(levels, [span.stop - span.start for span in spans])
+        assert env.step(number)[1] == box.step(prices)[1] == envs.step([0, number])[1][1]
+    for bad in (-1, env.action_space.n, 0.5, np.nan, [0], "0"):
+        with pytest.raises(ValueError, match="not in the action space"):
+            env.step(bad)
+    with pytest.raises(ValueError, match="levels"):
+        Guided(gymnasium.make(name), levels=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*already wrapped with a `Monitor`")
+def test_sb3s_tools_read_multi_servers_native_batch():
+    def make():
+        return make_vec_env(
+            "MultiServer-v0", n_envs=2, seed=4, env_kwargs={"max_episode_steps": 20}
+        )
+
+    expected = [mec_bench.record("MultiServer-v0", "greedy", seed, slots=20) for seed in (4, 5)]
+    envs = VecNormalize(make(), norm_obs=False)
+    returns, _ = evaluate_policy(
+        make_baseline("greedy", envs), envs, 2, return_episode_rewards=True
+    )
+    assert returns == pytest.approx([frame.reward.sum() for frame in expected])
+    envs = VecMonitor(make(), info_keywords=("stored_j",))
+    agent, observations = make_baseline("greedy", envs), envs.reset()
+    for _ in range(20):
+        observations, _, _, infos = envs.step(agent.predict(observations)[0])
+    stored = [info["episode"]["stored_j"] for info in infos]
+    assert stored == [frame.stored_j.iloc[-1] for frame in expected]
+    with pytest.raises(ValueError, match="differ"):
+        make_vec_env("MultiServer-v0", 2, n_envs=3)
 
 
 def test_multi_server_twins_meet_the_same_traffic():

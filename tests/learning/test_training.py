@@ -83,6 +83,9 @@ def test_multi_server_training_resumes_after_a_kill(tmp_path):
         ("IoTFog-v0", "ppo", False),
         (ENV, "sac", False),
         (ENV, "td3", True),
+        (ENV, "ddpg", False),
+        (ENV, "dqn", False),
+        ("HybridEnergy-v0", "dqn", True),
     ],
 )
 def test_numpy_gives_torchs_actions_and_a_checkpoint_restores_them(name, algo, guided, tmp_path):
@@ -104,6 +107,20 @@ def test_numpy_gives_torchs_actions_and_a_checkpoint_restores_them(name, algo, g
     learner.restore_checkpoint(again := learner.build_model(plan), tmp_path / "saved")
     assert np.array_equal(again.predict(observations, deterministic=True)[0], expected)
     assert again.num_timesteps == 256
+
+
+@pytest.mark.parametrize(("algo", "guided"), [("ddpg", False), ("dqn", False), ("dqn", True)])
+def test_off_policy_runs_in_multi_server_learn_and_compare_repeats_them(algo, guided, tmp_path):
+    tuning = {"steps": 4000, "hidden": [32], "batch_size": 64, "gamma": 0.5, "learning_rate": 0.01}
+    arguments = {"num_devices": 2, "num_servers": 1}
+    plan = training.plan(
+        ENV, algo=algo, guided=guided, slots=100, arguments=arguments, tuning=tuning
+    )
+    run = training.train(plan, tmp_path)
+    result = mec_bench.compare(ENV, [tmp_path, "random"], slots=100, bound=False, **arguments)
+    own, random = (one.metrics["score"] for one in result.episodes.values())
+    assert own.tolist() == run.scores and own.mean() < 0.8 * random.mean()
+    assert logged(tmp_path, "score")[-1] < logged(tmp_path, "score")[0]
 
 
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):

@@ -65,6 +65,17 @@ def test_forecasts(env_id):
         assert (ratios.mean(), ratios.std()) == pytest.approx((1, 0.2), abs=0.03)
 
 
+def test_a_forecast_has_names_in_the_dict_form(env_id):
+    named = DictObservation(Forecast(gymnasium.make(env_id), 3))
+    seen = [named.reset(seed=0)[0]]
+    seen += [named.step(action)[0] for action in random_actions(named, 3)]
+    ahead = [name for name in seen[0] if name.endswith("_forecast")]
+    assert ahead and seen[0] in named.observation_space
+    for name in ahead:
+        later = [one[name.removesuffix("_forecast")] for one in seen[1:]]
+        np.testing.assert_allclose(seen[0][name].ravel(), np.ravel(later), 1e-5)
+
+
 @pytest.mark.parametrize("name", DISCRETE)
 def test_masked_choices_are_carried_out_and_maskable_ppo_trains(name):
     env = MultiDiscreteAction(gymnasium.make(name, num_devices=3))
@@ -124,6 +135,55 @@ def test_device_agents(name):
         assert all(seen in agents.observation_space(a) for a, seen in observations.items())
         assert observations["device_2"][0] == observation[2]
     assert not agents.agents
+
+
+@pytest.mark.parametrize("name", ["MultiServer-v0", "EnergyBudget-v0"])
+def test_discrete_device_agents_get_what_their_masks_allow(name):
+    def make():
+        return mec_gym.parallel_env(
+            name, num_devices=4, discrete=True, levels=3, max_episode_steps=25
+        )
+
+    parallel_api_test(make(), num_cycles=30)
+    env, generator = make(), np.random.default_rng(0)
+    central = env.central.unwrapped
+    _, infos = env.reset(seed=0)
+    while env.agents:
+        picks = np.array(
+            [generator.choice(one["action_mask"].nonzero()[0]) for one in infos.values()]
+        )
+        busy = getattr(true_slot(env.central), "task", np.ones(4)) > 0
+        *_, infos = env.step(dict(zip(env.agents, picks, strict=True)))
+        decision = central.last_decision
+        if name == "MultiServer-v0":
+            assert np.array_equal(decision.option[busy], picks[busy])
+            continue
+        assert np.array_equal(decision.station * 16 + decision.server, picks // 3)
+        clocks = np.linspace(*central.config.frequency_ghz, 3)
+        for server, clock in enumerate(decision.frequency_ghz):
+            asked = clocks[picks[decision.server == server] % 3]
+            assert clock == pytest.approx(asked.mean() if len(asked) else clocks[0])
+        again = np.array(list(env.split(central.encode(decision)).values()))
+        assert np.array_equal(again // 3, picks // 3)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="not in the action space"):
+        env.step(dict.fromkeys(env.agents, -1))
+    with pytest.raises(ValueError, match="no discrete form"):
+        mec_gym.parallel_env("IoTFog-v0", discrete=True)
+
+
+def test_a_reset_clears_the_last_decision(env_id):
+    env, envs = gymnasium.make(env_id), gymnasium.make_vec(env_id, 2)
+    for one in (env, envs):
+        one.reset(seed=0)
+        for action in random_actions(one, 5):
+            one.step(action)
+    kept = [field[1] for field in envs.last_decision]
+    assert any(field.any() for field in kept)
+    env.reset(), envs.reset(options={"reset_mask": np.array([True, False])})
+    assert not any(field.any() for field in env.unwrapped.last_decision)
+    assert not any(field[0].any() for field in envs.last_decision)
+    np.testing.assert_equal([field[1] for field in envs.last_decision], kept)
 
 
 def test_a_subcarriers_owner_sets_its_power():

@@ -1,6 +1,7 @@
 """One metric against another along a swept key, such as cost against backlog as V grows."""
 
 from collections import defaultdict
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from mec_bench.study.results import Result
 from mec_bench.study.schema import Plot
 
 _MOST_LABELS = 12  # On one line.
+# Lines take turns, so that the labels of close ones do not cover each other.
+_SIDES = {"xytext": (-3, 3), "ha": "right"}, {"xytext": (4, -9), "ha": "left"}
 
 
 class Mark(NamedTuple):
@@ -53,8 +56,8 @@ class TradeOff:
         plot = self.plot
         figure, panels = figures.panels(max(len(self.lines), 1))
         for axes, (panel, lines) in zip(panels, self.lines.items(), strict=False):
-            for name, marks in lines.items():
-                self._draw_line(axes, name, marks, styles[name])
+            for (name, marks), side in zip(lines.items(), cycle(_SIDES)):
+                self._draw_line(axes, name, marks, styles[name], side)
             across = [mark.x.mean for marks in lines.values() for mark in marks if mark.x]
             if not across:
                 figures.say_missing(axes, f"both {plot.x} and {plot.y}")
@@ -70,7 +73,9 @@ class TradeOff:
         figures.add_legend(figure)
         return figure
 
-    def _draw_line(self, axes: Axes, name: str, marks: list[Mark], style: dict[str, Any]) -> None:
+    def _draw_line(
+        self, axes: Axes, name: str, marks: list[Mark], style: dict[str, Any], side: Any
+    ) -> None:
         label = " " + figures.plain(name)
         if all(position(mark.swept) is not None for mark in marks):
             marks = sorted(marks, key=lambda mark: position(mark.swept) or 0.0)
@@ -90,4 +95,4 @@ class TradeOff:
         for index, mark in enumerate(marks):
             text = f"{self._key}={mark.swept}" if index == 0 else str(mark.swept)
             look = {"textcoords": "offset points", "fontsize": 7, "color": style["color"]}
-            axes.annotate(figures.plain(text), (x[index], y[index]), (4, -9), **look)
+            axes.annotate(figures.plain(text), (x[index], y[index]), **look, **side)

@@ -1,50 +1,81 @@
 """What a trained model needs around the env, beyond the wrappers that it names."""
 
-import copy
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gymnasium import ActionWrapper, ObservationWrapper
+from gymnasium.wrappers import NormalizeObservation
+
 from mec_bench.own.saved import is_model
 from mec_bench.own.spaces import has_spaces, misfit, told_wrappers
-from mec_bench.own.statistics import given_statistics, lost_statistics, statistics_in_env
+from mec_bench.own.statistics import (
+    Statistics,
+    given_statistics,
+    lost_statistics,
+    statistics_in_env,
+)
 from mec_bench.own.wrappers import Wrapper, wrap
-from mec_gym.core.layers import normaliser_of, observed_spans
+from mec_gym.core.layers import layers, normaliser_of, observed_spans
 
 
 class Adapters(NamedTuple):
-    wrappers: list[Wrapper]
-    statistics_file: Path | None = None
+    told: list[Wrapper]  # By the model's spaces.
+    statistics: Statistics | None
+
+    @property
+    def wrappers(self) -> list[Wrapper]:
+        return [*self.told, self.statistics.wrapper()] if self.statistics else self.told
 
 
 def adapters(
     agent: Any, env: Any, vecnormalize: Any, file: Path | None, names_wrappers: bool
 ) -> Adapters:
     """`env` has the named wrappers already. `file` is the one that the agent was loaded from."""
-    is_open = vecnormalize is None
-    statistics = None if is_open or vecnormalize is False else given_statistics(vecnormalize, agent)
+    statistics = None
+    if vecnormalize is not None and vecnormalize is not False:
+        statistics = given_statistics(vecnormalize, agent)
     if not is_model(agent):
-        chain = _for_other_library(agent, env)
-    else:
-        if (named := normaliser_of(env)) is not None:
-            is_open = False
-            if vecnormalize is None and named.obs_rms.count < 1:
-                raise ValueError(
-                    "a new NormalizeObservation lacks the statistics of the training: name a "
-                    "function that sets its obs_rms, or pass the model with its env"
-                )
-        if is_open:
-            statistics = statistics_in_env(agent)
-        told = told_wrappers(agent, env, any_scale=statistics is not None or vecnormalize is False)
-        if told is None:
-            raise misfit(agent, env)
-        chain = told
-        if is_open and statistics is None:
-            hour = None if names_wrappers else observed_spans(wrap(env, chain)).get("hour")
-            statistics = lost_statistics(agent, file, hour.start if hour else None)
-    if statistics is None:
-        return Adapters(chain)
-    space = wrap(env, chain).observation_space
-    return Adapters([*chain, statistics.wrapper(space)], statistics.file)
+        return Adapters(_for_other_library(agent, env), statistics)
+    must_find = vecnormalize is None and not _is_normalised_already(env)
+    if must_find:
+        statistics = statistics_in_env(agent)
+    any_scale = statistics.unbounds if statistics else vecnormalize is False
+    told = told_wrappers(agent, env, any_scale)
+    if told is None:
+        raise misfit(agent, env)
+    fitting = wrap(env, told)
+    if must_find and statistics is None:
+        hour = None if names_wrappers else observed_spans(fitting).get("hour")
+        statistics = lost_statistics(agent, file, hour.start if hour else None)
+    _warn_of_missing_wrappers(agent, fitting)
+    return Adapters(told, statistics)
+
+
+def _is_normalised_already(env: Any) -> bool:
+    normaliser = normaliser_of(env)
+    if normaliser is not None and normaliser.obs_rms.count < 1:
+        raise ValueError(
+            "a new NormalizeObservation lacks the statistics of the training: name a function "
+            "that sets its obs_rms, or pass the model with its env"
+        )
+    return normaliser is not None
+
+
+def _warn_of_missing_wrappers(model: Any, env: Any) -> None:
+    """A model that still has its `DummyVecEnv` shows also those that keep the spaces."""
+    inner = getattr(getattr(model, "env", None), "unwrapped", None)
+    trained_on = getattr(inner, "envs", None)
+    if not isinstance(trained_on, list):
+        return
+    present = {type(layer) for layer in layers(env)} | {NormalizeObservation}
+    for layer in layers(trained_on[0]):
+        if isinstance(layer, ActionWrapper | ObservationWrapper) and type(layer) not in present:
+            warnings.warn(
+                f"{type(model).__name__} was trained through {type(layer).__name__}, and plays "
+                "without it: name its wrappers with mec_bench.Wrapped",
+                stacklevel=1,
+            )
 
 
 def _for_other_library(agent: Any, env: Any) -> list[Wrapper]:
@@ -53,9 +84,8 @@ def _for_other_library(agent: Any, env: Any) -> list[Wrapper]:
     if not chain:
         return []
     try:
-        trial = copy.deepcopy(env)
-        answer = agent.predict(trial.reset(seed=0)[0])
-        trial.step(answer[0] if isinstance(answer, tuple) else answer)
+        answer = agent.predict(env.reset(seed=0)[0])
+        env.step(answer[0] if isinstance(answer, tuple) else answer)
     except Exception:
         return chain
     return []

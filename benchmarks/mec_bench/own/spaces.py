@@ -49,9 +49,9 @@ def misfit(model: Any, env: Any) -> ValueError:
     """The error for a model whose wrappers cannot be told."""
     if told_wrappers(model, env, any_scale=True) is not None:
         return ValueError(
-            "it was trained on rescaled observations, as from NormalizeObservation, and a saved "
-            "model lacks those statistics: pass the model with its env, or name a wrapper that "
-            "has them"
+            "it was trained on rescaled observations, so name the wrapper that made them; if that "
+            "is NormalizeObservation, a saved model lacks those statistics, so pass the model "
+            "with its env, or name a function that restores them"
         )
     if slots := _forecast_slots(model, env):
         return ValueError(

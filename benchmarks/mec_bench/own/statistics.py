@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
-from gymnasium.wrappers import TransformObservation
+from gymnasium import ObservationWrapper, spaces
 
 from mec_bench.own.wrappers import Wrapper
 from mec_gym.core.extras import require
@@ -24,9 +23,23 @@ class Statistics(NamedTuple):
     label: str
     normalise: Callable[[Any], Any]
     file: Path | None = None
+    unbounds: bool = (
+        False  # `NormalizeObservation` lifts its space's limits. `VecNormalize` does not.
+    )
 
-    def wrapper(self, space: spaces.Space) -> Wrapper:
-        return Wrapper(self.label, lambda env: TransformObservation(env, self.normalise, space))
+    def wrapper(self) -> Wrapper:
+        return Wrapper(self.label, partial(_Normalised, normalise=self.normalise))
+
+
+class _Normalised(ObservationWrapper):
+    """`TransformObservation` would copy the function, and a loaded `VecNormalize` cannot be."""
+
+    def __init__(self, env: Any, normalise: Callable[[Any], Any]) -> None:
+        super().__init__(env)
+        self._normalise = normalise
+
+    def observation(self, observation: Any) -> Any:
+        return self._normalise(observation)
 
 
 def given_statistics(source: Any, model: Any) -> Statistics | None:
@@ -53,7 +66,7 @@ def statistics_in_env(model: Any) -> Statistics | None:
     if normaliser is not None and normaliser.norm_obs:
         _require_experience(model, normaliser.obs_rms)
         return given_statistics(normaliser, model)
-    if env is None or not env.has_attr("obs_rms"):
+    if env is None or not _has_statistics(env):
         return None
     pooled, *others = copy.deepcopy(env.get_attr("obs_rms"))
     for one in others:
@@ -62,7 +75,9 @@ def statistics_in_env(model: Any) -> Statistics | None:
     if pooled.mean.shape != model.observation_space.shape:
         raise ValueError("its NormalizeObservation lies inside other wrappers: name them all")
     spread = np.sqrt(pooled.var + env.get_attr("epsilon")[0])
-    return Statistics("NormalizeObservation", partial(_standardised, pooled.mean, spread))
+    return Statistics(
+        "NormalizeObservation", partial(_standardised, pooled.mean, spread), unbounds=True
+    )
 
 
 def lost_statistics(model: Any, file: Path | None, hour_entry: int | None) -> Statistics | None:
@@ -81,6 +96,13 @@ def lost_statistics(model: Any, file: Path | None, hour_entry: int | None) -> St
         f"it seems to have been trained on normalised observations, as from VecNormalize, and "
         f"their statistics are not with it{doubt}: {_CHOICE}"
     )
+
+
+def _has_statistics(envs: Any) -> bool:
+    try:
+        return envs.has_attr("obs_rms")
+    except (OSError, EOFError):  # A `SubprocVecEnv` that has been closed.
+        return False
 
 
 def _standardised(mean: Any, spread: Any, observation: Any) -> Any:

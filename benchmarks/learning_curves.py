@@ -1,0 +1,93 @@
+"""Draw the off-policy algorithms' learning curves, and write their table into docs/training.md.
+
+Usage: python benchmarks/learning_curves.py FOLDER, after `mec-gym sweep benchmarks/algorithms.toml
+--out FOLDER`.
+"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mec_agents.store import LOG
+from mec_bench.about import About
+from mec_bench.output import figures
+from mec_bench.output.tables import markdown
+from mec_bench.study.outline import read_points
+from mec_bench.study.results import results
+from write_tables import ROOT, fill_page, full_run
+
+
+class Trainings(NamedTuple):
+    """Those of one env."""
+
+    env: str
+    about: About
+    paper_score: float
+    curves: dict[str, list[pd.DataFrame]]  # By algorithm, one for each training seed.
+
+
+def read_trainings(out: Path) -> list[Trainings]:
+    found = []
+    for index, (experiment, point) in enumerate(zip(full_run(out), read_points(out), strict=True)):
+        (result,) = results(out, index)
+        if result.missing:
+            sys.exit(f"{experiment.name} is not finished in {out}")
+        curves = defaultdict(list)
+        for one in experiment.train:
+            folder = out / "runs" / point.instances[0].keys[one.label]
+            name = f"guided {one.algo}" if one.guided else one.algo
+            curves[name].append(pd.read_csv(folder / LOG))
+        paper_score = result.agents[result.first].metrics["score"].mean()
+        found.append(Trainings(experiment.name, result.about, paper_score, curves))
+    return found
+
+
+def closed(curve: pd.DataFrame, paper_score: float, sense: str) -> str:
+    """The last policy's share of the way from the untrained score to the paper's agent."""
+    untrained, last = curve.score.iloc[0], curve.score.iloc[-1]
+    is_behind = untrained > paper_score if sense == "min" else untrained < paper_score
+    share = (last - untrained) / (paper_score - untrained)
+    return f"{share:.0%}".replace("-", "−") if is_behind else "began ahead"
+
+
+def table(trainings: list[Trainings]) -> str:
+    rows = []
+    for env, about, paper_score, curves in trainings:
+        for name, runs in curves.items():
+            untrained, last = (np.mean([run.score.iloc[at] for run in runs]) for at in (0, -1))
+            scores = [f"{score:.4g}" for score in (untrained, last, paper_score)]
+            shares = ", ".join(closed(run, paper_score, about.sense) for run in runs)
+            seconds = max(run.seconds.iloc[-1] for run in runs)
+            rows.append([env, name, *scores, shares, f"{seconds:.0f} s"])
+    header = "Env", "Agent", "Untrained", "Trained", "Paper's", "Distance closed", "Longest"
+    return markdown(header, rows)
+
+
+def draw(trainings: list[Trainings], path: Path) -> None:
+    """The mean over the training seeds, in a band from their least to their greatest."""
+    figure, panels = figures.panels(len(trainings))
+    styles = figures.styles(name.split()[-1] for one in trainings for name in one.curves)
+    for axes, (env, about, paper_score, curves) in zip(panels, trainings, strict=True):
+        for name, runs in curves.items():
+            steps, scores = runs[0].steps, np.array([run.score for run in runs])
+            look: dict[str, Any] = styles[name.split()[-1]] | {
+                "linestyle": "-" if "guided" in name else ":"
+            }
+            axes.plot(steps, scores.mean(axis=0), label=name, markersize=3, **look)
+            low, high = scores.min(axis=0), scores.max(axis=0)
+            axes.fill_between(steps, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        axes.axhline(paper_score, label="the paper's, fitted", linewidth=1, **figures.BOUND)
+        axes.set(title=env, xlabel="training steps", ylabel=figures.metric_label(about, "score"))
+        axes.ticklabel_format(axis="x", scilimits=(0, 4))
+    figures.add_legend(figure)
+    figure.savefig(path)
+
+
+if __name__ == "__main__":
+    every = read_trainings(Path(sys.argv[1]))
+    fill_page(ROOT / "docs/training.md", {"algorithms": table(every)})
+    draw(every, ROOT / "docs/images/learning-curves.png")
