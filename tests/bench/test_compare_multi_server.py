@@ -74,6 +74,15 @@ def test_a_failing_agent_is_named_and_the_others_are_kept(tmp_path):
     assert list(kept) == ["mine:Drop", "greedy"] and kept["mine:Drop"]["metrics"]["used_j"] == 0
 
 
+def test_an_error_while_importing_an_agent_has_its_line(monkeypatch, capsys, tmp_path):
+    (tmp_path / "never_loads.py").write_text("first = 1\nsecond = undefined\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["mec-gym", "compare", ENV, "--agents", "never_loads:A"])
+    with pytest.raises(SystemExit, match="2"):
+        cli.main()
+    assert 'never_loads.py", line 2, in <module>\n    second' in capsys.readouterr().err
+
+
 def test_the_frame_is_tidy_and_differences_are_paired():
     result = mec_bench.compare(
         ENV, {"mine": "greedy", "paper": "lyapunov"}, seeds=[3, 9, 4], slots=80

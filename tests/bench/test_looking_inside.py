@@ -132,6 +132,12 @@ def test_a_users_metrics_in_multi_server_are_averaged_and_cannot_replace_the_sco
     assert frame["agent.late"].isna().tolist() == [True] * 6 + [False] * 3
 
 
+def test_a_long_multi_server_episode_keeps_every_slot_of_a_metric():
+    episodes = mec_bench.compare(ENV, [Counts], seeds=1, slots=750, bound=False).episodes["Counts"]
+    assert episodes.metrics["calls"].tolist() == [375.5]
+    assert episodes.curves["calls"][0].tolist() == list(range(2, 750, 3))
+
+
 def test_metrics_in_multi_server_may_be_a_dict_or_take_no_state():
     class Keeps:
         def __init__(self):
@@ -200,7 +206,8 @@ class Waits:
 
 def test_a_multi_server_study_plots_metric_against_metric_and_shows_tracebacks(tmp_path):
     study_helpers.write(tmp_path, OWN, "waits.py")
-    more = 'agent_grid = { V = [1e-6, 1e-8, 2] }\nplots = [{ x = "battery_queue" }]\nbound = true'
+    more = "agent_grid = { V = [1e-6, 1e-8, 2] }\nbound = true\n"
+    more += 'plots = [{ x = "battery_queue" }, { y = "oops" }]'
     out = tmp_path / "out"
     tally = study_helpers.run(
         study_helpers.study(tmp_path, "lyapunov", "waits:Waits", more=more), out
@@ -208,7 +215,8 @@ def test_a_multi_server_study_plots_metric_against_metric_and_shows_tracebacks(t
     assert (
         "(2 cells failed)\nTraceback" in tally.errors[0] and 'waits.py", line 9' in tally.errors[0]
     )
-    publish_report(out)
+    with pytest.warns(UserWarning, match="no agent has oops"):
+        publish_report(out)
     assert "waits.py&quot;, line 9" in (out / "report.html").read_text()
     experiment = read_heading(out).experiments[0]
     chart = TradeOff(plot := experiment.plots[0], experiment.swept_key(plot))

@@ -27,13 +27,8 @@ class OwnMetrics:
 
     def read(self, state: Any) -> dict[str, Floats]:
         """Each with a row per env. A name that is taken gets `agent_` in front."""
-        reported = getattr(self._agent, "metrics", None)
-        if self._is_method:
-            reported = reported(state) if self._takes_state else reported()  # type: ignore[misc]
-            if reported is not None and not isinstance(reported, Mapping):
-                self._leave_out("metrics", "it must return a dict")
         values = {}
-        for key, value in reported.items() if isinstance(reported, Mapping) else ():
+        for key, value in self._reported(state).items():
             name = str(key)
             try:
                 numbers = value.tolist() if hasattr(value, "detach") else value  # A tensor.
@@ -46,6 +41,16 @@ class OwnMetrics:
             if rows.size:
                 values[name] = rows
         return values
+
+    def _reported(self, state: Any) -> Mapping[Any, Any]:
+        reported: Any = getattr(self._agent, "metrics", None)
+        if self._is_method:
+            reported = reported(state) if self._takes_state else reported()
+        if isinstance(reported, Mapping):
+            return reported
+        if self._is_method and reported is not None:
+            self._leave_out("metrics", "it must return a dict")
+        return {}
 
     def _leave_out(self, what: str, why: str) -> None:
         if what not in self._left_out:

@@ -12,6 +12,7 @@ from mec_baselines.core.playing import PlayedSlot, played_slots
 from mec_gym.core.layout import Floats
 
 CURVE_POINTS = 250
+_BLOCK_SLOTS = 256  # Booking an agent's metrics slot by slot would take longer than a quick rule.
 
 
 class Episodes(NamedTuple):
@@ -46,15 +47,23 @@ class _OwnSums:
     def __init__(self, points: int, count: int) -> None:
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros((points, count)))
         self._slots: dict[str, Floats] = defaultdict(lambda: np.zeros((points, count)))
+        self._waiting: dict[str, list[tuple[int, Floats]]] = defaultdict(list)
 
     def add(self, point: int, own: Mapping[str, Floats]) -> None:
         for name, rows in own.items():
-            means = rows.sum(axis=1) / rows.shape[1]
-            is_finite = np.isfinite(means)
-            self._sums[name][point] += np.where(is_finite, means, 0.0)
-            self._slots[name][point] += is_finite
+            self._waiting[name].append((point, np.add.reduce(rows, 1) / rows.shape[1]))
+            if len(self._waiting[name]) == _BLOCK_SLOTS:
+                self._book(name)
+
+    def _book(self, name: str) -> None:
+        points, means = map(np.array, zip(*self._waiting.pop(name), strict=True))
+        is_finite = np.isfinite(means)
+        np.add.at(self._sums[name], points, np.where(is_finite, means, 0.0))
+        np.add.at(self._slots[name], points, is_finite)
 
     def metrics(self) -> dict[str, Floats]:
+        for name in list(self._waiting):
+            self._book(name)
         slots = {name: counts.sum(axis=0) for name, counts in self._slots.items()}
         return {name: _total(self._sums[name]) / slots[name] for name in slots if slots[name].all()}
 
@@ -78,7 +87,7 @@ def play(
 ) -> Episodes:
     """Play `slots` slots on a vector env with one sub-env per seed, or on a single env."""
     count, names = len(seeds), env.unwrapped.batch.info_keys
-    ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:]
+    ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:].tolist()
     lengths = np.diff(ends, prepend=0)
     sums, own = np.zeros((len(ends), len(names), count)), _OwnSums(len(ends), count)
     seconds, point = 0.0, 0
@@ -97,7 +106,7 @@ def play(
     return Episodes(
         metrics=dict(zip(names, _total(sums) / slots, strict=True)) | own.metrics(),
         curves=dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True)) | own.curves(),
-        ends=ends.tolist(),
+        ends=ends,
         decision_s=seconds / max(slots - 1, 1) / count,
         fitted=agent.fitted if isinstance(agent, Baseline) else {},
     )

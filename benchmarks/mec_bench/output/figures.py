@@ -1,5 +1,6 @@
 """The look that all figures share, and the comparison's figure."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -81,6 +82,7 @@ def bars(axes: Axes, values: Mapping[str, Interval], looks: Mapping[str, Any]) -
 
 def say_missing(axes: Axes, what: str) -> None:
     """A user's own metric cannot be checked before the agent has played."""
+    warnings.warn(f"a plot is empty, because no agent has {what}", stacklevel=1)
     text = plain(f"no agent has {what}")
     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes, wrap=True)
 
