@@ -20,6 +20,7 @@ from mec_bench.commands import (
     train,
 )
 from mec_bench.interrupt import prompt_ctrl_c
+from mec_bench.messages import tidied
 
 app = typer.Typer(
     help="Gymnasium environments, Lyapunov baselines and bounds for mobile edge computing.",
@@ -62,7 +63,5 @@ def main() -> None:
 
 
 def _refuse(cause: str) -> None:
-    from mec_baselines.core.faults import tidied
-
     print("error:", tidied(cause), file=sys.stderr)
     sys.exit(2)

@@ -145,7 +145,7 @@ def _stored_entrant(name: str, target: str, env: Any, folder: Path, known: list[
         return Entrant(name, lambda env: store.load(path, env), True, files)
     if file is not None:
         model = load_model(file)
-        return Entrant(name, lambda env: model, files=(file,), model_file=file)
+        return _own_entrant(name, model, {})._replace(files=(file,), model_file=file)
     if "/" in target or "\\" in target or target.lower().endswith(".zip"):
         raise ValueError(f"agent {target}: there is no such run folder or saved model")
     raise unknown("agent", target, known)

@@ -5,9 +5,10 @@ from typing import Any
 import gymnasium
 import pandas as pd
 
-from mec_baselines.core.faults import TRACEBACK, AgentError
+from mec_baselines.core.faults import AgentError
 from mec_bench.entrants import entrant
 from mec_bench.evaluating import seat
+from mec_bench.messages import TRACEBACK
 from mec_bench.slot_log import SlotLog, require_room_for_log
 from mec_bench.task import Task
 from mec_gym.core.registry import checked_slots

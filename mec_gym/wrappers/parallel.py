@@ -15,6 +15,8 @@ from mec_gym.core.shell import RENDER_MODES, system_of
 from mec_gym.core.system import System
 from mec_gym.wrappers.device_actions import BoxActions, DiscreteActions, device_entries
 
+_LEVELS = 5
+
 
 class DeviceAgents(ParallelEnv):
     """Each device sees its own fields and the shared ones, and is paid minus its own cost.
@@ -29,11 +31,13 @@ class DeviceAgents(ParallelEnv):
         *,
         agent_name: str = "device",
         discrete: bool = False,
-        levels: int = 5,
+        levels: int | None = None,
         **arguments: Any,
     ) -> None:
         if system_class(env_id).device_cost is System.device_cost:
             raise ValueError(f"{env_id} has no per-device agents")
+        if levels is not None and not discrete:
+            raise ValueError("levels are those of discrete actions: add discrete=True")
         self.central: Any = gymnasium.make(env_id, **arguments)
         self._system = system = system_of(self.central)
         self.metadata = {"name": env_id, "render_modes": RENDER_MODES, "is_parallelizable": True}
@@ -45,7 +49,9 @@ class DeviceAgents(ParallelEnv):
         self.possible_agents = names = [f"{agent_name}_{index}" for index in range(devices)]
         self.agents: list[str] = []
         self._seen = device_entries(system.slot, system.codings, devices)
-        self._actions = DiscreteActions(system, levels) if discrete else BoxActions(system)
+        self._actions: BoxActions | DiscreteActions = BoxActions(system)
+        if discrete:
+            self._actions = DiscreteActions(system, _LEVELS if levels is None else levels)
         self.observation_spaces = {
             name: Box(0.0, 1.0, self._seen.shape[1:], np.float32) for name in names
         }

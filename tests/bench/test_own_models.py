@@ -131,6 +131,13 @@ def test_what_the_spaces_do_not_tell_is_refused_until_it_is_named(tmp_path):
     assert scored(Wrapped(model, "RescaleAction(0.0, 1.0)")) == approx(by_hand(model, env))
 
 
+def test_a_file_keeps_the_wrappers_that_its_model_names(tmp_path):
+    model = small_ppo(env := FlattenObservation(DictObservation(make())))
+    model.wrappers = ["DictObservation", "FlattenObservation"]
+    model.save(tmp_path / "model")
+    assert scored(tmp_path / "model.zip") == approx(by_hand(model, env))
+
+
 def test_a_models_own_env_shows_a_wrapper_that_keeps_the_spaces():
     def halved(env):
         return gymnasium.wrappers.TransformObservation(env, lambda seen: seen / 2, None)

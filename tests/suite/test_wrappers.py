@@ -170,6 +170,8 @@ def test_discrete_device_agents_get_what_their_masks_allow(name):
         env.step(dict.fromkeys(env.agents, -1))
     with pytest.raises(ValueError, match="no discrete form"):
         mec_gym.parallel_env("IoTFog-v0", discrete=True)
+    with pytest.raises(ValueError, match="discrete=True"):
+        mec_gym.parallel_env(name, levels=3)
 
 
 def test_a_reset_clears_the_last_decision(env_id):

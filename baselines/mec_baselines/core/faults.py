@@ -3,7 +3,6 @@
 import traceback
 from types import TracebackType
 
-TRACEBACK = "\nTraceback (most recent call last):\n"  # Ends a message's first part.
 _OURS = "mec_gym", "mec_baselines", "mec_agents", "mec_bench"
 _MACHINERY = (*_OURS, "gymnasium", "importlib", "pkgutil", "_frozen_importlib")
 
@@ -21,9 +20,3 @@ def described(error: BaseException) -> str:
     if entry is None:
         return summary
     return f"{summary}\n{''.join(traceback.format_exception(type(error), error, entry)).rstrip()}"
-
-
-def tidied(message: str, remark: str = "") -> str:
-    """The message on one line with a remark at its end, and any traceback below as it is."""
-    summary, mark, frames = message.partition(TRACEBACK)
-    return " ".join(summary.split()) + remark + mark + frames

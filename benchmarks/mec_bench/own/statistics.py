@@ -23,9 +23,7 @@ class Statistics(NamedTuple):
     label: str
     normalise: Callable[[Any], Any]
     file: Path | None = None
-    unbounds: bool = (
-        False  # `NormalizeObservation` lifts its space's limits. `VecNormalize` does not.
-    )
+    unbounds: bool = False  # Whether the training's wrapper took the limits off its space.
 
     def wrapper(self) -> Wrapper:
         return Wrapper(self.label, partial(_Normalised, normalise=self.normalise))
@@ -93,7 +91,7 @@ def lost_statistics(model: Any, file: Path | None, hour_entry: int | None) -> St
             return given_statistics(path, model)
     doubt = f" ({nearby[0].name} was not saved at the same step)" if nearby else ""
     raise ValueError(
-        f"it seems to have been trained on normalised observations, as from VecNormalize, and "
+        "it seems to have been trained on normalised observations, as from VecNormalize, and "
         f"their statistics are not with it{doubt}: {_CHOICE}"
     )
 
@@ -124,7 +122,7 @@ def _was_normalised(model: Any, hour_entry: int | None) -> bool:
         return raw is not None and not knows_its_env and not hasattr(model, "replay_buffer")
     if _is_outside(seen, model.observation_space):
         return True
-    if raw is None or hour_entry is None or isinstance(seen, dict):
+    if raw is None or hour_entry is None or np.ndim(seen) != 2:
         return False
     # A few normalised numbers can all lie in [0, 1], but an hour then falls between the seconds.
     return _is_on_a_second(raw[:, hour_entry]) and not _is_on_a_second(seen[:, hour_entry])

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from mec_baselines.core.faults import tidied
+from mec_bench.messages import tidied
 from mec_bench.study.cells import Cell
 
 
