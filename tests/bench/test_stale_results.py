@@ -155,7 +155,7 @@ def test_this_packages_code_counts_within_one_version(tmp_path):
     with (tmp_path / "copy/mec_bench/output/charts.py").open("a") as file:
         file.write("# This only draws.\n")
     assert "0 computed, 2 reused" in sweep()
-    edit_unseen(tmp_path / "copy/mec_baselines/core/rollout.py", "[-1] / slots", "[-1] * slots")
+    edit_unseen(tmp_path / "copy/mec_baselines/core/rollout.py", "(sums) / slots", "(sums) * slots")
     assert "2 computed, 0 reused" in sweep()
     assert scores(out) == pytest.approx([score * SLOTS**2 for score in before])
 
