@@ -72,6 +72,7 @@ def draw(trainings: list[Trainings], path: Path) -> None:
     figure, panels = figures.panels(len(trainings))
     styles = figures.styles(name.split()[-1] for one in trainings for name in one.curves)
     for axes, (env, about, paper_score, curves) in zip(panels, trainings, strict=True):
+        axes.axhline(paper_score, label="the paper's, fitted", linewidth=1, **figures.BOUND)
         for name, runs in curves.items():
             steps, scores = runs[0].steps, np.array([run.score for run in runs])
             look: dict[str, Any] = styles[name.split()[-1]] | {
@@ -80,7 +81,6 @@ def draw(trainings: list[Trainings], path: Path) -> None:
             axes.plot(steps, scores.mean(axis=0), label=name, markersize=3, **look)
             low, high = scores.min(axis=0), scores.max(axis=0)
             axes.fill_between(steps, low, high, color=look["color"], alpha=0.15, linewidth=0)
-        axes.axhline(paper_score, label="the paper's, fitted", linewidth=1, **figures.BOUND)
         axes.set(title=env, xlabel="training steps", ylabel=figures.metric_label(about, "score"))
         axes.ticklabel_format(axis="x", scilimits=(0, 4))
     figures.add_legend(figure)
