@@ -96,7 +96,9 @@ def test_a_standing_cluster_runs_new_code_and_trains_into_the_callers_folder(
 
 def test_a_late_worker_with_other_code_is_refused(cluster, tmp_path):
     shutil.copytree(ROOT / "baselines/mec_baselines", tmp_path / "other/mec_baselines")
-    edit_unseen(tmp_path / "other/mec_baselines/core/rollout.py", "(sums) / slots", "(sums) * slots")
+    edit_unseen(
+        tmp_path / "other/mec_baselines/core/rollout.py", "(sums) / slots", "(sums) * slots"
+    )
     process = cluster.sweep(study(tmp_path, "greedy"))
     wait_for(lambda: "has no workers" in (tmp_path / "log").read_text(), process)
     cluster.add_worker(PYTHONPATH=str(tmp_path / "other"))
