@@ -11,7 +11,7 @@ from mec_agents.recipe import Hyperparameters
 from mec_agents.store import CHECKPOINT, CURVE_SEEDS, LOG, POLICY, RECORD, Run
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
-from mec_gym.core.inputs import KINDS, series_digests
+from mec_gym.core.inputs import series_digests, without_file_names
 from mec_gym.core.registry import system_class
 
 
@@ -59,8 +59,7 @@ def _difference(stored: Run, run: Run) -> str | None:
 
 def _arguments(run: Run) -> dict[str, Any]:
     """Every argument's value, without the names of files."""
-    config = system_class(run.env).configure(run.arguments)
-    return config.model_dump(exclude={kind: {"path"} for kind in KINDS})
+    return without_file_names(system_class(run.env).configure(run.arguments))
 
 
 def _other_series(stored: Run, run: Run, folder: Path) -> str | None:

@@ -15,6 +15,7 @@ from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, coded, coding_table
 from mec_gym.core.shell import episode_limit, system_of
 from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
@@ -51,6 +52,8 @@ class Run(Settings):
     follows_penalty: bool = False
     # The digests of the files behind each series. None in a run that did not record them.
     series: dict[str, list[str]] | None = None
+    # The codings that replaced traffic changed in the training.
+    recoded: dict[str, Coding] = {}
 
     @property
     def levels(self) -> int | None:
@@ -92,6 +95,12 @@ class Policy:
         self._steering = Steering(self._system, run.levels) if run.guided else None
         self._numbering = Numbering(system, run.levels) if run.levels and not run.guided else None
         self.own_observation = OwnObservation()
+        self._learned_coding = None
+        if run.recoded != system.recoded:
+            learned = {
+                name: run.recoded.get(name, one) for name, one in system.usual_codings.items()
+            }
+            self._learned_coding = coding_table(system.slot, learned)
 
     def predict(
         self,
@@ -101,20 +110,25 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         observation = np.asarray(self.own_observation(observation))
-        decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
+        rows = decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
+        seen = observation
+        if self._learned_coding is not None:  # The network must see values as it learned them.
+            seen = coded(rows[:, : observation.shape[-1]], *self._learned_coding)
+            seen = seen.reshape(observation.shape).astype(np.float32)
         if self._steering is not None:
-            prices = self.network(self._steering.summarise(observation))
+            prices = self.network(self._steering.summarise(seen))
             return self._steering.act(observation, prices), None
         if self._numbering is not None:
-            return self._numbering.act(self.network(observation), observation.shape[:-1]), None
-        return self.network(observation), None
+            return self._numbering.act(self.network(seen), observation.shape[:-1]), None
+        return self.network(seen), None
 
 
 def shipped(env: Any) -> dict[str, Path]:
     """The pretrained agents that were made for exactly this environment's configuration."""
     system, env_id, found = system_of(env), _env_id(env), {}
     for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
-        if system.from_arguments(Run.read(folder).arguments).config == system.config:
+        made_for = system.from_arguments(Run.read(folder).arguments).config
+        if made_for.model_dump() == system.config.model_dump():  # Whatever `jit` is.
             found[folder.name] = folder
     return {name: found[name] for name in NAMES if name in found}
 

@@ -32,6 +32,7 @@ from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.shell import system_of
 from mec_gym.core.storage import replacing
 from mec_gym.core.system import System
+from mec_gym.traffic.forms import as_json
 
 PICTURE, EVENTS = "learning.png", "tensorboard"
 _CURVE_POINTS = 10
@@ -51,7 +52,7 @@ def plan(
     tuning: Mapping[str, Any] | None = None,
 ) -> Run:
     """Check a training's settings without starting it. `tuning` overrides hyperparameters."""
-    arguments, tuning = dict(arguments or {}), dict(tuning or {})
+    arguments, tuning = as_json(arguments or {}), dict(tuning or {})
     episode_slots = checked_slots(env_id, slots)
     if not 0 <= seed < 2**20:
         raise ValueError(f"the training seed must be from 0 to {2**20 - 1}")
@@ -96,6 +97,7 @@ def plan(
         hyperparameters=settings,
         follows_penalty=True,
         series=series_digests(system.config),
+        recoded=system.recoded,
     )
 
 

@@ -43,6 +43,7 @@ class Tuned:
 
 def fit(system: System[Any], slots: int) -> Floats:
     """The constants with the best mean score on fixed tuning episodes, by Nelder-Mead."""
+    system = system.compiled()
     agent = Tuned(system, np.empty(0))
     low, high = np.array(agent._guide.limits).T
 

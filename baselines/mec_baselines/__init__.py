@@ -1,5 +1,19 @@
 """The papers' algorithms, their rivals, and bounds on what any policy can reach."""
 
+from mec_baselines.core.agent import Baseline
+from mec_baselines.core.fitting import Fittable, Free, Search
+from mec_baselines.core.guide import Guide
 from mec_baselines.core.suite import Recipe, Suite, baseline_names, bound, make_baseline
 
-__all__ = ["Recipe", "Suite", "baseline_names", "bound", "make_baseline"]
+__all__ = [
+    "Baseline",
+    "Fittable",
+    "Free",
+    "Guide",
+    "Recipe",
+    "Search",
+    "Suite",
+    "baseline_names",
+    "bound",
+    "make_baseline",
+]

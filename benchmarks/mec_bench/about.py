@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Any, Literal
 
-from mec_bench.notes import budget_of
+from mec_bench.notes import BLIND_TO_EXTRA_COST, budget_of
 from mec_bench.task import Task
-from mec_gym.core.config import Settings
+from mec_gym.core.config import Settings, change
 from mec_gym.core.registry import env_ids, system_class
 from mec_gym.core.system import System
 
@@ -19,10 +19,31 @@ class About(Settings):
     has_penalty: bool = False
     budget: float | None = None
     units: dict[str, str] = {}  # Of the budget and of the arguments that vary.
+    has_extra_cost: bool = False
+    no_bound: str = ""  # Why none holds.
+
+    @property
+    def score_header(self) -> str:
+        """What the score has beyond the objective. Empty where they are the same."""
+        if self.has_extra_cost:
+            return "with extra cost"
+        return "with penalty" if self.has_penalty else ""
+
+    @property
+    def plotted(self) -> str:
+        """The metric that a comparison's figure shows beside the score."""
+        return self.main_metrics[0] if self.main_metrics else "objective"
+
+    def caveats(self) -> list[str]:
+        """What a table's title must say about a changed model."""
+        texts = [BLIND_TO_EXTRA_COST] if self.has_extra_cost else []
+        return [*texts, f"no bound: {self.no_bound}"] if self.no_bound else texts
 
     @classmethod
     def of(cls, task: Task, varying: Collection[str] = ()) -> "About":
-        return cls._of_system(task.system, varying, budget_of(task))
+        weights = change(task.system.configure(task.arguments), "extra_cost") or {}
+        changes = {"has_extra_cost": any(weights.values()), "no_bound": task.why_no_bound()}
+        return cls._of_system(task.system, varying, budget_of(task)).model_copy(update=changes)
 
     @classmethod
     def of_id(cls, env_id: str, sense: Sense, varying: Collection[str] = ()) -> "About":

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from mec_bench.commands import (
+    check,
     compare,
     listing,
     render,
@@ -39,6 +40,7 @@ for command in (
     trace.trace,
     render.render,
     speed.speed,
+    check.check,
 ):
     app.command()(command)
 

@@ -3,12 +3,14 @@
 import html
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mec_baselines.core.rollout import Episodes
+from mec_baselines.core.validity import beaten_message, beats
 from mec_bench import notes
 from mec_bench.about import About
 from mec_bench.intervals import gap, interval
@@ -41,13 +43,30 @@ class Comparison:
         return "".join([self.table().html(), *failures])
 
     def failures(self) -> list[str]:
-        """A message for each agent that failed, and for the bound."""
-        return [
+        """A message for each agent that failed or beat the bound, and for a failed bound."""
+        failed = [
             f"the bound, {error}" if name == "bound" else f"agent {name}, {error}"
             for name, error in self.errors.items()
         ]
+        return failed + self.alarms()
 
-    @property
+    def alarms(self) -> list[str]:
+        """A message for each agent that beat the bound."""
+        counts = {name: self._seeds_past_bound(name) for name in self.episodes}
+        return [beaten_message(name, n, len(self.seeds)) for name, n in counts.items() if n]
+
+    def _seeds_past_bound(self, agent: str) -> int:
+        if self.bounds is None:
+            return 0
+        return int(beats(self._scores(agent), self.bounds, self.about.sense).sum())
+
+    def _gap(self, agent: str) -> float | None:
+        """A bound that any agent has beaten measures nothing."""
+        if self.alarms():
+            return None
+        return gap(self._scores(agent).mean(), self.bound, self.about.sense)
+
+    @cached_property
     def about(self) -> About:
         return self.stored_about or About.of(self.task)
 
@@ -78,26 +97,31 @@ class Comparison:
                 "objective": float(episodes.metrics["objective"].mean()),
                 "score": float(score.mean),
                 "ci": None if math.isnan(score.half) else [float(score.low), float(score.high)],
-                "gap": gap(score.mean, self.bound, sense),
+                "gap": self._gap(name),
                 "per_seed": self._scores(name).tolist(),
                 "metrics": {key: float(values.mean()) for key, values in episodes.metrics.items()},
             }
             if budget is not None:
                 agents[name]["over_budget"] = notes.is_over_budget(episodes, budget)
+            if self._seeds_past_bound(name):
+                agents[name]["beats_bound"] = True
             if episodes.fitted:
                 agents[name]["fitted"] = dict(episodes.fitted)
             if episodes.wrappers:
                 agents[name]["wrappers"] = list(episodes.wrappers)
         head = {"env": self.task.env_id, "sense": sense, "slots": self.task.slots}
         summary = head | {"seeds": self.seeds, "bound": self.bound, "agents": agents}
+        if self.about.no_bound:
+            summary["no_bound"] = self.about.no_bound
         return summary | ({"errors": self.errors} if self.errors else {})
 
     def table(self) -> Table:
         """What `mec-gym compare` prints."""
         about, rows = self.about, []
-        budget = about.budget
+        budget, has_score = about.budget, bool(about.score_header)
         remarks = {
             name: notes.joined(
+                notes.BEATS_BOUND if self._seeds_past_bound(name) else "",
                 notes.budget_note(one, budget),
                 notes.fitted_note(one.fitted),
                 notes.wrappers_note(one.wrappers),
@@ -107,10 +131,11 @@ class Comparison:
         first = next(iter(self.episodes), "")
         for name, episodes in self.episodes.items():
             scores, reference = self._scores(name), self._scores(first)
-            distance = gap(scores.mean(), self.bound, about.sense)
+            distance = self._gap(name)
             change = interval((scores - reference) / (abs(reference.mean()) or math.nan))
             row = [name, interval(episodes.metrics["objective"]).text()]
-            row += [interval(scores).text()] * about.has_penalty
+            if has_score:
+                row.append(interval(scores).text())
             row += ["" if distance is None else f"{distance:.1%}"]
             row += ["" if name == first else change.text(".1%", "+")]
             row += [f"{episodes.metrics[key].mean():.5g}" for key in about.main_metrics]
@@ -119,16 +144,19 @@ class Comparison:
                 row.append(remarks[name])
             rows.append(row)
         if self.bounds is not None:
-            rows.append(["bound", *[""] * about.has_penalty, interval(self.bounds).text()])
-        header = ["agent", about.objective, *["with penalty"] * about.has_penalty, "gap"]
-        header += [f"vs {first}", *about.main_metrics, "decision"]
+            lead = ["bound", ""] if has_score else ["bound"]
+            rows.append([*lead, interval(self.bounds).text()])
+        header = ["agent", about.objective]
+        if has_score:
+            header.append(about.score_header)
+        header += ["gap", f"vs {first}", *about.main_metrics, "decision"]
         if any(remarks.values()):
             header.append("note")
         title = (
             f"{self.task.env_id}: {about.objective} per slot ({about.sense}), "
             f"{len(self.seeds)} seeds of {self.task.slots} slots, ± 95% intervals"
         )
-        return Table(title, header, rows)
+        return Table(notes.joined(title, *about.caveats()), header, rows)
 
     def save(self, folder: str | Path) -> None:
         """Write what `mec-gym compare --out` does. Another run's files are moved aside."""

@@ -36,7 +36,7 @@ def save(result: Comparison, folder: Path) -> None:
     about = result.about
     curves = {name: Curves.of(one, about) for name, one in result.episodes.items()}
     record = {
-        "about": about.model_dump(),
+        "about": about.model_dump(exclude_defaults=True),
         "decision_s": {name: one.decision_s for name, one in result.episodes.items()},
         "curves": {name: one._asdict() for name, one in curves.items()},
     }

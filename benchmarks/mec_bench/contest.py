@@ -1,6 +1,7 @@
 """Run agents side by side on the same traffic."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -38,12 +39,12 @@ class Contest:
         log: bool = False,
     ) -> None:
         self.task = Task.of(env_id, arguments, slots)
-        self.seeds, self.bound = _checked_seeds(seeds), bound
+        self.seeds, self.bound = _checked_seeds(seeds), bound and not self.task.why_no_bound()
         env, self.keeps_log = self.task.single(), log
         self.system = env.unwrapped.system
         # The env holds a row for each seed, and a built-in agent another.
         require_room(self.system, len(self.seeds), "seeds", copies=2)
-        if bound:
+        if self.bound:
             self.task.require_room_for_bound()
         if agents is None:
             agents = default_names(env)
@@ -56,6 +57,7 @@ class Contest:
             raise ValueError(f"agents need different names other than 'bound', got {names}")
         if log:
             require_room_for_log(self.system, len(names) * len(self.seeds) * self.task.slots)
+        env.reset(seed=self.seeds[0])  # A system that cannot start is no agent's failure.
 
     def run(self, progress: Progress | None = None) -> Comparison:
         episodes, errors, logs, bounds = {}, {}, {}, None
@@ -124,4 +126,7 @@ def compare(
     `predict`, a class or function that makes one, or any of these in `Wrapped`. With `log`, the
     result keeps every slot, as `record` does.
     """
-    return Contest(env_id, agents, seeds, slots, bound, arguments, log).run()
+    result = Contest(env_id, agents, seeds, slots, bound, arguments, log).run()
+    for alarm in result.alarms():
+        warnings.warn(alarm, stacklevel=2)
+    return result

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from mec_agents import store
 from mec_baselines import make_baseline
 from mec_baselines.core.faults import described
-from mec_baselines.core.suite import suite_of
+from mec_baselines.core.suite import require_valid_agent, suite_of
 from mec_bench.agent_names import AgentName, model_file, path_in
 from mec_bench.option_paths import anchored
 from mec_bench.own.adapting import adapters
@@ -42,8 +42,10 @@ class Entrant(NamedTuple):
 
 
 def default_names(env: Any) -> list[str]:
-    """The baselines that are quick, and the pretrained agents made for this configuration."""
-    names = [name for name, recipe in suite_of(system_of(env)).agents.items() if recipe.default]
+    """The baselines that are quick and hold here, and the pretrained agents made for it."""
+    system = system_of(env)
+    recipes = suite_of(system).agents.items()
+    names = [name for name, recipe in recipes if recipe.default and not recipe.objection(system)]
     return names + list(store.shipped(env))
 
 
@@ -105,6 +107,7 @@ def _named_entrant(name: str, env: Any, folder: Path) -> Entrant:
     if head in recipes:
         options = assignments([*rest, *parts.options])
         checked(recipes[head].options, options, f"{head} option")
+        require_valid_agent(system_of(env), head)
         player = Entrant(name, lambda env: make_baseline(head, env, **options), True)
     elif target is not None:
         player = _own_entrant(name, target, anchored(assignments(parts.options), folder))

@@ -6,6 +6,8 @@ from mec_baselines.core.rollout import Episodes
 from mec_bench.task import Task
 
 BUDGET_TOLERANCE = 0.01
+BEATS_BOUND = "BEATS THE BOUND"
+BLIND_TO_EXTRA_COST = "built-in agents do not see the extra cost"
 
 
 def budget_of(task: Task) -> float | None:

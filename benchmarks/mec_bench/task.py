@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import gymnasium
 
-from mec_baselines.core.suite import suite_of
+from mec_baselines.core.suite import suite_of, why_no_bound
 from mec_gym.core.batch import require_room
 from mec_gym.core.memory import require_memory
 from mec_gym.core.registry import checked_slots, system_class
@@ -28,8 +28,14 @@ class Task(NamedTuple):
     def system(self) -> type[System[Any]]:
         return system_class(self.env_id)
 
+    def why_no_bound(self) -> str:
+        """Empty where a bound holds."""
+        return why_no_bound(self.system, self.system.configure(self.arguments))
+
     def require_room_for_bound(self) -> None:
         """A bound holds the traffic of a whole episode."""
+        if self.why_no_bound():
+            return
         system = self.system.from_arguments(self.arguments)
         require_room(system, self.slots, "with the bound, slots")
         require_memory(self.bound_bytes(system), f"with the bound, slots={self.slots}")
@@ -69,11 +75,18 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
         name, equals, value = text.partition("=")
         if not equals or not name.strip():
             raise ValueError(f"expected NAME=VALUE, got {text!r}")
-        *parents, last = name.strip().split(".", 2)
-        table = values
-        for parent in parents:
-            known = table.get(parent, {})
-            table[parent] = known if isinstance(known, dict) else {"path": known}
-            table = table[parent]
-        table[last] = _value(value.strip())
+        put(values, name.strip(), _value(value.strip()))
     return values
+
+
+def put(values: dict[str, Any], name: str, value: Any) -> None:
+    """Set a name that may have dots. The tables on the way are copied and not changed."""
+    # The last part is a column's name under `where`, and may have dots of its own.
+    *parents, last = name.split(".", 3 if name.startswith("traffic.") else 2)
+    for parent in parents:
+        known = values.get(parent, {})
+        if not isinstance(known, dict):
+            known = {"values" if isinstance(known, list) else "path": known}
+        values[parent] = dict(known)
+        values = values[parent]
+    values[last] = value

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import in_python, jitable
 from mec_gym.core.layout import Array
 
 TOLERANCE = 1e-6
@@ -36,7 +36,11 @@ def unsigned(index: float) -> int:
     return np.uint64(np.int64(index))  # type: ignore[return-value]
 
 
-@jitable
+def _argmax_among(scores: Array, row: int, first: int, count: int) -> int:
+    return first + int(scores[row, first : first + count].argmax())
+
+
+@in_python(_argmax_among)
 def best_among(scores: Array, row: int, first: int, count: int) -> int:
     """The column of the highest of `count` scores from `first` on. The first of equals wins."""
     # One integer maximum over (score, column) keys has no branch to mispredict.

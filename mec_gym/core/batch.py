@@ -1,29 +1,20 @@
 """The engine: many episodes of one system, advanced by one kernel call."""
 
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils import seeding
-from numba import float32, float64, typeof
 
-from mec_gym.core.inputs import (
-    KINDS,
-    TRAFFIC_STREAM,
-    Inputs,
-    apply_outage,
-    choose_starts,
-    feed_series,
-    set_hour,
-)
-from mec_gym.core.jit import kernel
-from mec_gym.core.layout import Array, Floats, named
+from mec_gym.core.inputs import KINDS
+from mec_gym.core.layout import TRAFFIC, Array, Floats
 from mec_gym.core.memory import require_memory
-from mec_gym.core.observation import observe
-from mec_gym.core.randomness import fork
-from mec_gym.core.system import Model, System
+from mec_gym.core.stepping import PlainStep, Rows, Step, compiled_step
+from mec_gym.core.system import System
+from mec_gym.traffic.playback import Playback, rows_at
 
 MAX_BATCH_ENTRIES = 400_000_000
+_SLOTS_PER_EPISODE = 120
 _NAN = "the action holds NaN"
 
 _CLOCK = np.dtype(
@@ -37,63 +28,6 @@ _CLOCK = np.dtype(
     ],
     align=True,
 )
-
-
-@cache
-def _stepper(model: Model) -> Any:
-    Slot, Action, Decision, _, draw, decide, _, advance = model
-
-    def step(
-        params: Any,
-        inputs: Inputs,
-        tables: tuple[Array, Array, Array],
-        coding: Floats,
-        initial: Floats,
-        clocks: Array,
-        values: Floats,
-        decisions: Floats,
-        clipped: Array,
-        actions: Array,
-        observations: Array,
-        infos: Floats,
-    ) -> bool:
-        """Advance every episode, or with no actions only start the fresh ones. False on NaN."""
-        for env in range(len(actions)):
-            action, invalid = actions[env], False
-            for entry in range(action.size):
-                invalid |= action[entry] != action[entry]
-            if invalid and not clocks[env].fresh:
-                return False
-        for env in range(clocks.size):
-            clock, row = clocks[env], values[env]
-            slot = named(Slot, tables[0], row)
-            if clock.fresh:
-                clock.fresh, clock.objective_sum = False, 0.0
-                for entry in range(row.size):
-                    row[entry] = initial[entry]
-                choose_starts(inputs, clock)
-                for key in range(len(infos)):
-                    infos[key, env] = 0.0
-            elif len(actions):
-                action = actions[env]
-                for entry in range(action.size):
-                    clipped[entry] = min(max(action[entry], np.float32(-1)), np.float32(1))
-                decision = named(Decision, tables[2], decisions[env])
-                decide(params, slot, named(Action, tables[1], clipped), decision)
-                info = advance(params, slot, decision)
-                for key in range(len(infos)):
-                    infos[key, env] = info[key]
-                clock.objective_sum += info.objective
-                clock.slot += 1
-            set_hour(inputs, clock, row)
-            feed_series(inputs, clock, row, True)
-            draw(params, fork(fork(clock.key, TRAFFIC_STREAM), clock.slot), slot)
-            feed_series(inputs, clock, row, False)
-            apply_outage(inputs, clock, row)
-            observe(coding, row, observations[env])
-        return True
-
-    return kernel(step, allocates=False)
 
 
 def require_room(system: System[Any], count: int, what: str, copies: int = 1) -> None:
@@ -126,11 +60,16 @@ class Journal(NamedTuple):
 
 
 class Batch:
-    """The changing state of `count` episodes."""
+    """The changing state of `count` episodes.
+
+    A batch that plays only one slot may be `given` a row of the replaced traffic for each.
+    """
 
     journal: Journal | None = None
 
-    def __init__(self, system: System[Any], count: int, what: str = "num_envs") -> None:
+    def __init__(
+        self, system: System[Any], count: int, what: str = "num_envs", given: Floats | None = None
+    ) -> None:
         require_room(system, count, what)
         self.system = system
         self.clocks = np.zeros(count, dtype=_CLOCK)
@@ -139,18 +78,26 @@ class Batch:
         self.info_keys: tuple[str, ...] = system.model.Info._fields
         self.score_index = self.info_keys.index("score")
         self.started = False
-        self._clipped = np.empty(system.action.size, dtype=np.float32)
+        self._playback: Playback | None = None
+        self._given = np.zeros((count, 1, 0))
+        if given is not None:
+            self._given = np.array(given[:, None], order="C")
+        elif system.replaced:
+            self._playback = Playback(system.replaced, count)
+            self._given = self._playback.rows
         self._shapes = (count, system.observation_size), (len(self.info_keys), count)
 
     def restart(self, env: int, generator: np.random.Generator) -> None:
         """Give one episode new traffic. It starts at the next `begin` or `step`."""
         self.clocks[env] = (generator.bit_generator.random_raw(), 0, True, 0.0, 0.0, 0.0)
         self.decisions[env] = 0.0
+        if self._playback is not None:
+            self._playback.restart(env)
 
     def begin(self) -> tuple[Array, Floats]:
         """Start the restarted episodes and leave the others as they are."""
         self.started = True
-        observations, infos = self.step(np.empty((0, self._clipped.size), dtype=np.float32))
+        observations, infos = self.step(np.empty((0, self.system.action.size), np.float32))
         return observations, np.zeros_like(infos)
 
     def step(self, actions: Array) -> tuple[Array, Floats]:
@@ -174,33 +121,67 @@ class Batch:
 
     def last_slot(self, env: int) -> Any:
         """An episode's state now, with the traffic of the slot that it has just played."""
-        key, slot = self.clocks[env]["key"], self.clocks[env]["slot"]
-        past, present = sample_traffic(self.system, key, [max(slot - 1, 0), slot])
-        # An entry that equals a fresh sample's is traffic, or state that is still as it began.
-        return self.system.slot.view(np.where(self.values[env] == present, past, self.values[env]))
+        system, clock, row = self.system, self.clocks[env], self.values[env].copy()
+        slot = max(clock["slot"] - 1, 0)
+        given = self._given[env, slot % self._given.shape[1]]
+        entries = system.slot.entries(system.fields(TRAFFIC))
+        row[entries] = sample_traffic(system, clock["key"], [slot], given[None])[0, entries]
+        return system.slot.view(row)
 
     @cached_property
-    def _advance(self) -> Any:
-        """The machine code itself. Matching argument types at each call would cost a third of a
-        single env's step, so `actions` must come from `as_float32`."""
-        system, stepper = self.system, _stepper(self.system.model)
-        state = self.clocks, self.values, self.decisions, self._clipped
-        fixed = (system.params, system.inputs, system.tables, system.coding, system.initial, *state)
-        signature = (*map(typeof, fixed), float32[:, ::1], float32[:, ::1], float64[:, ::1])
-        return partial(stepper.compile(signature), *fixed)
+    def _advance(self) -> Step:
+        system, rows = self.system, Rows(self.clocks, self.values, self.decisions, self._given)
+        step = compiled_step(system, rows) if system.compiles else PlainStep(system, rows)
+        if self._playback is not None:
+            step = partial(_fed, step, self._playback, self.clocks)
+        if system.charges:
+            step = partial(_charged, step, system.charges, self.score_index)
+        return step
 
     def __getstate__(self) -> dict[str, Any]:
         left_out = "_advance", "journal"
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
 
-def sample_traffic(system: System[Any], keys: Any, slots: Any) -> Floats:
-    """The rows of given slots of given episodes, with the state as at a reset."""
+def _fed(step: Step, playback: Playback, clocks: Array, actions: Array, *out: Array) -> bool:
+    """A step that first fetches the replaced traffic."""
+    playback.prepare(clocks, advances=len(actions) > 0)
+    return step(actions, *out)
+
+
+def _charged(
+    step: Step, charges: dict[int, float], score: int, actions: Array, seen: Array, infos: Floats
+) -> bool:
+    """A step that adds the extra cost to the score."""
+    is_valid = step(actions, seen, infos)
+    if is_valid and len(actions):
+        for key, weight in charges.items():
+            infos[score] += weight * infos[key]
+    return is_valid
+
+
+def sample_traffic(
+    system: System[Any], keys: Any, slots: Any, given: Floats | None = None
+) -> Floats:
+    """The rows of these slots of these episodes, with the state as at a reset.
+
+    A caller that has their replaced traffic passes it as `given`, since that is otherwise played
+    from each episode's start.
+    """
     keys, slots = np.broadcast_arrays(np.asarray(keys, dtype=np.uint64), slots)
-    batch = Batch(system, len(slots), "slots")
+    require_room(system, len(slots), "slots")
+    if given is None:
+        given = rows_at(system.replaced, keys, slots)
+    batch = Batch(system, len(slots), "slots", given)
     batch.clocks["key"], batch.clocks["slot"], batch.clocks["fresh"] = keys, slots, True
     batch.begin()
     return batch.values
+
+
+def assorted_traffic(system: System[Any], count: int) -> Floats:
+    """The first `count` slots, each from another episode where that costs nothing."""
+    slots = np.arange(count)
+    return sample_traffic(system, slots // (_SLOTS_PER_EPISODE if system.replaced else 1), slots)
 
 
 def first_key(seed: int) -> int:

@@ -1,23 +1,24 @@
 """Conversions between the agent's boxes and physical values, for whole batches."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from mec_gym.core.action import as_float32
-from mec_gym.core.jit import kernel
+from mec_gym.core.jit import AuthorsKernel, uncompiled
 from mec_gym.core.layout import Array, Floats, named
+from mec_gym.core.model import Model
 from mec_gym.core.observation import recover
-from mec_gym.core.system import Model, System
+from mec_gym.core.system import System
 
 # Added noise may take an observation this far outside [0, 1]. A normalised one goes further.
 _NOISE_MARGIN = 0.5
 
 
-@cache
-def _encoder(model: Model) -> Any:
-    Slot, Action, Decision, encode = model.Slot, model.Action, model.Decision, model.encode
+def _encode_function(model: Model) -> Any:
+    Slot, Action, Decision = model.Slot, model.Action, model.Decision
+    encode: Any = model.encode
 
     def encode_batch(
         params: Any, tables: tuple[Array, ...], values: Floats, decisions: Floats, actions: Array
@@ -27,13 +28,31 @@ def _encoder(model: Model) -> Any:
             decision = named(Decision, tables[2], decisions[env])
             encode(params, slot, decision, named(Action, tables[1], actions[env]))
 
-    return kernel(encode_batch, allocates=False)
+    return encode_batch
+
+
+@cache
+def _encoder(model: Model) -> AuthorsKernel:
+    return AuthorsKernel(partial(_encode_function, model), model.encode)
 
 
 def encode_rows(system: System[Any], values: Floats, decisions: Floats) -> Array:
     """The actions that give `decisions` in the slots `values`."""
+    model = system.model
+    if model.encode is None:
+        return decisions.clip(-1.0, 1.0).astype(np.float32)
     actions = np.empty((len(values), system.action.size), dtype=np.float32)
-    _encoder(system.model)(system.params, system.tables, values, decisions, actions)
+    if system.compiles:
+        _encoder(model)(system.params, system.tables, values, decisions, actions)
+        return actions
+    with np.errstate(all="ignore"):
+        for slot, decision, action in zip(values, decisions, actions, strict=True):
+            uncompiled(model.encode)(
+                system.params,
+                system.slot.as_in_kernels(slot),
+                system.decision.as_in_kernels(decision),
+                system.action.as_in_kernels(action),
+            )
     return actions
 
 
@@ -49,7 +68,7 @@ def decode_rows(system: System[Any], observation: Any) -> Floats:
             f"the observation runs from {lowest:.3g} to {highest:.3g}, and the env's own lies in "
             "[0, 1]: if a wrapper normalises it, build the agent from the wrapped env"
         )
-    return recover(system.coding, system.initial, batch)
+    return system.as_run(recover)(system.coding, system.initial, batch)
 
 
 def decode(system: System[Any], observation: Any) -> Any:

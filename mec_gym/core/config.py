@@ -1,5 +1,6 @@
 """Checked configuration."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -11,11 +12,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationError,
 )
 
 from mec_gym.core.names import unknown
+from mec_gym.core.shapes import as_numbers
 from mec_gym.traces.source import Source
+from mec_gym.traffic.forms import as_json
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -27,6 +31,8 @@ def _not_boolean(value: Any) -> Any:
 
 
 def _pair(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value) and len(value) > 2:
+        raise ValueError("a range is [low, high]; the argument instance sets a value for each node")
     return (value, value) if np.isscalar(value) else value
 
 
@@ -65,9 +71,39 @@ PositiveRange = Annotated[tuple[Positive, Positive], *_RANGE]
 ShareRange = Annotated[tuple[Share, Share], *_RANGE]
 
 
-def argument(default: Any, unit: str, symbol: str, meaning: str) -> Any:
-    """A configuration field, with what the docs' tables print about it."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit, "symbol": symbol})
+def argument(default: Any, unit: str, symbol: str, meaning: str, per: str = "") -> Any:
+    """A configuration field, with what the docs' tables print about it.
+
+    With the axes `per`, a system that has no `draw_instance` gets a value for each node.
+    """
+    about: Any = {"unit": unit, "symbol": symbol} | ({"per": per} if per else {})
+    return Field(default, description=meaning, json_schema_extra=about)
+
+
+def is_range(field: Any) -> bool:
+    """Whether a configuration field is a range."""
+    return _RANGE[0] in field.metadata
+
+
+def _own_copy(table: dict[str, Any]) -> dict[str, Any] | None:
+    return {
+        name: one if callable(one) else copy.deepcopy(one) for name, one in table.items()
+    } or None
+
+
+def _as_lists(values: Any) -> Any:
+    return as_numbers(values).tolist()
+
+
+_Traffic = Annotated[
+    dict[str, Any],
+    AfterValidator(_own_copy),
+    PlainSerializer(as_json, when_used="json-unless-none"),
+]
+_NodeValues = Annotated[
+    dict[str, Annotated[Any, BeforeValidator(_as_lists)]], AfterValidator(_own_copy)
+]
+_Weights = Annotated[dict[str, Real], AfterValidator(_own_copy)]
 
 
 def middle(limits: tuple[float, float]) -> float:
@@ -92,6 +128,26 @@ class Config(Settings):
     """What every system takes."""
 
     instance_seed: Seed = argument(0, "", "", "Draws what stays fixed between episodes.")
+    instance: _NodeValues | None = argument(None, "", "", "Sets a value for each node, by name.")
+    traffic: _Traffic | None = argument(None, "", "", "Replaces traffic fields, by name.")
+    extra_cost: _Weights | None = argument(None, "", "", "Charges `info` terms, by their weights.")
+    # It changes no result, so no record of a configuration holds it.
+    jit: bool = Field(
+        default=True,
+        description="False runs the env and its agents uncompiled.",
+        json_schema_extra={"unit": "", "symbol": ""},
+        exclude=True,
+    )
+
+
+CHANGES = ("instance", "traffic", "extra_cost", "jit")
+
+
+def change(config: Config, name: str) -> Any:
+    """One of `CHANGES`. A system may have an argument of its own under the same name."""
+    common = Config.model_fields[name]
+    is_common = type(config).model_fields[name].description == common.description
+    return getattr(config, name) if is_common else common.default
 
 
 class HarvestConfig(Config):
@@ -109,6 +165,15 @@ class Scenario(NamedTuple):
 
     description: str
     settings: Mapping[str, Any]
+
+
+def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
+    """Two sets of arguments as one. Those that are tables by name are joined."""
+    arguments = {**below, **above}
+    for name in CHANGES:
+        if isinstance(below.get(name), Mapping) and isinstance(above.get(name), Mapping):
+            arguments[name] = {**below[name], **above[name]}
+    return arguments
 
 
 HARVEST_SCENARIOS = {

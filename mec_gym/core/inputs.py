@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_gym import traces
-from mec_gym.core.config import Config
+from mec_gym.core.config import Config, change
 from mec_gym.core.digests import file_digest
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.randomness import fork, uniform
+from mec_gym.traffic.forms import path_of, with_path
 
 KINDS = ("harvest", "price", "load")
 _DAY_S = 86_400.0
@@ -62,7 +63,7 @@ def build_inputs(
         hold = source.slots_per_sample or (step_s / natural_s if step_s and natural_s else 1.0)
         clock_s = clock_s or (step_s or 3600.0) / hold
         first, last = (round(edge * len(values)) for edge in source.span)
-        values = _average_within_slots(values[first:last], hold)
+        values = average_within_slots(values[first:last], hold)
         if not len(values):
             raise ValueError(f"argument {kind}: the span {list(source.span)} holds no whole slot")
         span = layout.spans[kind]
@@ -85,8 +86,21 @@ def build_inputs(
 
 
 def series_files(config: Config) -> dict[str, list[Path]]:
-    """The files behind each series that `config` names."""
-    return {kind: getattr(config, kind).files() for kind in KINDS if getattr(config, kind, None)}
+    """The files behind each series and each replaced field that `config` names."""
+    files = {kind: getattr(config, kind).files() for kind in KINDS if getattr(config, kind, None)}
+    for name, given in (change(config, "traffic") or {}).items():
+        if (path := path_of(given)) is not None:
+            files[f"traffic {name}"] = traces.Source(path=path).files()
+    return files
+
+
+def without_file_names(config: Config) -> dict[str, Any]:
+    """Every argument as JSON, for a key in which files count by what they hold."""
+    record = config.model_dump(mode="json", exclude={kind: {"path"} for kind in KINDS})
+    for name, given in (change(config, "traffic") or {}).items():
+        if path_of(given) is not None:
+            record["traffic"][name] = with_path(record["traffic"][name], "")
+    return record
 
 
 def series_digests(config: Config) -> dict[str, list[str]]:
@@ -117,7 +131,7 @@ def _load(kind: Any, source: traces.Source) -> traces.Samples:
         raise ValueError(f"argument {kind}: {error}") from None
 
 
-def _average_within_slots(values: Floats, slots_per_sample: float) -> Floats:
+def average_within_slots(values: Floats, slots_per_sample: float) -> Floats:
     """Where a slot covers more than one sample, give it their mean over its time."""
     if slots_per_sample >= 1:
         return values

@@ -5,11 +5,15 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
+from mec_gym.core.faults import compile_error
 from mec_gym.core.kernel_cache import ForgivingCache, code_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# False under NUMBA_DISABLE_JIT=1.
+CAN_COMPILE = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def jitable(function: F, *, inline: bool = True) -> F:
@@ -24,17 +28,73 @@ def routine(function: F) -> F:
     return jitable(function, inline=False)
 
 
+def in_python(twin: Any) -> Callable[[F], F]:
+    """`jitable`, except that calls from Python go to `twin`, which must give the same result."""
+
+    def decorate(function: F) -> F:
+        options: Any = {"forceinline": True, "no_cfunc_wrapper": True}
+        overload(twin, jit_options=options, strict=False)(lambda *_: function)
+        function.is_jitable = True  # type: ignore[attr-defined]
+        twin.py_func, twin.__doc__ = function, function.__doc__
+        return twin
+
+    return decorate
+
+
+def is_jitable(function: Any) -> bool:
+    """Whether kernels can call it: it is `@jitable`, or Numba has wrapped it."""
+    return hasattr(function, "is_jitable") or hasattr(function, "py_func")
+
+
+def uncompiled(function: F) -> F:
+    """The Python function behind a kernel."""
+    return getattr(function, "py_func", function)
+
+
 def kernel(function: F, *, allocates: bool = True) -> F:
     """Compile `function` at its first call.
 
     A kernel that makes no arrays can pass `allocates=False`, which drops reference counting.
     """
+    if not CAN_COMPILE:
+        return function
     # Numba only watches the kernel's own file, so an edited callee would keep its old machine code.
     # The cache file takes its name from the qualified name.
-    function.__qualname__ = f"{function.__name__}_{code_digest(function)}"
+    function.__qualname__ = f"{function.__name__}_{code_digest(function)}_{int(allocates)}"
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No cache folder is writable.
         compiled._cache = ForgivingCache(function)
     return compiled
+
+
+class AuthorsKernel:
+    """A kernel around an author's functions, whose failure to compile is told in a few lines.
+
+    `build` makes the function to compile. If that turns out to make arrays, it is compiled again
+    with reference counting. `culprit` is blamed for an error that names no line.
+    """
+
+    def __init__(
+        self, build: Callable[[], Callable[..., Any]], culprit: Any, allocates: bool = False
+    ) -> None:
+        self._build, self._culprit, self._allocates = build, culprit, allocates
+        self._kernel: Any = kernel(build(), allocates=allocates)
+        self._is_compiled = False
+
+    def machine_code(self, *arguments: Any) -> Any:
+        """The code for arguments of these types. It does not check those that it gets."""
+        try:
+            return self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        except Exception as error:  # Numba raises many kinds, even a bare AssertionError.
+            if self._allocates:
+                raise compile_error(error, self._culprit) from None
+        self._kernel, self._allocates = kernel(self._build()), True
+        return self.machine_code(*arguments)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._is_compiled:
+            self.machine_code(*arguments)
+            self._is_compiled = True
+        return self._kernel(*arguments)

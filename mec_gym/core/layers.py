@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mec_gym.core.layout import Array
-from mec_gym.core.observation import coded
+from mec_gym.core.observation import observation_of
 from mec_gym.core.shell import Shell, system_of
 
 _CLOSE = 1e-5  # Observations are float32.
@@ -108,9 +108,7 @@ class OwnObservation:
             batches = inner.get_attr("batch")
         else:
             return None
-        system = batches[0].system
-        values = np.vstack([batch.values[:, : system.observation_size] for batch in batches])
-        return np.clip(coded(values, *system.coding), 0.0, 1.0).astype(np.float32)
+        return observation_of(batches[0].system.coding, np.vstack([b.values for b in batches]))
 
 
 def _normalised(normaliser: Any, own: Array) -> Array | None:

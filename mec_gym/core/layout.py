@@ -6,6 +6,7 @@ annotated with a `Quantity` says what the row holds.
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
@@ -26,12 +27,31 @@ class Quantity(NamedTuple):
     unit: str
     meaning: str
     choice_of: str = ""  # The axis that the values index, or that a row of scores chooses along.
+    role: str = ""  # Of a slot's field. `Traffic`, `State` and `Scratch` set it.
+
+
+TRAFFIC, STATE, SCRATCH = "traffic", "state", "scratch"
+# Comes from outside, anew in each slot and whatever the actions. `draw` writes it.
+Traffic = partial(Quantity, role=TRAFFIC)
+# Lasts from slot to slot, and the decisions change it. `advance` writes it.
+State = partial(Quantity, role=STATE)
+# Working space within a slot. Nothing may rely on what it held in the slot before.
+Scratch = partial(Quantity, role=SCRATCH)
 
 
 def quantities(names: Any) -> dict[str, Quantity]:
     """The annotations of a named tuple's fields."""
     hints = get_type_hints(names, include_extras=True)
-    return {name: hints[name].__metadata__[0] for name in names._fields}
+    found = {name: getattr(hints[name], "__metadata__", [None])[0] for name in names._fields}
+    for name, quantity in found.items():
+        if not isinstance(quantity, Quantity):
+            raise ValueError(
+                f"{names.__name__}.{name} needs its axes, as in "
+                'Annotated[Floats, Quantity("device", "unit", "meaning")]'
+            )
+        if len(quantity.axes.split()) > 2:
+            raise ValueError(f"{names.__name__}.{name} has more than two axes")
+    return found
 
 
 class Layout:
@@ -60,6 +80,15 @@ class Layout:
     def view(self, rows: Array) -> Any:
         """All fields of `rows`, sharing its memory."""
         return self.names(*(self.field(rows, name) for name in self.names._fields))
+
+    def as_in_kernels(self, row: Array) -> Any:
+        """All fields of one row, where one with no axis is an array of one element."""
+        spans, shapes = self.spans, self.shapes
+        return self.names._make(row[spans[n]].reshape(shapes[n] or 1) for n in self.names._fields)
+
+    def entries(self, names: Iterable[str]) -> Ints:
+        """Where these fields lie in the row, one after another."""
+        return np.r_[(np.zeros(0, np.int64), *(self.spans[name] for name in names))]
 
     def flatten(self, fields: Any, leading: tuple[int, ...] = ()) -> Floats:
         """Pack a named tuple or a mapping into rows, checking names and shapes."""
@@ -108,3 +137,20 @@ def _named(_: Any, names: Any, table: Any, row: Any) -> Any:
 
 
 named: Any = intrinsic(_named)
+
+
+def _as_floats(_: Any, numbers: Any) -> Any:
+    """`as_floats(info)` lets a kernel index a tuple in which an author wrote 0 for 0.0."""
+    result = types.UniTuple(types.float64, len(numbers))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        items = [
+            context.cast(builder, builder.extract_value(arguments[0], index), kind, types.float64)
+            for index, kind in enumerate(numbers)
+        ]
+        return context.make_tuple(builder, result, items)
+
+    return result(numbers), generate
+
+
+as_floats: Any = intrinsic(_as_floats)

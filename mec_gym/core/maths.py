@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numba.misc.quicksort import make_py_quicksort
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import in_python, jitable
+from mec_gym.core.layout import Floats, Ints
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN_2 = math.log(2.0)
@@ -40,3 +42,13 @@ def small_exp(value: float) -> float:
     for _ in range(6):
         result *= result
     return result
+
+
+def _argsort_as_numba_does(values: Floats) -> Ints:
+    return make_py_quicksort(is_argsort=True, is_np_array=True).run_quicksort(values)
+
+
+@in_python(_argsort_as_numba_does)
+def argsort(values: Floats) -> Ints:
+    """`np.argsort` that orders equal values alike in a kernel and outside one."""
+    return np.argsort(values)

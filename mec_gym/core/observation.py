@@ -57,6 +57,11 @@ def observe(table: Floats, values: Floats, observation: Array) -> None:
         observation[entry] = min(max(level, 0.0), 1.0)  # Only rounding can leave the range.
 
 
+def observation_of(table: Floats, values: Floats) -> Array:
+    """The same in NumPy, for any number of rows."""
+    return np.clip(coded(values[..., : table.shape[1]], *table), 0.0, 1.0).astype(np.float32)
+
+
 @kernel
 def recover(table: Floats, initial: Floats, observations: Array) -> Floats:
     """Invert `observe` for a batch. Entries that are not observed take their initial values."""

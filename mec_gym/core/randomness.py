@@ -5,13 +5,15 @@ The mixer is SplitMix64's finaliser (Steele, Lea and Flood 2014).
 
 import math
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mec_gym.core.jit import jitable
+from mec_gym.core.jit import in_python, jitable
 from mec_gym.core.layout import Floats
 from mec_gym.core.maths import log
+from mec_gym.core.shapes import for_each_node
 
 Stream = np.uint64
 
@@ -50,7 +52,11 @@ def normal(stream: Any, index: Any) -> Any:
     return radius * np.cos(2.0 * np.pi * uniform(stream, 2 * index + 1))
 
 
-@jitable
+def _fill_uniform_at_once(out: Floats, stream: Stream, limits: tuple[float, float]) -> None:
+    out.flat[:] = between(stream, np.arange(out.size), limits)
+
+
+@in_python(_fill_uniform_at_once)
 def fill_uniform(out: Floats, stream: Stream, limits: tuple[float, float]) -> None:
     """Fill a contiguous array with uniform draws."""
     flat = out.flat
@@ -58,7 +64,11 @@ def fill_uniform(out: Floats, stream: Stream, limits: tuple[float, float]) -> No
         flat[index] = between(stream, index, limits)
 
 
-@jitable
+def _fill_exponential_at_once(out: Floats, stream: Stream) -> None:
+    out.flat[:] = -log(uniform(stream, np.arange(out.size)))
+
+
+@in_python(_fill_exponential_at_once)
 def fill_exponential(out: Floats, stream: Stream) -> None:
     """Fill a contiguous array with exponential draws of mean 1."""
     flat = out.flat
@@ -84,20 +94,46 @@ def fill_poisson(out: Floats, stream: Stream, cdf: Floats, packet: float) -> Non
         out[index] = count * packet
 
 
+def generator(stream: Stream) -> np.random.Generator:
+    """NumPy's generator on a stream, for a `draw` that is not compiled."""
+    return np.random.default_rng(int(stream))
+
+
 class Instance:
-    """The draws that stay fixed for an `instance_seed`.
+    """The nodes' values, which stay fixed for an `instance_seed` unless a user has `given` them.
 
     Each name has its own stream, so adding devices leaves the first ones as they were.
     """
 
-    def __init__(self, seed: int) -> None:
-        self._stream = fork(np.array([seed], dtype=np.uint64), np.array([0]))
+    def __init__(self, seed: int, given: Mapping[str, Any] | None = None) -> None:
+        self._seed, self._stream = seed, fork(np.array([seed], dtype=np.uint64), np.array([0]))
+        self.given = given or {}
+        self.values: dict[str, Floats] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
 
     def uniform(self, name: str, limits: tuple[float, float], *shape: int) -> Floats:
-        return between(self._fork(name), np.arange(math.prod(shape)), limits).reshape(shape)
+        self.ranges[name] = limits
+        drawn = between(self._fork(name), np.arange(math.prod(shape)), limits)
+        return self.fixed(name, drawn.reshape(shape))
 
     def normal(self, name: str, *shape: int) -> Floats:
-        return normal(self._fork(name), np.arange(math.prod(shape))).reshape(shape)
+        drawn = normal(self._fork(name), np.arange(math.prod(shape)))
+        return self.fixed(name, drawn.reshape(shape))
+
+    def fixed(self, name: str, default: Any) -> Floats:
+        """The user's values, or else `default`, which has an entry for each node."""
+        values = np.array(default, dtype=np.float64)
+        if name in self.given:
+            try:
+                values = for_each_node(self.given[name], values.shape)
+            except ValueError as error:
+                raise ValueError(f"instance {name}: {error}") from None
+        self.values[name] = values.copy()
+        return values
+
+    def unlisted(self) -> "Instance":
+        """The same streams, for draws that are only steps on the way to a value."""
+        return Instance(self._seed)
 
     def _fork(self, name: str) -> Any:
         return fork(self._stream, np.array([zlib.crc32(name.encode())]))

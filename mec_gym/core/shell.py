@@ -56,6 +56,11 @@ class Shell:
         """The feasible decision that the last action stood for. All zeros after a reset."""
         return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
 
+    @property
+    def instance(self) -> dict[str, Array]:
+        """Every per-node value, drawn or set, as the argument `instance` takes it."""
+        return {name: values.copy() for name, values in self.system.nodes.values.items()}
+
     def _boxes(self) -> tuple[spaces.Box, spaces.Box]:
         return (
             spaces.Box(0.0, 1.0, (self.system.observation_size,), np.float32),

@@ -1,77 +1,155 @@
 """The contract between a system and everything that is built on it."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from mec_gym.core.config import Config, Scenario, checked
-from mec_gym.core.inputs import build_inputs, mean_size
-from mec_gym.core.layout import Array, Layout
+from mec_gym.core import changes, defaults
+from mec_gym.core.config import Config, Scenario, change, checked, laid_over
+from mec_gym.core.inputs import KINDS, build_inputs, mean_size, peak_load
+from mec_gym.core.jit import CAN_COMPILE, F, uncompiled
+from mec_gym.core.layout import SCRATCH, Array, Floats, Layout
+from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding, coding_table
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
+from mec_gym.traffic.recoding import recoded
+from mec_gym.traffic.target import Limits
+
+__all__ = ["C", "Model", "System"]
 
 C = TypeVar("C", bound=Config)
 
 MAX_ENTRIES = 20_000_000
 
 
-class Model(NamedTuple):
-    """A system's named tuples, and its physics as jitable functions of one environment."""
-
-    Slot: Any  # The traffic and the state.
-    Action: Any  # The parts of the action box.
-    Decision: Any  # The paper's variables.
-    Info: Any  # Floats, among them `objective` and `score`, which adds any penalty.
-    draw: Callable[..., None]  # (params, stream, slot): write the traffic, never reading the state.
-    decide: Callable[
-        ..., None
-    ]  # (params, slot, action, decision): any action to a feasible decision.
-    encode: Callable[..., None]  # (params, slot, decision, action): the inverse of `decide`.
-    advance: Callable[..., Any]  # (params, slot, decision): change the state and return an `Info`.
-
-
 class System(ABC, Generic[C]):
     """One configuration and instance of a model. It holds nothing that changes."""
 
-    paper: ClassVar[str]
-    objective: ClassVar[str]  # Such as "cost" or "latency (s)".
+    paper: ClassVar[str] = ""
+    objective: ClassVar[str] = "objective"  # Such as "cost" or "latency (s)".
     sense: ClassVar[Literal["min", "max"]]
-    main_metrics: ClassVar[tuple[str, ...]]  # The `info` keys for tables. The first is plotted.
-    config_class: ClassVar[type[Config]]
+    main_metrics: ClassVar[
+        tuple[str, ...]
+    ] = ()  # The `info` keys for tables. The first is plotted.
+    config_class: ClassVar[type[Config]] = Config
     model: ClassVar[Model]
-    baselines: ClassVar[str]  # "module:name" of the system's `mec_baselines.Suite`.
+    # "module:name" of a `mec_baselines.Suite`. Without one, `rules` and `bound` make the suite.
+    baselines: ClassVar[str] = ""
+    rules: ClassVar[Mapping[str, Callable[..., None]]] = {}  # Each is (params, slot, decision).
     scenarios: ClassVar[Mapping[str, Scenario]] = {}
     slot_s: ClassVar[float | None] = None  # Set where series must play in real time.
+    load_field: ClassVar[str] = ""  # The traffic field whose mean is the system's load.
     # For each shared action part, the scores whose winning device sets it among device agents.
     set_by_winner: ClassVar[Mapping[str, str]] = {}
+    Params: ClassVar[Any]  # That of the default `draw_instance`.
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.draw_instance is System.draw_instance:
+            cls.Params = defaults.params_class(cls, cls.config_class)
 
     def __init__(self, config: C) -> None:
         self.config = config
-        self.sizes = self.axis_sizes()
+        self._check_declaration()
+        self.jit: bool = change(config, "jit") and CAN_COMPILE
+        self._is_plain = bool(self.model.plain_functions())
+        self._lay_out()
+        self.nodes = Instance(config.instance_seed, change(config, "instance"))
+        changes.check_instance_values(config, self.nodes.given)
+        self.params = self.draw_instance(self.nodes)
+        self.initial = self._initial_row()
+        self._take_traffic()
+        self.config = changes.with_instance_ranges(config, self.nodes)
+        self.coding = coding_table(self.slot, self.codings)
+        self.observation_size = self.coding.shape[1]
+        self.charges = changes.charges(self, change(config, "extra_cost") or {})
+        self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
+
+    def _check_declaration(self) -> None:
+        name = type(self).__name__
+        if not isinstance(getattr(self, "model", None), Model):
+            raise ValueError(f"{name} needs a model, as in model = Model.simple(...)")
+        if getattr(self, "sense", None) not in ("min", "max"):
+            raise ValueError(f'{name} needs sense = "min" or "max"')
+        self.model.check()
+        for key in self.main_metrics:
+            if key not in self.model.Info._fields:
+                raise unknown(f"{name}.main_metrics key", key, self.model.Info._fields)
+
+    def _lay_out(self) -> None:
+        model, self.sizes = self.model, self.axis_sizes()
         self.codings = self.observed()
-        self.slot = Layout(self.model.Slot, self.sizes, first=self.codings)
-        self.action = Layout(self.model.Action, self.sizes)
-        self.decision = Layout(self.model.Decision, self.sizes)
+        for name in self.codings:
+            if name not in model.Slot._fields:
+                raise unknown("observed field", name, model.Slot._fields)
+        self.slot = Layout(model.Slot, self.sizes, first=self.codings)
+        self.action = Layout(model.Action, self.sizes)
+        self.decision = Layout(model.Decision, self.sizes)
+        if model.is_simple:  # Its decision holds rows of scores, and not the options that win.
+            parts = self.decision.quantities
+            parts.update({name: part._replace(choice_of="") for name, part in parts.items()})
         self.tables = self.slot.table, self.action.table, self.decision.table
+        for name in self.codings:
+            if self.slot.quantities[name].role == SCRATCH:
+                raise ValueError(f"{name} is observed, so it is traffic or state and not scratch")
         if self.slot.size + self.action.size > MAX_ENTRIES:
-            counts = ", ".join(f"{n}={v}" for n, v in config if n.startswith("num_"))
+            counts = ", ".join(f"{n}={v}" for n, v in self.config if n.startswith("num_"))
             raise ValueError(
                 f"{counts} is too large: a slot and its action would hold "
                 f"{self.slot.size + self.action.size:,} numbers, and the limit is {MAX_ENTRIES:,}"
             )
-        self.params = self.draw_instance(Instance(config.instance_seed))
-        self.coding = coding_table(self.slot, self.codings)
-        self.observation_size = self.coding.shape[1]
-        self.initial = np.zeros(self.slot.size)
+
+    def _initial_row(self) -> Floats:
+        row = np.zeros(self.slot.size)
         for name, value in {"load": 1.0, **self.initial_values()}.items():
             if name in self.slot.spans:
-                self.slot.field(self.initial, name)[...] = value
-        self.inputs = build_inputs(config, self.slot, self.input_means(), self.slot_s)
-        self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
+                self.slot.field(row, name)[...] = value
+        return row
+
+    def _take_traffic(self) -> None:
+        """Load the series and the replaced fields, and let the system follow them."""
+        config, kinds = self.config, [kind for kind in KINDS if getattr(self.config, kind, None)]
+        for kind in kinds:
+            if kind not in self.slot.spans:
+                raise ValueError(f"argument {kind}: {type(self).__name__} has no field {kind}")
+        means = {kind: self._own_mean(kind) for kind in kinds}
+        self.inputs = build_inputs(config, self.slot, means, self.slot_s)
+        traffic = {**self.own_traffic(), **(change(config, "traffic") or {})}
+        self.replaced = changes.replacements(self, traffic, self.nodes)
+        self.replaced_entries = self.slot.entries(self.replaced)
+        self.recoded = recoded(self.codings, self.replaced)
+        self.usual_codings, self.codings = self.codings, self.codings | self.recoded
+        if self.replaced:
+            self.params = self.follow_traffic(self.params)
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """Whether each field of a slot is traffic, state or scratch."""
+        return defaults.roles_of(self.model, self.params, self.slot, self.initial)
+
+    def fields(self, role: str) -> list[str]:
+        return [name for name in self.roles if self.roles[name] == role]
+
+    def compiled(self) -> Self:
+        """The same system without `jit=False`, for long work that is neither env nor agent."""
+        twin = copy.copy(self)
+        twin.jit = CAN_COMPILE
+        return twin
+
+    @property
+    def compiles(self) -> bool:
+        """Whether the physics runs as machine code."""
+        return self.jit and not self._is_plain
+
+    def as_run(self, kernel: F) -> F:
+        """A kernel, or with `jit=False` the Python function behind it."""
+        return kernel if self.jit else uncompiled(kernel)
 
     @classmethod
     def configure(cls, arguments: Mapping[str, Any]) -> Config:
@@ -81,7 +159,7 @@ class System(ABC, Generic[C]):
         if scenario is not None and scenario != "default":
             if not isinstance(scenario, str) or scenario not in cls.scenarios:
                 raise unknown("scenario", scenario, ["default", *cls.scenarios])
-            settings = {**cls.scenarios[scenario].settings, **settings}
+            settings = laid_over(cls.scenarios[scenario].settings, settings)
         for name in settings:
             if name not in cls.config_class.model_fields:
                 others = {"scenario", "render_mode", "max_episode_steps"} - {name}
@@ -92,23 +170,29 @@ class System(ABC, Generic[C]):
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Build the system that `make` would."""
         config: Any = cls.configure(arguments)
-        return cls(config)
+        system = cls(config)
+        changes.warn_of_pairs(arguments, system.nodes)
+        return system
 
-    @abstractmethod
     def axis_sizes(self) -> dict[str, int]:
-        """The length of every axis that the named tuples mention."""
+        """The length of every axis that the named tuples mention. By default, `num_<axis>s`."""
+        return defaults.sizes_from_arguments(self.config, self.model)
 
     @abstractmethod
     def observed(self) -> dict[str, Coding]:
         """The slot's fields that make up the observation, in its order."""
 
-    @abstractmethod
     def draw_instance(self, instance: Instance) -> Any:
-        """The fixed parameters, as a named tuple for the kernels."""
+        """The fixed parameters, as a named tuple for the kernels. By default, the arguments."""
+        return defaults.params_from_arguments(self.Params, self.config, self.sizes, instance)
 
-    @abstractmethod
     def scale(self) -> float:
         """A typical size of the objective, which the reward is divided by."""
+        return 1.0
+
+    def bound(self, slots: Any) -> float:
+        """A mean score per slot that no policy can beat. `slots` has a row for each slot."""
+        raise NotImplementedError
 
     def initial_values(self) -> dict[str, Any]:
         """The slot's fields that do not start at zero."""
@@ -118,12 +202,52 @@ class System(ABC, Generic[C]):
         """The mean of each of harvest, price and load that the system has, per node or for all."""
         return {}
 
+    def _own_mean(self, kind: str) -> Any:
+        if kind in (means := self.input_means()):
+            return means[kind]
+        if kind == "load":
+            return 1.0
+        return defaults.own_mean(self.model, self.params, self.slot, self.initial, kind)
+
     def typical(self, kind: str) -> float:
-        """The size of the harvest, price or load, also where a series keeps its own units."""
-        source = getattr(self.config, kind, None)
+        """The size of the harvest, price or load, also in a series' own units or once replaced."""
+        source, size = getattr(self.config, kind, None), float(np.abs(self._own_mean(kind)).mean())
         if source is not None and not source.scale:
             return mean_size(self.inputs, self.slot.spans[kind].start)
-        return float(np.abs(self.input_means()[kind]).mean())
+        return size * self.load_factor() if kind == "load" else self.size_of(kind, size)
+
+    def load_factor(self) -> float:
+        """The mean load of replaced traffic over the configuration's, and 1 without any."""
+        if self.load_field in self.replaced:
+            return self.replaced[self.load_field].size / (float(self._own_mean("load")) or 1.0)
+        return self.size_of("load", 1.0)
+
+    def size_of(self, name: str, usual: float) -> float:
+        """A field's mean absolute value if it is replaced, and otherwise `usual`."""
+        return self.replaced[name].size if name in self.replaced else usual
+
+    def peak_of(self, name: str, usual: float) -> float:
+        """The largest value of a field that the load scales, whose draws end at `usual`."""
+        if name in self.replaced:
+            return self.replaced[name].high
+        factor = self.replaced["load"].high if "load" in self.replaced else peak_load(self.inputs)
+        return usual * factor
+
+    def own_traffic(self) -> dict[str, Any]:
+        """Fields that a process draws and not `draw`, as the argument `traffic` takes them."""
+        return {}
+
+    def traffic_limits(self) -> dict[str, Limits]:
+        """The values that replaced fields may take, where the physics needs more than a sign."""
+        return {}
+
+    def process_defaults(self, name: str) -> dict[str, Any]:
+        """What a built-in process on this field takes from the system, such as its path loss."""
+        return {}
+
+    def follow_traffic(self, params: Any) -> Any:
+        """The parameters once fields are `replaced`."""
+        return params
 
     def traits(self) -> dict[str, tuple[str, Array]]:
         """Fixed values in about [0, 1] that tell nodes apart, each with its axes."""
@@ -131,7 +255,7 @@ class System(ABC, Generic[C]):
 
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         """The least and greatest value of each amount in the decision."""
-        return {}
+        return dict.fromkeys(self.decision.spans, (-1.0, 1.0)) if self.model.is_simple else {}
 
     def allowed(self, slot: Any) -> Array | None:
         """Per device, which combinations of its discrete choices can be feasible now."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mec_gym.traces import names, weather
 from mec_gym.traces.decimals import is_missing, is_number
-from mec_gym.traces.source import Source
+from mec_gym.traces.source import EVERY_COLUMN, Source
 from mec_gym.traces.table import Table
 
 _PLACE_WORD = re.compile(
@@ -32,7 +32,8 @@ def select_rows(table: Table, source: Source) -> tuple[Table, set[int]]:
 def value_columns(table: Table, source: Source, taken: set[int]) -> list[int]:
     """Return the columns to read. `taken` holds those that give the time or select rows."""
     place = table.origin.label
-    if source.column is not None:
+    takes_all = source.column == EVERY_COLUMN and EVERY_COLUMN not in table.names
+    if source.column is not None and not takes_all:
         wanted = [source.column] if isinstance(source.column, str) else source.column
         return [_named_column(table, name) for name in wanted]
     if table.weather_form:
@@ -50,7 +51,7 @@ def value_columns(table: Table, source: Source, taken: set[int]) -> list[int]:
     numeric = [at for at in free if _holds_numbers(sample[:, at], table.cells[:, at])]
     if len(numeric) > 1:
         numeric = [at for at in numeric if not _numbers_rows(table, at)] or numeric
-    if len(numeric) == 1:
+    if len(numeric) == 1 or (numeric and takes_all):
         return numeric
     if not numeric and len(free) == 1:
         return free

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from mec_gym.traces import inline, names
 
+EVERY_COLUMN = "*"  # As `column`, all that hold numbers.
 _PVLIB_PREFIX = "pvlib:"
 _FILE_OPTIONS = (
     "column",

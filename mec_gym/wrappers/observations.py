@@ -15,6 +15,7 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.observation import coded, recover
 from mec_gym.core.randomness import fork, normal
 from mec_gym.core.shell import system_of
+from mec_gym.traffic.playback import Reader
 
 _BLOCK_SLOTS = 128
 # A model saves its spaces. No shape tells a forecast's error, so the space carries the arguments.
@@ -95,6 +96,7 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         self._coding = np.ascontiguousarray(system.coding[:, self._entries])
         self._slots, self._spread = slots, math.sqrt(math.log1p(error**2))
         self._block_of, self._block = (-1, -1), np.empty(0)
+        self._reader = Reader(system.replaced, key=0)
         self.forecast_shapes = {name: (slots, *system.slot.shapes[name]) for name in self._fields}
         inner, added = env.observation_space, np.zeros(slots * len(self._entries), np.float32)
         low, high = np.append(inner.low, added), np.append(inner.high, added + 1)
@@ -120,7 +122,10 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
     def _foresee(self, key: int, first: int) -> Floats:
         slots = np.arange(first, first + _BLOCK_SLOTS + self._slots)
-        values = sample_traffic(self._system, key, slots)[:, self._entries]
+        if self._reader.key != key:
+            self._reader = Reader(self._system.replaced, key)
+        given = self._reader.take(first, len(slots))
+        values = sample_traffic(self._system, key, slots, given)[:, self._entries]
         streams = fork(fork(np.array([key], np.uint64), np.array([FORECAST_STREAM])), slots)
         noise = normal(streams[:, None], np.arange(len(self._entries)))
         values *= np.exp(self._spread * noise - 0.5 * self._spread**2)

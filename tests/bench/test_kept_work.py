@@ -95,12 +95,12 @@ def test_a_module_that_ends_its_import_is_named(tmp_path, ending):
 
 
 def test_a_failed_bound_keeps_the_agents(tmp_path, monkeypatch):
-    monkeypatch.setattr("sensors.SUITE", sensors.SUITE._replace(bound=lambda *_: 1 / 0))
+    monkeypatch.setattr(sensors.Sensors, "bound", lambda *_: 1 / 0)
     result = mec_bench.compare("Sensors-v0", seeds=2, slots=30)
     assert "ZeroDivisionError" in result.errors["bound"] and result.bound is None
 
     source = (ROOT / "docs/examples/sensors.py").read_text()
-    write(tmp_path, source + "SUITE = SUITE._replace(bound=lambda *_: 1 / 0)\n", "sensors.py")
+    write(tmp_path, source + "Sensors.bound = lambda *_: 1 / 0\n", "sensors.py")
     path = study(tmp_path, "eager", env="sensors:Sensors-v0", more="bound = true")
     with pytest.raises(RuntimeError, match="2 computed.*the bound, seed 0: ZeroDivisionError"):
         mec_bench.sweep(path, tmp_path / "out")

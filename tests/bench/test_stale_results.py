@@ -112,9 +112,9 @@ def test_an_agents_own_log_is_no_input(tmp_path):
 
 def test_a_users_system_counts_with_the_constants_that_it_imports(tmp_path):
     source = (ROOT / "docs/examples/sensors.py").read_text().replace("sensors:", "tolls:")
-    rule = "out.sent_kb[device] = can_send(params, slot, device)"
+    rule = "action.send[:] = 1"
     assert rule in source
-    source = source.replace(rule, f"{rule} * SHARE").replace("Sensors-v0", "Tolls-v0")
+    source = source.replace(rule, f"{rule} * SHARE * 2 - 1").replace("Sensors-v0", "Tolls-v0")
     write(tmp_path, source + "\nfrom shares import SHARE\n", "tolls.py")
     shares, out = write(tmp_path, "SHARE = 1.0", "shares.py"), tmp_path / "out"
     path = study(tmp_path, "eager", env="tolls:Tolls-v0")

@@ -87,11 +87,14 @@ class Baseline:
         if self._target_j is not None:
             battery_j = slots[:, self.system.slot.spans["battery"]]
             memory[:, self.memory.size :] = battery_j - self._target_j
-        decisions = self.decide(slots, memory, streams)
-        actions = encode_rows(self.system, slots, decisions)
+        actions = self.act(slots, memory, streams)
         if self._seed is not None:
             streams = fork(streams, np.array([2**62]))
         return actions.reshape(*np.shape(observation)[:-1], -1), (memory, streams)
+
+    def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:
+        """Rows of actions for rows of slots."""
+        return encode_rows(self.system, slots, self.decide(slots, memory, streams))
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
         """Rows of decisions for rows of slots."""

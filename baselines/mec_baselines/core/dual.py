@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mec_baselines.core.rows import RowKernel, Rule
-from mec_gym.core.layout import Floats, Layout
+from mec_gym.core.layout import TRAFFIC, Floats, Layout
 from mec_gym.core.system import System
 
 
@@ -51,10 +51,12 @@ def best_dual(
     slots that it sees, the harvest is the one that has just become usable.
     """
     layout, slots = Layout(names, system.sizes), traffic.copy()
-    if "harvest" in system.slot.spans:
+    if system.roles.get("harvest") == TRAFFIC:
         span = system.slot.spans["harvest"]
         slots[0, span], slots[1:, span] = 0.0, traffic[:-1, span]
-    evaluate, prices = RowKernel(system, term, layout, layout), np.zeros((len(slots), layout.size))
+    # Uncompiled, the hundreds of rounds over an episode would take hours.
+    evaluate = RowKernel(system.compiled(), term, layout, layout)
+    prices = np.zeros((len(slots), layout.size))
     for name, multiplier in multipliers.items():
         prices[:, layout.spans[name]] = np.clip(multiplier.start, multiplier.low, multiplier.high)
     rows = {name: 1 if one.over == "episode" else len(slots) for name, one in multipliers.items()}

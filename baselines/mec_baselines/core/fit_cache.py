@@ -12,11 +12,13 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from mec_gym.core.config import change
 from mec_gym.core.digests import bytes_digest, file_digest, value_digest
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.sources import STARTED_AT, reach
 from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
+from mec_gym.traffic.forms import function_modules
 
 _FORMAT = 1
 _PACKAGES = "mec_gym", "mec_baselines"
@@ -54,13 +56,17 @@ def _is_whole(constants: Any, names: set[str]) -> bool:
 
 def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
     """Series count by the samples that are played, and code by its source."""
+    traffic = change(system.config, "traffic") or {}
+    if any(map(callable, traffic.values())):
+        return None
     config = system.config.model_dump(mode="json", exclude=set(KINDS))
-    homes = "mec_gym", type(system).__module__, system.baselines.split(":")[0]
-    code = [_source_digest(home) for home in homes]
+    homes = ["mec_gym", type(system).__module__, system.baselines.split(":")[0]]
+    code = [_source_digest(home) for home in [*homes, *function_modules(traffic)]]
     if None in code:
         return None
     timing = [system.inputs.feeds.tolist(), system.inputs.slots_per_day]
     parts = [type(system).__qualname__, config, system.params, timing, code, about]
+    parts.append([one.digest for one in system.replaced.values()])
     return value_digest([*parts, bytes_digest(system.inputs.samples.tobytes())])
 
 

@@ -27,10 +27,15 @@ class Guide(NamedTuple):
     knobs: Any = ()
 
 
+def mean_harvest_j(system: Any) -> float:
+    """The configuration's, unless the harvest is replaced. No series changes a price's range."""
+    return system.size_of("harvest", system.input_means()["harvest"])
+
+
 def battery_rule(system: Any, constants: Floats, slots: Any) -> dict[str, Array]:
     """An energy price that falls from `empty` toward `full` as the battery fills."""
     empty, full, log_slots = constants
-    half_j = 10.0**log_slots * (system.input_means()["harvest"] or 1.0)
+    half_j = 10.0**log_slots * (mean_harvest_j(system) or 1.0)
     return {"energy": full + (empty - full) * half_j / (half_j + slots.battery)}
 
 

@@ -1,17 +1,21 @@
 """Each system's agents and bound, found through its environment."""
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-from mec_baselines.core.agent import Baseline
+from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.fit_cache import cached
 from mec_baselines.core.fitting import LONGEST_TUNING, Search, best_constants
 from mec_baselines.core.guide import Guide
+from mec_baselines.core.rules import RandomActions, from_rule
+from mec_baselines.core.validity import has_physics_of
 from mec_gym.core.batch import episode_traffic
-from mec_gym.core.config import Settings, checked
+from mec_gym.core.config import Config, Settings, change, checked
 from mec_gym.core.layers import OwnObservation
-from mec_gym.core.layout import Floats
+from mec_gym.core.layout import SCRATCH, Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
 from mec_gym.core.shell import episode_limit, system_of
@@ -28,13 +32,16 @@ class Recipe(NamedTuple):
     # From the system and the options, the same options with each None made to follow the system.
     settle: Callable[[Any, Any], Any] = lambda system, options: options
     search: Search | None = None  # For options that have `fit`.
+    # From the system, why the agent would not be what its name says there. It is then refused.
+    objection: Callable[[Any], str] = lambda system: ""
 
 
 class Suite(NamedTuple):
     """All that is built on one system. The first agent is the paper's."""
 
     agents: Mapping[str, Recipe]
-    bound: Callable[[Any, Floats], float]  # From the system and an episode's rows, per slot.
+    # From the system and an episode's rows, per slot. None where there is no bound.
+    bound: Callable[[Any, Floats], float] | None = None
     guide: Guide | None = None
     counters: tuple[str, ...] = ()  # The virtual queues and counters that its agents report.
     # From the system, the least memory that the bound takes per slot, beyond the traffic itself.
@@ -42,8 +49,52 @@ class Suite(NamedTuple):
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:
-    """Import a system's suite."""
-    return resolve_name(system.baselines)
+    """The suite that a system names, with the `rules` and the `bound` that it has added since."""
+    kind = system if isinstance(system, type) else type(system)
+    suite = Suite({})
+    named_in: type = System
+    if kind.baselines:
+        suite = resolve_name(kind.baselines)
+        named_in = next(one for one in kind.__mro__ if "baselines" in vars(one))
+    if kind.rules is not getattr(named_in, "rules", System.rules):
+        own = {
+            name: Recipe(_summary(rule), partial(from_rule, rule))
+            for name, rule in kind.rules.items()
+        }
+        suite = suite._replace(agents={**suite.agents, **own})
+    if kind.bound is not getattr(named_in, "bound", System.bound):
+        suite = suite._replace(bound=_on_named_slots(kind.bound), bound_bytes=lambda system: 0)
+    if not suite.agents:
+        suite = suite._replace(agents={"random": Recipe("Random actions", RandomActions, Seeded)})
+    return suite
+
+
+def _summary(rule: Callable[..., None]) -> str:
+    return (rule.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+
+
+@cache
+def _on_named_slots(method: Callable[[Any, Any], float]) -> Callable[[Any, Floats], float]:
+    def on_rows(system: System[Any], traffic: Floats) -> float:
+        slots = system.slot.view(traffic)
+        return method(system, slots._replace(**dict.fromkeys(system.fields(SCRATCH))))
+
+    return on_rows
+
+
+def why_no_bound(system: type[System[Any]], config: Config) -> str:
+    """The reason for which no bound holds in this configuration, or "" if one does."""
+    own = suite_of(system).bound
+    if own is None:
+        return f"{system.__name__} defines none"
+    # The bound was derived for the first class that had it.
+    heirs = [one for one in system.__mro__ if issubclass(one, System) and hasattr(one, "model")]
+    first = next(one for one in reversed(heirs) if suite_of(one).bound is own)
+    if not has_physics_of(system, first):
+        return f"{system.__name__} replaces the physics that {first.__name__}'s was derived for"
+    if any((change(config, "extra_cost") or {}).values()):
+        return "it does not count the extra cost"
+    return ""
 
 
 def baseline_names(env_id: str) -> list[str]:
@@ -58,18 +109,24 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     if name not in agents:
         raise unknown("agent", name, agents)
     recipe = agents[name]
+    require_valid_agent(system, name)
     if "horizon" in recipe.options.model_fields:
         options.setdefault("horizon", episode_limit(env))
     given, fitted = checked(recipe.options, options, f"{name} option"), {}
     if recipe.search and getattr(given, "fit", False):
         slots = min(episode_limit(env) or LONGEST_TUNING, LONGEST_TUNING)
-        fitted = _fit(system, name, given, slots)
+        fitted = _fit(system.compiled(), name, given, slots)
     settled = recipe.settle(system, given.model_copy(update=fitted))
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):
         agent.options, agent.fitted = settled.model_dump(), fitted
         agent.own_observation = OwnObservation(env)
     return agent
+
+
+def require_valid_agent(system: System[Any], name: str) -> None:
+    if objection := suite_of(system).agents[name].objection(system):
+        raise ValueError(f"agent {name} does not hold here: {objection}")
 
 
 def _free_names(recipe: Recipe, given: Settings) -> list[str]:
@@ -99,8 +156,17 @@ def _fit(system: System[Any], name: str, given: Settings, slots: int) -> dict[st
 
 
 def bound(env: Any, seed: int, slots: int | None = None) -> float:
-    """A mean score per slot that no policy can beat on the traffic of `reset(seed=seed)`."""
+    """A mean score per slot that no policy can beat on the traffic of `reset(seed=seed)`.
+
+    Where no bound holds, a `ValueError` says why.
+    """
     system, slots = system_of(env), episode_limit(env) if slots is None else slots
     if slots is None or slots < 1:
         raise ValueError("the bound needs a positive number of slots")
-    return float(suite_of(system).bound(system, episode_traffic(system, seed, slots)))
+    derived = suite_of(system).bound
+    if (reason := why_no_bound(type(system), system.config)) or derived is None:
+        raise ValueError(f"there is no bound: {reason}")
+    value = float(derived(system, episode_traffic(system, seed, slots)))
+    if not math.isfinite(value):
+        raise ValueError(f"the bound for seed {seed} came out as {value}")
+    return value

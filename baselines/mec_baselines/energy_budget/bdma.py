@@ -18,7 +18,7 @@ from mec_baselines.energy_budget.game import (
     set_clocks,
     write_assignment,
 )
-from mec_gym.core.batch import sample_traffic
+from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork
@@ -85,8 +85,9 @@ def _rebill(
 
 def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
     """The Q / V at which the mean bill equals the budget, on slots sampled from the model."""
+    system = system.compiled()  # Uncompiled, these thousands of decisions would take minutes.
     count = 24 * max(2, min(40, 4000 // system.config.num_devices))
-    slots = sample_traffic(system, np.arange(count), np.arange(count))
+    slots = assorted_traffic(system, count)
     probe = Baseline(system, bdma, knobs._replace(V=1.0, rounds=min(knobs.rounds, 2)), Memory)
     rebill = RowKernel(system, _rebill, system.decision, probe.memory)
     highest = _HIGHEST_SHADOW * system.default_penalty()

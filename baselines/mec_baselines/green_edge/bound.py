@@ -57,7 +57,7 @@ def bound(system: GreenEdge, traffic: Floats) -> float:
     weight = middle(config.energy_weight)
     saving = weight * np.abs(slots.price).mean() * abs(config.grid_factor - config.green_factor)
     dearest = slots.input_kb.mean() * weight * config.cloud_fee_per_kb
-    dearest += system.scale() / config.num_devices
+    dearest += system.scale() * system.load_factor() / config.num_devices
     multipliers = {
         "capacity": Multiplier("slot", 0.0, 0.1 * dearest / (slots.gcycles.mean() or 1.0)),
         "energy": Multiplier("falling", 0.5 * saving, 0.5 * saving),

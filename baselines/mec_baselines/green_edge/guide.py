@@ -139,7 +139,8 @@ def solve(
 def _ranges(system: GreenEdge) -> dict[str, Range]:
     """Up to what a green joule saves the most energy-minded device at the mean price."""
     config = system.config
-    saving = (config.grid_factor - config.green_factor) * middle(config.front_price)
+    price = system.size_of("price", middle(config.front_price))
+    saving = (config.grid_factor - config.green_factor) * price
     return {"energy": Range(abs(saving) * config.energy_weight[1])}
 
 

@@ -35,7 +35,7 @@ class ExactOptions(JtoesOptions):
 def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
     """The paper's V, converted to this unit of cost by the weighted price of a joule."""
     config = system.config
-    own_units = config.price is not None and not config.price.scale
+    own_units = "price" in system.replaced or (config.price is not None and not config.price.scale)
     price = system.typical("price") if own_units else abs(middle(config.front_price))
     cost_per_j = middle(config.energy_weight) * price or _PAPER_COST_PER_J
     return filled_in(options, V=PAPER_V * (_PAPER_COST_PER_J / cost_per_j))
@@ -82,7 +82,7 @@ class Jtoes(_Rounded):
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
         for out, terms in zip(memory.fractions, self._programs(slots), strict=True):
-            shares = self._solver.solve(relaxation(terms)).reshape(len(out), -1)
+            shares = self._solver.solve(relaxation(terms, self.system.jit)).reshape(len(out), -1)
             out[:] = shares[:, : out.shape[1]]
             out[:, : len(terms.battery)] += shares[:, out.shape[1] :]
 

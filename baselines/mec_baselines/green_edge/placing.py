@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.maths import argsort
 from mec_gym.systems.green_edge.actions import has_room
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
@@ -36,7 +35,7 @@ def place(
 @routine
 def dearest_first(params: Params, slot: Slot) -> Ints:
     """The devices by falling λᵉ × input, which is by what their tasks lose in the cloud."""
-    return np.argsort(-params.energy_weight * slot.input_kb)
+    return argsort(-params.energy_weight * slot.input_kb)
 
 
 @routine

@@ -12,7 +12,7 @@ from scipy import sparse
 from mec_baselines.core.agent import NoMemory
 from mec_baselines.core.linear import Program
 from mec_baselines.core.rows import RowKernel
-from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.jit import jitable, kernel, uncompiled
 from mec_gym.core.layout import Array, Floats, Layout, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.green_edge import GreenEdge
@@ -123,12 +123,12 @@ def _relaxation(terms: Coefficients) -> tuple[Array, ...]:
     return cost, np.full(count, np.inf), low, high, starts, rows[:filled], entries[:filled]
 
 
-def relaxation(terms: Coefficients) -> Program:
+def relaxation(terms: Coefficients, jit: bool = True) -> Program:
     """P3. A device's columns are its shares on each node's grid energy, then on each battery.
 
     That split needs no row to tie a task's green energy to its share of the server.
     """
-    return Program(*_relaxation(terms))
+    return Program(*(_relaxation if jit else uncompiled(_relaxation))(terms))
 
 
 def integer_program(terms: Coefficients) -> Program:

@@ -60,7 +60,7 @@ def _ranges(system: HybridEnergy) -> dict[str, Range]:
 def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Array]:
     """Work is worth more in a long queue, and energy in an empty battery."""
     log_backlog, log_battery = constants[:2]
-    arrival_mb = middle(system.config.arrival_mb) or 1.0
+    arrival_mb = middle(system.config.arrival_mb) * system.load_factor() or 1.0
     half_j = 10.0**log_battery * arrival_mb * system.config.cell_j_per_mb
     backlog = slots.backlog_mb + slots.macro_backlog_mb
     return {

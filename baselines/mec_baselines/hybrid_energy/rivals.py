@@ -3,13 +3,12 @@
 import math
 from typing import Annotated, Any, NamedTuple
 
-import numpy as np
-
 from mec_baselines.core.agent import Baseline
 from mec_baselines.hybrid_energy.subproblems import schedule
 from mec_baselines.hybrid_energy.tsem import AdmissionOptions, Knobs, Memory, admit, knobs_for
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
+from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.hybrid_energy import HybridEnergy
 from mec_gym.systems.hybrid_energy.actions import can_admit, link_limit_mb
@@ -57,7 +56,7 @@ def fgssc(
     params: Params, knobs: Any, stream: Stream, slot: Slot, memory: Admitted, decision: Decision
 ) -> None:
     """Cells take the budget and the macro cell in rising order of what they have admitted."""
-    order, allowed = np.argsort(memory.total_mb), _affordable_j(params, slot)
+    order, allowed = argsort(memory.total_mb), _affordable_j(params, slot)
     for cell in order:
         battery, sending = slot.battery[cell], send_j_per_mb(params, slot, cell)
         affordable = (battery + min(allowed, params.max_purchase_j)) / params.cell_j_per_mb

@@ -7,7 +7,6 @@ from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.hybrid_energy.subproblems import schedule
 from mec_gym.core.config import Positive, argument
-from mec_gym.core.inputs import peak_load
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
@@ -90,8 +89,8 @@ def tsem(
 
 
 def knobs_for(system: HybridEnergy, V: Any, budget_weight: Any) -> Knobs:
-    """A_max grows with a load series' peak."""
-    return Knobs(V, system.config.arrival_mb[1] * peak_load(system.inputs), budget_weight)
+    """A_max follows the peak of a load series or of replaced arrivals."""
+    return Knobs(V, system.peak_of("arrival_mb", system.config.arrival_mb[1]), budget_weight)
 
 
 def make_tsem(system: HybridEnergy, options: TsemOptions) -> Baseline:

@@ -69,7 +69,8 @@ class Lyapunov(Baseline):
 
 def worth_of_harvest(system: IoTFog, harvest_j: float) -> float:
     """The price at which a slot's harvest is worth as much as dropping its requests."""
-    return 2 * system.scale() / system.config.num_devices / (harvest_j or 1.0)
+    dropping = 2 * system.scale() * system.load_factor() / system.config.num_devices
+    return dropping / (harvest_j or 1.0)
 
 
 def _settle(system: IoTFog, options: Any) -> Any:
@@ -106,6 +107,7 @@ def _settle_fixed(system: IoTFog, options: Any) -> Any:
     options, most_w = _settle(system, options), system.config.max_power_w
     if options.power_w is not None:
         return options
+    system = system.compiled()
 
     def trial(log_share: float) -> float:
         agent = _make_fixed(system, filled_in(options, power_w=most_w * math.exp(log_share)))

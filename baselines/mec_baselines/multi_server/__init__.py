@@ -4,7 +4,7 @@ from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.multi_server import rules
 from mec_baselines.multi_server.bound import bound, bound_bytes
-from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal
+from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal, objection
 
 SUITE = Suite(
     agents={
@@ -31,7 +31,9 @@ SUITE = Suite(
             "Local when it can, else the cheapest server",
             lambda system, _: Baseline(system, rules.fixed, (True, True)),
         ),
-        "optimal": Recipe("Value iteration over each battery", make_optimal, OptimalOptions),
+        "optimal": Recipe(
+            "Value iteration over each battery", make_optimal, OptimalOptions, objection=objection
+        ),
     },
     bound=bound,
     bound_bytes=bound_bytes,

@@ -10,9 +10,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from mec_baselines.core.agent import Baseline
+from mec_baselines.core.validity import has_physics_of
 from mec_baselines.multi_server.options import options_in
 from mec_gym.core.action import TOLERANCE, fits
-from mec_gym.core.batch import sample_traffic
+from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.config import Seed, Settings, argument
 from mec_gym.core.jit import jitable, kernel
 from mec_gym.core.layout import Floats, Ints, Quantity
@@ -48,32 +49,31 @@ class Memory(NamedTuple):
 
 @kernel
 def _iterate(chance: float, costs: Floats, steps: Floats, harvests: Floats, table: Floats) -> None:
-    """Backward induction, with energies in grid steps and linear interpolation between levels."""
+    """Backward induction, with energies in grid steps and linear interpolation between levels.
+
+    It works on all levels at once, so that it takes seconds when it is not compiled.
+    """
     levels = table.shape[1]
-    best, value = np.empty(levels), np.empty(levels)
+    best, padded = np.empty(levels), np.empty(2 * levels + 1)
+    value = padded[:levels]
     for stage in range(1, len(table)):
-        later = table[stage - 1]
-        for level in range(levels):
-            value[level] = (1.0 - chance) * later[level]
+        later, now = table[stage - 1], table[stage]
+        value[:] = (1.0 - chance) * later
         for sample in range(len(costs)):
-            for level in range(levels):
-                best[level] = costs[sample, -1] + later[level]
+            best[:] = costs[sample, -1] + later
             for option in range(costs.shape[1] - 1):
                 if steps[sample, option] < levels - 1:
                     shift = max(math.ceil(steps[sample, option] * (1.0 - TOLERANCE)), 1)
                     above = shift - steps[sample, option]
-                    open_to, below, next_up = best[shift:], later[:-shift], later[1:]
-                    for level in range(open_to.size):
-                        rest = below[level] + above * (next_up[level] - below[level])
-                        open_to[level] = min(open_to[level], costs[sample, option] + rest)
-            for level in range(levels):
-                value[level] += best[level] * (chance / len(costs))
+                    below, next_up = later[:-shift], later[1 : levels - shift + 1]
+                    taken = costs[sample, option] + (below + above * (next_up - below))
+                    best[shift:] = np.minimum(best[shift:], taken)
+            value += best * (chance / len(costs))
+        padded[levels:] = value[-1]  # A harvest cannot raise a battery past the last level.
         for harvest in harvests:
             whole = int(min(harvest + 1e-6, levels))
-            for level in range(levels):
-                low, high = min(level + whole, levels - 1), min(level + whole + 1, levels - 1)
-                after = value[low] + (harvest - whole) * (value[high] - value[low])
-                table[stage, level] += after / len(harvests)
+            low, high = padded[whole : whole + levels], padded[whole + 1 : whole + levels + 1]
+            now += (low + (harvest - whole) * (high - low)) / len(harvests)
 
 
 @jitable
@@ -99,6 +99,17 @@ def optimal(
                     decision.option[device], lowest = option, cost
 
 
+def objection(system: MultiServer) -> str:
+    """Why the tables would not be those of this system's best policy."""
+    if not has_physics_of(type(system), MultiServer):
+        return f"{type(system).__name__} replaces the physics that it was derived for"
+    if system.charges:
+        return "it does not count the extra cost"
+    if system.replaced:
+        return "it assumes the env's own independent slots, and the traffic is replaced"
+    return ""
+
+
 def make_optimal(system: MultiServer, options: OptimalOptions) -> Baseline:
     params = system.params
     pairs = np.column_stack([params.task_probability, params.task_bits])
@@ -106,7 +117,7 @@ def make_optimal(system: MultiServer, options: OptimalOptions) -> Baseline:
     if len(firsts) > _MAX_KINDS:
         raise ValueError(f"optimal takes at most {_MAX_KINDS} kinds of device, not {len(firsts)}")
     count = max(_CHANNEL_SAMPLES, 200_000 // len(kind))
-    traffic = sample_traffic(system, np.arange(count), np.arange(count))
+    traffic = assorted_traffic(system, count)
     slots, choices = system.slot.view(traffic), options_in(system, traffic[:_CHANNEL_SAMPLES])
     # Means of equally likely groups keep the harvest's mean exact.
     groups = np.array_split(np.sort(slots.harvest, axis=None), _HARVEST_QUANTILES)
@@ -122,6 +133,6 @@ def make_optimal(system: MultiServer, options: OptimalOptions) -> Baseline:
         step = step_j[index] = top_j / (tables.shape[2] - 1)
         chance = np.minimum(params.task_probability[device] * slots.load[:, device], 1.0).mean()
         costs = choices.cost[:, device].copy()
-        _iterate(chance, costs, energy / step, harvests / step, tables[index])
+        system.as_run(_iterate)(chance, costs, energy / step, harvests / step, tables[index])
     knobs = Tables(tables, step_j, kind.ravel(), float(options.horizon or math.inf))
     return Baseline(system, optimal, knobs, Memory)

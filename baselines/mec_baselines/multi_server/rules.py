@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule
+from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule, mean_harvest_j
 from mec_gym.core.action import fits
 from mec_gym.core.config import NonNegative, Positive, argument
 from mec_gym.core.jit import jitable
@@ -128,7 +128,7 @@ def solve(
 def _ranges(system: MultiServer) -> dict[str, Range]:
     """Up to the price at which a local run costs as much as a drop."""
     local_j = system.params.local_j[np.isfinite(system.params.local_j)]
-    typical_j = local_j.mean() if len(local_j) else system.input_means()["harvest"] or 1.0
+    typical_j = local_j.mean() if len(local_j) else mean_harvest_j(system) or 1.0
     return {"energy": Range(system.params.drop_cost / typical_j)}
 
 

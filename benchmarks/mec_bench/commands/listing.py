@@ -16,6 +16,5 @@ def listing() -> None:
             rows.append(("agent", "ppo, guided, tuned", "Learned or fitted; see `mec-gym train`"))
         rows += [("scenario", name, one.description) for name, one in system.scenarios.items()]
         goal = f"{system.sense} {system.objective}, {episode_slots(env_id)} slots"
-        print_table(
-            f"{env_id} ({system.paper}): {goal}", ("", "name", "what it is"), rows, wrap=True
-        )
+        name = f"{env_id} ({system.paper})" if system.paper else env_id
+        print_table(f"{name}: {goal}", ("", "name", "what it is"), rows, wrap=True)

@@ -25,7 +25,8 @@ def sweep(
     plan, workers = read_study(study, quick), Workers.of(jobs, scheduler)
     with shared.progress_bar() as progress:
         tally = run_missing([(plan, out)], workers, progress)
-    for table in publish_report(out).tables:
+    report = publish_report(out)
+    for table in report.tables:
         shared.print_table(*table)
     print(f"{tally}. The report is {out / 'report.html'}")
-    shared.finish(tally.errors)
+    shared.finish([*tally.errors, *report.alarms])

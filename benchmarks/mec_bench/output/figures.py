@@ -128,7 +128,7 @@ class Curves(NamedTuple):
     @classmethod
     def of(cls, episodes: Episodes, about: About) -> "Curves":
         running = interval(running_mean(episodes.curves["score"], episodes.ends))
-        level = episodes.curves[about.main_metrics[0]].mean(axis=0)
+        level = episodes.curves[about.plotted].mean(axis=0)
         return cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
 
 
@@ -156,7 +156,7 @@ def draw_comparison(about: About, curves: Mapping[str, Curves], bound: float | N
     if bound is not None:
         left.axhline(bound, label=" bound", linewidth=1, **BOUND)
     left.set(xlabel="slot", ylabel=f"running mean {metric_label(about, 'score')}")
-    right.set(xlabel="slot", ylabel=metric_label(about, about.main_metrics[0]))
+    right.set(xlabel="slot", ylabel=metric_label(about, about.plotted))
     log_scale_if_wide(left, [one.running[-1] for one in curves.values()])
     log_scale_if_wide(right, [float(np.mean(one.level)) for one in curves.values()])
     for axes in (left, right):

@@ -1,6 +1,7 @@
 """The learning curve of a run folder."""
 
 import csv
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mec_agents.store import CURVE_SEEDS, LOG, Run
 from mec_agents.training import PICTURE
 from mec_baselines import baseline_names, bound
+from mec_baselines.core.validity import beats
 from mec_bench.about import About
 from mec_bench.entrants import entrant
 from mec_bench.evaluating import evaluate
@@ -24,7 +26,7 @@ from mec_gym.core.storage import replacing
 
 
 class LearningCurve:
-    """Draws learning.png, with the paper's agent and the bound on the curve's own seeds."""
+    """Draws learning.png, with the paper's agent and any bound on the curve's own seeds."""
 
     def __init__(self, run: Run, folder: Path) -> None:
         self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
@@ -32,8 +34,10 @@ class LearningCurve:
         self._paper, env = baseline_names(run.env)[0], self._task.vector(1)
         played = evaluate(self._task, entrant(self._paper, self._task.single()), CURVE_SEEDS)
         self._score = played.metrics["score"].mean()
-        self._bound = float(np.mean([bound(env, seed) for seed in CURVE_SEEDS]))
-        self.caption = f"{self._paper} {self._score:.5g}, bound {self._bound:.5g}"
+        self._bound, self.caption = None, f"{self._paper} {self._score:.5g}"
+        if not self._task.why_no_bound():
+            self._bound = float(np.mean([bound(env, seed) for seed in CURVE_SEEDS]))
+            self.caption += f", bound {self._bound:.5g}"
         self._drawn_bytes = 0
 
     def refresh(self) -> None:
@@ -47,10 +51,13 @@ class LearningCurve:
         (figure, (axes,)), style = panels(1), styles([self._paper, self._name])
         axes.plot(steps, scores, label=self._name, **style[self._name])
         axes.axhline(self._score, label=self._paper, color=style[self._paper]["color"])
-        axes.axhline(self._bound, label="bound", **BOUND)
+        if self._bound is not None:
+            axes.axhline(self._bound, label="bound", **BOUND)
+            if beats([*scores, self._score], self._bound, self._task.system.sense).any():
+                warnings.warn("a score BEATS THE BOUND, which cannot hold here", stacklevel=1)
         axes.set(xlabel="training steps", ylabel=metric_label(About.of(self._task), "score"))
         axes.ticklabel_format(axis="x", scilimits=(0, 4))
-        log_scale_if_wide(axes, [*scores, self._bound])
+        log_scale_if_wide(axes, scores if self._bound is None else [*scores, self._bound])
         add_legend(figure)
         with replacing(self._folder / PICTURE) as file:
             figure.savefig(file, format="png")

@@ -1,13 +1,14 @@
 """A study's CSV files, LaTeX tables, figures and HTML report."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from mec_baselines.core.validity import beaten_message, beats
 from mec_bench import notes
 from mec_bench.intervals import gap, interval
 from mec_bench.output import page
@@ -41,6 +42,7 @@ Write = Callable[[Sequence[Any]], Any]
 class Report(NamedTuple):
     tables: list[Table]  # One for each experiment.
     missing: Table
+    alarms: list[str]  # For each agent that beat a bound.
 
     def shown(self) -> list[Table]:
         return [*self.tables, self.missing] if self.missing.rows else self.tables
@@ -51,7 +53,7 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     (out / "figures").mkdir()
     heading, looks = findings.heading, styles(findings.agents)
     mark = QUICK if heading.quick else ""
-    sections, tables, missing = [], [], []
+    sections, tables, missing, alarms = [], [], [], []
     spread = heading.has_instances
     with (
         csv_rows(out / "results.csv", INSTANCE_COLUMNS if spread else COLUMNS) as write_value,
@@ -59,14 +61,18 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     ):
         for index, experiment in enumerate(heading.experiments):
             charts, rows = [_chart(experiment, plot) for plot in experiment.plots], []
+            caveats: dict[str, None] = {}
             for result in findings.results(index):
+                beaten = _past_the_bound(result)
+                alarms += [f"{_where(experiment, result)}: {text}" for text in beaten.values()]
+                caveats |= dict.fromkeys(result.about.caveats())
                 _write_values(experiment, result, spread, write_value)
-                rows += _summarise(experiment, result, write_summary)
+                rows += _summarise(experiment, result, beaten, write_summary)
                 missing += _missing_rows(experiment, result)
-                del rows[_MOST_ROWS + 1 :], missing[_MOST_ROWS:]
+                del rows[_MOST_ROWS + 1 :], missing[_MOST_ROWS:], alarms[_MOST_ROWS:]
                 for chart in charts:
                     chart.add(result)
-            tables.append(_table(experiment, rows, mark))
+            tables.append(_table(experiment, rows, mark, caveats))
             sections.append(page.heading(experiment.name))
             for number, chart in enumerate(charts, 1):
                 name = f"{index + 1:02}-{_slug(experiment.name)}"
@@ -79,8 +85,8 @@ def write_report(findings: Findings, out: Path, verdicts: Verdicts | None = None
     if pictures := [path for path in findings.kept or () if path.suffix == ".png"]:
         sections.append(page.heading("The figures as they were first drawn"))
         sections += [page.image(path, path.stem) for path in pictures]
-    report = Report(tables, Table("Missing results", _MISSING, missing))
-    lead = [page.paragraph(text) for text in _preface(findings)]
+    report = Report(tables, Table("Missing results", _MISSING, missing), alarms)
+    lead = [page.paragraph(text) for text in [*alarms, *_preface(findings)]]
     if missing:
         lead.append(report.missing.html())
     if verdicts:
@@ -142,11 +148,31 @@ def _missing_rows(experiment: Experiment, result: Result) -> list[list[str]]:
     ]
 
 
-def _summarise(experiment: Experiment, result: Result, write: Write) -> list[list[str]]:
+def _where(experiment: Experiment, result: Result) -> str:
+    return ", ".join(filter(None, [experiment.name, describe(result.place)]))
+
+
+def _past_the_bound(result: Result) -> dict[str, str]:
+    """A message for each agent that beat the bound on some seed of some instance."""
+    if "bound" not in result.agents:
+        return {}
+    scores = {
+        name: np.concatenate([one.agents[name].metrics["score"] for one in result.instances])
+        for name in result.agents
+    }
+    past = {name: beats(scores[name], scores["bound"], result.about.sense) for name in scores}
+    return {
+        name: beaten_message(name, one.sum(), one.size) for name, one in past.items() if one.any()
+    }
+
+
+def _summarise(
+    experiment: Experiment, result: Result, beaten: Collection[str], write: Write
+) -> list[list[str]]:
     """Write one point's lines of summary.csv, and return its rows for the table."""
     rows, first, budget = [], result.first, result.about.budget
     scores = {name: episodes.metrics["score"] for name, episodes in result.agents.items()}
-    bound = scores["bound"].mean() if "bound" in scores else None
+    bound = scores["bound"].mean() if "bound" in scores and not beaten else None
     for name in result.agents:
         score, paired = interval(scores[name]), interval(scores[name] - scores[first])
         distance = None if name == "bound" else gap(score.mean, bound, result.about.sense)
@@ -162,19 +188,24 @@ def _summarise(experiment: Experiment, result: Result, write: Write) -> list[lis
         if fitted and len(played) > 1:
             fitted += " on instance 0"
         note = notes.joined(
-            notes.budget_note(dearest, budget), fitted, notes.wrappers_note(played[0].wrappers)
+            notes.BEATS_BOUND if name in beaten else "",
+            notes.budget_note(dearest, budget),
+            fitted,
+            notes.wrappers_note(played[0].wrappers),
         )
         rows.append([describe(result.place), name, score.text(), change, shown, note])
     return rows
 
 
-def _table(experiment: Experiment, rows: list[list[str]], mark: str) -> Table:
+def _table(
+    experiment: Experiment, rows: list[list[str]], mark: str, caveats: Collection[str]
+) -> Table:
     header = "point", "agent", "score per slot", "paired difference", "gap to bound", "note"
     used = [index for index in range(len(header)) if index == 1 or any(row[index] for row in rows)]
     title = f"{experiment.name}: {', '.join(experiment.env)}, {len(experiment.seed_list)} seeds"
     if experiment.instances:
         title += f" on each of {experiment.instances} instances"
-    title += mark
+    title = notes.joined(title + mark, *caveats)
     if len(rows) > _MOST_ROWS:
         title += f" (the first {_MOST_ROWS} rows; summary.csv has all)"
     return Table(

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mec_bench.study.schema import Experiment, Plot
-from mec_gym.core.config import checked
+from mec_bench.task import put
+from mec_gym.core.config import checked, laid_over
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.names import unknown
+from mec_gym.traffic.forms import function_modules, is_function_name
 
 _MOST_POINTS = 1_000_000
 _MOST_EPISODES = 100_000_000
@@ -42,10 +44,22 @@ class Study(NamedTuple):
             place = {"env": env} if len(experiment.env) > 1 else {}
             place |= {"scenario": scenario} if len(experiment.scenario) > 1 else {}
             for setting in combinations(experiment.grid):
-                arguments = {"scenario": scenario, **experiment.set, **case, **setting}
+                arguments = _joined({"scenario": scenario}, experiment.set, case, setting)
                 for kind in arguments.keys() & KINDS:
                     arguments[kind] = self._anchored(arguments[kind])
+                if isinstance(traffic := arguments.get("traffic"), dict):
+                    arguments["traffic"] = {
+                        name: given if is_function_name(given) else self._anchored(given)
+                        for name, given in traffic.items()
+                    }
                 yield Configuration(env, arguments, place | case | setting)
+
+    def traffic_modules(self) -> set[str]:
+        """The modules of the functions that draw any point's traffic."""
+        tables = [table for one in self.experiments for table in (one.set, *one.cases)]
+        for experiment in self.experiments:
+            tables += [{key: value} for key, values in experiment.grid.items() for value in values]
+        return {name for one in tables for name in function_modules(_joined(one).get("traffic"))}
 
     def _anchored(self, source: Any) -> Any:
         if isinstance(source, dict) and "path" in source:
@@ -53,6 +67,17 @@ class Study(NamedTuple):
         if isinstance(source, str) and not source.startswith("pvlib:"):
             return str(self.folder / Path(source).expanduser())
         return source
+
+
+def _joined(*tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Later arguments over earlier ones. A name with dots sets one key of a table."""
+    arguments: dict[str, Any] = {}
+    for table in tables:
+        arguments = laid_over(arguments, {name: table[name] for name in table if "." not in name})
+        for name in table:
+            if "." in name:
+                put(arguments, name, table[name])
+    return arguments
 
 
 def combinations(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

@@ -3,13 +3,26 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mec_gym.core.config import ONE_OR_MORE, Count, Seed, Settings
 from mec_gym.core.names import unknown
 
 Names = Annotated[tuple[str, ...], *ONE_OR_MORE]
 Values = Annotated[list[Any], Field(min_length=1)]
+
+
+def _with_dots(grid: Any) -> Any:
+    """TOML makes tables of `extra_cost.used_j = [...]`. As a key of the grid it is one name."""
+    if not isinstance(grid, dict):
+        return grid
+    flat: dict[str, Any] = {}
+    for key, values in grid.items():
+        if isinstance(values, dict) and values:
+            flat |= {f"{key}.{inner}": one for inner, one in _with_dots(values).items()}
+        else:
+            flat[key] = values
+    return flat
 
 
 class _Table(Settings):
@@ -58,7 +71,7 @@ class Experiment(_Table):
     slots: Annotated[Seed, Field(ge=1)] | None = None
     bound: bool = False
     set: dict[str, Any] = {}
-    grid: dict[str, Values] = {}
+    grid: Annotated[dict[str, Values], BeforeValidator(_with_dots)] = {}
     cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1)] = ({},)
     agent_grid: dict[str, Values] = {}
     plots: tuple[Plot, ...] = (Plot(),)

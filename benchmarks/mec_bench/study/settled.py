@@ -85,6 +85,7 @@ def _world_of(study: Study) -> World:
     names |= {spec.kwargs["system"].split(":")[0] for spec in specs}
     agents = {name for experiment in study.experiments for name in experiment.agents or ()}
     names |= {module for name in agents for module in modules_of(name)}
+    names |= study.traffic_modules()
     modules = tuple(sorted(filter(None, names)))
     # Unpickling a saved model may import a user's network.
     has_model = any(model_file(study.folder, AgentName.of(name).target) for name in agents)

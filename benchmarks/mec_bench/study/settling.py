@@ -31,10 +31,12 @@ from mec_bench.study.plan import Configuration, Study, combinations, within
 from mec_bench.study.schema import Experiment, Training
 from mec_bench.task import Task
 from mec_gym import __version__
+from mec_gym.core.config import change
 from mec_gym.core.digests import file_digest, value_digest
-from mec_gym.core.inputs import KINDS, series_files
+from mec_gym.core.inputs import series_files, without_file_names
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
+from mec_gym.traffic.forms import function_modules
 
 
 class Job(NamedTuple):
@@ -133,7 +135,7 @@ class _Settler:
             if one.label in ["bound", *(cell.label for cell in cells)]:
                 raise ValueError(f"key train: the name {one.label!r} is taken")
             cells.append(self._cell(task, one.label, run=_planned(task, one)))
-        if experiment.bound:
+        if experiment.bound and not task.why_no_bound():
             cells.append(self._cell(task, "bound"))
         if not cells:
             raise ValueError("key agents: there is nothing to run")
@@ -163,7 +165,7 @@ class _Settler:
         # Files count by what they hold, not by their names.
         parts = {
             "env": [task.env_id, _spec(task).kwargs, task.slots],
-            "config": config.model_dump(mode="json", exclude={kind: {"path"} for kind in KINDS}),
+            "config": [without_file_names(config), change(config, "jit")],
             "series": {kind: list(digests.values()) for kind, digests in series.items()},
             "agent": [player and player.name, *run_files.values(), *(named | beside).values()],
             "training": run and [run.algo, run.guided, run.seed, run.hyperparameters],
@@ -177,6 +179,7 @@ class _Settler:
         """The user's code behind one agent in one env."""
         homes = _spec(task).kwargs["system"], task.system.baselines
         modules = {home.split(":")[0] for home in homes} | {task.env_id.rpartition(":")[0]}
+        modules.update(function_modules(change(task.system.configure(task.arguments), "traffic")))
         modules = {name for name in modules if name.split(".")[0] not in code.PACKAGES}
         modules.update(player.modules if player else ())
         specs = tuple(spec for spec in self.world.specs if spec.id == task.env_id)

@@ -1,5 +1,6 @@
 """A study from Python."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +18,8 @@ def sweep(
     """Do what `mec-gym sweep` does, and return results.csv. If a cell fails, raise at the end."""
     plan, folder = read_study(Path(study)), Path(out)
     tally = run_missing([(plan, folder)], Workers.of(jobs, scheduler))
-    publish_report(folder)
+    for alarm in publish_report(folder).alarms:
+        warnings.warn(alarm, stacklevel=2)
     if tally.errors:
         raise RuntimeError(f"{tally}; {'; '.join(tally.errors)}")
     return read_csv(folder / "results.csv", COLUMNS, text=str)

@@ -1,7 +1,6 @@
 """EnergyBudget's action coding."""
 
-from mec_gym.core.action import best_among, best_scored, entry_for, fraction, score_choices
-from mec_gym.core.jit import jitable
+from mec_gym.author import best_among, best_scored, entry_for, fraction, jitable, score_choices
 from mec_gym.systems.energy_budget.types import Action, Decision, Params, Slot
 
 

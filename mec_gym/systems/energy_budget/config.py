@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mec_gym.core.config import (
+from mec_gym.author import (
     ONE_OR_MORE,
     Config,
     Count,
@@ -14,9 +14,9 @@ from mec_gym.core.config import (
     PositiveRange,
     Probability,
     Real,
+    Source,
     argument,
 )
-from mec_gym.traces.source import Source
 
 # Hourly means of NYISO's 2017 day-ahead price for New York City, from midnight.
 _MORNING = (26.9, 24.4, 22.5, 21.7, 21.8, 23.1, 28.0, 31.9, 34.2, 36.5, 36.6, 36.7)

@@ -6,11 +6,18 @@ Its latency is then its weight times that sum, over the resource's capacity.
 
 import math
 
-from mec_gym.core.action import unsigned
-from mec_gym.core.jit import jitable
-from mec_gym.core.layout import Floats
-from mec_gym.core.ledger import clear, pay, total
-from mec_gym.core.randomness import Stream, fill_uniform, fork, normal
+from mec_gym.author import (
+    Floats,
+    Stream,
+    clear,
+    fill_uniform,
+    fork,
+    jitable,
+    normal,
+    pay,
+    total,
+    unsigned,
+)
 from mec_gym.systems.energy_budget.types import Decision, Info, Params, Slot
 
 MWH_PER_WATT_SLOT = 1e-6

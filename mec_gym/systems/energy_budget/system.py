@@ -4,14 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.budget import BudgetSystem
-from mec_gym.core.config import Scenario, middle
-from mec_gym.core.inputs import peak_load
-from mec_gym.core.layout import Array, Floats
-from mec_gym.core.observation import Coding, bounded, signed, squashed
-from mec_gym.core.randomness import Instance
-from mec_gym.core.scene import Flow, Gauge, Group, Scene
-from mec_gym.core.system import Model
+from mec_gym.author import (
+    POSITIVE,
+    Array,
+    BudgetSystem,
+    Coding,
+    Floats,
+    Flow,
+    Gauge,
+    Group,
+    Instance,
+    Limits,
+    Model,
+    Scenario,
+    Scene,
+    bounded,
+    middle,
+    signed,
+    squashed,
+)
 from mec_gym.systems.energy_budget.actions import decide, encode
 from mec_gym.systems.energy_budget.config import EnergyBudgetConfig
 from mec_gym.systems.energy_budget.dynamics import (
@@ -38,7 +49,16 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),
     }
     slot_s = 3600.0
+    load_field = "task_mb"
     base_penalty = 2.0
+    covered_terms = (
+        "cost",
+        "processing_s",
+        "communication_s",
+        "frequency_ghz",
+        "used_j",
+        "bought_j",
+    )
 
     def axis_sizes(self) -> dict[str, int]:
         config = self.config
@@ -61,20 +81,17 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
 
     def draw_instance(self, instance: Instance) -> Params:
         config, stations, servers = self.config, self.sizes["station"], self.sizes["server"]
-        rooms = instance.uniform("room", (0, config.num_rooms), stations).astype(np.int64)
-        order = np.argsort(instance.uniform("first_stations", (0, 1), stations))
-        rooms[order[: config.num_rooms]] = np.arange(config.num_rooms)
         fronthaul_mhz = instance.uniform("fronthaul_mhz", config.fronthaul_mhz, stations)
         suitability = instance.uniform(
             "suitability", config.suitability, config.num_devices, servers
         )
         quadratic, hinges = self._power_curves(instance, servers)
         return Params(
-            room_of_station=rooms,
+            room_of_station=self._rooms(instance, stations),
             servers_per_room=config.num_servers_per_room,
             access_mhz=instance.uniform("access_mhz", config.access_mhz, stations),
             fronthaul_mbps=fronthaul_mhz * config.fronthaul_bps_per_hz,
-            cores=np.resize(np.array(config.cores, dtype=float), servers),
+            cores=instance.fixed("cores", np.resize(config.cores, servers)),
             root_unsuitability=suitability**-0.5,
             quadratic=quadratic,
             hinges=hinges,
@@ -88,6 +105,9 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
             budget=config.budget,
             overspend_penalty=self.base_penalty,
         )
+
+    def traffic_limits(self) -> dict[str, Limits]:
+        return {"efficiency": POSITIVE}
 
     def scale(self) -> float:
         """The latency of average tasks spread evenly over all resources."""
@@ -116,8 +136,15 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         price = self.money_unit() * float(np.mean(EnergyBudgetConfig().price_trend))
         least_bill = price * total_power_w(self.params, lowest) * MWH_PER_WATT_SLOT
         spare = min(max(config.budget - least_bill, 0.01 * least_bill), least_bill)
-        slowest_s = self._crowding() * self._task_s(lowest[0]) * peak_load(self.inputs)
-        return float(0.75 * slowest_s / (spare or config.budget or 1.0))
+        slowest_s = self._crowding() * self._task_s(lowest[0]) * self._peak_factor()
+        weight = 1.0 + max((config.extra_cost or {}).get("processing_s", 0.0), 0.0)
+        return float(0.75 * weight * slowest_s / (spare or config.budget or 1.0))
+
+    def _peak_factor(self) -> float:
+        """The mean task of the busiest slot, over the configuration's mean task."""
+        if "task_mcycles" in self.replaced:
+            return self.replaced["task_mcycles"].highest_mean / middle(self.config.task_mcycles)
+        return self.peak_of("task_mcycles", 1.0)
 
     def traits(self) -> dict[str, tuple[str, Array]]:
         params, (low, high) = self.params, self.config.suitability
@@ -168,6 +195,17 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         speed = 1e3 * self.params.cores.sum() * frequency_ghz * middle(config.suitability)
         return middle(config.task_mcycles) / speed
 
+    def _rooms(self, instance: Instance, stations: int) -> Array:
+        """Each station's room. Every room has a station."""
+        count, draws = self.config.num_rooms, instance.unlisted()
+        drawn = draws.uniform("room", (0, count), stations).astype(np.int64)
+        order = np.argsort(draws.uniform("first_stations", (0, 1), stations))
+        drawn[order[:count]] = np.arange(count)
+        rooms = instance.fixed("room", drawn)
+        if set(rooms) != set(range(count)):
+            raise ValueError(f"instance room: use each of the rooms 0 to {count - 1}, and no other")
+        return rooms.astype(np.int64)
+
     def _power_curves(self, instance: Instance, servers: int) -> tuple[Floats, Floats]:
         config = self.config
         if config.power_curve is not None:
@@ -175,12 +213,12 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
             slopes = np.diff(watts) / np.diff(ghz)
             line = [0.0, slopes[0], watts[0] - slopes[0] * ghz[0]]
             return np.tile(line, (servers, 1)), np.column_stack([ghz[1:-1], np.diff(slopes)])
-        noise = instance.normal("power", servers, 1) * config.power_spread
-        quadratic = config.power_coefficients * (1 + noise)
+        noise = instance.unlisted().normal("power", servers, 1) * config.power_spread
+        quadratic = instance.fixed("power_coefficients", config.power_coefficients * (1 + noise))
         a, b, c, low = *quadratic.T, config.frequency_ghz[0]
         if min(a.min(), (2 * a * low + b).min(), (a * low**2 + b * low + c).min()) < 0:
             raise ValueError(
-                "argument power_coefficients: with power_spread, some server's power is not "
-                "positive, convex and rising over frequency_ghz"
+                "argument power_coefficients: with power_spread or instance, some server's power "
+                "is not positive, convex and rising over frequency_ghz"
             )
         return quadratic, np.empty((0, 2))

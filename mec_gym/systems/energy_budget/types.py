@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.core.layout import Array, Floats, Ints, Quantity
+from mec_gym.author import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 
 
 class Params(NamedTuple):
@@ -26,16 +26,16 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    task_mcycles: Annotated[Floats, Quantity("device", "Mcycles", "The task's computation (f)")]
-    task_mb: Annotated[Floats, Quantity("device", "Mb", "The task's input (d)")]
-    efficiency: Annotated[Floats, Quantity("device station", "bit/s/Hz", "Access efficiency (h)")]
-    price: Annotated[Floats, Quantity("", "$/MWh", "Electricity price (p)")]
-    balance: Annotated[Floats, Quantity("", "$", "Total paid less the budget so far")]
-    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
-    load: Annotated[Floats, Quantity("device", "", "Factor on the task's sizes")]
-    access_sum: Annotated[Floats, Quantity("station", "", "Sum of its devices' access weights")]
-    fronthaul_sum: Annotated[Floats, Quantity("station", "", "Sum of their fronthaul weights")]
-    server_sum: Annotated[Floats, Quantity("server", "", "Sum of its devices' weights")]
+    task_mcycles: Annotated[Floats, Traffic("device", "Mcycles", "The task's computation (f)")]
+    task_mb: Annotated[Floats, Traffic("device", "Mb", "The task's input (d)")]
+    efficiency: Annotated[Floats, Traffic("device station", "bit/s/Hz", "Access efficiency (h)")]
+    price: Annotated[Floats, Traffic("", "$/MWh", "Electricity price (p)")]
+    balance: Annotated[Floats, State("", "$", "Total paid less the budget so far")]
+    hour: Annotated[Floats, Traffic("", "h", "Time of day")]
+    load: Annotated[Floats, Traffic("device", "", "Factor on the task's sizes")]
+    access_sum: Annotated[Floats, Scratch("station", "", "Sum of its devices' access weights")]
+    fronthaul_sum: Annotated[Floats, Scratch("station", "", "Sum of their fronthaul weights")]
+    server_sum: Annotated[Floats, Scratch("server", "", "Sum of its devices' weights")]
 
 
 class Action(NamedTuple):

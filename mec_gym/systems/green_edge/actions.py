@@ -1,9 +1,16 @@
 """GreenEdge's action coding."""
 
-from mec_gym.core.action import RULED_OUT, best_scored, entry_for, fits, fraction, score_choices
-from mec_gym.core.jit import jitable
-from mec_gym.core.layout import Floats
-from mec_gym.core.ledger import clear
+from mec_gym.author import (
+    RULED_OUT,
+    Floats,
+    best_scored,
+    clear,
+    entry_for,
+    fits,
+    fraction,
+    jitable,
+    score_choices,
+)
 from mec_gym.systems.green_edge.dynamics import energy_j
 from mec_gym.systems.green_edge.types import Action, Decision, Params, Slot
 

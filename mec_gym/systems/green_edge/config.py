@@ -1,6 +1,6 @@
 """The arguments of GreenEdge-v0. The defaults are the paper's Table II."""
 
-from mec_gym.core.config import (
+from mec_gym.author import (
     Count,
     CountOrZero,
     HarvestConfig,
@@ -10,9 +10,9 @@ from mec_gym.core.config import (
     Probability,
     Range,
     RealRange,
+    Source,
     argument,
 )
-from mec_gym.traces.source import Source
 
 
 class GreenEdgeConfig(HarvestConfig):

@@ -1,9 +1,16 @@
 """GreenEdge's traffic, costs and batteries."""
 
-from mec_gym.core.jit import jitable
-from mec_gym.core.layout import Floats
-from mec_gym.core.ledger import recharge, total
-from mec_gym.core.randomness import Stream, between, fill_uniform, fork, uniform
+from mec_gym.author import (
+    Floats,
+    Stream,
+    between,
+    fill_uniform,
+    fork,
+    jitable,
+    recharge,
+    total,
+    uniform,
+)
 from mec_gym.systems.green_edge.types import Decision, Info, Params, Slot
 
 MB_PER_KB = 0.008
@@ -18,14 +25,21 @@ def _draw_links(params: Params, stream: Stream, rates: Floats) -> None:
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's tasks, link rates, prices and harvest."""
-    fill_uniform(slot.input_kb, fork(stream, 0), params.input_kb)
+    """One slot's tasks, link rates, prices and harvest.
+
+    Where the input is given, the output follows it, and an input of zero is no task.
+    """
+    if not params.input_is_given:
+        fill_uniform(slot.input_kb, fork(stream, 0), params.input_kb)
     fill_uniform(slot.output_kb, fork(stream, 1), params.output_ratio)
     fill_uniform(slot.gcycles, fork(stream, 2), params.task_gcycles)
     arrivals = fork(stream, 3)
     for device in range(slot.load.size):
-        size = slot.load[device] * (uniform(arrivals, device) < params.task_probability)
-        slot.input_kb[device] *= size
+        if params.input_is_given:
+            size = slot.load[device] * (slot.input_kb[device] > 0.0)
+        else:
+            size = slot.load[device] * (uniform(arrivals, device) < params.task_probability)
+            slot.input_kb[device] *= size
         slot.output_kb[device] *= slot.input_kb[device]
         slot.gcycles[device] *= size
     _draw_links(params, fork(stream, 4), slot.uplink_mbps)

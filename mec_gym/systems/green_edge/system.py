@@ -4,14 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.action import fits
-from mec_gym.core.config import HARVEST_SCENARIOS, limit_or_infinity, middle
-from mec_gym.core.inputs import peak_load
-from mec_gym.core.layout import Array
-from mec_gym.core.observation import Coding, bounded, signed, squashed
-from mec_gym.core.randomness import Instance
-from mec_gym.core.scene import Gauge, Group, Scene, flows_by_choice
-from mec_gym.core.system import Model, System
+from mec_gym.author import (
+    HARVEST_SCENARIOS,
+    POSITIVE,
+    Array,
+    Coding,
+    Gauge,
+    Group,
+    Instance,
+    Limits,
+    Model,
+    Scene,
+    System,
+    bounded,
+    fits,
+    flows_by_choice,
+    limit_or_infinity,
+    middle,
+    signed,
+    squashed,
+)
 from mec_gym.systems.green_edge.actions import decide, encode
 from mec_gym.systems.green_edge.config import GreenEdgeConfig
 from mec_gym.systems.green_edge.dynamics import MB_PER_KB, advance, draw
@@ -29,6 +41,7 @@ class GreenEdge(System[GreenEdgeConfig]):
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.green_edge:SUITE"
     scenarios = HARVEST_SCENARIOS
+    load_field = "input_kb"
 
     def axis_sizes(self) -> dict[str, int]:
         config = self.config
@@ -66,8 +79,8 @@ class GreenEdge(System[GreenEdgeConfig]):
                 "latency_weight", config.latency_weight, config.num_devices
             ),
             by_energy_weight=np.argsort(-energy_weight, kind="stable"),
-            capacity_gcycles=self._per_node(config.front_gcycles, config.backend_gcycles, np.inf),
-            j_per_kb=self._per_node(config.front_j_per_kb, config.backend_j_per_kb),
+            capacity_gcycles=np.append(self._per_server(instance, "gcycles"), np.inf),
+            j_per_kb=self._per_server(instance, "j_per_kb"),
             link_mbps=np.tile([links[:, 0], links[:, 1] - links[:, 0]], config.num_devices),
             price_range=self._per_node(config.front_price, config.backend_price),
             task_probability=config.task_probability,
@@ -80,6 +93,12 @@ class GreenEdge(System[GreenEdgeConfig]):
             grid_factor=config.grid_factor,
             battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
         )
+
+    def traffic_limits(self) -> dict[str, Limits]:
+        return {"uplink_mbps": POSITIVE, "downlink_mbps": POSITIVE}
+
+    def follow_traffic(self, params: Params) -> Params:
+        return params._replace(input_is_given="input_kb" in self.replaced)
 
     def scale(self) -> float:
         """The cost of a slot on front servers' grid energy, with overflow to the cloud."""
@@ -108,10 +127,12 @@ class GreenEdge(System[GreenEdgeConfig]):
         }
 
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
-        config = self.config
-        everything = config.num_devices * peak_load(self.inputs)
-        tasks = min(everything, config.front_gcycles / (config.task_gcycles[0] or 1e-30))
-        return {"green_j": (0.0, tasks * config.input_kb[1] * config.front_j_per_kb)}
+        config, params, fronts = self.config, self.params, self.config.num_front
+        most_kb = config.num_devices * self.peak_of("input_kb", config.input_kb[1])
+        if not self.replaced.keys() & {"input_kb", "gcycles"}:
+            tasks = params.capacity_gcycles[:fronts] / (config.task_gcycles[0] or 1e-30)
+            most_kb = np.minimum(most_kb, tasks * config.input_kb[1])
+        return {"green_j": (0.0, most_kb * params.j_per_kb[:fronts])}
 
     def allowed(self, slot: Slot) -> Array:
         return np.asarray(fits(slot.gcycles[:, None], self.params.capacity_gcycles))  # type: ignore[arg-type]
@@ -131,6 +152,15 @@ class GreenEdge(System[GreenEdgeConfig]):
             Gauge("green energy used", "J", decision.green_j, typical),
         ]
         return Scene(groups, flows, "KB", gauges)
+
+    def _per_server(self, instance: Instance, value: str) -> Array:
+        """The arguments `front_<value>` and `backend_<value>`, unless `instance` sets them."""
+        tiers = {
+            f"front_{value}": self.config.num_front,
+            f"backend_{value}": self.config.num_backend,
+        }
+        parts = [instance.fixed(name, [getattr(self.config, name)] * tiers[name]) for name in tiers]
+        return np.concatenate(parts)
 
     def _per_node(self, *per_tier: Any) -> Array:
         counts = [self.config.num_front, self.config.num_backend, 1]

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.core.layout import Array, Floats, Ints, Quantity
+from mec_gym.author import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 
 
 class Params(NamedTuple):
@@ -22,20 +22,21 @@ class Params(NamedTuple):
     green_factor: float
     grid_factor: float
     battery_capacity_j: float
+    input_is_given: bool = False  # Whether the argument `traffic` replaces `input_kb`.
 
 
 class Slot(NamedTuple):
-    input_kb: Annotated[Floats, Quantity("device", "KB", "The task's input, or 0 with no task")]
-    output_kb: Annotated[Floats, Quantity("device", "KB", "Its output")]
-    gcycles: Annotated[Floats, Quantity("device", "Gcycles", "Its computation")]
-    uplink_mbps: Annotated[Floats, Quantity("device node", "Mb/s", "Rate to each node")]
-    downlink_mbps: Annotated[Floats, Quantity("device node", "Mb/s", "Rate from each node")]
-    price: Annotated[Floats, Quantity("server", "1/J", "Energy price")]
-    harvest: Annotated[Floats, Quantity("front", "J", "Harvest, usable from the next slot")]
-    battery: Annotated[Floats, Quantity("front", "J", "Stored green energy")]
-    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
-    load: Annotated[Floats, Quantity("device", "", "Factor on the task's size")]
-    tally: Annotated[Floats, Quantity("node", "", "Working space for sums per node")]
+    input_kb: Annotated[Floats, Traffic("device", "KB", "The task's input, or 0 with no task")]
+    output_kb: Annotated[Floats, Traffic("device", "KB", "Its output")]
+    gcycles: Annotated[Floats, Traffic("device", "Gcycles", "Its computation")]
+    uplink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Rate to each node")]
+    downlink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Rate from each node")]
+    price: Annotated[Floats, Traffic("server", "1/J", "Energy price")]
+    harvest: Annotated[Floats, Traffic("front", "J", "Harvest, usable from the next slot")]
+    battery: Annotated[Floats, State("front", "J", "Stored green energy")]
+    hour: Annotated[Floats, Traffic("", "h", "Time of day")]
+    load: Annotated[Floats, Traffic("device", "", "Factor on the task's size")]
+    tally: Annotated[Floats, Scratch("node", "", "Working space for sums per node")]
 
 
 class Action(NamedTuple):

@@ -1,8 +1,7 @@
 """HybridEnergy's action coding. Each amount is limited by those that come before it:
 buy, serve, process, send, admit."""
 
-from mec_gym.core.action import entry_for, fraction
-from mec_gym.core.jit import jitable
+from mec_gym.author import entry_for, fraction, jitable
 from mec_gym.systems.hybrid_energy.dynamics import send_j_per_mb
 from mec_gym.systems.hybrid_energy.types import Action, Decision, Params, Slot
 

@@ -1,6 +1,6 @@
 """The arguments of HybridEnergy-v0. The defaults are the paper's Section VI."""
 
-from mec_gym.core.config import (
+from mec_gym.author import (
     Count,
     HarvestConfig,
     NonNegative,
@@ -8,9 +8,9 @@ from mec_gym.core.config import (
     PositiveRange,
     Range,
     Real,
+    Source,
     argument,
 )
-from mec_gym.traces.source import Source
 
 
 class HybridEnergyConfig(HarvestConfig):

@@ -1,10 +1,18 @@
 """HybridEnergy's traffic, queues, energy and utility."""
 
-from mec_gym.core.jit import jitable
-from mec_gym.core.layout import Floats
-from mec_gym.core.ledger import pay, recharge, total
-from mec_gym.core.maths import log2
-from mec_gym.core.randomness import Stream, fill_exponential, fill_uniform, fork, normal
+from mec_gym.author import (
+    Floats,
+    Stream,
+    fill_exponential,
+    fill_uniform,
+    fork,
+    jitable,
+    log2,
+    normal,
+    pay,
+    recharge,
+    total,
+)
 from mec_gym.systems.hybrid_energy.types import Decision, Info, Params, Slot
 
 

@@ -5,14 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.budget import BudgetSystem
-from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, limit_or_infinity, middle
-from mec_gym.core.inputs import peak_load
-from mec_gym.core.layout import Array
-from mec_gym.core.observation import Coding, bounded, signed, squashed
-from mec_gym.core.randomness import Instance
-from mec_gym.core.scene import Flow, Gauge, Group, Scene
-from mec_gym.core.system import Model
+from mec_gym.author import (
+    HARVEST_SCENARIOS,
+    Array,
+    BudgetSystem,
+    Coding,
+    Flow,
+    Gauge,
+    Group,
+    Instance,
+    Model,
+    Scenario,
+    Scene,
+    bounded,
+    limit_or_infinity,
+    middle,
+    signed,
+    squashed,
+)
 from mec_gym.systems.hybrid_energy.actions import decide, encode
 from mec_gym.systems.hybrid_energy.config import HybridEnergyConfig
 from mec_gym.systems.hybrid_energy.dynamics import advance, draw
@@ -45,7 +55,18 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
         ),
         **HARVEST_SCENARIOS,
     }
+    load_field = "arrival_mb"
     base_penalty = 0.01
+    # These shrink with a plan's amounts, so the proof in `most_worth_of_money` holds.
+    covered_terms = (
+        "cost",
+        "admitted_mb",
+        "completed_mb",
+        "backlog_mb",
+        "harvested_j",
+        "used_j",
+        "bought_j",
+    )
 
     def axis_sizes(self) -> dict[str, int]:
         return {"cell": self.config.num_cells}
@@ -92,6 +113,13 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
             overspend_penalty=self.base_penalty,
         )
 
+    def follow_traffic(self, params: Params) -> Params:
+        """The guided solver takes the largest arrival from here."""
+        if "arrival_mb" not in self.replaced:
+            return params
+        arrivals = self.replaced["arrival_mb"]
+        return params._replace(arrival_mb=(arrivals.low, arrivals.high))
+
     def scale(self) -> float:
         return float(self.config.num_cells)
 
@@ -129,7 +157,7 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         params = self.params
         return {
-            "admit_mb": (0.0, params.arrival_mb[1] * peak_load(self.inputs)),
+            "admit_mb": (0.0, self.peak_of("arrival_mb", params.arrival_mb[1])),
             "process_mb": (0.0, params.local_limit_mb),
             "send_mb": (0.0, params.queue_mb),
             "buy_j": (0.0, params.max_purchase_j),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.core.layout import Array, Floats, Quantity
+from mec_gym.author import Array, Floats, Quantity, State, Traffic
 
 
 class Params(NamedTuple):
@@ -27,21 +27,21 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    arrival_mb: Annotated[Floats, Quantity("cell", "Mb", "Work that asks for admission (A)")]
-    uplink_mbps: Annotated[Floats, Quantity("cell", "Mb/s", "Rate to the macro cell (R)")]
-    harvest: Annotated[Floats, Quantity("cell", "J", "Harvest, usable from the next slot (e)")]
-    price: Annotated[Floats, Quantity("", "1/J", "Grid price (g)")]
-    backlog_mb: Annotated[Floats, Quantity("cell", "Mb", "Work queued at the cell (Qᴰ)")]
-    macro_backlog_mb: Annotated[Floats, Quantity("cell", "Mb", "Its work at the macro cell (Qᴹ)")]
-    battery: Annotated[Floats, Quantity("cell", "J", "Stored energy (Qᴱ)")]
-    mean_completed_mb: Annotated[Floats, Quantity("cell", "Mb", "Work completed per slot so far")]
-    balance: Annotated[Floats, Quantity("", "", "Total paid less the budget so far")]
-    elapsed: Annotated[Floats, Quantity("", "slots", "Slots so far")]
-    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
-    load: Annotated[Floats, Quantity("cell", "", "Factor on the arrivals")]
-    mean_admitted_mb: Annotated[Floats, Quantity("cell", "Mb", "Work admitted per slot so far")]
-    utility: Annotated[Floats, Quantity("", "", "Utility of the completed work so far")]
-    admitted_utility: Annotated[Floats, Quantity("", "", "Utility of the admitted work so far")]
+    arrival_mb: Annotated[Floats, Traffic("cell", "Mb", "Work that asks for admission (A)")]
+    uplink_mbps: Annotated[Floats, Traffic("cell", "Mb/s", "Rate to the macro cell (R)")]
+    harvest: Annotated[Floats, Traffic("cell", "J", "Harvest, usable from the next slot (e)")]
+    price: Annotated[Floats, Traffic("", "1/J", "Grid price (g)")]
+    backlog_mb: Annotated[Floats, State("cell", "Mb", "Work queued at the cell (Qᴰ)")]
+    macro_backlog_mb: Annotated[Floats, State("cell", "Mb", "Its work at the macro cell (Qᴹ)")]
+    battery: Annotated[Floats, State("cell", "J", "Stored energy (Qᴱ)")]
+    mean_completed_mb: Annotated[Floats, State("cell", "Mb", "Work completed per slot so far")]
+    balance: Annotated[Floats, State("", "", "Total paid less the budget so far")]
+    elapsed: Annotated[Floats, State("", "slots", "Slots so far")]
+    hour: Annotated[Floats, Traffic("", "h", "Time of day")]
+    load: Annotated[Floats, Traffic("cell", "", "Factor on the arrivals")]
+    mean_admitted_mb: Annotated[Floats, State("cell", "Mb", "Work admitted per slot so far")]
+    utility: Annotated[Floats, State("", "", "Utility of the completed work so far")]
+    admitted_utility: Annotated[Floats, State("", "", "Utility of the admitted work so far")]
 
 
 class Action(NamedTuple):

@@ -2,9 +2,7 @@
 
 import math
 
-from mec_gym.core.action import best_scored, entry_for, fraction, score_choices
-from mec_gym.core.jit import jitable
-from mec_gym.core.maths import small_exp
+from mec_gym.author import best_scored, entry_for, fraction, jitable, score_choices, small_exp
 from mec_gym.systems.iot_fog.dynamics import (
     fog_arrivals_per_s,
     fog_service_per_s,

@@ -1,15 +1,17 @@
 """IoTFog's traffic, queueing delays and energy."""
 
-from mec_gym.core.jit import jitable
-from mec_gym.core.ledger import clear, recharge, total
-from mec_gym.core.maths import log2
-from mec_gym.core.randomness import (
+from mec_gym.author import (
     Stream,
     between,
+    clear,
     fill_exponential,
     fill_poisson,
     fill_uniform,
     fork,
+    jitable,
+    log2,
+    recharge,
+    total,
 )
 from mec_gym.systems.iot_fog.types import DROP, FOG, LOCAL, Decision, Info, Params, Slot
 

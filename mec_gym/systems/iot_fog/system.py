@@ -4,12 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.config import HARVEST_SCENARIOS, limit_or_infinity, middle
-from mec_gym.core.layout import Array
-from mec_gym.core.observation import Coding, bounded, squashed
-from mec_gym.core.randomness import Instance, poisson_cdf
-from mec_gym.core.scene import Flow, Gauge, Group, Scene
-from mec_gym.core.system import Model, System
+from mec_gym.author import (
+    BELOW_ONE,
+    HARVEST_SCENARIOS,
+    POSITIVE,
+    Array,
+    Coding,
+    Flow,
+    Gauge,
+    Group,
+    Instance,
+    Limits,
+    Model,
+    Scene,
+    System,
+    bounded,
+    limit_or_infinity,
+    middle,
+    poisson_cdf,
+    squashed,
+)
 from mec_gym.systems.iot_fog.actions import decide, encode
 from mec_gym.systems.iot_fog.config import IoTFogConfig
 from mec_gym.systems.iot_fog.dynamics import advance, device_outcome, draw, shared_delay_s
@@ -27,6 +41,7 @@ class IoTFog(System[IoTFogConfig]):
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.iot_fog:SUITE"
     scenarios = HARVEST_SCENARIOS
+    load_field = "requests_per_s"
     set_by_winner = {"power": "owner_scores"}
 
     def axis_sizes(self) -> dict[str, int]:
@@ -69,6 +84,19 @@ class IoTFog(System[IoTFogConfig]):
             battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
             drop_cost=config.drop_cost * config.drop_weight,
         )
+
+    def traffic_limits(self) -> dict[str, Limits]:
+        return {"device_load": BELOW_ONE, "fog_load": BELOW_ONE, "fading": POSITIVE}
+
+    def process_defaults(self, name: str) -> dict[str, Any]:
+        """`fading` multiplies a device's mean gain, so moving users must divide that out."""
+        config = self.config
+        return {
+            "servers": 1,
+            "slot_s": config.slot_s,
+            "reference_gain": config.reference_gain / self.params.mean_gain[:, None],
+            "path_loss_exponent": config.path_loss_exponent,
+        }
 
     def scale(self) -> float:
         """Half the cost of dropping everything."""

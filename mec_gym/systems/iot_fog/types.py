@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.core.layout import Array, Floats, Quantity
+from mec_gym.author import Array, Floats, Quantity, Scratch, State, Traffic
 
 LOCAL, FOG, DROP = 0, 1, 2
 
@@ -30,17 +30,17 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    requests_per_s: Annotated[Floats, Quantity("device", "1/s", "Request rate (A)")]
-    device_load: Annotated[Floats, Quantity("device", "", "Background load (lᴹ)")]
-    fog_load: Annotated[Floats, Quantity("", "", "The fog node's background load (lᶠ)")]
-    fading: Annotated[Floats, Quantity("device subcarrier", "", "Gain over the device's mean gain")]
-    harvest: Annotated[Floats, Quantity("device", "J", "Harvest, usable from the next slot (e)")]
-    battery: Annotated[Floats, Quantity("device", "J", "Stored energy")]
-    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
-    load: Annotated[Floats, Quantity("device", "", "Factor on the request rate")]
-    rate_bps: Annotated[Floats, Quantity("device", "bit/s", "Uplink rate under the decision")]
-    tone_bps: Annotated[Floats, Quantity("subcarrier", "bit/s", "Its rate under the decision")]
-    radio_w: Annotated[Floats, Quantity("device", "W", "Transmit power under the decision")]
+    requests_per_s: Annotated[Floats, Traffic("device", "1/s", "Request rate (A)")]
+    device_load: Annotated[Floats, Traffic("device", "", "Background load (lᴹ)")]
+    fog_load: Annotated[Floats, Traffic("", "", "The fog node's background load (lᶠ)")]
+    fading: Annotated[Floats, Traffic("device subcarrier", "", "Gain over the device's mean gain")]
+    harvest: Annotated[Floats, Traffic("device", "J", "Harvest, usable from the next slot (e)")]
+    battery: Annotated[Floats, State("device", "J", "Stored energy")]
+    hour: Annotated[Floats, Traffic("", "h", "Time of day")]
+    load: Annotated[Floats, Traffic("device", "", "Factor on the request rate")]
+    rate_bps: Annotated[Floats, Scratch("device", "bit/s", "Uplink rate under the decision")]
+    tone_bps: Annotated[Floats, Scratch("subcarrier", "bit/s", "Its rate under the decision")]
+    radio_w: Annotated[Floats, Scratch("device", "W", "Transmit power under the decision")]
 
 
 class Action(NamedTuple):

@@ -1,7 +1,6 @@
 """MultiServer's action coding."""
 
-from mec_gym.core.action import RULED_OUT, best_scored, fits, score_choices
-from mec_gym.core.jit import jitable
+from mec_gym.author import RULED_OUT, best_scored, fits, jitable, score_choices
 from mec_gym.systems.multi_server.dynamics import option_j
 from mec_gym.systems.multi_server.types import Action, Decision, Params, Slot
 

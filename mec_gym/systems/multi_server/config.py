@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mec_gym.core.config import (
+from mec_gym.author import (
     ONE_OR_MORE,
     Count,
     HarvestConfig,
@@ -14,9 +14,9 @@ from mec_gym.core.config import (
     PositiveRange,
     Probability,
     RealRange,
+    Source,
     argument,
 )
-from mec_gym.traces.source import Source
 
 
 class MultiServerConfig(HarvestConfig):

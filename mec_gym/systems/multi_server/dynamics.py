@@ -2,9 +2,16 @@
 
 import math
 
-from mec_gym.core.jit import jitable
-from mec_gym.core.ledger import recharge, total
-from mec_gym.core.randomness import Stream, fill_poisson, fill_uniform, fork, uniform
+from mec_gym.author import (
+    Stream,
+    fill_poisson,
+    fill_uniform,
+    fork,
+    jitable,
+    recharge,
+    total,
+    uniform,
+)
 from mec_gym.systems.multi_server.types import LOCAL, Decision, Info, Params, Slot
 
 

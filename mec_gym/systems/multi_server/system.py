@@ -4,12 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.config import HARVEST_SCENARIOS, Scenario, middle
-from mec_gym.core.layout import Array
-from mec_gym.core.observation import Coding, bounded, signed, squashed
-from mec_gym.core.randomness import Instance, poisson_cdf
-from mec_gym.core.scene import Gauge, Group, Scene, flows_by_choice
-from mec_gym.core.system import Model, System
+from mec_gym.author import (
+    HARVEST_SCENARIOS,
+    ZERO_OR_ONE,
+    Array,
+    Coding,
+    Gauge,
+    Group,
+    Instance,
+    Limits,
+    Model,
+    Scenario,
+    Scene,
+    System,
+    bounded,
+    flows_by_choice,
+    middle,
+    poisson_cdf,
+    signed,
+    squashed,
+)
 from mec_gym.systems.multi_server.actions import decide, encode, feasible
 from mec_gym.systems.multi_server.config import MultiServerConfig
 from mec_gym.systems.multi_server.dynamics import advance, draw, option_cost
@@ -33,6 +47,7 @@ class MultiServer(System[MultiServerConfig]):
         ),
         **HARVEST_SCENARIOS,
     }
+    load_field = "task"
 
     def axis_sizes(self) -> dict[str, int]:
         servers = self.config.num_servers
@@ -41,7 +56,8 @@ class MultiServer(System[MultiServerConfig]):
     def observed(self) -> dict[str, Coding]:
         config, means = self.config, self.input_means()
         path = (config.reference_m / middle(config.distance_m)) ** config.path_loss_exponent
-        varies = config.price is not None or config.price_per_bit[0] < config.price_per_bit[1]
+        is_given = config.price is not None or "price" in (config.traffic or {})
+        varies = is_given or config.price_per_bit[0] < config.price_per_bit[1]
         price = {"price": signed(means["price"], 0.5 * abs(means["price"]) or 1e-6)}
         return {
             "task": bounded(0.0, 1.0),
@@ -54,13 +70,14 @@ class MultiServer(System[MultiServerConfig]):
 
     def draw_instance(self, instance: Instance) -> Params:
         config = self.config
-        bits = np.resize(np.array(config.task_bits), config.num_devices)
+        bits = instance.fixed("task_bits", np.resize(config.task_bits, config.num_devices))
+        chances = np.resize(config.task_probability, config.num_devices)
         # Equations (3) and (5): the slowest clock that meets the deadline takes the least energy.
         frequency_hz = config.cycles_per_bit * bits / config.deadline_s
         local_j = config.capacitance * config.cycles_per_bit * bits * frequency_hz**2
         efficiency = bits / (config.bandwidth_hz * config.deadline_s)
         return Params(
-            task_probability=np.resize(np.array(config.task_probability), config.num_devices),
+            task_probability=instance.fixed("task_probability", chances),
             task_bits=bits,
             local_j=np.where(frequency_hz <= config.max_frequency_hz, local_j, np.inf),
             deadline_snr=np.expm1(np.log(2) * np.minimum(efficiency, 900.0)),
@@ -80,6 +97,13 @@ class MultiServer(System[MultiServerConfig]):
             battery_capacity_j=config.battery_capacity_j,
         )
 
+    def traffic_limits(self) -> dict[str, Limits]:
+        return {"task": ZERO_OR_ONE}
+
+    def process_defaults(self, name: str) -> dict[str, Any]:
+        path_loss = {"reference_gain", "reference_m", "path_loss_exponent"}
+        return self.config.model_dump(include=path_loss)
+
     def scale(self) -> float:
         """The cost of offloading every task."""
         params = self.params
@@ -91,10 +115,11 @@ class MultiServer(System[MultiServerConfig]):
 
     def input_means(self) -> dict[str, Any]:
         config = self.config
+        chances = (config.instance or {}).get("task_probability", config.task_probability)
         return {
             "harvest": config.harvest_packets * config.packet_j,
             "price": middle(config.price_per_bit),
-            "load": np.resize(config.task_probability, config.num_devices).mean(),
+            "load": np.resize(chances, config.num_devices).mean(),
         }
 
     def traits(self) -> dict[str, tuple[str, Array]]:

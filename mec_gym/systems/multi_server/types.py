@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.core.layout import Array, Floats, Quantity
+from mec_gym.author import Array, Floats, Quantity, State, Traffic
 
 LOCAL = 0
 
@@ -29,13 +29,13 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    task: Annotated[Floats, Quantity("device", "", "1 with a task, else 0")]
-    gain: Annotated[Floats, Quantity("device server", "", "Channel power gain (g)")]
-    price: Annotated[Floats, Quantity("server", "1/bit", "Price; left out when it never varies")]
-    harvest: Annotated[Floats, Quantity("device", "J", "Harvest, usable from the next slot (e)")]
-    battery: Annotated[Floats, Quantity("device", "J", "Stored energy (B)")]
-    hour: Annotated[Floats, Quantity("", "h", "Time of day")]
-    load: Annotated[Floats, Quantity("device", "", "Factor on the chance of a task")]
+    task: Annotated[Floats, Traffic("device", "", "1 with a task, else 0")]
+    gain: Annotated[Floats, Traffic("device server", "", "Channel power gain (g)")]
+    price: Annotated[Floats, Traffic("server", "1/bit", "Price; left out when it never varies")]
+    harvest: Annotated[Floats, Traffic("device", "J", "Harvest, usable from the next slot (e)")]
+    battery: Annotated[Floats, State("device", "J", "Stored energy (B)")]
+    hour: Annotated[Floats, Traffic("", "h", "Time of day")]
+    load: Annotated[Floats, Traffic("device", "", "Factor on the chance of a task")]
 
 
 class Action(NamedTuple):

@@ -1,0 +1,44 @@
+"""Agents for a system that gives plain `rules` in place of a suite, or nothing at all."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mec_baselines.core.agent import Baseline, Seeded
+from mec_baselines.core.rows import Rule
+from mec_gym.core.jit import is_jitable, jitable
+from mec_gym.core.layout import Array, Floats
+from mec_gym.core.randomness import uniform
+from mec_gym.core.system import System
+
+
+@cache
+def _with_all_arguments(rule: Callable[..., None]) -> Rule:
+    def full_rule(
+        params: Any, knobs: Any, stream: Any, slot: Any, memory: Any, decision: Any
+    ) -> None:
+        rule(params, slot, decision)
+
+    return jitable(full_rule) if is_jitable(rule) else full_rule
+
+
+def from_rule(rule: Callable[..., None], system: System[Any], _: Any) -> Baseline:
+    """The agent of a `rule(params, slot, decision)`."""
+    return Baseline(system, _with_all_arguments(rule))
+
+
+class RandomActions(Baseline):
+    """Uniform points of the action box."""
+
+    def __init__(self, system: System[Any], options: Seeded) -> None:
+        super().__init__(system, _decides_nothing, seed=options.seed)
+
+    def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:
+        levels = uniform(streams[:, None], np.arange(self.system.action.size))
+        return (2.0 * levels - 1.0).astype(np.float32)
+
+
+def _decides_nothing(*_: Any) -> None:
+    """`RandomActions` makes actions and no decisions."""

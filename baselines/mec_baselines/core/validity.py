@@ -1,0 +1,31 @@
+"""Where a bound or an exact agent still holds, and whether a score has beaten a bound."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.layout import Array
+from mec_gym.core.system import System
+
+# Far above the rounding of sums and solvers, and far below any gain worth telling.
+_MARGIN = 1e-6
+
+
+def has_physics_of(system: type[System[Any]], other: type[System[Any]]) -> bool:
+    """Whether both start from the same state and change it by the same functions."""
+    parts = "model", "initial_values", "sense"
+    return all(getattr(system, part, None) == getattr(other, part, None) for part in parts)
+
+
+def beats(scores: Any, bounds: Any, sense: str) -> Array:
+    """For each seed, whether the score is better than its bound allows."""
+    scores, bounds = np.asarray(scores), np.asarray(bounds)
+    lead = bounds - scores if sense == "min" else scores - bounds
+    return lead > _MARGIN * np.abs(bounds).max(initial=0.0) + 1e-12
+
+
+def beaten_message(agent: str, count: int, total: int) -> str:
+    return (
+        f"{agent} BEATS THE BOUND on {count} of {total} seeds. The bound does not hold for this "
+        "model, or the agent changes the env, so publish neither figure"
+    )

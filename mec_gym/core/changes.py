@@ -1,0 +1,137 @@
+"""Check what a user changes in a system: its traffic, its nodes' values and its objective."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mec_gym.core.config import Config, checked
+from mec_gym.core.layout import TRAFFIC
+from mec_gym.core.names import unknown
+from mec_gym.core.randomness import Instance
+from mec_gym.traffic.replacement import Replacement
+from mec_gym.traffic.target import ANY_NUMBER, HOURS, NOT_NEGATIVE, Limits, Target
+
+if TYPE_CHECKING:
+    from mec_gym.core.system import System
+
+
+def replacements(
+    system: "System[Any]", traffic: Mapping[str, Any], instance: Instance
+) -> dict[str, Replacement]:
+    """The replaced fields in the slot's order, whatever the order in which they were given."""
+    if not traffic:
+        return {}
+    layout, fields = system.slot, system.fields(TRAFFIC)
+    for name in traffic:
+        _require_replaceable(system, name, fields)
+    if "load" in traffic and system.load_field in traffic:
+        raise ValueError(f"argument traffic: {system.load_field} would hide load; give only one")
+    replaced = {}
+    for name in filter(traffic.__contains__, fields):
+        target = Target(
+            name=name,
+            axes=layout.axes[name],
+            shape=layout.shapes[name],
+            unit=layout.quantities[name].unit,
+            limits=_limits(system, name),
+            slot_s=system.slot_s,
+            instance=instance,
+            defaults=system.process_defaults(name),
+        )
+        replaced[name] = Replacement(traffic[name], target)
+    return replaced
+
+
+def _require_replaceable(system: "System[Any]", name: str, fields: list[str]) -> None:
+    if name in system.roles and name not in fields:
+        raise ValueError(
+            f"argument traffic: {name} is {system.roles[name]}, and only traffic can be "
+            f"replaced: {', '.join(fields)}"
+        )
+    if name not in fields:
+        raise unknown("traffic field", name, fields)
+    series = "load" if name == system.load_field else name
+    if series in ("harvest", "price", "load") and getattr(system.config, series, None):
+        raise ValueError(
+            f"argument traffic: {name} would hide the {series} series, which an argument or the "
+            "scenario sets; give only one of them"
+        )
+
+
+def _limits(system: "System[Any]", name: str) -> Limits:
+    """Unless the system says more, a field whose coding has no negative side is not negative."""
+    known = {"hour": HOURS, "harvest": NOT_NEGATIVE, "load": NOT_NEGATIVE, "price": ANY_NUMBER}
+    known |= system.traffic_limits()
+    coding = system.codings.get(name)
+    has_no_sign = coding is not None and not coding.base and coding.shift >= 0
+    return known.get(name, NOT_NEGATIVE if has_no_sign else ANY_NUMBER)
+
+
+def check_instance_values(config: Config, given: Mapping[str, Any]) -> None:
+    """A node's value must be one that the argument of its name would take for all nodes."""
+    for name in given:
+        values = np.ravel(given[name])
+        if not values.size or not _takes_one_number(config, name):
+            continue
+        broken = values[values != np.round(values)][:1]
+        for value in (values.min(), values.max(), *broken):
+            try:
+                checked(type(config), {**_set_arguments(config), name: float(value)})
+            except ValueError as error:
+                raise ValueError(str(error).replace("argument ", "instance ", 1)) from None
+
+
+def _set_arguments(config: Config) -> dict[str, Any]:
+    return {name: getattr(config, name) for name in config.model_fields_set}
+
+
+def _takes_one_number(config: Config, name: str) -> bool:
+    """Not so a name that is no argument, or an argument such as a polynomial's coefficients."""
+    own = getattr(config, name, None) if name in type(config).model_fields else None
+    if not isinstance(own, tuple):
+        return isinstance(own, int | float)
+    try:
+        checked(type(config), {**_set_arguments(config), name: own[0]})
+    except ValueError:
+        return False
+    return True
+
+
+def with_instance_ranges(config: Any, instance: Instance) -> Any:
+    """Where set values leave their argument's range, the range becomes theirs.
+
+    The reward's scale and the baselines' constants follow these ranges.
+    """
+    ranges = {}
+    for name in instance.given:
+        if name not in instance.values:
+            raise unknown("instance value", name, instance.values)
+        low, high = float(instance.values[name].min()), float(instance.values[name].max())
+        own = instance.ranges.get(name)
+        if own and own == getattr(config, name, None) and not own[0] <= low <= high <= own[1]:
+            ranges[name] = low, high
+    return config.model_copy(update=ranges) if ranges else config
+
+
+def warn_of_pairs(arguments: Mapping[str, Any], instance: Instance) -> None:
+    """With two nodes, a range looks just like a value for each."""
+    for name, (low, high) in instance.ranges.items():
+        is_pair = isinstance(arguments.get(name), list | np.ndarray) and low != high
+        if is_pair and instance.values[name].shape == (2,) and name not in instance.given:
+            warnings.warn(
+                f"{name}=[{low:g}, {high:g}] is a range that both nodes draw from; for one value "
+                f'each, use instance={{"{name}": [{low:g}, {high:g}]}}',
+                stacklevel=1,
+            )
+
+
+def charges(system: "System[Any]", extra_cost: Mapping[str, float]) -> dict[int, float]:
+    """What each `info` entry adds to the score, by its position. A cost lowers a utility."""
+    keys, sign = system.model.Info._fields, 1.0 if system.sense == "min" else -1.0
+    terms = [key for key in keys if key != "score"]
+    for name in extra_cost:
+        if name not in terms:
+            raise unknown("extra_cost term", name, terms)
+    return {keys.index(key): sign * extra_cost[key] for key in terms if extra_cost.get(key)}

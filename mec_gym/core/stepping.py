@@ -1,0 +1,194 @@
+"""One step of every episode in a batch, as machine code or as plain Python."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mec_gym.core.inputs import (
+    TRAFFIC_STREAM,
+    Inputs,
+    apply_outage,
+    choose_starts,
+    feed_series,
+    set_hour,
+)
+from mec_gym.core.jit import AuthorsKernel, jitable, uncompiled
+from mec_gym.core.layout import Array, Floats, Ints, as_floats, named
+from mec_gym.core.model import Model
+from mec_gym.core.observation import observation_of, observe
+from mec_gym.core.randomness import fork
+from mec_gym.core.system import System
+
+# From the actions, it fills the observations and the infos. With no actions it only starts the
+# fresh episodes. It returns False, and changes nothing, if an action holds NaN.
+Step = Callable[[Array, Array, Floats], bool]
+
+
+class Rows(NamedTuple):
+    """What changes in a batch."""
+
+    clocks: Array  # (env,)
+    values: Floats  # (env, entry) The slots.
+    decisions: Floats  # (env, entry)
+    given: Floats  # (env, slot modulo this axis, entry) The traffic that a user has replaced.
+
+
+@jitable
+def _put_given(entries: Ints, given: Floats, clock: Any, row: Floats) -> None:
+    for index in range(entries.size):
+        row[entries[index]] = given[clock.slot % len(given), index]
+
+
+@jitable
+def _before_draw(inputs: Inputs, entries: Ints, given: Floats, clock: Any, row: Floats) -> Any:
+    """Write the traffic that `draw` may build on, and return the slot's stream."""
+    set_hour(inputs, clock, row)
+    feed_series(inputs, clock, row, True)
+    _put_given(entries, given, clock, row)
+    return fork(fork(clock.key, TRAFFIC_STREAM), clock.slot)
+
+
+@jitable
+def _after_draw(inputs: Inputs, entries: Ints, given: Floats, clock: Any, row: Floats) -> None:
+    """Write the traffic that takes the place of what `draw` wrote."""
+    feed_series(inputs, clock, row, False)
+    _put_given(entries, given, clock, row)
+    apply_outage(inputs, clock, row)
+
+
+@jitable
+def _copy_action(params: Any, slot: Any, action: Array, decision: Floats) -> None:
+    for entry in range(action.size):
+        decision[entry] = action[entry]
+
+
+@jitable
+def _whole_row(names: Any, table: Array, row: Array) -> Array:
+    return row
+
+
+def _step_function(model: Model) -> Any:
+    Slot, Action, Decision, _, draw, _, _, advance = model
+    decide, view = (_copy_action, _whole_row) if model.is_simple else (model.decide, named)
+
+    def step(
+        params: Any,
+        inputs: Inputs,
+        tables: tuple[Array, Array, Array],
+        coding: Floats,
+        initial: Floats,
+        entries: Ints,
+        clipped: Array,
+        clocks: Array,
+        values: Floats,
+        decisions: Floats,
+        given: Floats,
+        actions: Array,
+        observations: Array,
+        infos: Floats,
+    ) -> bool:
+        for env in range(len(actions)):
+            action, invalid = actions[env], False
+            for entry in range(action.size):
+                invalid |= action[entry] != action[entry]
+            if invalid and not clocks[env].fresh:
+                return False
+        for env in range(clocks.size):
+            clock, row = clocks[env], values[env]
+            slot = named(Slot, tables[0], row)
+            if clock.fresh:
+                clock.fresh, clock.objective_sum = False, 0.0
+                for entry in range(row.size):
+                    row[entry] = initial[entry]
+                choose_starts(inputs, clock)
+                for key in range(len(infos)):
+                    infos[key, env] = 0.0
+            elif len(actions):
+                action = actions[env]
+                for entry in range(action.size):
+                    clipped[entry] = min(max(action[entry], np.float32(-1)), np.float32(1))
+                chosen = view(Decision, tables[2], decisions[env])
+                decide(params, slot, view(Action, tables[1], clipped), chosen)  # type: ignore[misc]
+                info = advance(params, slot, named(Decision, tables[2], decisions[env]))
+                numbers = as_floats(info)
+                for key in range(len(infos)):
+                    infos[key, env] = numbers[key]
+                clock.objective_sum += info.objective
+                clock.slot += 1
+            draw(params, _before_draw(inputs, entries, given[env], clock, row), slot)
+            _after_draw(inputs, entries, given[env], clock, row)
+            observe(coding, row, observations[env])
+        return True
+
+    return step
+
+
+@cache
+def _stepper(model: Model) -> AuthorsKernel:
+    return AuthorsKernel(partial(_step_function, model), model.advance)
+
+
+def compiled_step(system: System[Any], rows: Rows) -> Step:
+    """The machine code itself. Matching argument types at each call would cost a third of a
+    single env's step, so the actions must come from `as_float32`."""
+    clipped = np.empty(system.action.size, dtype=np.float32)
+    constants = system.params, system.inputs, system.tables, system.coding, system.initial
+    fixed = (*constants, system.replaced_entries, clipped, *rows)
+    passed = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32), np.empty((0, 0))
+    return partial(_stepper(system.model).machine_code(*fixed, *passed), *fixed)
+
+
+class PlainStep:
+    """The same step in Python, where `print`, `breakpoint` and index errors work."""
+
+    def __init__(self, system: System[Any], rows: Rows) -> None:
+        self._system, self._rows = system, rows
+        # Records give their fields as attributes, as they do in a kernel.
+        self._clocks = _as_records(rows.clocks)
+        self._inputs = system.inputs._replace(feeds=_as_records(system.inputs.feeds))
+
+    def __call__(self, actions: Array, observations: Array, infos: Floats) -> bool:
+        system, rows = self._system, self._rows
+        if len(actions) and np.isnan(actions[~rows.clocks["fresh"]]).any():
+            return False
+        with np.errstate(all="ignore"):  # As in a kernel. The streams overflow on purpose.
+            for env, clock in enumerate(self._clocks):
+                slot = system.slot.as_in_kernels(rows.values[env])
+                if clock.fresh:
+                    clock.fresh, clock.objective_sum = False, 0.0
+                    rows.values[env], infos[:, env] = system.initial, 0.0
+                    choose_starts(self._inputs, clock)
+                elif len(actions):
+                    info = self._play(slot, actions[env].clip(-1, 1), rows.decisions[env])
+                    infos[:, env] = info
+                    clock.objective_sum += info.objective
+                    clock.slot += 1
+                feeding = self._inputs, system.replaced_entries, rows.given[env], clock
+                stream = _before_draw(*feeding, rows.values[env])
+                uncompiled(system.model.draw)(system.params, stream, slot)
+                _after_draw(*feeding, rows.values[env])
+            observations[:] = observation_of(system.coding, rows.values)
+        return True
+
+    def _play(self, slot: Any, action: Array, row: Floats) -> Any:
+        system, model = self._system, self._system.model
+        decision = system.decision.as_in_kernels(row)
+        if model.decide is None:
+            row[:] = action
+        else:
+            parts = system.action.as_in_kernels(action)
+            uncompiled(model.decide)(system.params, slot, parts, decision)
+        info = uncompiled(model.advance)(system.params, slot, decision)
+        if getattr(info, "_fields", None) != model.Info._fields:
+            raise ValueError(f"advance must return the model's {model.Info.__name__}, not {info!r}")
+        # A field with no axis is an array of one element, and so is a sum with it.
+        for key, value in zip(info._fields, info, strict=True):
+            if np.size(value) != 1:
+                raise ValueError(f"advance must return one number as {key}, not {value!r}")
+        return info._make(np.asarray(value).item() for value in info)
+
+
+def _as_records(array: Array) -> Array:
+    return array.view(np.dtype((np.record, array.dtype)))

@@ -1,0 +1,138 @@
+"""Built-in processes for radio channels: fading, and the path loss of moving users."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from mec_gym.core.config import NonNegative, Positive, PositiveRange, Real, argument
+from mec_gym.core.layout import Floats
+from mec_gym.traffic.processes import (
+    Correlation,
+    NonNegativePerNode,
+    Process,
+    Shape,
+    correlated_normals,
+)
+from mec_gym.traffic.target import Target
+from mec_gym.traffic.waypoints import walks
+
+_MOST_CROSSINGS_PER_SLOT = 10
+_SLOWEST_OVER_FASTEST = 1e-3
+
+
+def fading_gains(
+    rng: np.random.Generator, slots: int, shape: Shape, correlation: float, k_factor: float
+) -> Iterator[Floats]:
+    """Blocks of power gains of mean 1: a fixed line of sight plus complex normal scattering."""
+    sight, spread = math.sqrt(k_factor / (k_factor + 1.0)), math.sqrt(0.5 / (k_factor + 1.0))
+    for parts in correlated_normals(rng, slots, (2, *shape), correlation):
+        yield (sight + spread * parts[:, 0]) ** 2 + (spread * parts[:, 1]) ** 2
+
+
+class Channel(Process):
+    """A power gain, which Shannon's formula turns into a rate for a field that holds one."""
+
+    correlation: Correlation = argument(
+        0.0, "", "", "Of the fading's complex amplitude, between one slot and the next."
+    )
+    snr: Positive | None = argument(
+        None, "", "", "Power over noise. With it, the value is bandwidth × log₂(1 + snr × gain)."
+    )
+    bandwidth: Positive = argument(1.0, "", "", "In MHz for a rate in Mb/s, and 1 for bit/s/Hz.")
+
+    def for_field(self, target: Target) -> Self:
+        if self.snr is None and self.bandwidth != 1.0:
+            raise ValueError("option bandwidth: it needs snr")
+        return super().for_field(target)
+
+    def value_of(self, gains: Floats) -> Floats:
+        if self.snr is None:
+            return gains
+        return self.bandwidth * np.log1p(self.snr * gains) / math.log(2.0)
+
+
+class Rayleigh(Channel):
+    """Fading with no line of sight, so that the power gain is exponential."""
+
+    mean: NonNegativePerNode = argument(..., "", "", "The mean power gain.")
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        for gains in fading_gains(rng, slots, shape, self.correlation, self._sight_ratio()):
+            yield self.value_of(self.mean * gains)
+
+    def _sight_ratio(self) -> float:
+        return 0.0
+
+
+class Rician(Rayleigh):
+    """Fading with a line of sight."""
+
+    k_factor: NonNegative = argument(..., "", "", "Its power over the scattered power, not in dB.")
+
+    def _sight_ratio(self) -> float:
+        return self.k_factor
+
+
+class Moving(Channel):
+    """Users walk between random waypoints in a square. The gain is each link's path loss."""
+
+    area_m: Positive = argument(100.0, "m", "", "The side of the square, which starts at (0, 0).")
+    speed_mps: PositiveRange = argument((0.5, 1.5), "m/s", "", "Drawn for each leg.")
+    pause_s: NonNegative = argument(0.0, "s", "", "The rest at each waypoint.")
+    slot_s: Positive = argument(1.0, "s", "", "The time between two slots.")
+    servers_m: tuple[tuple[Real, Real], ...] | None = argument(
+        None, "m", "", "An (x, y) for each server. None draws them with the instance."
+    )
+    reference_gain: NonNegativePerNode = argument(1e-4, "", "", "The gain at reference_m.")
+    reference_m: Positive = argument(1.0, "m", "", "No user counts as nearer than this.")
+    path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(4.0, "", "", "Path loss.")
+    k_factor: NonNegative | None = argument(
+        None, "", "", "Rician fading on top, where 0 is Rayleigh. None is no fading."
+    )
+    _field_number: int = PrivateAttr(0)
+
+    def for_field(self, target: Target) -> Self:
+        if not target.shape:
+            raise ValueError("moving users need a field with an entry for each user")
+        if target.unit and self.snr is None:
+            raise ValueError(f"it is in {target.unit} and not a gain, so set the option snr")
+        if self.correlation and self.k_factor is None:
+            raise ValueError("option correlation: it is that of the fading, so set k_factor")
+        slowest, fastest = self.speed_mps
+        if fastest * self.slot_s > _MOST_CROSSINGS_PER_SLOT * self.area_m:
+            raise ValueError("users would cross the area over ten times a slot; lower slot_s")
+        if slowest < _SLOWEST_OVER_FASTEST * fastest:
+            raise ValueError("option speed_mps: the lowest must be a thousandth of the highest")
+        own = super().for_field(target).model_copy(update={"servers_m": self._servers(target)})
+        own._field_number = zlib.crc32(target.name.encode())
+        return own
+
+    def _servers(self, target: Target) -> tuple[tuple[float, ...], ...]:
+        count = target.defaults.get("servers", math.prod(target.shape[1:]))
+        if self.servers_m is None:
+            drawn = target.instance.uniform("servers_m", (0.0, self.area_m), count, 2)
+            return tuple(map(tuple, drawn.tolist()))
+        if len(self.servers_m) != count:
+            raise ValueError(f"option servers_m: expected {count}, got {len(self.servers_m)}")
+        return self.servers_m
+
+    def stream(self, target: Target) -> str:
+        """The same users walk behind every field, such as an uplink and a downlink."""
+        return "moving users"
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        fading_rng = np.random.default_rng([int(rng.integers(2**63)), self._field_number])
+        fading = fading_gains(fading_rng, slots, shape, self.correlation, self.k_factor or 0.0)
+        servers_m = np.array(self.servers_m)
+        pace = self.area_m, self.speed_mps, self.pause_s
+        for places_m in walks(rng, shape[0], slots, self.slot_s, *pace):
+            offsets_m = places_m[:, :, None] - servers_m
+            distance_m = np.hypot(offsets_m[..., 0], offsets_m[..., 1])
+            nearness = self.reference_m / np.maximum(distance_m, self.reference_m)
+            nearness = nearness if len(shape) == 2 else nearness[..., 0]
+            gains = self.reference_gain * nearness**self.path_loss_exponent
+            yield self.value_of(gains if self.k_factor is None else gains * next(fading))

@@ -1,0 +1,240 @@
+"""Built-in random processes for arrivals, harvests, prices and any other field.
+
+Each is called as a user's generator function is, and starts in its steady state.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mec_gym.core.config import Real, Settings, argument
+from mec_gym.core.jit import kernel
+from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.shapes import as_numbers, for_each_node
+from mec_gym.traffic.target import Target
+
+Shape = tuple[int, ...]
+_NEVER, _RARELY = 1e-9, 1e-3  # Chances of a value.
+
+
+def _not_negative(values: Floats) -> Floats:
+    if not ((values >= 0) & (values <= 1e15)).all():
+        raise ValueError("must be from 0 to 1e15")
+    return values
+
+
+# One number, or one for each node.
+PerNode = Annotated[Any, BeforeValidator(as_numbers)]
+NonNegativePerNode = Annotated[PerNode, AfterValidator(_not_negative)]
+Correlation = Annotated[Real, Field(gt=-1, lt=1)]
+_MeanSlots = Annotated[Real, Field(ge=1)]
+
+
+class Process(Settings):
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        """Yield one block of `slots` slots after another."""
+        raise NotImplementedError
+
+    def for_field(self, target: Target) -> Self:
+        """Check the options against the field, and fill in those that follow from it."""
+        spread = {}
+        for name, value in self:
+            if isinstance(value, np.ndarray):
+                try:
+                    spread[name] = for_each_node(value, target.shape)
+                except ValueError as error:
+                    raise ValueError(f"option {name}: {error}") from None
+        return self.model_copy(update=spread)
+
+    def stream(self, target: Target) -> str:
+        """Processes with the same stream get the same random numbers."""
+        return target.name
+
+
+class NodeProcess(Process):
+    """Each node has a path of its own, unless they share one."""
+
+    shared: bool = argument(False, "", "", "All nodes follow one path.")
+
+    def paths(self, shape: Shape) -> Shape:
+        return (1,) * len(shape) if self.shared else shape
+
+
+@kernel
+def _walk(thresholds: Floats, states: Ints, levels: Floats, visited: Ints) -> None:
+    """Note each chain's state in each slot, and move it on by that slot's uniform level."""
+    for slot in range(len(levels)):
+        for chain in range(states.size):
+            visited[slot, chain], following = states[chain], 0
+            while levels[slot, chain] >= thresholds[states[chain], following]:
+                following += 1
+            states[chain] = following
+
+
+def _chains(
+    rng: np.random.Generator, slots: int, shape: Shape, transitions: Floats, start: Floats
+) -> Iterator[Ints]:
+    """Blocks of the states of independent Markov chains."""
+    thresholds = transitions.cumsum(axis=1)
+    thresholds /= thresholds[:, -1:]  # Exactly 1 at the end, which no level reaches.
+    states = rng.choice(len(start), math.prod(shape), p=start)
+    while True:
+        visited = np.empty((slots, states.size), np.int64)
+        _walk(thresholds, states, rng.random(visited.shape), visited)
+        yield visited.reshape(slots, *shape)
+
+
+def _steady_state(transitions: Floats) -> Floats:
+    count = len(transitions)
+    balance = np.vstack([transitions.T - np.eye(count), np.ones(count)])
+    shares, _, rank, _ = np.linalg.lstsq(balance, np.eye(count + 1)[-1], rcond=None)
+    if rank < count:
+        raise ValueError("the chain has more than one steady state, so set start")
+    return shares.clip(0) / shares.clip(0).sum()
+
+
+class Markov(NodeProcess):
+    """A Markov chain over a list of values."""
+
+    values: Annotated[tuple[Real, ...], Field(min_length=1)] = argument(
+        ..., "", "", "The value in each state."
+    )
+    transitions: tuple[tuple[Annotated[Real, Field(ge=0, le=1)], ...], ...] = argument(
+        ..., "", "", "A row for each state, with the chances of the next."
+    )
+    start: Annotated[int, Field(ge=0)] | None = argument(
+        None, "", "", "The number of the first state. None draws it from the steady state."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = len(self.values)
+        if [len(row) for row in self.transitions] != [count] * count:
+            raise ValueError(f"option transitions: {count} values need {count} rows of {count}")
+        for state, row in enumerate(self.transitions):
+            if abs(sum(row) - 1.0) > 1e-6:
+                raise ValueError(f"option transitions: row {state} adds up to {sum(row):g}, not 1")
+        if self.start is not None and self.start >= count:
+            raise ValueError(f"option start: the states are 0 to {count - 1}")
+        return self
+
+    def for_field(self, target: Target) -> Self:
+        for value in self.values:
+            if not target.limits.allows(value):
+                raise ValueError(f"option values: each must be {target.limits.text}, not {value:g}")
+        return self
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        transitions, values = np.array(self.transitions), np.array(self.values)
+        transitions /= transitions.sum(axis=1, keepdims=True)
+        start = (
+            _steady_state(transitions) if self.start is None else np.eye(len(values))[self.start]
+        )
+        for states in _chains(rng, slots, self.paths(shape), transitions, start):
+            yield values[states]
+
+
+class OnOff(NodeProcess):
+    """Bursts and pauses, whose lengths are geometric."""
+
+    on_slots: _MeanSlots = argument(..., "slots", "", "The mean length of a burst.")
+    off_slots: _MeanSlots = argument(..., "slots", "", "The mean length of a pause.")
+    on: PerNode = argument(1.0, "", "", "The value in a burst.")
+    off: PerNode = argument(0.0, "", "", "The value in a pause.")
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        begins, ends = 1.0 / self.off_slots, 1.0 / self.on_slots
+        transitions = np.array([[1.0 - begins, begins], [ends, 1.0 - ends]])
+        start = np.array([ends, begins]) / (begins + ends)
+        for is_on in _chains(rng, slots, self.paths(shape), transitions, start):
+            yield np.asarray(np.where(is_on, self.on, self.off))
+
+
+class Poisson(NodeProcess):
+    """A Poisson number of packets in each slot."""
+
+    mean: NonNegativePerNode = argument(..., "", "", "The mean number of packets.")
+    size: NonNegativePerNode = argument(1.0, "", "", "One packet, in the field's unit.")
+
+    def for_field(self, target: Target) -> Self:
+        if target.limits.low > 0 or target.limits.high < 1e15:
+            raise ValueError(
+                f"it must be {target.limits.text}, which a Poisson count is not; "
+                'use "markov" or "on-off"'
+            )
+        if self.shared and np.ptp(self.mean) > 0:
+            raise ValueError("option mean: a shared count has one mean; give size for each node")
+        return super().for_field(target)
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        mean = self.mean.flat[0] if self.shared else self.mean
+        while True:
+            yield self.size * rng.poisson(mean, (slots, *self.paths(shape)))
+
+
+@kernel
+def _correlate(correlation: float, latest: Floats, noise: Floats) -> None:
+    """Turn each column of standard normal noise into a path that goes on from `latest`."""
+    fresh = math.sqrt(1.0 - correlation * correlation)
+    for slot in range(len(noise)):
+        for path in range(latest.size):
+            latest[path] = correlation * latest[path] + fresh * noise[slot, path]
+            noise[slot, path] = latest[path]
+
+
+def correlated_normals(
+    rng: np.random.Generator, slots: int, shape: Shape, correlation: float
+) -> Iterator[Floats]:
+    """Blocks of standard normal paths, each a first-order autoregression."""
+    latest = rng.standard_normal(math.prod(shape))
+    while True:
+        paths = rng.standard_normal((slots, latest.size))
+        _correlate(correlation, latest, paths)
+        yield paths.reshape(slots, *shape)
+
+
+class GaussMarkov(NodeProcess):
+    """A normal value that reverts to its mean."""
+
+    mean: PerNode = argument(..., "", "", "Its mean.")
+    deviation: NonNegativePerNode = argument(..., "", "", "Its standard deviation.")
+    correlation: Correlation = argument(..., "", "", "Between one slot and the next.")
+    low: Real | None = argument(
+        None, "", "", "Lower values become this. None is 0 in a field that may be 0 and no less."
+    )
+    high: Real | None = argument(None, "", "", "Higher values become this.")
+
+    def for_field(self, target: Target) -> Self:
+        own, limits = super().for_field(target), target.limits
+        if own.low is None and limits.low == 0:
+            own = own.model_copy(update={"low": 0.0})
+            if (chance := own._chance_beyond(0.0, side=-1)) > _RARELY:
+                warnings.warn(
+                    f"traffic {target.name}: {chance:.1%} of the values would be negative and are "
+                    '0, which raises the mean; set "low" to accept that',
+                    stacklevel=1,
+                )
+        for name, cut, limit, side in (
+            ("low", own.low, limits.low, -1),
+            ("high", own.high, limits.high, 1),
+        ):
+            is_held = cut is not None and limits.allows(cut)
+            if not is_held and own._chance_beyond(limit, side) > _NEVER:
+                raise ValueError(f"it must be {limits.text}, so set the option {name} within that")
+        if own.low is not None and own.high is not None and own.low > own.high:
+            raise ValueError("option low: it is above high")
+        return own
+
+    def _chance_beyond(self, limit: float, side: int) -> float:
+        """For the node where it is highest."""
+        distance = side * (limit - self.mean) / np.maximum(self.deviation, 1e-100)
+        return 0.5 * math.erfc(distance.min() / math.sqrt(2.0))
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        low = -math.inf if self.low is None else self.low
+        for paths in correlated_normals(rng, slots, self.paths(shape), self.correlation):
+            yield np.clip(self.mean + self.deviation * paths, low, self.high)

@@ -1,0 +1,86 @@
+"""One replaced field: where its values come from, and how large they are."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.config import checked
+from mec_gym.core.digests import bytes_digest
+from mec_gym.core.faults import located
+from mec_gym.core.layout import Floats
+from mec_gym.core.names import unknown
+from mec_gym.traffic.channels import Moving, Rayleigh, Rician
+from mec_gym.traffic.drawn import Drawn
+from mec_gym.traffic.forms import is_function_name
+from mec_gym.traffic.processes import GaussMarkov, Markov, OnOff, Poisson, Process
+from mec_gym.traffic.recorded import Recorded
+from mec_gym.traffic.target import Target
+
+PROCESSES: dict[str, type[Process]] = {
+    "markov": Markov,
+    "gauss-markov": GaussMarkov,
+    "poisson": Poisson,
+    "on-off": OnOff,
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    "moving": Moving,
+}
+
+
+class Replacement:
+    """The figures are those of all of an array, or of a fixed sample of a process."""
+
+    def __init__(self, given: Any, target: Target) -> None:
+        self.target = target
+        with self.named_errors():
+            self.source = _source(given, target)
+            sample = self.source.sample()
+        self.mean, self.size = float(sample.mean()), float(np.abs(sample).mean())
+        self.low, self.high = float(sample.min()), float(sample.max())
+        self.highest_mean = float(sample.mean(axis=1).max())  # Over the nodes, in one slot.
+        self.digest = bytes_digest(sample.tobytes())
+
+    @contextmanager
+    def named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"traffic {self.target.name}: {error}") from error.__cause__
+
+    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
+        """An episode's rows from its start, without end."""
+        with self.named_errors():
+            yield from self.source.blocks(key, most_slots)
+
+
+def _source(given: Any, target: Target) -> Drawn | Recorded:
+    if isinstance(given, Mapping) and "process" in given:
+        process = _process(given, target)
+        return Drawn(process, process.stream(target), target)
+    if isinstance(given, Mapping) and "transitions" in given:
+        raise ValueError('add "process": "markov"')
+    function = _imported(given) if is_function_name(given) else given
+    return Drawn(function, target.name, target) if callable(function) else Recorded(given, target)
+
+
+def _process(given: Mapping[str, Any], target: Target) -> Process:
+    options = dict(given)
+    name = options.pop("process")
+    if not isinstance(name, str) or name not in PROCESSES:
+        raise unknown("process", name, PROCESSES)
+    kind = PROCESSES[name]
+    defaults = {key: value for key, value in target.defaults.items() if key in kind.model_fields}
+    return checked(kind, defaults | options, "option").for_field(target)
+
+
+def _imported(name: str) -> Any:
+    try:
+        function = resolve_name(name)
+    except Exception as error:  # Importing runs the user's code.
+        raise ValueError(f"cannot load {name}: {located(error)}") from error
+    if not callable(function):
+        raise ValueError(f"{name} is not a function")
+    return function
