@@ -1,7 +1,10 @@
 import os
 import re
+import sys
 import tempfile
+import types
 
+import gymnasium
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -28,6 +31,23 @@ settings.load_profile("seeded")
 @pytest.fixture(params=mec_gym.env_ids())
 def env_id(request):
     return request.param
+
+
+@pytest.fixture
+def register(monkeypatch):
+    """Gives a `System` class an id for the length of one test."""
+    monkeypatch.setitem(sys.modules, "own_systems", types.ModuleType("own_systems"))
+    names = []
+
+    def register(system, slots=40):
+        names.append(f"Own{len(names)}-v0")
+        setattr(sys.modules["own_systems"], system.__name__, system)
+        mec_gym.register(names[-1], f"own_systems:{system.__name__}", slots=slots)
+        return names[-1]
+
+    yield register
+    for name in names:
+        del gymnasium.registry[name]
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -18,7 +18,7 @@ from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding, coding_table
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
-from mec_gym.traffic.recoding import recoded
+from mec_gym.traffic.recoding import Growth, recoded
 from mec_gym.traffic.target import Limits
 
 __all__ = ["C", "Model", "System"]
@@ -45,6 +45,8 @@ class System(ABC, Generic[C]):
     scenarios: ClassVar[Mapping[str, Scenario]] = {}
     slot_s: ClassVar[float | None] = None  # Set where series must play in real time.
     load_field: ClassVar[str] = ""  # The traffic field whose mean is the system's load.
+    # For a field that `draw` reads, the others that it multiplies. Their codings follow it.
+    multiplies: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     # For each shared action part, the scores whose winning device sets it among device agents.
     set_by_winner: ClassVar[Mapping[str, str]] = {}
     Params: ClassVar[Any]  # That of the default `draw_instance`.
@@ -123,10 +125,21 @@ class System(ABC, Generic[C]):
         traffic = {**self.own_traffic(), **(change(config, "traffic") or {})}
         self.replaced = changes.replacements(self, traffic, self.nodes)
         self.replaced_entries = self.slot.entries(self.replaced)
-        self.recoded = recoded(self.codings, self.replaced)
+        self.recoded = recoded(self.codings, self.replaced, self._growths())
         self.usual_codings, self.codings = self.codings, self.codings | self.recoded
+        for name in self.replaced.keys() & self.codings.keys():
+            self.replaced[name].coding = self.codings[name]
         if self.replaced:
             self.params = self.follow_traffic(self.params)
+
+    def _growths(self) -> dict[str, Growth]:
+        growths = {}
+        for name, fields in {"load": (self.load_field,), **self.multiplies}.items():
+            if values := self.replaced.get(name):
+                mean = self._own_mean("load" if name == self.load_field else name)
+                usual = 1.0 if name == "load" else float(np.mean(mean)) or 1.0
+                growths |= dict.fromkeys(fields, Growth(values.size / usual, values.high / usual))
+        return growths
 
     @cached_property
     def roles(self) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Codings that carry replaced traffic to an agent whole."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.traffic.replacement import Replacement
@@ -11,31 +12,56 @@ _WIDEST_PEAK = 1000.0
 _NEAR = 30.0
 
 
+class Growth(NamedTuple):
+    """The factors by which replaced traffic scales a field that is still drawn."""
+
+    mean: float
+    peak: float
+
+
 def recoded(
-    codings: Mapping[str, Coding], replaced: Mapping[str, Replacement]
+    codings: Mapping[str, Coding], replaced: Mapping[str, Replacement], scaled: Mapping[str, Growth]
 ) -> dict[str, Coding]:
     """The codings that must change. A battery's follows its harvest's."""
-    changed = {name: _fitted(codings[name], replaced[name]) for name in replaced if name in codings}
+    changed = {}
+    for name, own in codings.items():
+        if name in replaced:
+            changed[name] = _for_replaced(own, replaced[name])
+        elif name in scaled:
+            size, growth = _size(own), scaled[name]
+            mean = size * growth.mean
+            changed[name] = _fitted(own, bool(own.base), mean, mean, size * growth.peak)
     harvest, battery = codings.get("harvest"), codings.get("battery")
     if "harvest" in changed and harvest and harvest.bend and battery and battery.bend:
-        growth = changed["harvest"].scale / harvest.scale
-        changed["battery"] = battery._replace(scale=battery.scale * growth)
+        more = changed["harvest"].scale / harvest.scale
+        changed["battery"] = battery._replace(scale=battery.scale * more)
     return {name: coding for name, coding in changed.items() if coding != codings[name]}
 
 
-def _fitted(own: Coding, values: Replacement) -> Coding:
+def _for_replaced(own: Coding, values: Replacement) -> Coding:
     limits = values.target.limits
     if limits.high < 1e15:
         return bounded(limits.low, limits.high)
-    is_signed = bool(own.base) or limits.low < 0
-    # A linear coding has ends, so it always gives way to a squash about its middle.
-    centre = own.shift if own.bend else own.shift + 0.5 * own.scale
-    own_size = max(abs(centre), own.scale / (own.bend or 2.0))
     peak = max(abs(values.low), abs(values.high))
-    is_near = own_size / _NEAR <= values.size <= own_size * _NEAR
-    if not values.size or (is_near and peak <= _WIDEST_PEAK * own_size):
+    return _fitted(own, bool(own.base) or limits.low < 0, values.mean, values.size, peak)
+
+
+def _fitted(own: Coding, is_signed: bool, mean: float, size: float, peak: float) -> Coding:
+    """A linear coding has ends, so it always gives way to a squash."""
+    own_size = _size(own)
+    is_near = own_size / _NEAR <= size <= own_size * _NEAR
+    if not size or (is_near and peak <= _WIDEST_PEAK * own_size):
         if own.bend and is_signed == bool(own.base):
             return own
-        return signed(centre, own_size) if is_signed else squashed(own_size)
-    size = max(values.size, peak / _WIDEST_PEAK)
-    return signed(values.mean, 0.5 * size) if is_signed else squashed(size)
+        return signed(_centre(own), own_size) if is_signed else squashed(own_size)
+    size = max(size, peak / _WIDEST_PEAK)
+    return signed(mean, 0.5 * size) if is_signed else squashed(size)
+
+
+def _centre(coding: Coding) -> float:
+    return coding.shift if coding.bend else coding.shift + 0.5 * coding.scale
+
+
+def _size(coding: Coding) -> float:
+    """The size of the values that a coding was made for."""
+    return max(abs(_centre(coding)), coding.scale / (coding.bend or 2.0))

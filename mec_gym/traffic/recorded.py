@@ -27,7 +27,7 @@ class Recorded:
             values, self._slots_per_row = np.atleast_1d(as_numbers(given)), 1.0
         if not len(values):
             raise ValueError("there is not one whole slot of values")
-        target.spread(values[:1])
+        target.check_shape(values)
         target.limits.check(values, 0)
         self.values, self._target = values, target
 

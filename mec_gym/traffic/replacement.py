@@ -1,5 +1,6 @@
 """One replaced field: where its values come from, and how large they are."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
@@ -12,6 +13,7 @@ from mec_gym.core.digests import bytes_digest
 from mec_gym.core.faults import located
 from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
+from mec_gym.core.observation import Coding
 from mec_gym.traffic.channels import Moving, Rayleigh, Rician
 from mec_gym.traffic.drawn import Drawn
 from mec_gym.traffic.forms import is_function_name
@@ -29,12 +31,17 @@ PROCESSES: dict[str, type[Process]] = {
     "moving": Moving,
 }
 
+# Beyond this many times its scale, a squash keeps fewer than two digits in float32.
+_SHARP_UP_TO = 1e5
+
 
 class Replacement:
     """The figures are those of all of an array, or of a fixed sample of a process."""
 
     def __init__(self, given: Any, target: Target) -> None:
         self.target = target
+        self.coding: Coding | None = None  # The system sets it, if the field is observed.
+        self._has_warned = False
         with self.named_errors():
             self.source = _source(given, target)
             sample = self.source.sample()
@@ -52,8 +59,27 @@ class Replacement:
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
         """An episode's rows from its start, without end."""
+        first_slot = 0
         with self.named_errors():
-            yield from self.source.blocks(key, most_slots)
+            for block in self.source.blocks(key, most_slots):
+                self._warn_of_blur(block, first_slot)
+                first_slot += len(block)
+                yield block
+
+    def _warn_of_blur(self, block: Floats, first_slot: int) -> None:
+        """The coding was fitted to the sample, which a process with a trend can leave far behind."""
+        if self.coding is None or self._has_warned:
+            return
+        is_blurred = np.abs(block - self.coding.shift) > _SHARP_UP_TO * self.coding.scale
+        if is_blurred.any():
+            slot, node = np.argwhere(is_blurred)[0]
+            self._has_warned = True
+            warnings.warn(
+                f"traffic {self.target.name}: {block[slot, node]:g} in slot {first_slot + slot} is "
+                "so far from the episodes' first values that the observation blurs it; give the "
+                "traffic as an array, whose whole range the observation follows",
+                stacklevel=1,
+            )
 
 
 def _source(given: Any, target: Target) -> Drawn | Recorded:

@@ -61,16 +61,21 @@ class Target(NamedTuple):
         """Enough slots to be worth a call. No batch's size may change it, or values would too."""
         return min(max(2**15 // self.size, 1), 256)
 
-    def spread(self, values: Floats) -> Floats:
-        """Rows with an entry for each node, from an array with the slots first."""
-        if values.ndim and values.shape[1:] == (self.size,):
-            return values
+    def check_shape(self, values: Floats) -> None:
+        if values.shape[1:] == (self.size,):
+            return
         if not values.ndim or not fits_shape(values.shape[1:], self.shape):
             sizes = "".join(f", {n} {axis}s" for n, axis in zip(self.shape, self.axes, strict=True))
             raise ValueError(
                 f"expected the shape (slots{sizes}), where an axis may have one entry for all, "
                 f"or one number a slot; got the shape {values.shape}"
             )
+
+    def spread(self, values: Floats) -> Floats:
+        """Rows with an entry for each node, from an array with the slots first."""
+        self.check_shape(values)
+        if values.shape[1:] == (self.size,):
+            return values
         if values.ndim != 1 + len(self.shape):
             values = values.reshape(len(values), *[1] * len(self.shape))
         return np.broadcast_to(values, (len(values), *self.shape)).reshape(len(values), -1)

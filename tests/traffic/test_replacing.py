@@ -53,7 +53,9 @@ def test_replaying_all_of_an_episodes_traffic_gives_that_episode(env_id):
     system, actions = env.unwrapped.system, random_actions(env, 20)
     slots = system.slot.view(episode_traffic(system, 3, 21))
     traffic = {name: getattr(slots, name) for name in traffic_fields(env_id) if name != "load"}
-    replay = gymnasium.make(env_id, traffic=traffic)
+    # The default penalty would follow the mean price of these few slots.
+    kept = env.unwrapped.config.model_dump(include={"overspend_penalty"})
+    replay = gymnasium.make(env_id, traffic=traffic, **kept)
     steps = zip(transitions(env, actions, 3), transitions(replay, actions, 99), strict=True)
     for own, replayed in steps:
         assert data_equivalence(own, replayed, exact=True)
@@ -214,7 +216,7 @@ def test_a_late_value_that_an_observation_cannot_hold_is_not_passed_in_silence()
             yield np.full(slots, 1e3)
 
     system = gymnasium.make(ENV, traffic={"gain": jump}).unwrapped.system
-    with pytest.warns(UserWarning, match="traffic gain: 1000 in slot 5888 is so far above"):
+    with pytest.warns(UserWarning, match="traffic gain: 1000 in slot 5888 is so far from"):
         episode_traffic(system, 0, 6000)
 
 
@@ -232,7 +234,7 @@ def test_a_forecast_foresees_replaced_traffic():
 
 def test_device_agents_share_out_the_cost_of_replaced_traffic():
     prices = np.arange(1, 22).reshape(7, 3) * 1e-7
-    env = mec_gym.parallel_env(ENV, traffic={"gain": GAINS, "price": prices}, reward="own")
+    env = mec_gym.parallel_env(ENV, traffic={"gain": GAINS, "price": prices})
     plain = gymnasium.make(ENV, traffic={"gain": GAINS, "price": prices})
     env.reset(seed=0), plain.reset(seed=0)
     for action in random_actions(plain, 20):

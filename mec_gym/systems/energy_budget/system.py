@@ -50,6 +50,7 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     }
     slot_s = 3600.0
     load_field = "task_mb"
+    multiplies = {"load": ("task_mb", "task_mcycles")}
     base_penalty = 2.0
     covered_terms = (
         "cost",

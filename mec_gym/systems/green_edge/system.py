@@ -42,6 +42,7 @@ class GreenEdge(System[GreenEdgeConfig]):
     baselines = "mec_baselines.green_edge:SUITE"
     scenarios = HARVEST_SCENARIOS
     load_field = "input_kb"
+    multiplies = {"load": ("input_kb", "output_kb", "gcycles"), "input_kb": ("output_kb",)}
 
     def axis_sizes(self) -> dict[str, int]:
         config = self.config

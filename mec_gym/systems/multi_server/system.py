@@ -48,6 +48,7 @@ class MultiServer(System[MultiServerConfig]):
         **HARVEST_SCENARIOS,
     }
     load_field = "task"
+    multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.
 
     def axis_sizes(self) -> dict[str, int]:
         servers = self.config.num_servers
