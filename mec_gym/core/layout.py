@@ -24,8 +24,8 @@ class Quantity(NamedTuple):
     """What one field holds. A field with no axis is an array of one element in kernels."""
 
     axes: str  # Names of up to two axes, such as "device node".
-    unit: str
-    meaning: str
+    unit: str = ""
+    meaning: str = ""
     choice_of: str = ""  # The axis that the values index, or that a row of scores chooses along.
     role: str = ""  # Of a slot's field. `Traffic`, `State` and `Scratch` set it.
 
