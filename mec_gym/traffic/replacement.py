@@ -67,7 +67,7 @@ class Replacement:
                 yield block
 
     def _warn_of_blur(self, block: Floats, first_slot: int) -> None:
-        """The coding was fitted to the sample, which a process with a trend can leave far behind."""
+        """The coding was fitted to the sample, which a trend can leave far behind."""
         if self.coding is None or self._has_warned:
             return
         is_blurred = np.abs(block - self.coding.shift) > _SHARP_UP_TO * self.coding.scale

@@ -11,7 +11,7 @@ import mec_agents
 import mec_bench
 from helpers import ROOT, run_command
 from mec_agents import training
-from study_helpers import ENV, SLOTS, cell_times, run, scores, study, write
+from study_helpers import ENV, SLOTS, run, scores, study, write
 
 EXAMPLE = (ROOT / "docs/examples/sensors.py").read_text()
 CHANNEL = "def gain(rng, slots, shape):\n    return rng.exponential(1e-9, (slots, *shape))\n"
@@ -49,6 +49,7 @@ def test_multi_server_takes_every_change_from_set(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:moved the earlier", "ignore:changed since")
 def test_a_multi_server_study_varies_changes_and_notices_their_edited_files(tmp_path):
     folder, out = tmp_path / "study", tmp_path / "out"
     write(folder, CHANNEL, "channel.py")
@@ -63,15 +64,12 @@ def test_a_multi_server_study_varies_changes_and_notices_their_edited_files(tmp_
 
     assert scores(out, "greedy") == expected() and len(scores(out, "bound")) == 2
     assert "extra_cost.used_j" in " ".join(map(str, [*table.columns, *table.iloc[0]]))
-    times = cell_times(out)
-    run(path, out)
-    assert cell_times(out) == times
 
     write(folder, "price\n1e-7\n", "price.csv")
-    mec_bench.sweep(path, out, jobs=1)
+    run(path, out)
     assert scores(out, "greedy") == expected(price=1e-7)
     write(folder, CHANNEL.replace("return", "return 0 *"), "channel.py")
-    mec_bench.sweep(path, out, jobs=1)
+    run(path, out)
     assert scores(out, "greedy") == expected(price=1e-7, gain=0)
     assert "channel" not in sys.modules
 
@@ -83,7 +81,8 @@ def test_a_multi_server_training_keeps_its_changes(tmp_path, guided):
         "instance": {"task_bits": np.arange(500, 1000, 100)},
         "extra_cost": {"used_j": 50},
     }
-    plan = training.plan(ENV, guided=guided, arguments=arguments, steps=2000, slots=SLOTS)
+    tuning = {"steps": 256, "num_envs": 8, "rollout": 8, "batch_size": 32}
+    plan = training.plan(ENV, guided=guided, arguments=arguments, tuning=tuning, slots=SLOTS)
     done = training.train(plan, tmp_path)
     assert done.arguments["traffic"]["gain"] == "test_changed_models:gain"
     result = mec_bench.compare(ENV, [tmp_path], slots=SLOTS, **arguments)

@@ -158,6 +158,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*The reward is a NaN")
 @pytest.mark.parametrize(("system", "rule", "message"), FAULTS.values(), ids=FAULTS)
 def test_a_fault_is_named_under_its_rule(system, rule, message, register):
     broken = mec_bench.check(register(system), slots=12).broken

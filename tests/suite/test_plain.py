@@ -43,12 +43,15 @@ def test_every_uncompiled_agent_scores_as_the_compiled_one(env_id):
 
 
 def test_numbas_own_switch_gives_the_same_results():
-    words = "compare MultiServer-v0 --agents lyapunov,random --seeds 2 --slots 15 --json".split()
-    words += ["--set", 'traffic.task={"process": "on-off", "on_slots": 2, "off_slots": 3}']
+    bursts = {"process": "on-off", "on_slots": 2, "off_slots": 3}
+    names = ["lyapunov", "random"]
+    words = ["compare", "MultiServer-v0", "--agents", ",".join(names), "--slots", "15", "--json"]
+    words += ["--set", f"traffic.task={json.dumps(bursts)}"]
     off = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run([*COMMAND, *words], env=off, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    plain, usual = json.loads(done.stdout), json.loads(run_command(*words).stdout)
+    plain = json.loads(done.stdout)
+    usual = mec_bench.compare("MultiServer-v0", names, slots=15, traffic={"task": bursts}).to_json()
     assert plain["bound"] == pytest.approx(usual["bound"])
     for name, agent in usual["agents"].items():
         assert plain["agents"][name]["per_seed"] == pytest.approx(agent["per_seed"])

@@ -51,7 +51,7 @@ class Memory(NamedTuple):
 def _iterate(chance: float, costs: Floats, steps: Floats, harvests: Floats, table: Floats) -> None:
     """Backward induction, with energies in grid steps and linear interpolation between levels.
 
-    It works on all levels at once, so that it takes seconds when it is not compiled.
+    It works on all levels at once, so that it takes under a minute with Numba turned off.
     """
     levels = table.shape[1]
     best, padded = np.empty(levels), np.empty(2 * levels + 1)
@@ -111,6 +111,11 @@ def objection(system: MultiServer) -> str:
 
 
 def make_optimal(system: MultiServer, options: OptimalOptions) -> Baseline:
+    tables = _tables(system.compiled(), float(options.horizon or math.inf))
+    return Baseline(system, optimal, tables, Memory)
+
+
+def _tables(system: MultiServer, horizon: float) -> Tables:
     params = system.params
     pairs = np.column_stack([params.task_probability, params.task_bits])
     _, firsts, kind = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
@@ -133,6 +138,5 @@ def make_optimal(system: MultiServer, options: OptimalOptions) -> Baseline:
         step = step_j[index] = top_j / (tables.shape[2] - 1)
         chance = np.minimum(params.task_probability[device] * slots.load[:, device], 1.0).mean()
         costs = choices.cost[:, device].copy()
-        system.as_run(_iterate)(chance, costs, energy / step, harvests / step, tables[index])
-    knobs = Tables(tables, step_j, kind.ravel(), float(options.horizon or math.inf))
-    return Baseline(system, optimal, knobs, Memory)
+        _iterate(chance, costs, energy / step, harvests / step, tables[index])
+    return Tables(tables, step_j, kind.ravel(), horizon)
