@@ -9,9 +9,11 @@ from typing import Any
 from mec_agents.recipe import Hyperparameters
 from mec_baselines.core.suite import suite_of
 from mec_bench.output.tables import markdown
-from mec_gym.core.layout import Layout
+from mec_gym.core.layout import TRAFFIC, Layout
 from mec_gym.core.observation import Coding
 from mec_gym.core.registry import system_class
+from mec_gym.core.system import System
+from mec_gym.traffic.replacement import PROCESSES
 
 PAGES = sorted(Path(__file__).parent.rglob("*.md"))
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -21,12 +23,16 @@ def _table(header: str, rows: Iterable[Sequence[str]]) -> str:
     return markdown(header.split(","), rows)
 
 
+def _default(value: Any) -> str:
+    text = "None" if value is None else json.dumps(value)
+    text = re.sub(r"\b\d{7,}\.0", lambda number: f"{float(number[0]):g}", text)
+    return f"`{text}`" if len(text) < 40 else "see below"
+
+
 def _fields(model: Any) -> list[list[str]]:
     rows = []
     for name, field in model.model_fields.items():
-        default = "None" if field.default is None else json.dumps(field.default)
-        default = re.sub(r"\b\d{7,}\.0", lambda number: f"{float(number[0]):g}", default)
-        shown = f"`{default}`" if len(default) < 40 else "see below"
+        shown = "required" if field.is_required() else _default(field.default)
         extra = field.json_schema_extra
         rows.append([f"`{name}`", shown, extra["unit"], extra["symbol"], field.description])
     return rows
@@ -48,7 +54,43 @@ def _coding(coding: Coding) -> str:
     return f"squash({coding.scale:.3g})" if coding.bend else f"linear({coding.shift:g}, {top:g})"
 
 
+def _slot_table(system: System[Any]) -> str:
+    rows = []
+    for name, row in zip(system.slot.spans, _parts(system.slot, system.slot.spans), strict=True):
+        field, place, *about = row
+        if name in system.codings:
+            rows.append([field, system.roles[name], place, *about, _coding(system.codings[name])])
+        else:
+            rows.append([field, system.roles[name], "", *about, "not observed"])
+    return _table("Field,Role,Entries,Axes,Unit,Meaning,Coding", rows)
+
+
+def _changes_table(system: System[Any]) -> str:
+    """The names that `traffic`, `instance` and `extra_cost` take."""
+    limits = {name: f" ({one.text})" for name, one in system.traffic_limits().items()}
+    shapes = {name: " × ".join(map(str, one.shape)) for name, one in system.nodes.values.items()}
+    names = {
+        "traffic": [f"`{name}`{limits.get(name, '')}" for name in system.fields(TRAFFIC)],
+        "instance": [f"`{name}` ({shape})" for name, shape in shapes.items()],
+        "extra_cost": [f"`{key}`" for key in system.model.Info._fields if key != "score"],
+    }
+    rows = [[f"`{argument}`", ", ".join(own)] for argument, own in names.items()]
+    return _table("[Change](../your-model.md),Names", rows)
+
+
+def _processes_table() -> str:
+    """An option that several processes share is listed once."""
+    owners: dict[tuple[str, ...], list[str]] = {}
+    for name, process in PROCESSES.items():
+        for option, default, _, _, meaning in _fields(process):
+            owners.setdefault((option, default, meaning), []).append(f"`{name}`")
+    rows = [[", ".join(names), *option] for option, names in owners.items()]
+    return _table("Process,Option,Default,Meaning", rows)
+
+
 def generate(name: str) -> str:
+    if name == "processes":
+        return _processes_table()
     if name == "hyperparameters":
         return _table(
             "Name,Default,Meaning", [[r[0], r[1], r[4]] for r in _fields(Hyperparameters)]
@@ -63,10 +105,9 @@ def generate(name: str) -> str:
             "Scenario,Meaning", [[f"`{n}`", s.description] for n, s in system.scenarios.items()]
         )
     if kind == "observation":
-        pairs = zip(_parts(system.slot, system.codings), system.codings.values(), strict=True)
-        return _table(
-            "Field,Entries,Axes,Unit,Meaning,Coding", [[*r, _coding(c)] for r, c in pairs]
-        )
+        return _slot_table(system)
+    if kind == "changes":
+        return _changes_table(system)
     if kind == "action":
         rows = _parts(system.action, system.action.spans)
         return _table("Part,Entries,Axes,Meaning", [[*row[:3], row[4]] for row in rows])

@@ -54,6 +54,15 @@ def test_examples_run(page, tmp_path, monkeypatch):
     exec("\n".join(blocks(page, "python")), {"__name__": "example"})
 
 
+def test_each_recipe_is_short_and_has_its_own_imports():
+    recipes = blocks("docs/recipes.md", "python")
+    assert len(recipes) >= 6
+    for recipe in recipes:
+        assert len(recipe.splitlines()) < 15
+        for module in set(re.findall(r"\b(gymnasium|mec_bench|np)\.", recipe)):
+            assert re.search(rf"^import .*\b{module}$", recipe, re.MULTILINE), recipe
+
+
 def test_every_command_line_parses():
     commands = typer.main.get_command(app).commands
     text = "".join(block for page in PAGES for block in blocks(page, "(?:sh|bash|console)"))
