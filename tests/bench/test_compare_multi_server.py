@@ -173,5 +173,5 @@ def test_list_render_and_a_system_from_outside(tmp_path):
 def test_speed_reports_each_figure_beside_a_baseline(monkeypatch):
     monkeypatch.setattr("mec_bench.speed.figure._ROUND_S", 1e-4)
     figures = {figure.name: figure for figure in measure(ENV, False, lambda *_: None)}
-    assert len(figures) == 7 and all(0 < figure.ratio < np.inf for figure in figures.values())
+    assert len(figures) == 8 and all(0 < figure.ratio < np.inf for figure in figures.values())
     assert figures["memory over a million steps"].met and figures["memory at 10 × num_devices"].met

@@ -66,6 +66,9 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
     yield Figure(
         env_id, f"{_ENVS} envs", "steps/s", vector * _ENVS, cart, "CartPole", targets.vector
     )
+    pair = gymnasium.make(env_id, jit=False), envs[1]
+    plain, compiled = (_STEPS / seconds for seconds in race(*map(_stepper, pair), rounds=3))
+    yield Figure(env_id, "single env, uncompiled", "steps/s", plain, compiled, "compiled")
     if targets.batched_agent:
         name = baseline_names(env_id)[0]
         runners = _with_agent(gymnasium.make_vec(env_id, _ENVS), name), _stepper(envs[2])
