@@ -69,9 +69,15 @@ def _whole_row(names: Any, table: Array, row: Array) -> Array:
     return row
 
 
+@jitable
+def _by_name(names: Any, table: Array, row: Array) -> Any:
+    """`named`, for a closure: an intrinsic there would give each process its own cache key."""
+    return named(names, table, row)
+
+
 def _step_function(model: Model) -> Any:
     Slot, Action, Decision, _, draw, _, _, advance = model
-    decide, view = (_copy_action, _whole_row) if model.is_simple else (model.decide, named)
+    decide, view = (_copy_action, _whole_row) if model.is_simple else (model.decide, _by_name)
 
     def step(
         params: Any,

@@ -100,6 +100,21 @@ def test_spawned_processes_give_the_same_steps(name):
     sb3.close()
 
 
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_second_process_compiles_nothing(name):
+    script = f"""
+import gymnasium, mec_baselines
+from numba.core.event import install_recorder
+with install_recorder("numba:compile") as recorder:
+    env = gymnasium.make("{name}")
+    agent = mec_baselines.make_baseline(mec_baselines.baseline_names("{name}")[0], env)
+    env.step(agent.predict(env.reset(seed=0)[0])[0])
+print([event.data["dispatcher"] for _, event in recorder.buffer])
+"""
+    exec(script)
+    assert python(script) == "[]"
+
+
 def test_the_cache_notices_a_constant_from_another_module(tmp_path):
     (tmp_path / "caller.py").write_text(
         "import rates\nfrom limits import MOST\nfrom mec_gym.core.jit import kernel\n"

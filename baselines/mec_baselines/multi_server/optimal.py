@@ -15,7 +15,7 @@ from mec_baselines.multi_server.options import options_in
 from mec_gym.core.action import TOLERANCE, fits
 from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.config import Seed, Settings, argument
-from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.jit import in_python, jitable, kernel
 from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.multi_server import MultiServer
@@ -47,6 +47,19 @@ class Memory(NamedTuple):
     elapsed: Annotated[Floats, Quantity("", "slots", "Slots so far")]
 
 
+def _lower_at_once(best: Floats, cost: float, later: Floats, above: float) -> None:
+    below, next_up = later[: best.size], later[1 : best.size + 1]
+    np.minimum(best, cost + (below + above * (next_up - below)), out=best)
+
+
+@in_python(_lower_at_once)
+def _lower(best: Floats, cost: float, later: Floats, above: float) -> None:
+    """Take an option at each level where it is cheaper. It leaves `above` steps over a level."""
+    for level in range(best.size):
+        rest = later[level] + above * (later[level + 1] - later[level])
+        best[level] = min(best[level], cost + rest)
+
+
 @kernel
 def _iterate(chance: float, costs: Floats, steps: Floats, harvests: Floats, table: Floats) -> None:
     """Backward induction, with energies in grid steps and linear interpolation between levels.
@@ -60,15 +73,14 @@ def _iterate(chance: float, costs: Floats, steps: Floats, harvests: Floats, tabl
         later, now = table[stage - 1], table[stage]
         value[:] = (1.0 - chance) * later
         for sample in range(len(costs)):
-            best[:] = costs[sample, -1] + later
+            np.add(costs[sample, -1], later, best)
             for option in range(costs.shape[1] - 1):
                 if steps[sample, option] < levels - 1:
                     shift = max(math.ceil(steps[sample, option] * (1.0 - TOLERANCE)), 1)
                     above = shift - steps[sample, option]
-                    below, next_up = later[:-shift], later[1 : levels - shift + 1]
-                    taken = costs[sample, option] + (below + above * (next_up - below))
-                    best[shift:] = np.minimum(best[shift:], taken)
-            value += best * (chance / len(costs))
+                    _lower(best[shift:], costs[sample, option], later, above)
+            best *= chance / len(costs)
+            value += best
         padded[levels:] = value[-1]  # A harvest cannot raise a battery past the last level.
         for harvest in harvests:
             whole = int(min(harvest + 1e-6, levels))
