@@ -10,7 +10,7 @@ from mec_gym.core.layout import Floats
 
 
 class _Legs(NamedTuple):
-    """Each user's present leg."""
+    """Each user's present leg, or with one more axis in front, several legs in a row."""
 
     origin_m: Floats  # (user, 2)
     target_m: Floats  # (user, 2)
@@ -18,13 +18,12 @@ class _Legs(NamedTuple):
     walk_s: Floats  # (user,)
 
 
-def _next_legs(
-    rng: np.random.Generator, origin_m: Floats, area_m: float, speed_mps: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """Where users go from `origin_m`, and how long they walk."""
-    target_m = rng.uniform(0.0, area_m, origin_m.shape)
-    length_m = np.linalg.norm(target_m - origin_m, axis=1)
-    return target_m, length_m / rng.uniform(*speed_mps, len(origin_m))
+def _walking_s(
+    rng: np.random.Generator, origin_m: Floats, target_m: Floats, speed_mps: tuple[float, float]
+) -> Floats:
+    """How long each leg takes, at a speed of its own."""
+    length_m = np.linalg.norm(target_m - origin_m, axis=-1)
+    return length_m / rng.uniform(*speed_mps, length_m.shape)
 
 
 def _steady_legs(
@@ -41,12 +40,28 @@ def _steady_legs(
     longest_s = math.sqrt(2.0) * area_m / speed_mps[0] + pause_s
     kept = np.empty((0, 5))
     while len(kept) < users:
-        origin_m = rng.uniform(0.0, area_m, (8 * users, 2))
-        target_m, walk_s = _next_legs(rng, origin_m, area_m, speed_mps)
+        origin_m, target_m = rng.uniform(0.0, area_m, (2, 8 * users, 2))
+        walk_s = _walking_s(rng, origin_m, target_m, speed_mps)
         is_kept = rng.uniform(0.0, longest_s, len(walk_s)) < walk_s + pause_s
         kept = np.vstack([kept, np.column_stack([origin_m, target_m, walk_s])[is_kept]])
     walk_s = kept[:users, 4]
     return _Legs(kept[:users, :2], kept[:users, 2:4], -rng.uniform(0.0, walk_s + pause_s), walk_s)
+
+
+def _doubled(
+    rng: np.random.Generator,
+    legs: _Legs,
+    area_m: float,
+    speed_mps: tuple[float, float],
+    pause_s: float,
+) -> _Legs:
+    """Several legs in a row, followed by as many new ones."""
+    target_m = rng.uniform(0.0, area_m, legs.target_m.shape)
+    origin_m = np.concatenate([legs.target_m[-1:], target_m[:-1]])
+    walk_s = _walking_s(rng, origin_m, target_m, speed_mps)
+    before_s = np.concatenate([legs.walk_s[-1:], walk_s[:-1]]) + pause_s
+    added = _Legs(origin_m, target_m, legs.start_s[-1] + before_s.cumsum(axis=0), walk_s)
+    return _Legs(*(np.concatenate(parts) for parts in zip(legs, added, strict=True)))
 
 
 def walks(
@@ -59,20 +74,18 @@ def walks(
     pause_s: float,
 ) -> Iterator[Floats]:
     """Blocks of places, (slot, user, 2)."""
-    legs = _steady_legs(rng, users, area_m, speed_mps, pause_s)
-    times_s, block_s = slot_s * np.arange(slots)[:, None], slot_s * slots
+    present = _steady_legs(rng, users, area_m, speed_mps, pause_s)
+    # One moment more than the block has, which tells the leg on which the next block starts.
+    times_s, each_user = slot_s * np.arange(slots + 1)[:, None], np.arange(users)
     while True:
-        places_m, walkers = np.zeros((slots, users, 2)), np.arange(users)
-        while len(walkers):
-            origin_m, target_m, start_s, walk_s = (part[walkers] for part in legs)
-            progress = np.minimum((times_s - start_s) / walk_s, 1.0)[..., None]
-            on_leg_m = origin_m + progress * (target_m - origin_m)
-            places_m[:, walkers] = np.where(progress >= 0.0, on_leg_m, places_m[:, walkers])
-            # Those who set out again within the block get their next leg.
-            walkers = walkers[start_s + walk_s + pause_s < block_s]
-            legs.start_s[walkers] += legs.walk_s[walkers] + pause_s
-            legs.origin_m[walkers] = legs.target_m[walkers]
-            following = _next_legs(rng, legs.origin_m[walkers], area_m, speed_mps)
-            legs.target_m[walkers], legs.walk_s[walkers] = following
-        legs.start_s[:] -= block_s
-        yield places_m
+        legs = _Legs(*(part[None] for part in present))
+        while (legs.start_s[-1] + legs.walk_s[-1] + pause_s < times_s[-1]).any():
+            legs = _doubled(rng, legs, area_m, speed_mps, pause_s)
+        begun = np.zeros((slots + 2, users), np.int64)
+        first_slots = np.searchsorted(times_s[:, 0], legs.start_s[1:])
+        np.add.at(begun, (first_slots, each_user), 1)
+        leg_number = begun[:-1].cumsum(axis=0)
+        origin_m, target_m, start_s, walk_s = (part[leg_number, each_user] for part in legs)
+        progress = np.minimum((times_s - start_s) / walk_s, 1.0)[..., None]
+        present = _Legs(origin_m[-1], target_m[-1], start_s[-1] - times_s[-1], walk_s[-1])
+        yield (origin_m + progress * (target_m - origin_m))[:-1]
