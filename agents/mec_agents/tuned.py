@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from mec_agents.guided import Steering
 from mec_baselines.core.suite import suite_of
@@ -56,5 +56,6 @@ def fit(system: System[Any], slots: int) -> Floats:
         "maxfev": _EVALUATIONS,
         "initial_simplex": np.vstack([start, start - 0.25 * np.eye(len(low))]),
     }
-    best = minimize(trial, start, method="Nelder-Mead", bounds=[(0, 1)] * len(low), options=options)
+    cube = [(0, 1)] * len(low)
+    best = scipy.optimize.minimize(trial, start, method="Nelder-Mead", bounds=cube, options=options)
     return low + best.x * (high - low)

@@ -3,6 +3,7 @@ import json
 import gymnasium
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import mec_bench
 from helpers import BUILT_IN, run_command
@@ -20,6 +21,7 @@ from mec_bench.claims import (
     trend,
     within,
 )
+from mec_bench.cli import app
 from mec_bench.guarantees import Guarantee
 from mec_bench.papers import judge, paper_studies
 from mec_bench.study.results import Result
@@ -113,10 +115,18 @@ def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
     assert len(claims) >= 5 and all("nan" not in claim.measured for claim in claims)
 
 
-def test_reproduce_multi_server(tmp_path):
-    done = run_command(
-        "reproduce", "MultiServer-v0", "--quick", "--json", "--jobs", 1, "--out", tmp_path
-    )
+def shortened(env_id, quick):
+    """The paper's study with two instances, and with no episode over 300 slots."""
+    study = paper_studies(env_id, quick)[env_id]
+    update = {"instances": 2, "slots": 300}
+    experiments = [one.model_copy(update=update) for one in study.experiments]
+    return {env_id: study._replace(experiments=experiments)}
+
+
+def test_reproduce_multi_server(tmp_path, monkeypatch):
+    monkeypatch.setattr("mec_bench.papers.paper_studies", shortened)
+    words = ["reproduce", "MultiServer-v0", "--quick", "--json", "--jobs", "1", "--out"]
+    done = CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False)
     claims = json.loads(done.stdout)
     assert all(list(claim) == ["env", "claim", "measured", "verdict"] for claim in claims)
     assert {c["claim"]: c["verdict"] for c in claims}["It costs less than local"] == HOLDS

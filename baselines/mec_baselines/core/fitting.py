@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.stats import qmc
+import scipy  # Loads a part at its first use. `stats` alone would add half to each start.
 
 from mec_baselines.core.tuning import loss, tuning_means
 from mec_gym.core.config import Settings, argument
@@ -85,7 +84,8 @@ def best_constants(
         return round(losses[key] / _TIE)
 
     at_start = np.array([math.log(one.low) / math.log(one.low / one.high) for one in free])
-    scanned = qmc.Halton(len(free), scramble=False).random(_SCANS_PER_CONSTANT * len(free))
+    halton = scipy.stats.qmc.Halton(len(free), scramble=False)
+    scanned = halton.random(_SCANS_PER_CONSTANT * len(free))
     centre = min([at_start, *scanned], key=trial)
     inward = np.where(centre < 0.5, _FIRST_STEP, -_FIRST_STEP)
     options = {
@@ -94,7 +94,8 @@ def best_constants(
         "xatol": 0.003,
         "fatol": math.inf,
     }
-    minimize(trial, centre, method="Nelder-Mead", bounds=[(0, 1)] * len(free), options=options)
+    cube = [(0, 1)] * len(free)
+    scipy.optimize.minimize(trial, centre, method="Nelder-Mead", bounds=cube, options=options)
     return best
 
 
