@@ -133,7 +133,7 @@ class System(ABC, Generic[C]):
             self.params = self.follow_traffic(self.params)
 
     def _growths(self) -> dict[str, Growth]:
-        growths = {}
+        growths: dict[str, Growth] = {}
         for name, fields in {"load": (self.load_field,), **self.multiplies}.items():
             if values := self.replaced.get(name):
                 mean = self._own_mean("load" if name == self.load_field else name)
