@@ -75,7 +75,7 @@ def _table_in(source: traces.Source, target: Target) -> traces.Samples:
     kind: Any = target.name if target.name in KINDS else "price"  # A price may be any number.
     try:
         return traces.load(source, kind)
-    except ValueError:
+    except ValueError as error:
         if source.column is not None or source.path is None or target.size == 1:
             raise
         whole = traces.load(source.model_copy(update={"column": EVERY_COLUMN}), kind)
@@ -83,5 +83,8 @@ def _table_in(source: traces.Source, target: Target) -> traces.Samples:
         counts_slots = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
         values = whole.values[:, 1:] if counts_slots else whole.values
         if values.shape[1] not in (1, target.size):
-            raise
+            raise ValueError(
+                f"the field takes one column, or one for each of its {target.size} entries, and "
+                f"the table has {values.shape[1]}: {error}"
+            ) from None
         return whole._replace(values=values)
