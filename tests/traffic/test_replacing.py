@@ -120,7 +120,8 @@ def test_files_hold_a_column_for_all_nodes_or_one_for_each(tmp_path):
     np.testing.assert_allclose(met("gain", table, 7), GAINS, rtol=1e-12)
     one = {"path": str(tmp_path / "named.csv"), "column": "link 4", "slots_per_sample": 2}
     np.testing.assert_allclose(met("gain", one, 4)[:, 0, 0], GAINS[[0, 0, 1, 1], 1, 1], 1e-12)
-    with pytest.raises(ValueError, match="harvest: .*each of its 5 entries, and the table has 15"):
+    said = "traffic harvest: .*column.* each of its 5 entries, and the table has 15"
+    with pytest.raises(ValueError, match=said):
         gymnasium.make(ENV, traffic={"harvest": tmp_path / "named.csv"})
 
 
