@@ -116,7 +116,7 @@ def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
 
 
 def shortened(env_id, quick):
-    """The paper's study with two instances, and with no episode over 300 slots."""
+    """The paper's study with two instances, and with episodes of 300 slots."""
     study = paper_studies(env_id, quick)[env_id]
     update = {"instances": 2, "slots": 300}
     experiments = [one.model_copy(update=update) for one in study.experiments]
