@@ -28,6 +28,13 @@ def routine(function: F) -> F:
     return jitable(function, inline=False)
 
 
+def lean_routine(function: F) -> F:
+    """`routine` for one that makes no arrays. It and its callees then count no references."""
+    register_jitable(no_cfunc_wrapper=True, _nrt=False)(function)
+    function.is_jitable = True  # type: ignore[attr-defined]
+    return function
+
+
 def in_python(twin: Any) -> Callable[[F], F]:
     """`jitable`, except that calls from Python go to `twin`, which must give the same result."""
 

@@ -1,6 +1,6 @@
 """P2-B: one scalar convex problem per server."""
 
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine
 from mec_gym.core.layout import Floats
 from mec_gym.systems.energy_budget.dynamics import MWH_PER_WATT_SLOT, speed_mcycles_per_s
 from mec_gym.systems.energy_budget.types import Params, Slot
@@ -14,7 +14,7 @@ def _power_slope(params: Params, server: int, frequency_ghz: float) -> float:
     return params.cores[server] * slope
 
 
-@routine
+@lean_routine
 def best_clocks(params: Params, slot: Slot, sums: Floats, shadow: float, out_ghz: Floats) -> None:
     """Minimise latency plus `shadow` (Q / V, in s/$) times the bill, by bisection on the slope.
 

@@ -16,7 +16,7 @@ from mec_baselines.energy_budget.game import (
     set_clocks,
     write_assignment,
 )
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.ledger import total
 from mec_gym.core.randomness import Stream
@@ -81,7 +81,7 @@ def _assign_by_prices(params: Params, game: Game) -> None:
                 move(game, device, station, server)
 
 
-@routine
+@lean_routine
 def _descend(params: Params, game: Game) -> None:
     """Let each device in turn take the choice that adds least to the total, until none moves."""
     for _sweep in range(_MAX_SWEEPS):

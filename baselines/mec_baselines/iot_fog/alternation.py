@@ -6,10 +6,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from mec_baselines.iot_fog.joint import refill, trade
+from mec_baselines.iot_fog.needs import radio_needs
 from mec_baselines.iot_fog.response import LEAST_LOCAL
 from mec_baselines.iot_fog.shares import NEWTON_STEPS, solve_shares
-from mec_baselines.iot_fog.subcarriers import allocate, radio_needs
-from mec_gym.core.jit import routine
+from mec_baselines.iot_fog.subcarriers import allocate
+from mec_gym.core.jit import lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.iot_fog.actions import energy_at_hand_j, most_local_share
@@ -36,7 +37,7 @@ class Prices(NamedTuple):
     value: Annotated[Floats, Quantity("", "", "The objective of P2 over ν at the decision")]
 
 
-@routine
+@lean_routine
 def _copy(source: Decision, target: Decision) -> None:
     for entry in range(source.shares.size):
         target.shares.flat[entry] = source.shares.flat[entry]
@@ -44,7 +45,7 @@ def _copy(source: Decision, target: Decision) -> None:
         target.owner[index], target.power_w[index] = source.owner[index], source.power_w[index]
 
 
-@routine
+@lean_routine
 def _keep_if_best(
     params: Params, slot: Slot, trial: Decision, prices: Prices, best: Decision
 ) -> tuple[float, bool]:
@@ -60,7 +61,7 @@ def _keep_if_best(
     return value, exhausts
 
 
-@routine
+@lean_routine
 def _is_held_back(params: Params, slot: Slot, trial: Decision) -> bool:
     """Whether a device meets a limit that SP2‴ does not know of.
 

@@ -2,7 +2,7 @@
 
 import math
 
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine
 from mec_gym.core.layout import Floats
 from mec_gym.core.maths import log
 
@@ -23,7 +23,7 @@ def filled(floors: Floats, most_w: float, level: float) -> tuple[float, float]:
     return power, logged + log(product)
 
 
-@routine
+@lean_routine
 def water_level(floors: Floats, most_w: float, per_w: float, fixed: float, cap: float) -> float:
     """Minimise `(per_w * power + fixed) / nats`, with `power / nats` at most `cap`.
 

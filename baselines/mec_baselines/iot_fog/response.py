@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.systems.iot_fog.actions import energy_at_hand_j, most_fog_share, most_local_share
 from mec_gym.systems.iot_fog.dynamics import (
     full_drop_cost,
@@ -16,7 +16,8 @@ from mec_gym.systems.iot_fog.types import Params, Slot
 
 # The local branch's lower limit. A share of exactly zero is the other branch, and takes no energy.
 LEAST_LOCAL = 1e-6
-_PROBE = 1e-7
+_PROBE, _CLOSE = 1e-7, 1e-9
+_SECANT_STEPS, _HALVINGS = 12, 30
 
 
 class Player(NamedTuple):
@@ -35,7 +36,7 @@ class Player(NamedTuple):
     most_fog_with_local: float
 
 
-@routine
+@lean_routine
 def player(params: Params, slot: Slot, device: int, shadow: float) -> Player:
     """A device's coefficients, after `sum_radio`."""
     energy, local_w = energy_at_hand_j(params, slot, device), local_power_w(params, slot, device)
@@ -88,6 +89,30 @@ def _marginal(p: Player, wanted: float, toll: float, fog: float) -> float:
     return fog_marginal + slope * local_marginal
 
 
+@jitable
+def _balanced_fog(p: Player, wanted: float, toll: float, most: float) -> float:
+    """The fog share up to `most` where the marginal cost turns positive, by the Illinois method."""
+    low, high = 0.0, most
+    at_low, at_high = _marginal(p, wanted, toll, low), _marginal(p, wanted, toll, high)
+    if at_low > 0.0 or at_high <= 0.0:
+        return low if at_low > 0.0 else high
+    moved = 0
+    for step in range(_SECANT_STEPS + _HALVINGS):
+        # The marginal cost may jump, and only halving is sure to close in on a jump.
+        part = at_low / (at_low - at_high) if step < _SECANT_STEPS else 0.5
+        middle = low + min(max(part * (high - low), 0.4 * _CLOSE), high - low - 0.4 * _CLOSE)
+        value = _marginal(p, wanted, toll, middle)
+        if value > 0.0:
+            at_low *= 0.5 if moved > 0 else 1.0
+            high, at_high, moved = middle, value, 1
+        else:
+            at_high *= 0.5 if moved < 0 else 1.0
+            low, at_low, moved = middle, value, -1
+        if high - low < _CLOSE:
+            break
+    return max(low, 0.0)
+
+
 @routine
 def respond(p: Player, runs_locally: bool, toll: float) -> tuple[float, float, float]:
     """The local and fog shares, and an element of the fog share's generalised derivative."""
@@ -103,10 +128,7 @@ def respond(p: Player, runs_locally: bool, toll: float) -> tuple[float, float, f
     if not runs_locally or _local_beside(p, wanted, fog)[1] == 0.0:
         return wanted, fog, -1.0 / curvature if fog == free else 0.0
     # The two shares compete for the requests or the energy, so less goes to the fog node.
-    low, high = 0.0, fog
-    for _ in range(30):
-        middle = 0.5 * (low + high)
-        low, high = (low, middle) if _marginal(p, wanted, toll, middle) > 0.0 else (middle, high)
+    low = _balanced_fog(p, wanted, toll, fog)
     before, after = (
         _marginal(p, wanted, toll, low - _PROBE),
         _marginal(p, wanted, toll, low + _PROBE),

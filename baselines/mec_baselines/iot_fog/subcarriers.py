@@ -1,55 +1,21 @@
 """SP2 (27): who gets which subcarrier, and at what power, for given shares."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from mec_baselines.iot_fog.exchanges import exchange
+from mec_baselines.iot_fog.needs import UNUSED, Needs, cost_with, gather
 from mec_baselines.iot_fog.power import filled, water_level
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import routine
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.maths import log
 from mec_gym.core.randomness import Stream, pick
-from mec_gym.systems.iot_fog.actions import energy_at_hand_j
-from mec_gym.systems.iot_fog.dynamics import full_drop_cost, local_j, slot_bits, snr_per_w
-from mec_gym.systems.iot_fog.types import FOG, LOCAL, Decision, Params, Slot
+from mec_gym.systems.iot_fog.types import Decision
 
-PRIORITY, GAIN, EQUAL, RANDOM = range(4)
-UNUSED = -1
+PRIORITY, GAIN, EQUAL, RANDOM, EXCHANGE = range(5)
 # c₀ of equation (30) is set so that v = 1 at this signal-to-noise ratio under the greatest power.
 _USABLE_SNR = 0.01
-
-
-class Needs(NamedTuple):
-    """A device's radio cost is `(per_w * power + fixed) / nats`: (36) over ν, in nats per hertz."""
-
-    per_w: Floats  # (device,)
-    fixed: Floats  # (device,)
-    cap: Floats  # (device,) The limit (34b) on power / nats.
-    unserved: Floats  # (device,) The cost of dropping its fog share.
-    floor_w: Floats  # (device, subcarrier) Noise over gain.
-    most_w: float
-    weight: Floats  # (device,)
-
-
-@routine
-def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> Needs:
-    """The coefficients of SP2 for the decision's shares."""
-    devices, subcarriers = slot.fading.shape
-    terms, floor_w = np.empty((4, devices)), np.empty((devices, subcarriers))
-    needs = Needs(
-        terms[0], terms[1], terms[2], terms[3], floor_w, params.max_power_w, params.weight
-    )
-    for device in range(devices):
-        share, weight = decision.shares[device, FOG], params.weight[device]
-        nats = share * slot_bits(params, slot, device) * math.log(2.0) / params.subcarrier_hz
-        spent = local_j(params, slot, device, decision.shares[device, LOCAL])
-        needs.per_w[device], needs.fixed[device] = shadow[device] * nats, weight * share * nats
-        needs.cap[device] = (energy_at_hand_j(params, slot, device) - spent) / max(nats, 1e-200)
-        needs.unserved[device] = weight * share * full_drop_cost(params, slot, device)
-        for subcarrier in range(subcarriers):
-            floor_w[device, subcarrier] = 1.0 / snr_per_w(params, slot, device, subcarrier)
-    return needs
 
 
 @routine
@@ -116,26 +82,6 @@ def _by_priority(needs: Needs, fixed_w: float, owner: Ints) -> None:
             counts[taker] -= 1
 
 
-@jitable
-def _gather(needs: Needs, owner: Ints, device: int, floors: Floats) -> int:
-    count = 0
-    for subcarrier in range(owner.size):
-        if owner[subcarrier] == device:
-            floors[count] = needs.floor_w[device, subcarrier]
-            count += 1
-    return count
-
-
-@jitable
-def _cost_with(needs: Needs, device: int, floors: Floats) -> float:
-    """A device's cost on these subcarriers, if it drops what is not worth sending."""
-    per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
-    power, nats = filled(floors, needs.most_w, water_level(floors, needs.most_w, per_w, fixed, cap))
-    linear = max(per_w, 0.0) * power / nats - needs.unserved[device]
-    sent = max(min(-0.5 * linear * nats / fixed, cap * nats / power, 1.0), 0.0)
-    return needs.unserved[device] + sent * (linear + sent * fixed / nats)
-
-
 @routine
 def _by_gain(needs: Needs, owner: Ints) -> None:
     """Give out one subcarrier at a time, to the device whose best free one saves it most."""
@@ -148,12 +94,12 @@ def _by_gain(needs: Needs, owner: Ints) -> None:
             if needs.fixed[device] == 0.0:
                 continue
             if wanted[device] == UNUSED or owner[wanted[device]] != UNUSED:
-                count = _gather(needs, owner, device, floors)
+                count = gather(needs, owner, device, floors)
                 floors[count] = math.inf
                 for free in range(subcarriers):
                     if owner[free] == UNUSED and needs.floor_w[device, free] < floors[count]:
                         wanted[device], floors[count] = free, needs.floor_w[device, free]
-                offer[device] = _cost_with(needs, device, floors[: count + 1])
+                offer[device] = cost_with(needs, device, floors[: count + 1])
             if cost[device] - offer[device] > largest:
                 taker, largest = device, cost[device] - offer[device]
         if taker < 0:
@@ -168,8 +114,10 @@ def allocate(needs: Needs, method: int, fixed_w: float, stream: Stream, out: Dec
     owner, floors = np.full(subcarriers, UNUSED), np.empty(subcarriers)
     if method == PRIORITY:
         _by_priority(needs, fixed_w, owner)
-    elif method == GAIN:
+    elif method in (GAIN, EXCHANGE):
         _by_gain(needs, owner)
+        if method == EXCHANGE:
+            exchange(needs, owner)
     else:
         for index in range(subcarriers):
             owner[index] = index % devices if method == EQUAL else pick(stream, index, devices)
@@ -183,7 +131,7 @@ def allocate(needs: Needs, method: int, fixed_w: float, stream: Stream, out: Dec
             out.power_w[subcarrier] = fixed_w
             continue
         if levels[device] == 0.0:
-            own = floors[: _gather(needs, owner, device, floors)]
+            own = floors[: gather(needs, owner, device, floors)]
             per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
             levels[device] = water_level(own, needs.most_w, per_w, fixed, cap)
         depth = levels[device] - needs.floor_w[device, subcarrier]
