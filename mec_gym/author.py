@@ -34,6 +34,7 @@ from mec_gym.core.config import (
     limit_or_infinity,
     middle,
 )
+from mec_gym.core.field import field_scenario
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 from mec_gym.core.ledger import clear, pay, recharge, total
@@ -58,6 +59,7 @@ from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
 from mec_gym.core.system import System
 from mec_gym.traces.source import Source
+from mec_gym.traffic.persistent import exponential_quantiles, uniform_quantiles
 from mec_gym.traffic.target import (
     ANY_NUMBER,
     BELOW_ONE,
@@ -65,6 +67,7 @@ from mec_gym.traffic.target import (
     POSITIVE,
     ZERO_OR_ONE,
     Limits,
+    Quantiles,
 )
 
 __all__ = [
@@ -96,6 +99,7 @@ __all__ = [
     "Positive",
     "PositiveRange",
     "Probability",
+    "Quantiles",
     "Quantity",
     "RULED_OUT",
     "Range",
@@ -121,6 +125,8 @@ __all__ = [
     "bounded",
     "clear",
     "entry_for",
+    "exponential_quantiles",
+    "field_scenario",
     "fill_exponential",
     "fill_poisson",
     "fill_uniform",
@@ -147,5 +153,6 @@ __all__ = [
     "squashed",
     "total",
     "uniform",
+    "uniform_quantiles",
     "unsigned",
 ]

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mec_gym.core.config import Config, checked
+from mec_gym.core.inputs import KINDS, first_hour
 from mec_gym.core.layout import TRAFFIC
 from mec_gym.core.names import unknown
 from mec_gym.core.randomness import Instance
@@ -39,9 +41,31 @@ def replacements(
             slot_s=system.slot_s,
             instance=instance,
             defaults=system.process_defaults(name),
+            own_mean=_own_mean(system, name),
+            quantiles=system.own_quantiles(name),
+            hours_per_slot=24.0 / system.inputs.slots_per_day,
+            first_hour=partial(first_hour, system.inputs),
         )
         replaced[name] = Replacement(traffic[name], target)
     return replaced
+
+
+def _own_mean(system: "System[Any]", name: str) -> Any:
+    """The field `load` is a factor on what the system draws."""
+    if name == "load":
+        return 1.0
+    return system.own_mean(name) if name in KINDS else None
+
+
+def under_arguments(scenario: Mapping[str, Any], arguments: Mapping[str, Any], load: str) -> Any:
+    """A scenario's settings, without the traffic that the user's series or `load` field replace."""
+    given = {kind for kind in KINDS if arguments.get(kind) is not None}
+    if isinstance(arguments.get("traffic"), Mapping) and load in arguments["traffic"]:
+        given.add("load")
+    if "traffic" not in scenario:
+        return scenario
+    kept = {name: one for name, one in scenario["traffic"].items() if name not in given}
+    return {**scenario, "traffic": kept}
 
 
 def _require_replaceable(system: "System[Any]", name: str, fields: list[str]) -> None:

@@ -173,7 +173,17 @@ def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, A
     for name in CHANGES:
         if isinstance(below.get(name), Mapping) and isinstance(above.get(name), Mapping):
             arguments[name] = {**below[name], **above[name]}
+            for key in below[name].keys() & above[name].keys():
+                if _sets_options_of(below[name][key], above[name][key]):
+                    arguments[name][key] = {**below[name][key], **above[name][key]}
     return arguments
+
+
+def _sets_options_of(process: Any, given: Any) -> bool:
+    """Whether `given` changes a process's options, and is not traffic of its own."""
+    if not (isinstance(process, Mapping) and isinstance(given, Mapping)):
+        return False
+    return "process" in process and not given.keys() & {"process", "path", "values"}
 
 
 HARVEST_SCENARIOS = {

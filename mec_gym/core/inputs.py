@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,6 +176,14 @@ def choose_starts(inputs: Inputs, clock: Any) -> None:
             start -= (slot_of_day - clock.first_slot_of_day + 1e-9) % day - 1e-9
             start += day if start < -1e-6 else 0.0
         clock.starts[index] = start
+
+
+def first_hour(inputs: Inputs, key: int) -> float:
+    """The time of day at which the episode with this key starts."""
+    clock = SimpleNamespace(key=np.uint64(key), starts=np.zeros(len(KINDS)))
+    with np.errstate(over="ignore"):  # The streams overflow on purpose.
+        choose_starts(inputs._replace(feeds=inputs.feeds.view(np.recarray)), clock)
+    return float(clock.first_slot_of_day * 24.0 / inputs.slots_per_day)
 
 
 @jitable

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
@@ -19,7 +19,7 @@ from mec_gym.core.observation import Coding, coding_table
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
 from mec_gym.traffic.recoding import Growth, recoded
-from mec_gym.traffic.target import Limits
+from mec_gym.traffic.target import Limits, Quantiles
 
 __all__ = ["C", "Model", "System"]
 
@@ -120,7 +120,7 @@ class System(ABC, Generic[C]):
         for kind in kinds:
             if kind not in self.slot.spans:
                 raise ValueError(f"argument {kind}: {type(self).__name__} has no field {kind}")
-        means = {kind: self._own_mean(kind) for kind in kinds}
+        means = {kind: self.own_mean(kind) for kind in kinds}
         self.inputs = build_inputs(config, self.slot, means, self.slot_s)
         traffic = {**self.own_traffic(), **(change(config, "traffic") or {})}
         self.replaced = changes.replacements(self, traffic, self.nodes)
@@ -136,7 +136,7 @@ class System(ABC, Generic[C]):
         growths: dict[str, Growth] = {}
         for name, fields in {"load": (self.load_field,), **self.multiplies}.items():
             if values := self.replaced.get(name):
-                mean = self._own_mean("load" if name == self.load_field else name)
+                mean = self.own_mean("load" if name == self.load_field else name)
                 usual = 1.0 if name == "load" else float(np.mean(mean)) or 1.0
                 growths |= dict.fromkeys(fields, Growth(values.size / usual, values.high / usual))
         return growths
@@ -172,7 +172,8 @@ class System(ABC, Generic[C]):
         if scenario is not None and scenario != "default":
             if not isinstance(scenario, str) or scenario not in cls.scenarios:
                 raise unknown("scenario", scenario, ["default", *cls.scenarios])
-            settings = laid_over(cls.scenarios[scenario].settings, settings)
+            below = cls.scenarios[scenario].settings
+            settings = laid_over(changes.under_arguments(below, settings, cls.load_field), settings)
         for name in settings:
             if name not in cls.config_class.model_fields:
                 others = {"scenario", "render_mode", "max_episode_steps"} - {name}
@@ -215,7 +216,8 @@ class System(ABC, Generic[C]):
         """The mean of each of harvest, price and load that the system has, per node or for all."""
         return {}
 
-    def _own_mean(self, kind: str) -> Any:
+    def own_mean(self, kind: str) -> Any:
+        """That of the harvest, price or load which the system itself draws."""
         if kind in (means := self.input_means()):
             return means[kind]
         if kind == "load":
@@ -224,7 +226,7 @@ class System(ABC, Generic[C]):
 
     def typical(self, kind: str) -> float:
         """The size of the harvest, price or load, also in a series' own units or once replaced."""
-        source, size = getattr(self.config, kind, None), float(np.abs(self._own_mean(kind)).mean())
+        source, size = getattr(self.config, kind, None), float(np.abs(self.own_mean(kind)).mean())
         if source is not None and not source.scale:
             return mean_size(self.inputs, self.slot.spans[kind].start)
         return size * self.load_factor() if kind == "load" else self.size_of(kind, size)
@@ -232,7 +234,7 @@ class System(ABC, Generic[C]):
     def load_factor(self) -> float:
         """The mean load of replaced traffic over the configuration's, and 1 without any."""
         if self.load_field in self.replaced:
-            return self.replaced[self.load_field].size / (float(self._own_mean("load")) or 1.0)
+            return self.replaced[self.load_field].size / (float(self.own_mean("load")) or 1.0)
         return self.size_of("load", 1.0)
 
     def size_of(self, name: str, usual: float) -> float:
@@ -257,6 +259,10 @@ class System(ABC, Generic[C]):
     def process_defaults(self, name: str) -> dict[str, Any]:
         """What a built-in process on this field takes from the system, such as its path loss."""
         return {}
+
+    def own_quantiles(self, name: str) -> Sequence[Quantiles]:
+        """For the process `persistent`: the independent factors whose product `draw` writes."""
+        return ()
 
     def follow_traffic(self, params: Any) -> Any:
         """The parameters once fields are `replaced`."""

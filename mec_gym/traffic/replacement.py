@@ -1,5 +1,6 @@
 """One replaced field: where its values come from, and how large they are."""
 
+import copy
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,11 +16,15 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding
 from mec_gym.traffic.channels import Moving, Rayleigh, Rician
+from mec_gym.traffic.daily import Daily
 from mec_gym.traffic.drawn import Drawn
 from mec_gym.traffic.forms import is_function_name
+from mec_gym.traffic.hourly import Hourly, OnTheClock
+from mec_gym.traffic.persistent import Persistent
 from mec_gym.traffic.processes import GaussMarkov, Markov, OnOff, Poisson, Process
 from mec_gym.traffic.recorded import Recorded
 from mec_gym.traffic.target import Target
+from mec_gym.traffic.weather import Weather
 
 PROCESSES: dict[str, type[Process]] = {
     "markov": Markov,
@@ -29,6 +34,9 @@ PROCESSES: dict[str, type[Process]] = {
     "rayleigh": Rayleigh,
     "rician": Rician,
     "moving": Moving,
+    "persistent": Persistent,
+    "daily": Daily,
+    "weather": Weather,
 }
 
 # Beyond this many times its scale, a squash keeps fewer than two digits in float32.
@@ -39,7 +47,7 @@ class Replacement:
     """The figures are those of all of an array, or of a fixed sample of a process."""
 
     def __init__(self, given: Any, target: Target) -> None:
-        self.target = target
+        self.target, self._given = target, given
         self.coding: Coding | None = None  # The system sets it, if the field is observed.
         self._has_warned = False
         with self.named_errors():
@@ -49,6 +57,14 @@ class Replacement:
         self.low, self.high = float(sample.min()), float(sample.max())
         self.highest_mean = float(sample.mean(axis=1).max())  # Over the nodes, in one slot.
         self.digest = bytes_digest(sample.tobytes())
+
+    def for_tuning(self) -> "Replacement":
+        """The same, but weather that is kept for tests gives way to that for training."""
+        if not isinstance(self._given, Mapping) or self._given.get("days") != "test":
+            return self
+        twin = copy.copy(self)
+        twin.source = _source({**self._given, "days": "training"}, self.target)
+        return twin
 
     @contextmanager
     def named_errors(self) -> Iterator[None]:
@@ -82,10 +98,11 @@ class Replacement:
             )
 
 
-def _source(given: Any, target: Target) -> Drawn | Recorded:
+def _source(given: Any, target: Target) -> Drawn | OnTheClock | Recorded:
     if isinstance(given, Mapping) and "process" in given:
         process = _process(given, target)
-        return Drawn(process, process.stream(target), target)
+        drawn = Drawn(process, process.stream(target), target)
+        return OnTheClock(drawn, target) if isinstance(process, Hourly) else drawn
     if isinstance(given, Mapping) and "transitions" in given:
         raise ValueError('add "process": "markov"')
     function = _imported(given) if is_function_name(given) else given

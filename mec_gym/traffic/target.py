@@ -1,7 +1,7 @@
 """The field that a user's traffic goes into."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,10 @@ ZERO_OR_ONE = Limits(0.0, 1.0, "0 or 1", whole=True)
 HOURS = Limits(0.0, 24.0, "from 0 to 24")
 
 
+# From ranks between 0 and 1, with the slots first, to values.
+Quantiles = Callable[[Floats], Floats]
+
+
 class Target(NamedTuple):
     name: str
     axes: tuple[str, ...]
@@ -51,6 +55,10 @@ class Target(NamedTuple):
     slot_s: float | None  # Set where series must play in real time.
     instance: Instance
     defaults: Mapping[str, Any]  # For the options of any process that has them.
+    own_mean: Any  # Of a harvest, a price or a load. Otherwise None.
+    quantiles: Sequence[Quantiles]  # Of the independent factors that the system's own draw has.
+    hours_per_slot: float
+    first_hour: Callable[[int], float]  # From an episode's key, its time of day at the start.
 
     @property
     def size(self) -> int:

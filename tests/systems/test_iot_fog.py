@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 import mec_bench
 from helpers import agent_steps, box_points, transitions
 from mec_baselines import make_baseline
-from mec_baselines.iot_fog.power import filled, water_level
 from mec_baselines.iot_fog.needs import radio_needs
+from mec_baselines.iot_fog.power import filled, water_level
 from mec_baselines.iot_fog.subcarriers import best_counts, count_costs
 from mec_bench.systems.iot_fog.reference import Reference
 

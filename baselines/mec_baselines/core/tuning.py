@@ -1,5 +1,6 @@
 """Episodes that are kept for tuning, far above the seeds that comparisons use."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,16 @@ from mec_gym.core.system import System
 FIRST_TUNING_SEED = 500_000
 
 
+def without_test_days(system: System[Any]) -> System[Any]:
+    """A system that is scored on the weather's test days is tuned on the training days."""
+    twin = copy.copy(system)
+    twin.replaced = {name: one.for_tuning() for name, one in system.replaced.items()}
+    return twin
+
+
 def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> dict[str, float]:
     """The mean per slot of each `info` key when a batched agent plays the tuning episodes."""
-    batch = Batch(system, episodes)
+    batch = Batch(without_test_days(system), episodes)
     for env in range(episodes):
         batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
     observations, _ = batch.begin()

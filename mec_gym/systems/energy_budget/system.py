@@ -1,5 +1,6 @@
 """EnergyBudget's instance, observation and picture."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,15 @@ from mec_gym.author import (
     Instance,
     Limits,
     Model,
+    Quantiles,
     Scenario,
     Scene,
     bounded,
+    field_scenario,
     middle,
     signed,
     squashed,
+    uniform_quantiles,
 )
 from mec_gym.systems.energy_budget.actions import decide, encode
 from mec_gym.systems.energy_budget.config import EnergyBudgetConfig
@@ -47,6 +51,7 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     baselines = "mec_baselines.energy_budget:SUITE"
     scenarios = {
         "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),
+        "field": field_scenario(["efficiency"]),
     }
     slot_s = 3600.0
     load_field = "task_mb"
@@ -109,6 +114,10 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"efficiency": POSITIVE}
+
+    def own_quantiles(self, name: str) -> list[Quantiles]:
+        limits = self.config.access_bps_per_hz
+        return [partial(uniform_quantiles, *limits)] if name == "efficiency" else []
 
     def scale(self) -> float:
         """The latency of average tasks spread evenly over all resources."""

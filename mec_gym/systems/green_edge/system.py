@@ -1,5 +1,6 @@
 """GreenEdge's instance, observation and picture."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,18 @@ from mec_gym.author import (
     Instance,
     Limits,
     Model,
+    Quantiles,
     Scene,
     System,
     bounded,
+    field_scenario,
     fits,
     flows_by_choice,
     limit_or_infinity,
     middle,
     signed,
     squashed,
+    uniform_quantiles,
 )
 from mec_gym.systems.green_edge.actions import decide, encode
 from mec_gym.systems.green_edge.config import GreenEdgeConfig
@@ -40,7 +44,10 @@ class GreenEdge(System[GreenEdgeConfig]):
     config_class = GreenEdgeConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.green_edge:SUITE"
-    scenarios = HARVEST_SCENARIOS
+    scenarios = {
+        **HARVEST_SCENARIOS,
+        "field": field_scenario(["uplink_mbps", "downlink_mbps"], harvest_j=40.0),
+    }
     load_field = "input_kb"
     multiplies = {"load": ("input_kb", "output_kb", "gcycles"), "input_kb": ("output_kb",)}
 
@@ -97,6 +104,12 @@ class GreenEdge(System[GreenEdgeConfig]):
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"uplink_mbps": POSITIVE, "downlink_mbps": POSITIVE}
+
+    def own_quantiles(self, name: str) -> list[Quantiles]:
+        if name not in ("uplink_mbps", "downlink_mbps"):
+            return []
+        lowest, width = self.params.link_mbps.reshape(2, *self.slot.shapes[name])
+        return [partial(uniform_quantiles, lowest, lowest + width)]
 
     def follow_traffic(self, params: Params) -> Params:
         return params._replace(input_is_given="input_kb" in self.replaced)

@@ -1,6 +1,7 @@
 """HybridEnergy's instance, observation and picture."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,18 @@ from mec_gym.author import (
     Array,
     BudgetSystem,
     Coding,
+    Floats,
     Flow,
     Gauge,
     Group,
     Instance,
     Model,
+    Quantiles,
     Scenario,
     Scene,
     bounded,
+    exponential_quantiles,
+    field_scenario,
     limit_or_infinity,
     middle,
     signed,
@@ -25,7 +30,7 @@ from mec_gym.author import (
 )
 from mec_gym.systems.hybrid_energy.actions import decide, encode
 from mec_gym.systems.hybrid_energy.config import HybridEnergyConfig
-from mec_gym.systems.hybrid_energy.dynamics import advance, draw
+from mec_gym.systems.hybrid_energy.dynamics import advance, draw, uplink_mbps
 from mec_gym.systems.hybrid_energy.types import Action, Decision, Info, Params, Slot
 
 
@@ -36,6 +41,12 @@ def _mean_price(config: HybridEnergyConfig) -> float:
         return abs(mean)
     ratio = mean / (deviation * math.sqrt(2))
     return deviation * math.sqrt(2 / math.pi) * math.exp(-(ratio**2)) + mean * math.erf(ratio)
+
+
+def _uplink_quantiles(params: Params, ranks: Floats) -> Any:
+    every_cell: Any = slice(None)
+    gains: Any = exponential_quantiles(ranks)
+    return uplink_mbps(params, every_cell, gains)
 
 
 class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
@@ -54,6 +65,7 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
             {"cycles_per_bit": (1000, 2300)},
         ),
         **HARVEST_SCENARIOS,
+        "field": field_scenario(["uplink_mbps"], harvest_j=100.0),
     }
     load_field = "arrival_mb"
     base_penalty = 0.01
@@ -112,6 +124,9 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
             budget=config.budget,
             overspend_penalty=self.base_penalty,
         )
+
+    def own_quantiles(self, name: str) -> list[Quantiles]:
+        return [partial(_uplink_quantiles, self.params)] if name == "uplink_mbps" else []
 
     def follow_traffic(self, params: Params) -> Params:
         """The guided solver takes the largest arrival from here."""

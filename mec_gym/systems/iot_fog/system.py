@@ -16,9 +16,12 @@ from mec_gym.author import (
     Instance,
     Limits,
     Model,
+    Quantiles,
     Scene,
     System,
     bounded,
+    exponential_quantiles,
+    field_scenario,
     limit_or_infinity,
     middle,
     poisson_cdf,
@@ -40,7 +43,10 @@ class IoTFog(System[IoTFogConfig]):
     config_class = IoTFogConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.iot_fog:SUITE"
-    scenarios = HARVEST_SCENARIOS
+    scenarios = {
+        **HARVEST_SCENARIOS,
+        "field": field_scenario(["fading"], harvest_j=0.08, has_price=False),
+    }
     load_field = "requests_per_s"
     set_by_winner = {"power": "owner_scores"}
 
@@ -87,6 +93,9 @@ class IoTFog(System[IoTFogConfig]):
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"device_load": BELOW_ONE, "fog_load": BELOW_ONE, "fading": POSITIVE}
+
+    def own_quantiles(self, name: str) -> list[Quantiles]:
+        return [exponential_quantiles] if name == "fading" else []
 
     def process_defaults(self, name: str) -> dict[str, Any]:
         """`fading` multiplies a device's mean gain, so moving users must divide that out."""

@@ -16,7 +16,7 @@ from mec_gym.systems.multi_server.types import LOCAL, Decision, Info, Params, Sl
 
 
 @jitable
-def _path_gain(params: Params, distance_m: float) -> float:
+def path_gain(params: Params, distance_m: float) -> float:
     """Equation (7) without fading. The paper's exponent needs no call to `pow`."""
     ratio, exponent = params.reference_m / distance_m, params.path_loss_exponent
     return params.reference_gain * ((ratio * ratio) ** 2 if exponent == 4.0 else ratio**exponent)
@@ -31,7 +31,7 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
         slot.task[device] = uniform(arrivals, device) < chance
     fill_uniform(slot.gain, fork(stream, 2), params.distance_m)
     for link in range(slot.gain.size):
-        gains[link] = _path_gain(params, gains[link])
+        gains[link] = path_gain(params, gains[link])
         if params.fading:
             gains[link] *= -math.log(uniform(fades, link))
     fill_uniform(slot.price, fork(stream, 3), params.price_per_bit)

@@ -1,5 +1,6 @@
 """MultiServer's instance, observation and picture."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,35 @@ from mec_gym.author import (
     ZERO_OR_ONE,
     Array,
     Coding,
+    Floats,
     Gauge,
     Group,
     Instance,
     Limits,
     Model,
+    Quantiles,
     Scenario,
     Scene,
     System,
     bounded,
+    exponential_quantiles,
+    field_scenario,
     flows_by_choice,
     middle,
     poisson_cdf,
     signed,
     squashed,
+    uniform_quantiles,
 )
 from mec_gym.systems.multi_server.actions import decide, encode, feasible
 from mec_gym.systems.multi_server.config import MultiServerConfig
-from mec_gym.systems.multi_server.dynamics import advance, draw, option_cost
+from mec_gym.systems.multi_server.dynamics import advance, draw, option_cost, path_gain
 from mec_gym.systems.multi_server.types import Action, Decision, Info, Params, Slot
+
+
+def _path_gain_quantiles(params: Params, ranks: Floats) -> Any:
+    distances_m: Any = uniform_quantiles(*params.distance_m, 1.0 - ranks)
+    return path_gain(params, distances_m)
 
 
 class MultiServer(System[MultiServerConfig]):
@@ -46,6 +57,7 @@ class MultiServer(System[MultiServerConfig]):
             {"price_per_bit": (2e-7, 1.8e-6), "fading": True, "task_bits": (1200, 800, 1000)},
         ),
         **HARVEST_SCENARIOS,
+        "field": field_scenario(["gain"], harvest_j=2e-6),
     }
     load_field = "task"
     multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.
@@ -100,6 +112,12 @@ class MultiServer(System[MultiServerConfig]):
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"task": ZERO_OR_ONE}
+
+    def own_quantiles(self, name: str) -> list[Quantiles]:
+        if name != "gain":
+            return []
+        path_loss = partial(_path_gain_quantiles, self.params)
+        return [path_loss, exponential_quantiles] if self.config.fading else [path_loss]
 
     def process_defaults(self, name: str) -> dict[str, Any]:
         path_loss = {"reference_gain", "reference_m", "path_loss_exponent"}

@@ -1,0 +1,55 @@
+"""Processes that run hour by hour from midnight, and how they keep to an episode's clock."""
+
+import math
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from mec_gym.core.config import argument
+from mec_gym.core.layout import Floats
+from mec_gym.traffic.drawn import Drawn
+from mec_gym.traffic.processes import NonNegativePerNode, Process
+from mec_gym.traffic.target import Target
+
+_ROUNDING = 1e-6
+
+
+class Hourly(Process):
+    """Its blocks have a row for each hour."""
+
+    mean: NonNegativePerNode | None = argument(
+        None, "", "", "The long-run mean. None is the env's own harvest or price, and a load of 1."
+    )
+
+    def for_field(self, target: Target) -> Self:
+        if target.hours_per_slot > 1.0 + _ROUNDING:
+            raise ValueError(
+                f"it has a value for each hour, and a slot here lasts {target.hours_per_slot:g}; "
+                "raise slots_per_sample of the series that sets the clock"
+            )
+        mean = target.own_mean if self.mean is None else self.mean
+        if mean is None:
+            raise ValueError("option mean: only a harvest, a price and a load have a default")
+        return Process.for_field(self.model_copy(update={"mean": np.asarray(mean)}), target)
+
+
+class OnTheClock:
+    """Gives each slot the value of the hour that it starts in."""
+
+    def __init__(self, hourly: Drawn, target: Target) -> None:
+        self._hourly, self._target = hourly, target
+
+    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
+        first_hour, pace = self._target.first_hour(key), self._target.hours_per_slot
+        slots_done, hours_done = 0, 0
+        for rows in self._hourly.blocks(key, most_slots):
+            slots = slots_done + np.arange(math.ceil(len(rows) / pace) + 1)
+            hours = (first_hour + slots * pace + _ROUNDING).astype(np.int64) - hours_done
+            hours = hours[hours < len(rows)]
+            slots_done, hours_done = slots_done + len(hours), hours_done + len(rows)
+            for first in range(0, len(hours), most_slots):
+                yield rows[hours[first : first + most_slots]]
+
+    def sample(self) -> Floats:
+        return self._hourly.sample()

@@ -1,0 +1,46 @@
+"""A field with the env's own distribution, and with memory."""
+
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import numpy as np
+import scipy
+from pydantic import PrivateAttr
+
+from mec_gym.core.config import argument
+from mec_gym.core.layout import Floats
+from mec_gym.traffic.processes import Correlation, Process, Shape, correlated_normals
+from mec_gym.traffic.target import Quantiles, Target
+
+
+class Persistent(Process):
+    """Each entry's rank in its distribution follows a normal autoregression."""
+
+    correlation: Correlation = argument(..., "", "", "Between one slot and the next.")
+    _factors: Sequence[Quantiles] = PrivateAttr(())
+
+    def for_field(self, target: Target) -> Self:
+        if not target.quantiles:
+            raise ValueError(
+                'the system gives no distribution for this field; use "gauss-markov" or "markov"'
+            )
+        own = super().for_field(target)
+        own._factors = target.quantiles
+        return own
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        for normals in correlated_normals(
+            rng, slots, (len(self._factors), *shape), self.correlation
+        ):
+            ranks = scipy.special.ndtr(normals).clip(1e-15, 1.0 - 1e-15)
+            factors = [own(ranks[:, index]) for index, own in enumerate(self._factors)]
+            yield np.prod(factors, axis=0)
+
+
+def uniform_quantiles(low: Floats | float, high: Floats | float, ranks: Floats) -> Floats:
+    return low + (high - low) * ranks
+
+
+def exponential_quantiles(ranks: Floats) -> Floats:
+    """With a mean of 1."""
+    return -np.log1p(-ranks)

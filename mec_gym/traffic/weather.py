@@ -1,0 +1,68 @@
+"""A harvest from measured weather, which each node meets with a panel or a turbine of its own.
+
+All nodes are in the same hour of the same day. If they played different days, one node's harvest
+would tell another's future.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import PrivateAttr, field_validator
+
+from mec_gym.core.config import CountOrZero, argument
+from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.names import unknown
+from mec_gym.traffic.hourly import Hourly
+from mec_gym.traffic.processes import Shape
+from mec_gym.traffic.sites import BEARINGS, SITES, TURBINE, yields
+from mec_gym.traffic.target import Target
+
+FORTNIGHT = 14
+Days = Literal["all", "training", "test"]
+
+
+def days_of(part: Days) -> Ints:
+    """The year's fortnights go to training and test in turn, and its last day to training."""
+    days = np.arange(365)
+    if part == "all":
+        return days
+    return days[(days // FORTNIGHT % 2 == 1) == (part == "test")]
+
+
+class Weather(Hourly):
+    site: str = argument("greensboro", "", "", f"One of {', '.join(SITES)}.")
+    days: Days = argument("all", "", "", "all, or the fortnights for training or for test.")
+    turbine_every: CountOrZero = argument(
+        4, "", "", "One node in this many has a turbine in place of a panel. 0 is none."
+    )
+    _columns: Ints = PrivateAttr()
+
+    @field_validator("site")
+    @classmethod
+    def _is_known(cls, site: str) -> str:
+        if site not in SITES:
+            raise unknown("site", site, SITES)
+        return site
+
+    def for_field(self, target: Target) -> Self:
+        east, west = float(BEARINGS[0]), float(BEARINGS[-1])
+        bearings = target.instance.uniform("panel_bearing", (east, west), target.size)
+        if not ((east <= bearings) & (bearings <= west)).all():
+            raise ValueError(f"instance panel_bearing: each must be from {east:g} to {west:g}")
+        own = super().for_field(target)
+        own._columns = np.abs(bearings[:, None] - BEARINGS).argmin(axis=1)
+        if self.turbine_every:
+            own._columns[self.turbine_every - 1 :: self.turbine_every] = TURBINE
+        return own
+
+    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+        """A test episode starts with a fortnight, and any other on any of its days."""
+        days, table = days_of(self.days), yields(self.site)
+        stride = FORTNIGHT if self.days == "test" else 1
+        start = stride * int(rng.random() * (len(days) // stride))
+        for first in itertools.count(0, slots):
+            passed, hours = np.divmod(np.arange(first, first + slots), 24)
+            rows = 24 * days[(start + passed) % len(days)] + hours
+            yield self.mean * table[rows[:, None], self._columns].reshape(slots, *shape)
