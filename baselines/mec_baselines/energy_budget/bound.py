@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.dual import Multiplier, best_dual
+from mec_baselines.core.dual import Ascent, Multiplier, best_dual
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
@@ -103,4 +103,4 @@ def bound(system: EnergyBudget, traffic: Floats) -> float:
     }
     shadow = 0.5 * (computing**2).mean() / speed / (params.budget or 1.0)
     multipliers["budget"] = Multiplier("episode", shadow, 0.5 * shadow, 0, params.overspend_penalty)
-    return best_dual(system, traffic, _term, Dual, multipliers, rounds=150, final_step=3e-3)
+    return best_dual(system, traffic, _term, Dual, multipliers, Ascent(stage_rounds=12))

@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.dual import Multiplier, best_dual
+from mec_baselines.core.dual import Ascent, Multiplier, best_dual
+from mec_baselines.core.stock_prices import usable
 from mec_gym.core.action import TOLERANCE
 from mec_gym.core.config import middle
 from mec_gym.core.jit import jitable
@@ -29,7 +30,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
         slack.capacity[server] = -params.capacity_gcycles[server] * (1.0 + TOLERANCE)
         value += price.capacity[server] * slack.capacity[server]
     for front in range(fronts):
-        slack.energy[front] = -min(slot.harvest[front], params.battery_capacity_j)
+        slack.energy[front] = -slot.harvest[front]
         value += price.energy[front] * slack.energy[front]
     for device in range(slot.gcycles.size):
         best, lowest, green_j = 0, math.inf, 0.0
@@ -52,14 +53,17 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: GreenEdge, traffic: Floats) -> float:
-    """Tasks may be split, and a battery may hold any amount."""
-    config, slots = system.config, system.slot.view(traffic)
+    """Tasks may be split between nodes."""
+    config, traffic, capacity_j = system.config, traffic.copy(), system.params.battery_capacity_j
+    slots = system.slot.view(traffic)
+    slots.harvest[:] = usable(slots.harvest, capacity_j)
     weight = middle(config.energy_weight)
     saving = weight * np.abs(slots.price).mean() * abs(config.grid_factor - config.green_factor)
     dearest = slots.input_kb.mean() * weight * config.cloud_fee_per_kb
     dearest += system.scale() * system.load_factor() / config.num_devices
     multipliers = {
-        "capacity": Multiplier("slot", 0.0, 0.1 * dearest / (slots.gcycles.mean() or 1.0)),
-        "energy": Multiplier("falling", 0.5 * saving, 0.5 * saving),
+        "capacity": Multiplier("slot", 0.0, dearest / (slots.gcycles.mean() or 1.0)),
+        "energy": Multiplier("stock", 0.5 * saving, 0.5 * saving, room=capacity_j - slots.harvest),
     }
-    return best_dual(system, traffic, _term, Dual, multipliers, rounds=400)
+    ascent = Ascent(stage_rounds=25, momentum=0.95)
+    return best_dual(system, traffic, _term, Dual, multipliers, ascent)

@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.dual import Multiplier, best_dual
+from mec_baselines.core.dual import Ascent, Multiplier, best_dual
+from mec_baselines.core.stock_prices import usable
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.maths import log2
@@ -18,8 +19,8 @@ from mec_gym.systems.hybrid_energy.types import Params, Slot
 class Dual(NamedTuple):
     value: Annotated[Floats, Quantity("", "", "Minus the slot's Lagrangian")]
     work: Annotated[Floats, Quantity("cell", "1/Mb", "Utility counts no more than is completed")]
-    arrival: Annotated[Floats, Quantity("cell", "1/Mb", "No more is completed than arrives")]
-    link: Annotated[Floats, Quantity("cell", "1/Mb", "No more is served than is sent")]
+    arrival: Annotated[Floats, Quantity("cell", "1/Mb", "For the cell's queue")]
+    link: Annotated[Floats, Quantity("cell", "1/Mb", "For its queue at the macro cell")]
     energy: Annotated[Floats, Quantity("cell", "1/J", "For the battery")]
     budget: Annotated[Floats, Quantity("", "", "For the budget; at most the penalty")]
 
@@ -62,16 +63,20 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: HybridEnergy, traffic: Floats) -> float:
-    """Queues and batteries may hold any amount, and work may be done before it arrives."""
-    params, slots = system.params, system.slot.view(traffic)
+    """The macro cell may serve work in the slot in which it is sent."""
+    params, traffic = system.params, traffic.copy()
+    slots = system.slot.view(traffic)
+    slots.harvest[:] = usable(slots.harvest, params.battery_capacity_j)
+    slots.arrival_mb[:] = usable(slots.arrival_mb, params.queue_mb)
+    room_mb, room_j = params.queue_mb - slots.arrival_mb, params.battery_capacity_j - slots.harvest
     worth = 1 / (math.log(2) * (1 + np.minimum(params.local_limit_mb, slots.arrival_mb.mean(0))))
     per_j = worth / params.cell_j_per_mb
     per_dollar = per_j.mean() / (np.abs(slots.price).mean() or 1.0)
     multipliers = {
         "work": Multiplier("episode", worth, 0.1 * worth, 1e-12, 1 / math.log(2)),
-        "arrival": Multiplier("episode", 0.0, 0.1 * worth),
-        "link": Multiplier("episode", 0.0, 0.03 * worth),
-        "energy": Multiplier("falling", 0.5 * per_j, 0.2 * per_j),
-        "budget": Multiplier("episode", 0.0, 0.1 * per_dollar, high=params.overspend_penalty),
+        "arrival": Multiplier("stock", 0.0, worth, room=room_mb),
+        "link": Multiplier("stock", 0.0, 0.3 * worth, room=params.queue_mb),
+        "energy": Multiplier("stock", 0.5 * per_j, per_j, room=room_j),
+        "budget": Multiplier("episode", 0.0, per_dollar, high=params.overspend_penalty),
     }
-    return -best_dual(system, traffic, _term, Dual, multipliers, rounds=400, momentum=0.5)
+    return -best_dual(system, traffic, _term, Dual, multipliers, Ascent(momentum=0.5))

@@ -9,155 +9,147 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.dual import Multiplier, best_dual
-from mec_baselines.iot_fog.power import filled, water_level
+from mec_baselines.core.dual import Ascent, Multiplier, best_dual
+from mec_baselines.core.stock_prices import usable
+from mec_baselines.iot_fog.device_floor import least_cost
 from mec_baselines.iot_fog.subcarriers import best_counts
-from mec_gym.core.jit import jitable, routine
-from mec_gym.core.layout import Floats, Quantity
+from mec_gym.core.jit import jitable, lean_routine, routine
+from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.iot_fog import IoTFog
-from mec_gym.systems.iot_fog.dynamics import (
-    fog_delay_s,
-    fog_service_per_s,
-    full_drop_cost,
-    local_j,
-    local_power_w,
-    local_service_per_s,
-    slot_bits,
-    snr_per_w,
-)
+from mec_gym.systems.iot_fog.dynamics import fog_delay_s, fog_service_per_s, snr_per_w
 from mec_gym.systems.iot_fog.types import Params, Slot
 
-_EDGES = (0.0, 0.1, 0.3, 0.5, 0.75, 1.0)
-# Above this, counts come in doubling groups: the cost of the largest for the use of the smallest.
-_EXACT_COUNTS = 7
+_COST, _ENERGY = 0, 1  # In a table of outcomes. The fog share comes last.
 
 
 class Dual(NamedTuple):
     value: Annotated[Floats, Quantity("", "", "The slot's Lagrangian")]
     energy: Annotated[Floats, Quantity("device", "1/J", "For the battery")]
-    fog: Annotated[Floats, Quantity("", "s", "For the fog node's arrivals")]
+    spending: Annotated[Floats, Quantity("device", "1/J", "For the most energy in a slot")]
+    arrivals: Annotated[Floats, Quantity("", "s", "For the fog node's arrivals, L")]
+    waiting: Annotated[Floats, Quantity("", "s", "For the weighted sum of the fog shares, S")]
 
 
 @jitable
-def _local(
-    params: Params, slot: Slot, device: int, shadow: float, worth: float
-) -> tuple[float, float]:
-    """The least priced cost of local work less `worth` per share, and that share."""
-    service, requests = local_service_per_s(params, slot, device), slot.requests_per_s[device]
-    weight, price = params.weight[device], shadow * local_power_w(params, slot, device)
-    if worth <= 0.0 or requests == 0.0:
-        return 0.0, 0.0
-    share = (service - math.sqrt((weight * service + price * requests) / worth)) / requests
-    share = min(max(share, 0.0), 1.0, params.max_utilisation * service / requests)
-    cost = (weight * share + price) / (service - share * requests) - worth * share
-    return (cost, share) if cost < 0.0 else (0.0, 0.0)
+def _fog_node(params: Params, slot: Slot, price: Dual, order: Ints) -> tuple[float, float, float]:
+    """The least of `S × (delay(L) - its price) - L × its price`, with that S and L.
 
-
-@routine
-def _piece(
-    params: Params, slot: Slot, device: int, shadow: float, curve: tuple[float, ...]
-) -> tuple[float, float, float]:
-    """A lower limit of the device's cost for fog shares in one piece, with its two shares.
-
-    There the fog share `y` costs at least `y (bend y + slope)`. The limit of 1 on the two shares'
-    sum gets a multiplier, and any multiplier is valid.
+    It is linear in S, so it lies where S is least or greatest for its L. There the devices send all
+    their requests, one after another by their weight per request, in one order or its reverse.
     """
-    (low, high, bend, slope), drop = (
-        curve,
-        params.weight[device] * full_drop_cost(params, slot, device),
-    )
-    vertex = min(max((drop - slope) / (2.0 * bend), low), high)
-    alone = drop + vertex * (bend * vertex + slope - drop)
-    below, above, toll, best = 0.0, drop, 0.0, (-math.inf, 0.0, 0.0)
-    for _ in range(8):
-        cost, local = _local(params, slot, device, shadow, drop - toll)
-        fog = min(max((drop - toll - slope) / (2.0 * bend), low), high)
-        value = drop - toll + cost + fog * (bend * fog + slope - drop + toll)
-        best = (value, local, fog) if value > best[0] else best
-        if toll == 0.0 and local + fog <= 1.0:
-            break
-        below, above = (toll, above) if local + fog > 1.0 else (below, toll)
-        toll = 0.5 * (below + above)
-    return best if best[0] < alone else (alone, 0.0, vertex)
-
-
-@routine
-def _device(
-    params: Params, slot: Slot, device: int, price: Dual, floors: Floats
-) -> tuple[float, float, float]:
-    """A lower limit of the device's cost on these subcarriers, with its energy and fog share.
-
-    The least radio cost per unit of share is concave in the share, so its chords lie below it.
-    """
-    shadow, weight, most_w = price.energy[device], params.weight[device], params.max_power_w
-    nats = slot_bits(params, slot, device) * math.log(2.0) / params.subcarrier_hz
-    toll = weight / fog_service_per_s(params, slot) + price.fog[0] * slot.requests_per_s[device]
-    before, before_j, best = shadow * nats * floors[0], nats * floors[0], (math.inf, 0.0, 0.0)
-    for index in range(1, len(_EDGES)):
-        low, high = _EDGES[index - 1], _EDGES[index]
-        power, rate = filled(
-            floors, most_w, water_level(floors, most_w, shadow, weight * high, math.inf)
-        )
-        after = (1.0 - 1e-5) * nats * (weight * high + shadow * power) / rate
-        bend, after_j = max((after - before) / (high - low), 1e-100), nats * power / rate
-        curve = low, high, bend, min(before, after) - bend * low + toll
-        value, local, fog = _piece(params, slot, device, shadow, curve)
-        if value < best[0]:
-            sending_j = fog * (before_j + (after_j - before_j) * (fog - low) / (high - low))
-            best = value, local_j(params, slot, device, local) + sending_j, fog
-        before, before_j = after, after_j
+    service = fog_service_per_s(params, slot)
+    most, best = params.max_utilisation * service, (0.0, 0.0, 0.0)
+    for direction in (1, -1):
+        waiting = load = 0.0
+        for device in order[::direction]:
+            weight, requests = params.weight[device], slot.requests_per_s[device]
+            added = 0.0
+            if requests > 0.0:
+                rate = weight / requests
+                pull = price.arrivals[0] + rate * (price.waiting[0] - 0.5 / service)
+                idle = math.sqrt(0.5 * (waiting + rate * (service - load)) / max(pull, 1e-200))
+                added = max(min(service - idle - load, requests, most - load), 0.0)
+            own = waiting + (weight * added / requests if requests > 0.0 else weight)
+            value = own * (fog_delay_s(service, load + added) - price.waiting[0])
+            value -= price.arrivals[0] * (load + added)
+            if value < best[0]:
+                best = value, own, load + added
+            waiting, load = waiting + weight, load + requests
+            if load > most:
+                break
     return best
+
+
+@lean_routine
+def _sort_floors(params: Params, slot: Slot, floors: Floats) -> None:
+    """Each device's noise over gain, the best subcarrier first."""
+    for device in range(len(floors)):
+        for filled_up_to in range(floors.shape[1]):
+            floor, place = 1.0 / snr_per_w(params, slot, device, filled_up_to), filled_up_to
+            while place and floors[device, place - 1] > floor:
+                floors[device, place], place = floors[device, place - 1], place - 1
+            floors[device, place] = floor
+
+
+@routine
+def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) -> float:
+    """The devices' least total cost over the ways to share out the number of subcarriers.
+
+    A device's outcome for a count is computed only when the best deal asks for it. Until then it
+    is that of a larger count, which costs no more.
+    """
+    devices, subcarriers = slot.fading.shape
+    floors, known = np.empty((devices, subcarriers)), np.zeros((devices, subcarriers + 1), np.bool_)
+    _sort_floors(params, slot, floors)
+    even, value = -(-subcarriers // devices), 0.0
+    counts[:] = subcarriers
+    for attempt in range(known.size + even + 2):
+        asked = False
+        for device in range(devices):
+            count = counts[device]
+            if known[device, count]:
+                continue
+            shadow = price.energy[device] + price.spending[device]
+            toll = price.waiting[0] * params.weight[device]
+            toll += price.arrivals[0] * slot.requests_per_s[device]
+            outcome = least_cost(params, slot, device, (shadow, toll), floors[device, :count])
+            while count >= 0 and not known[device, count]:
+                for part in range(3):
+                    table[part, device, count] = outcome[part]
+                count -= 1
+            known[device, counts[device]] = asked = True
+        # Every deal is likely to need the counts around an even share, so those come first.
+        first = min(even + 1, subcarriers - 1) - attempt
+        if first >= 0:
+            counts[:] = first
+        elif asked or first == -1:
+            value = best_counts(table[_COST], subcarriers, counts)
+        else:
+            break
+    return value
 
 
 @routine
 def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, slack: Dual) -> None:
     devices, subcarriers = slot.fading.shape
-    table, floors = np.zeros((3, devices, subcarriers + 1)), np.empty(subcarriers)
-    lightest = math.inf
+    table, counts = np.empty((3, devices, subcarriers + 1)), np.empty(devices, np.int64)
+    value = _deal(params, slot, price, table, counts)
+    order = np.argsort(params.weight / slot.requests_per_s)
+    at_the_node, waiting, arrivals = _fog_node(params, slot, price, order)
+    slack.waiting[0], slack.arrivals[0] = -waiting, -arrivals
     for device in range(devices):
-        lightest = min(lightest, params.weight[device] / slot.requests_per_s[device])
-        for filled_up_to in range(subcarriers):
-            floor, place = 1.0 / snr_per_w(params, slot, device, filled_up_to), filled_up_to
-            while place and floors[place - 1] > floor:
-                floors[place], place = floors[place - 1], place - 1
-            floors[place] = floor
-        drop = params.weight[device] * full_drop_cost(params, slot, device)
-        cost, local = _local(params, slot, device, price.energy[device], drop)
-        outcome, covered = (drop + cost, local_j(params, slot, device, local), 0.0), 0
-        for count in range(subcarriers + 1):
-            if count > covered:
-                covered = count if count <= _EXACT_COUNTS else min(2 * count, subcarriers)
-                outcome = _device(params, slot, device, price, floors[:covered])
-            for part in range(3):
-                table[part, device, count] = outcome[part]
-    counts = np.empty(devices, np.int64)
-    value = best_counts(table[0], subcarriers, counts)
-    for device in range(devices):
+        energy_j, share = table[_ENERGY:, device, counts[device]]
         value -= price.energy[device] * slot.harvest[device]
-        slack.energy[device] = table[1, device, counts[device]] - slot.harvest[device]
-        slack.fog[0] += table[2, device, counts[device]] * slot.requests_per_s[device]
-    # The weighted fog shares add up to at least `lightest` times the arrivals.
-    if lightest < math.inf:
-        service = fog_service_per_s(params, slot)
-        load = service - service / math.sqrt(1.0 + 2.0 * service * price.fog[0] / lightest)
-        load = min(load, params.max_utilisation * service)
-        value += load * (lightest * (fog_delay_s(service, load) - 1.0 / service) - price.fog[0])
-        slack.fog[0] -= load
-    slack.value[0] = value
+        value -= price.spending[device] * params.max_energy_j
+        slack.energy[device] = energy_j - slot.harvest[device]
+        slack.spending[device] = energy_j - params.max_energy_j
+        slack.waiting[0] += share * params.weight[device]
+        slack.arrivals[0] += share * slot.requests_per_s[device]
+    slack.value[0] = value + at_the_node
 
 
 def bound(system: IoTFog, traffic: Floats) -> float:
-    """Energy may be used before it is harvested, and in any amount per slot."""
-    params, slots = system.params, system.slot.view(traffic)
-    per_request = params.weight.mean() * params.drop_cost * params.slot_s
-    per_j = (
-        per_request * slots.requests_per_s.mean() / (slots.harvest.mean() or params.max_energy_j)
+    """A slot may be split between decisions, and its uplinks may be busy for any time."""
+    params, traffic = system.params, traffic.copy()
+    slots = system.slot.view(traffic)
+    slots.harvest[:] = usable(slots.harvest, params.battery_capacity_j)
+    # No finite price would quickly find that nothing runs before the first harvest.
+    slots.battery[:] = slots.harvest.cumsum(axis=0)
+    # A request costs at most its dropping, and about the delay of an idle device if it is served.
+    per_slot = params.weight.mean() * min(
+        params.drop_cost * params.slot_s * slots.requests_per_s.mean(),
+        10.0 / params.device_requests_per_s,
     )
+    per_j = per_slot / (slots.harvest.mean() or params.max_energy_j)
+    delay_s = 2.0 / (params.fog_requests_per_s * (1.0 - slots.fog_load[:, None]))
+    per_arrival = params.weight.mean() * delay_s / (slots.requests_per_s.mean() or 1.0)
+    room_j = params.battery_capacity_j - slots.harvest
     multipliers = {
-        "energy": Multiplier("episode", 0.1 * per_j, 0.08 * per_j),
-        "fog": Multiplier("slot", 0.1 * per_request, 0.2 * per_request),
+        "energy": Multiplier("stock", 0.1 * per_j, 0.1 * per_j, room=room_j),
+        "spending": Multiplier("slot", 0.0, 0.1 * per_j),
+        "arrivals": Multiplier("slot", 2.0 * per_arrival, per_arrival),
+        "waiting": Multiplier("slot", delay_s, delay_s),
     }
-    return best_dual(
-        system, traffic, _term, Dual, multipliers, rounds=18, final_step=0.03, momentum=0
-    )
+    ascent = Ascent(stage_rounds=6, momentum=0.0, tolerance=2e-3)
+    return max(best_dual(system, traffic, _term, Dual, multipliers, ascent), 0.0)

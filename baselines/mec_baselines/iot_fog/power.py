@@ -24,15 +24,19 @@ def filled(floors: Floats, most_w: float, level: float) -> tuple[float, float]:
 
 
 @lean_routine
-def water_level(floors: Floats, most_w: float, per_w: float, fixed: float, cap: float) -> float:
+def water_level(
+    floors: Floats, most_w: float, per_w: float, fixed: float, cap: float, start: float = math.inf
+) -> float:
     """Minimise `(per_w * power + fixed) / nats`, with `power / nats` at most `cap`.
 
-    Dinkelbach's iteration falls to the optimum from full power. With no positive price on power,
-    the level is the highest that the cap allows. A cap that no level meets is ignored.
+    Dinkelbach's iteration falls to the optimum from full power, or from a `start` above the
+    optimum. With no positive price on power, the level is the highest that the cap allows. A cap
+    that no level meets is ignored.
     """
     lowest, level = math.inf, 0.0
     for index in range(floors.size):
         lowest, level = min(lowest, floors[index]), max(level, floors[index] + most_w)
+    level = min(level, start)
     power, nats = filled(floors, most_w, level)
     for _ in range(60 if per_w > 0.0 else 0):
         following = max((power + fixed / per_w) / nats, lowest * (1.0 + 1e-9))

@@ -1,0 +1,68 @@
+"""Multipliers over time for a store, such as a battery or a queue.
+
+What is stored can be kept for later and never borrowed, so its price may always fall. It may rise
+only where the store is full, and the dual then pays the rise for all of the store's room.
+"""
+
+import math
+
+import numpy as np
+
+from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.layout import Floats
+
+
+def usable(inflow: Floats, capacity: float) -> Floats:
+    """What reaches a store for each slot: the inflow of the slot before, as far as it fits."""
+    return np.minimum(np.vstack([np.zeros_like(inflow[:1]), inflow[:-1]]), capacity)
+
+
+def cost_of_rises(prices: Floats, room: Floats) -> float:
+    """Both are (slot, node)."""
+    rises = np.diff(prices, axis=0)
+    return float(rises[rises > 0] @ room[1:][rises > 0])
+
+
+@jitable
+def _smooth_one(
+    path: Floats, weight: Floats, charge: Floats, knots: Floats, limits: Floats
+) -> None:
+    """The dynamic program of Johnson (2013), for a charge on rises alone.
+
+    The least cost so far has a piecewise linear derivative in the latest value. `knots` is a deque
+    of its corners, each with the change in slope and in intercept. `right` has those two beyond the
+    last corner. Before the first, the derivative is zero.
+    """
+    count = path.size
+    first, last, right = count, count - 1, (0.0, 0.0)
+    # No rise pays at a higher charge, and one of infinity leaves no rounding behind.
+    prohibitive = weight.sum() * (path.max() - path.min())
+    for slot in range(count):
+        slope, intercept = weight[slot], -weight[slot] * path[slot]
+        while first <= last and slope * knots[first, 0] + intercept < 0.0:
+            slope, intercept = slope + knots[first, 1], intercept + knots[first, 2]
+            first += 1
+        first -= 1
+        knots[first, 0], knots[first, 1], knots[first, 2] = -intercept / slope, slope, intercept
+        limits[slot, 0], limits[slot, 1] = knots[first, 0], math.inf
+        right = right[0] + weight[slot], right[1] - weight[slot] * path[slot]
+        if slot + 1 == count or not charge[slot + 1] < prohibitive:
+            continue
+        (slope, intercept), most = right, charge[slot + 1]
+        while first < last and slope * knots[last, 0] + intercept > most:
+            slope, intercept = slope - knots[last, 1], intercept - knots[last, 2]
+            last -= 1
+        last += 1
+        limits[slot, 1], right = (most - intercept) / slope, (0.0, most)
+        knots[last, 0], knots[last, 1], knots[last, 2] = limits[slot, 1], -slope, most - intercept
+    following = -math.inf
+    for slot in range(count - 1, -1, -1):
+        following = path[slot] = max(min(following, limits[slot, 1]), limits[slot, 0])
+
+
+@kernel
+def smooth(paths: Floats, weights: Floats, charges: Floats) -> None:
+    """Give each column the least sum of half its weighted squared changes and its charged rises."""
+    knots, limits = np.empty((2 * len(paths), 3)), np.empty((len(paths), 2))
+    for node in range(paths.shape[1]):
+        _smooth_one(paths[:, node], weights[:, node], charges[:, node], knots, limits)
