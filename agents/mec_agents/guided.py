@@ -10,13 +10,13 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from mec_baselines.core.rows import RowKernel
+from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.core.suite import suite_of
 from mec_gym.core.action import as_float32
 from mec_gym.core.choices import Combinations, checked_levels, level_entries
-from mec_gym.core.codec import decode_rows, encode_rows
+from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation, layer_with, single_space
-from mec_gym.core.layout import Array, Floats, Layout
+from mec_gym.core.layout import Array
 from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
 from mec_gym.wrappers.observations import keep_mark
@@ -29,21 +29,14 @@ class Steering:
     """
 
     def __init__(self, system: System[Any], levels: int | None = None) -> None:
-        guide = suite_of(system).guide
-        if guide is None:
-            raise ValueError(f"{type(system).__name__} has no solver for guided agents")
-        self.system, self.summary_fields, self._knobs = system, guide.summary, guide.knobs
-        ranges = guide.ranges(system)
-        self.prices = Layout(guide.Prices, system.sizes, first=ranges)
-        self.price_fields = tuple(ranges)
-        counts = [int(np.prod(self.prices.shapes[name])) for name in ranges]
-        self._top, self._power = np.repeat(np.array(list(ranges.values())), counts, axis=0).T
-        self.entries = np.r_[tuple(system.slot.spans[name] for name in guide.summary)]
-        self._solve = RowKernel(system, guide.solve, self.prices, system.decision)
-        self.action_space: Box | Discrete = Box(-1.0, 1.0, self._top.shape, np.float32)
-        self._levels, self._counts = levels, counts
+        self._solver = PricedSolver(system, suite_of(system).guide, "box")
+        self.system, self.summary_fields = system, self._solver.guide.summary
+        self.prices, self.price_fields = self._solver.prices, self._solver.fields
+        self.entries = np.r_[tuple(system.slot.spans[name] for name in self.summary_fields)]
+        self._levels, self._counts = levels, self._solver.counts
+        self.action_space: Box | Discrete = Box(-1.0, 1.0, (sum(self._counts),), np.float32)
         if levels is not None:
-            each = np.full(len(counts), checked_levels(levels))
+            each = np.full(len(self._counts), checked_levels(levels))
             self._combinations = Combinations(each, "use fewer levels")
             self.action_space = Discrete(self._combinations.count)
 
@@ -56,18 +49,12 @@ class Steering:
         if self._levels is not None:
             kinds = level_entries(self._combinations.picks(action, leading), self._levels)
             action = np.repeat(kinds, self._counts, axis=-1)
-        entries = as_float32(action, leading + self._top.shape, "action")
+        entries = as_float32(action, (*leading, sum(self._counts)), "action")
         if np.isnan(entries).any():
             raise ValueError("the action holds NaN")
         slots = decode_rows(self.system, observation)
         fractions = 0.5 * (entries.reshape(len(slots), -1).astype(np.float64) + 1.0)
-        return self.solve(slots, fractions).reshape(*leading, -1)
-
-    def solve(self, slots: Floats, fractions: Floats) -> Array:
-        """The actions for rows of slots, at fractions of the prices' ranges."""
-        prices = np.zeros((len(slots), self.prices.size))
-        prices[:, : len(self._top)] = self._top * np.clip(fractions, 0.0, 1.0) ** self._power
-        return encode_rows(self.system, slots, self._solve(self._knobs, slots, prices))
+        return self._solver.solve(slots, fractions).reshape(*leading, -1)
 
 
 class _Steered:

@@ -1,8 +1,10 @@
 """A trained policy as plain arrays."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 from zipfile import ZipFile
 
 import numpy as np
@@ -68,29 +70,36 @@ class Network(NamedTuple):
 
     @classmethod
     def read(cls, path: Path) -> "Network":
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                _check_archive(file, stored.zip)
-                heads, layers = [], []
-                for index in range(sum(name.startswith("inputs_") for name in stored)):
-                    heads.append(Head(stored[f"inputs_{index}"], stored[f"outputs_{index}"]))
-                    depths = range(sum(name.startswith(f"bias_{index}_") for name in stored))
-                    names = [(f"weights_{index}_{d}", f"bias_{index}_{d}") for d in depths]
-                    layers.append([(stored[w].astype(float), stored[b]) for w, b in names])
-                shift, gain = stored["normalisation"]
-                off_policy = bool(stored["off_policy"])
-                network = cls(
-                    stored["pooling"], stored["traits"], heads, layers, off_policy, (shift, gain)
-                )._replace(picks="picks" in stored)
+        with stored_arrays(path) as stored:
+            heads, layers = [], []
+            for index in range(sum(name.startswith("inputs_") for name in stored)):
+                heads.append(Head(stored[f"inputs_{index}"], stored[f"outputs_{index}"]))
+                depths = range(sum(name.startswith(f"bias_{index}_") for name in stored))
+                names = [(f"weights_{index}_{d}", f"bias_{index}_{d}") for d in depths]
+                layers.append([(stored[w].astype(float), stored[b]) for w, b in names])
+            shift, gain = stored["normalisation"]
+            off_policy = bool(stored["off_policy"])
+            network = cls(
+                stored["pooling"], stored["traits"], heads, layers, off_policy, (shift, gain)
+            )._replace(picks="picks" in stored)
             if len(stored.files) != len(network._arrays()):
                 raise ValueError("an array is missing")
             network(np.zeros(len(network.pooling)))  # Fails if the arrays do not fit together.
             if not network.is_finite():
                 raise ValueError("its weights are not finite")
-        except Exception as error:  # Zip, zlib and NumPy raise many kinds for damaged bytes.
-            cause = str(error) or type(error).__name__
-            raise ValueError(f"{path} is not a readable policy: {cause}") from None
         return network
+
+
+@contextmanager
+def stored_arrays(path: Path, what: str = "policy") -> Iterator[Any]:
+    """The arrays of an .npz file. Any error in reading or using them names the file."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            _check_archive(file, stored.zip)
+            yield stored
+    except Exception as error:  # Zip, zlib and NumPy raise many kinds for damaged bytes.
+        cause = str(error) or type(error).__name__
+        raise ValueError(f"{path} is not a readable {what}: {cause}") from None
 
 
 def _check_archive(file: BinaryIO, archive: ZipFile) -> None:

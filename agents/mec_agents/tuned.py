@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mec_agents.guided import Steering
+from mec_baselines.core.pricing import PricedSolver, Reach
 from mec_baselines.core.suite import suite_of
 from mec_baselines.core.tuning import loss, tuning_means
 from mec_gym.core.codec import decode_rows
@@ -14,7 +14,9 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
 _EPISODES = 8
-_EVALUATIONS = 60
+_EVALUATIONS = 50  # For each start of Nelder-Mead.
+# In widths of a constant's usual limits: each start's first steps, and how far it may go outside.
+_FIRST_STEPS, _BEYOND = (-0.25, 0.2), 2.0
 
 
 class Tuned:
@@ -22,9 +24,9 @@ class Tuned:
 
     batched = True
 
-    def __init__(self, system: System[Any], constants: Floats) -> None:
-        self.constants, self._steering = constants, Steering(system)
-        self._guide: Any = suite_of(system).guide
+    def __init__(self, system: System[Any], constants: Floats, reach: Reach = "wide") -> None:
+        self.constants = constants
+        self.solver = PricedSolver(system, suite_of(system).guide, reach)
         self.own_observation = OwnObservation()
 
     def predict(
@@ -34,28 +36,30 @@ class Tuned:
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, None]:
-        system = self._steering.system
+        solver, system = self.solver, self.solver.system
         slots = decode_rows(system, self.own_observation(observation))
-        fractions = self._guide.rule(system, self.constants, system.slot.view(slots))
-        columns = np.column_stack([fractions[name] for name in self._steering.price_fields])
-        return self._steering.solve(slots, columns).reshape(*np.shape(observation)[:-1], -1), None
+        fractions = solver.guide.rule(system, self.constants, system.slot.view(slots))
+        columns = np.column_stack([fractions[name] for name in solver.fields])
+        return solver.solve(slots, columns).reshape(*np.shape(observation)[:-1], -1), None
 
 
 def fit(system: System[Any], slots: int) -> Floats:
-    """The constants with the best mean score on fixed tuning episodes, by Nelder-Mead."""
+    """The constants with the best mean score on fixed tuning episodes, by Nelder-Mead.
+
+    It starts a second time from its result, since its simplex can collapse too early.
+    """
     system = system.compiled()
-    agent = Tuned(system, np.empty(0))
-    low, high = np.array(agent._guide.limits).T
+    agent = Tuned(system, np.empty(0), "trial")
+    low, high = np.array(agent.solver.guide.limits).T
 
     def trial(point: Floats) -> float:
         agent.constants = low + point * (high - low)
         return loss(system, tuning_means(system, agent, _EPISODES, slots))
 
-    start = np.full(len(low), 0.45)
-    options = {
-        "maxfev": _EVALUATIONS,
-        "initial_simplex": np.vstack([start, start - 0.25 * np.eye(len(low))]),
-    }
-    cube = [(0, 1)] * len(low)
-    best = scipy.optimize.minimize(trial, start, method="Nelder-Mead", bounds=cube, options=options)
-    return low + best.x * (high - low)
+    best, limits = np.full(len(low), 0.45), [(-_BEYOND, 1.0 + _BEYOND)] * len(low)
+    for step in _FIRST_STEPS:
+        simplex = np.vstack([best, best + step * np.eye(len(low))])
+        options = {"maxfev": _EVALUATIONS, "initial_simplex": simplex, "xatol": 0.01}
+        search = {"method": "Nelder-Mead", "bounds": limits, "options": options}
+        best = scipy.optimize.minimize(trial, best, **search).x
+    return low + best * (high - low)

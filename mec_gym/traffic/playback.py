@@ -90,11 +90,15 @@ class Playback:
     def prepare(self, clocks: Array, advances: bool) -> None:
         """Fetch the slot that each episode is about to draw, if it is not there."""
         wanted = clocks["slot"] + (advances > clocks["fresh"])
+        fetched: dict[tuple[int, int], int] = {}  # Episodes with the same traffic fetch it once.
         for env in (wanted >= self._ends).nonzero()[0].tolist():
-            if env not in self._readers:
-                key = int(clocks["key"][env])
-                self._readers[env] = Reader(self._replaced, key, len(clocks))
-            first = int(wanted[env])
+            key, first = int(clocks["key"][env]), int(wanted[env])
             places = np.arange(first, first + self._ahead) % self.rows.shape[1]
-            self.rows[env, places] = self._readers[env].take(first, self._ahead)
+            twin = fetched.setdefault((key, first), env)
+            if twin != env:
+                self.rows[env, places] = self.rows[twin, places]
+            else:
+                if env not in self._readers:
+                    self._readers[env] = Reader(self._replaced, key, len(clocks))
+                self.rows[env, places] = self._readers[env].take(first, self._ahead)
             self._ends[env] = first + self._ahead

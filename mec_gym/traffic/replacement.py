@@ -54,6 +54,7 @@ class Replacement:
             self.source = _source(given, target)
             sample = self.source.sample()
         self.mean, self.size = float(sample.mean()), float(np.abs(sample).mean())
+        self.sizes = np.abs(sample).mean(axis=0)  # For each entry, or one for all.
         self.low, self.high = float(sample.min()), float(sample.max())
         self.highest_mean = float(sample.mean(axis=1).max())  # Over the nodes, in one slot.
         self.digest = bytes_digest(sample.tobytes())

@@ -1,8 +1,9 @@
 """Per-slot solvers that turn shadow prices into a decision."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mec_baselines.core.gauges import battery_gauges, traffic_streams, trait_gauges
 from mec_baselines.core.rows import Rule
 from mec_gym.core.layout import Array, Floats
 
@@ -12,6 +13,16 @@ class Range(NamedTuple):
 
     top: float
     power: float = 1.0
+    most: float = 1.0  # The largest `f`. Only a wide range goes beyond 1.
+
+
+class Senses(NamedTuple):
+    """What a learned policy reads of a batch of slots. Each array broadcasts to (env, node)."""
+
+    streams: Mapping[str, Floats]  # Traffic over its typical size. The policy remembers these.
+    gauges: Sequence[Floats]  # State and traits, from about -1 to 1.
+    guess: Mapping[str, Any]  # Each price's `f` before any training.
+    follows_market: float = 0.0  # The power of the day's mean grid price that then multiplies it.
 
 
 class Guide(NamedTuple):
@@ -25,6 +36,10 @@ class Guide(NamedTuple):
     rule: Callable[[Any, Floats, Any], Mapping[str, Array]]
     limits: tuple[tuple[float, float], ...]
     knobs: Any = ()
+    # The rest serves the agents that are not bound to the action box of `Guided`.
+    wide_ranges: Callable[[Any], Mapping[str, Range]] | None = None  # Where they differ.
+    best_knobs: Any = None  # For a better but slower solver.
+    senses: Callable[[Any, Any], Senses] | None = None  # From the system and the slots.
 
 
 def mean_harvest_j(system: Any) -> float:
@@ -40,6 +55,12 @@ def battery_rule(system: Any, constants: Floats, slots: Any) -> dict[str, Array]
 
 
 BATTERY_LIMITS = ((0.0, 2.0), (-0.5, 1.0), (-0.5, 2.5))
+
+
+def battery_senses(system: Any, slots: Any, axis: str) -> Senses:
+    """For a system whose only prices are those of the batteries on `axis`."""
+    gauges = [*battery_gauges(system, slots), *trait_gauges(system, axis)]
+    return Senses(traffic_streams(system, slots), gauges, {"energy": 0.4 + 0.3 * gauges[0]})
 
 
 def budget_rule(system: Any, constants: Floats, slots: Any) -> Array:

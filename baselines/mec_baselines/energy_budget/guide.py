@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.guide import Guide, Range, budget_rule
+from mec_baselines.core.gauges import budget_gauges, traffic_streams
+from mec_baselines.core.guide import Guide, Range, Senses, budget_rule
 from mec_baselines.energy_budget.frequency import best_clocks
 from mec_baselines.energy_budget.game import (
     Game,
@@ -20,6 +21,7 @@ from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.ledger import total
 from mec_gym.core.randomness import Stream
+from mec_gym.systems.energy_budget import EnergyBudget
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
 
 _PRICE_ROUNDS = 20
@@ -111,6 +113,11 @@ def solve(
     write_assignment(game, decision)
 
 
+def _senses(system: EnergyBudget, slots: Slot) -> Senses:
+    gauges = budget_gauges(system, slots)
+    return Senses(traffic_streams(system, slots), gauges, {"budget": 0.5 + 0.6 * gauges[0]})
+
+
 GUIDE = Guide(
     Prices,
     solve,
@@ -118,4 +125,5 @@ GUIDE = Guide(
     lambda system: {"budget": Range(system.params.overspend_penalty, 3)},
     lambda system, constants, slots: {"budget": budget_rule(system, constants, slots)},
     ((0.0, 1.0), (0.0, 2.0)),
+    senses=_senses,
 )

@@ -1,19 +1,72 @@
 """What GreenEdge's price-guided agents work with."""
 
-from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule
+import numpy as np
+
+from mec_baselines.core.guide import (
+    BATTERY_LIMITS,
+    Guide,
+    Range,
+    Senses,
+    battery_rule,
+    battery_senses,
+)
 from mec_baselines.green_edge.local_search import Prices, solve
 from mec_gym.core.config import middle
 from mec_gym.systems.green_edge import GreenEdge
+from mec_gym.systems.green_edge.types import Slot
+
+# Real prices peak at up to about ten times their mean.
+_DEAREST = 10.0
+
+
+def _saving(system: GreenEdge, price: float) -> float:
+    """What a green joule saves the most energy-minded device."""
+    config = system.config
+    return abs((config.grid_factor - config.green_factor) * price) * config.energy_weight[1]
 
 
 def _ranges(system: GreenEdge) -> dict[str, Range]:
-    """Up to what a green joule saves the most energy-minded device at the mean price."""
+    """Up to the saving at the mean price."""
+    price = system.size_of("price", middle(system.config.front_price))
+    return {"energy": Range(_saving(system, price))}
+
+
+def _front_price(system: GreenEdge) -> float:
+    """The typical size of a front server's price, also in a series' own units."""
     config = system.config
-    price = system.size_of("price", middle(config.front_price))
-    saving = (config.grid_factor - config.green_factor) * price
-    return {"energy": Range(abs(saving) * config.energy_weight[1])}
+    if "price" in system.replaced:
+        return float(system.replaced["price"].sizes[: config.num_front].mean())
+    if config.price is not None and not config.price.scale:
+        return system.typical("price")
+    return abs(middle(config.front_price))
+
+
+def _wide_ranges(system: GreenEdge) -> dict[str, Range]:
+    """A joule may be kept for an hour that is dearer than the mean."""
+    return {"energy": Range(_saving(system, _front_price(system)), most=_DEAREST)}
+
+
+def _senses(system: GreenEdge, slots: Slot) -> Senses:
+    """A joule's worth also follows the energy weights of the devices that it may go to."""
+    streams, gauges, guess, _ = battery_senses(system, slots, "front")
+    price = slots.price[:, : system.config.num_front].mean(axis=1, keepdims=True)
+    weights = np.sort(system.traits()["energy_weight"][1])
+    thirds = [weights[len(weights) * part // 6] for part in (1, 3, 5)]
+    return Senses(
+        {**streams, "price": price / (_front_price(system) or 1.0)},
+        [*gauges, *(np.full((1, 1), 2.0 * one - 1.0) for one in [weights.mean(), *thirds])],
+        {"energy": guess["energy"] * (0.5 + weights.mean())},
+        follows_market=1.0,
+    )
 
 
 GUIDE = Guide(
-    Prices, solve, ("price", "harvest", "battery", "hour"), _ranges, battery_rule, BATTERY_LIMITS
+    Prices,
+    solve,
+    ("price", "harvest", "battery", "hour"),
+    _ranges,
+    battery_rule,
+    BATTERY_LIMITS,
+    wide_ranges=_wide_ranges,
+    senses=_senses,
 )

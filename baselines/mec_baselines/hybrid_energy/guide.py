@@ -5,7 +5,14 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.guide import Guide, Range, budget_rule
+from mec_baselines.core.gauges import (
+    battery_gauges,
+    budget_gauges,
+    emptiness,
+    traffic_streams,
+    trait_gauges,
+)
+from mec_baselines.core.guide import Guide, Range, Senses, budget_rule
 from mec_baselines.hybrid_energy.subproblems import aes, tam
 from mec_gym.core.config import middle
 from mec_gym.core.jit import jitable
@@ -70,6 +77,20 @@ def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Arr
     }
 
 
+def _senses(system: HybridEnergy, slots: Slot) -> Senses:
+    arrival_mb = system.typical("load") or 1.0
+    batteries, balances = battery_gauges(system, slots), budget_gauges(system, slots)
+    backlogs = slots.backlog_mb, slots.macro_backlog_mb, slots.mean_completed_mb
+    work = [emptiness(amount_mb, arrival_mb) for amount_mb in backlogs]
+    guess = {
+        "work": 0.3 - 0.2 * work[0],
+        "energy": 0.25 + 0.25 * batteries[1],
+        "budget": 0.3 + 0.5 * balances[0],
+    }
+    gauges = [*batteries, *balances, *work, *trait_gauges(system, "cell")]
+    return Senses(traffic_streams(system, slots), gauges, guess)
+
+
 GUIDE = Guide(
     Prices,
     solve,
@@ -77,4 +98,5 @@ GUIDE = Guide(
     _ranges,
     _rule,
     ((-2.0, 1.0), (-2.0, 2.0), (0.0, 1.0), (0.0, 2.0)),
+    senses=_senses,
 )

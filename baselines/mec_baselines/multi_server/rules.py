@@ -1,13 +1,21 @@
 """MultiServer's rules that look at one slot."""
 
 import math
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.guide import BATTERY_LIMITS, Guide, Range, battery_rule, mean_harvest_j
+from mec_baselines.core.guide import (
+    BATTERY_LIMITS,
+    Guide,
+    Range,
+    battery_rule,
+    battery_senses,
+    mean_harvest_j,
+)
 from mec_gym.core.action import fits
 from mec_gym.core.config import NonNegative, Positive, argument
 from mec_gym.core.jit import jitable
@@ -132,4 +140,18 @@ def _ranges(system: MultiServer) -> dict[str, Range]:
     return {"energy": Range(system.params.drop_cost / typical_j)}
 
 
-GUIDE = Guide(Prices, solve, ("harvest", "battery", "hour"), _ranges, battery_rule, BATTERY_LIMITS)
+def _wide_ranges(system: MultiServer) -> dict[str, Range]:
+    """Over a good channel, a joule saves a drop several times as cheaply as by a local run."""
+    return {"energy": _ranges(system)["energy"]._replace(most=4.0)}
+
+
+GUIDE = Guide(
+    Prices,
+    solve,
+    ("harvest", "battery", "hour"),
+    _ranges,
+    battery_rule,
+    BATTERY_LIMITS,
+    wide_ranges=_wide_ranges,
+    senses=partial(battery_senses, axis="device"),
+)

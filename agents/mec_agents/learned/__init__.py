@@ -1,0 +1,1 @@
+"""`learned`: a small network with memory that prices every node's energy, for any size."""

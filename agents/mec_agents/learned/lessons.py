@@ -1,0 +1,41 @@
+"""The configurations that a training of `learned` meets. The mixed ones are in lessons.toml."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mec_baselines.core.tuning import FIRST_TUNING_SEED, without_test_days
+from mec_gym.core.registry import system_class
+from mec_gym.core.system import System
+
+_INSTANCES = 40
+
+
+class Lesson(NamedTuple):
+    env_id: str
+    arguments: dict[str, Any]
+    slots: int
+    varies: bool  # Whether it meets many instances.
+
+    def system(self, rng: np.random.Generator) -> System[Any]:
+        arguments = self.arguments
+        if self.varies:
+            instance = FIRST_TUNING_SEED + int(rng.integers(_INSTANCES))
+            arguments = {**arguments, "instance_seed": instance}
+        return without_test_days(system_class(self.env_id).from_arguments(arguments).compiled())
+
+
+def env_table(env_id: str) -> dict[str, Any]:
+    """An env's lessons and its hyperparameters. Empty for a user's own system."""
+    text = Path(__file__).with_name("lessons.toml").read_text("utf-8")
+    return tomllib.loads(text).get(env_id.rpartition(":")[2], {})
+
+
+def lessons(env_id: str, arguments: dict[str, Any], slots: int) -> list[Lesson]:
+    """The one configuration that `arguments` give, or without any the env's mixture."""
+    mixture = env_table(env_id).get("lessons")
+    if arguments or not mixture:
+        return [Lesson(env_id, arguments, slots, varies=False)]
+    return [Lesson(env_id, one["set"], min(one["slots"], slots), varies=True) for one in mixture]

@@ -1,0 +1,54 @@
+"""What a learned policy reads of batteries and budgets, in numbers that no unit or size changes."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_gym.core.layout import Floats
+
+
+def emptiness(amount: Floats, half: float) -> Floats:
+    """From 1 at nothing, through 0 at `half`, toward -1."""
+    return (half - amount) / (half + amount)
+
+
+def battery_gauges(system: Any, slots: Any) -> list[Floats]:
+    """Each is (env, node). This slot's harvest counts as stored, since it will be."""
+    harvest_j, capacity_j = system.typical("harvest") or 1.0, system.params.battery_capacity_j
+    stored_j = np.minimum(slots.battery + slots.harvest, capacity_j)
+    for_a_night = emptiness(stored_j, 12.0 * harvest_j)
+    return [
+        for_a_night,
+        emptiness(stored_j, 2.0 * harvest_j),
+        emptiness(slots.battery, harvest_j),
+        for_a_night.mean(axis=1, keepdims=True),
+        stored_j / capacity_j,
+        harvest_j / (harvest_j + 0.5 * (capacity_j - stored_j)),
+        np.full((1, 1), harvest_j / (harvest_j + capacity_j / 12.0)),
+    ]
+
+
+def budget_gauges(system: Any, slots: Any) -> list[Floats]:
+    """The overspend, on the scales of a few days' budget and of a few slots'. Each is (env, 1)."""
+    in_slots = slots.balance[:, None] / (system.config.budget or 1.0)
+    return [in_slots / (np.abs(in_slots) + scale) for scale in (50.0, 5.0)]
+
+
+def trait_gauges(system: Any, axis: str) -> list[Floats]:
+    """Each is (1, node)."""
+    return [2.0 * values[None] - 1.0 for axes, values in system.traits().values() if axes == axis]
+
+
+def traffic_streams(system: Any, slots: Any) -> dict[str, Floats]:
+    """Each node's harvest, and the mean price and load, where the system has them.
+
+    Each is over its typical size, and is (env, node) or (env, 1).
+    """
+    streams, count = {}, len(slots.hour)
+    if "harvest" in system.codings:
+        streams["harvest"] = slots.harvest / (system.typical("harvest") or 1.0)
+    for kind, field in (("price", "price"), ("load", system.load_field)):
+        if field in system.slot.spans:
+            mean = getattr(slots, field).reshape(count, -1).mean(axis=1, keepdims=True)
+            streams[kind] = mean / (system.typical(kind) or 1.0)
+    return streams
