@@ -71,7 +71,7 @@ def hyperparameters(
 ) -> Hyperparameters:
     """The algorithm's defaults, then its tuned values for this case, then the user's."""
     if algo not in ALGORITHMS:
-        raise unknown("algorithm", algo, ALGORITHMS)
+        raise unknown("algorithm", algo, [*ALGORITHMS, "learned", "tuned"])
     data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
     form = "guided" if guided else "raw"
     tuned = data.get(env_id, {}).get(form, {}) if algo == "ppo" else data.get(f"{algo}-{form}", {})

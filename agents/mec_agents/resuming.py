@@ -8,7 +8,7 @@ from typing import Any
 
 from mec_agents import store
 from mec_agents.recipe import Hyperparameters
-from mec_agents.store import CHECKPOINT, CURVE_SEEDS, LOG, POLICY, RECORD, Run
+from mec_agents.store import CURVE_SEEDS, LOG, POLICY, RECORD, Run
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
 from mec_gym.core.inputs import series_digests, without_file_names
@@ -18,7 +18,7 @@ from mec_gym.core.registry import system_class
 def check_folder(run: Run, folder: Path, resume: bool) -> None:
     """A run that is there must be resumed, with all but the number of steps the same."""
     if not (folder / RECORD).exists():
-        if resume and any((folder / name).exists() for name in (CHECKPOINT, POLICY)):
+        if resume and any((folder / name).exists() for name in (run.checkpoint, POLICY)):
             raise ValueError(
                 f"cannot resume {folder}: its {RECORD} is missing, so nothing says what was "
                 "trained; without --resume, a new training moves the old files aside"
@@ -31,11 +31,18 @@ def check_folder(run: Run, folder: Path, resume: bool) -> None:
         raise ValueError(
             f"cannot resume {folder}: its {name} differs; it began as: {stored.command}"
         )
-    if stored.steps_done and not (folder / CHECKPOINT).exists():
+    if stored.steps_done and not (folder / run.checkpoint).exists():
         raise ValueError(
-            f"cannot resume {folder}: its {CHECKPOINT} is missing, and a new start would replace "
-            f"its policy of {stored.steps_done} steps; choose another folder"
+            f"cannot resume {folder}: its {run.checkpoint} is missing, and a new start would "
+            f"replace its policy of {stored.steps_done} steps; choose another folder"
         )
+
+
+def require_same_series(run: Run) -> None:
+    """Call this once the envs have read their files."""
+    config = system_class(run.env).configure(run.arguments)
+    if run.series not in (None, series_digests(config)):
+        raise ValueError("a data file changed while the training began; start it again")
 
 
 def origin_digest(run: Run) -> str:
@@ -53,6 +60,8 @@ def _difference(stored: Run, run: Run) -> str | None:
     for name, value in run.hyperparameters.items():
         if name != "steps" and tuning[name] != value:
             return f"hyperparameter {name}"
+    if run.algo == "learned" and bool(stored.arguments) != bool(run.arguments):
+        return "choice between one configuration and the mixture"
     before, now = _arguments(stored), _arguments(run)
     return next((f"argument {name}" for name in now if before[name] != now[name]), None)
 

@@ -1,5 +1,8 @@
 """Run folders and the policies that ship with the package."""
 
+import csv
+import io
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +10,12 @@ import gymnasium
 import numpy as np
 
 from mec_agents.guided import Steering
+from mec_agents.learned.agent import Learned
+from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.numbered import Numbering
 from mec_agents.tuned import Tuned, fit
+from mec_baselines.core.pricing import Reach
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Settings, checked
@@ -17,16 +23,23 @@ from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, coded, coding_table
 from mec_gym.core.shell import episode_limit, system_of
-from mec_gym.core.storage import read_record, write_record
+from mec_gym.core.storage import read_record, replacing, write_record
 from mec_gym.core.system import System
 
 FORMAT = 1
 RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "progress.csv"
+EVOLUTION = "checkpoint.npz"  # The checkpoint of `learned`.
+PICTURE, EVENTS = "learning.png", "tensorboard"
+CURVE_POINTS, CHECKPOINT_S = 10, 10.0
 FINAL_SEEDS = range(5)
 # The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
 CURVE_SEEDS = range(900_000, 900_003)
-NAMES = ("ppo", "guided", "tuned")
+NAMES = ("learned", "ppo", "guided", "tuned")
+ANY_CONFIGURATION = "any"  # In place of a scenario, the folder of the agents that fit all.
 _SHIPPED = Path(__file__).with_name("pretrained")
+
+# A training reports the steps done, the steps in all and the latest score.
+Progress = Callable[[int, int, float], None]
 
 
 class Run(Settings):
@@ -54,6 +67,17 @@ class Run(Settings):
     series: dict[str, list[str]] | None = None
     # The codings that replaced traffic changed in the training.
     recoded: dict[str, Coding] = {}
+    # Without this key, the constants of "tuned" are for the price ranges of `Guided`.
+    wide_prices: bool = False
+
+    @property
+    def needs_torch(self) -> bool:
+        """For its training. No stored run needs it to play."""
+        return self.algo not in ("tuned", "learned")
+
+    @property
+    def checkpoint(self) -> str:
+        return EVOLUTION if self.algo == "learned" else CHECKPOINT
 
     @property
     def levels(self) -> int | None:
@@ -83,6 +107,16 @@ class Run(Settings):
         if not (folder / RECORD).is_file():
             raise ValueError(f"{folder} is not a run folder: it has no {RECORD}")
         return checked(cls, read_record(folder / RECORD, FORMAT), f"{folder / RECORD} key")
+
+
+def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
+    """The learning curve."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    with replacing(folder / LOG) as file:
+        file.write(text.getvalue().encode())
 
 
 class Policy:
@@ -124,17 +158,21 @@ class Policy:
 
 
 def shipped(env: Any) -> dict[str, Path]:
-    """The pretrained agents that were made for exactly this environment's configuration."""
+    """The pretrained agents that were made for this environment's configuration, or for any."""
     system, env_id, found = system_of(env), _env_id(env), {}
     for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
-        made_for = system.from_arguments(Run.read(folder).arguments).config
-        if made_for.model_dump() == system.config.model_dump():  # Whatever `jit` is.
+        if folder.parent.name == ANY_CONFIGURATION or _was_made_for(Run.read(folder), system):
             found[folder.name] = folder
     return {name: found[name] for name in NAMES if name in found}
 
 
+def _was_made_for(run: Run, system: System[Any]) -> bool:
+    """Whatever `jit` is."""
+    return system.from_arguments(run.arguments).config.model_dump() == system.config.model_dump()
+
+
 def load(name_or_dir: str | Path, env: Any) -> Any:
-    """An agent with `predict`: "ppo", "guided", "tuned", or a run folder.
+    """An agent with `predict`: "learned", "ppo", "guided", "tuned", or a run folder.
 
     Where no constants ship for the configuration, "tuned" fits them now.
     """
@@ -143,7 +181,7 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
     return agent
 
 
-def _load(name_or_dir: str | Path, env: Any) -> Tuned | Policy:
+def _load(name_or_dir: str | Path, env: Any) -> Tuned | Learned | Policy:
     system, folder = system_of(env), Path(name_or_dir)
     if name_or_dir in NAMES:
         fitting = shipped(env)
@@ -158,12 +196,15 @@ def _load(name_or_dir: str | Path, env: Any) -> Tuned | Policy:
     run = Run.read(folder)
     if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
+    if run.algo == "learned":
+        return Learned(system, Weights.read(folder / POLICY))
     if run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
     if not run.guided and run.observed != list(system.codings):
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if run.algo == "tuned":
-        return Tuned(run.as_trained(system), np.array(run.constants))
+        reach: Reach = "wide" if run.wide_prices else "box"
+        return Tuned(run.as_trained(system), np.array(run.constants), reach)
     return Policy(Network.read(folder / POLICY), system, run)
 
 

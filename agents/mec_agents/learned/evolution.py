@@ -2,19 +2,21 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from mec_agents.learned.agent import Learned
-from mec_agents.learned.lessons import Lesson
+from mec_agents.learned.lessons import Lesson, env_table
 from mec_agents.learned.weights import Weights
-from mec_gym.core.batch import Batch
-from mec_gym.core.config import Count, Positive, Settings, argument
+from mec_gym.core.batch import Batch, require_room
+from mec_gym.core.config import Count, Positive, Settings, argument, checked
 from mec_gym.core.layout import Floats
+from mec_gym.core.memory import require_memory
+from mec_gym.core.system import System
 
 _MOMENTUM, _SECOND_MOMENTUM = 0.8, 0.98  # Adam's.
 _LARGEST_DEVIATION = 2.5  # One odd episode must not steer a whole generation.
@@ -32,7 +34,19 @@ class EvolutionSettings(Settings):
     learning_rate: Positive = argument(0.01, "", "", "At the start; it falls to zero.")
 
 
-class Progress(NamedTuple):
+def evolution_settings(
+    env_id: str, system: System[Any], overrides: Mapping[str, Any]
+) -> EvolutionSettings:
+    """The env's tuned values and then the user's, checked against the memory that they take."""
+    tuned = env_table(env_id).get("hyperparameters", {})
+    settings = checked(EvolutionSettings, {**tuned, **overrides}, "hyperparameter")
+    require_room(system, 2 * settings.pairs, "hyperparameter pairs: 2 × pairs")
+    weights = Learned(system, None).inputs * settings.units
+    require_memory(32 * settings.pairs * weights, f"hyperparameter units={settings.units}")
+    return settings
+
+
+class Lineage(NamedTuple):
     """All that a training needs to go on."""
 
     generation: int
@@ -54,34 +68,34 @@ class Evolution:
         self._first = Weights.initial(sizes.inputs, settings.units, sizes.prices, rng)
         self._fixed = None if lessons[0].varies else lessons[0].system(rng)
 
-    def start(self) -> Progress:
+    def start(self) -> Lineage:
         flat = self._first.flat()
-        return Progress(0, 0, flat, np.zeros_like(flat), np.zeros_like(flat))
+        return Lineage(0, 0, flat, np.zeros_like(flat), np.zeros_like(flat))
 
-    def weights(self, progress: Progress) -> Weights:
-        return self._first.filled(progress.weights)
+    def weights(self, lineage: Lineage) -> Weights:
+        return self._first.filled(lineage.weights)
 
-    def advance(self, progress: Progress) -> Progress:
+    def advance(self, lineage: Lineage) -> Lineage:
         """One generation, and one step of Adam."""
-        settings, number = self._settings, progress.generation + 1
+        settings, number = self._settings, lineage.generation + 1
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
             indices = range(len(self._lessons))
-            slope = np.mean([*threads.map(lambda one: self._slope(progress, one), indices)], axis=0)
-        heading = _MOMENTUM * progress.heading + (1 - _MOMENTUM) * slope
-        square = _SECOND_MOMENTUM * progress.square + (1 - _SECOND_MOMENTUM) * slope**2
+            slope = np.mean([*threads.map(lambda one: self._slope(lineage, one), indices)], axis=0)
+        heading = _MOMENTUM * lineage.heading + (1 - _MOMENTUM) * slope
+        square = _SECOND_MOMENTUM * lineage.square + (1 - _SECOND_MOMENTUM) * slope**2
         size = np.sqrt(square / (1 - _SECOND_MOMENTUM**number)) + 1e-12
-        rate = settings.learning_rate * max(1.0 - progress.steps / settings.steps, 0.0)
-        weights = progress.weights + rate * heading / (1 - _MOMENTUM**number) / size
+        rate = settings.learning_rate * max(1.0 - lineage.steps / settings.steps, 0.0)
+        weights = lineage.weights + rate * heading / (1 - _MOMENTUM**number) / size
         played = 2 * settings.pairs * sum(lesson.slots for lesson in self._lessons)
-        return Progress(number, progress.steps + played, weights, heading, square)
+        return Lineage(number, lineage.steps + played, weights, heading, square)
 
-    def _slope(self, progress: Progress, index: int) -> Floats:
+    def _slope(self, lineage: Lineage, index: int) -> Floats:
         """The direction in which one lesson's reward rises. Every lesson's has a like length."""
         settings, lesson = self._settings, self._lessons[index]
-        rng = np.random.default_rng([self._seed, progress.generation + 1, index])
+        rng = np.random.default_rng([self._seed, lineage.generation + 1, index])
         system = self._fixed or lesson.system(rng)
-        noise = rng.standard_normal((settings.pairs, progress.weights.size))
-        variants = progress.weights + settings.noise * np.vstack([noise, -noise])
+        noise = rng.standard_normal((settings.pairs, lineage.weights.size))
+        variants = lineage.weights + settings.noise * np.vstack([noise, -noise])
         agent = Learned(system, self._first.filled(variants), "trial")
         batch = Batch(system, len(variants), "hyperparameter pairs")
         seeds = np.resize(rng.integers(2**62, 2**63, _EPISODES), settings.pairs).tolist()

@@ -21,7 +21,7 @@ Outcome = tuple[float, float, float]
 
 
 class _Local(NamedTuple):
-    """A local share `x` costs `(weight x + price) / (service - x requests)`, and 0 costs nothing."""
+    """A local share `x` above 0 costs `(weight x + price) / (service - x requests)`."""
 
     weight: float
     price: float

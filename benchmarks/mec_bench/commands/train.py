@@ -12,7 +12,11 @@ def train(
     env: shared.Env,
     out: Annotated[Path, typer.Option(help="The run folder.")],
     algo: Annotated[
-        str, typer.Option(help="ppo, sac, td3, ddpg or dqn; or tuned, which fits a price rule.")
+        str,
+        typer.Option(
+            help="ppo, sac, td3, ddpg or dqn; learned, which evolves a pricing network with "
+            "memory; or tuned, which fits a price rule."
+        ),
     ] = "ppo",
     guided: Annotated[bool, typer.Option("--guided", help="Learn only shadow prices.")] = False,
     steps: Annotated[

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mec_agents.store import CURVE_SEEDS, LOG, Run
-from mec_agents.training import PICTURE
+from mec_agents.store import CURVE_SEEDS, LOG, PICTURE, Run
 from mec_baselines import baseline_names, bound
 from mec_baselines.core.validity import beats
 from mec_bench.about import About
@@ -30,7 +29,7 @@ class LearningCurve:
 
     def __init__(self, run: Run, folder: Path) -> None:
         self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
-        self._name = f"guided {run.algo}" if run.guided else run.algo
+        self._name = f"guided {run.algo}" if run.guided and run.needs_torch else run.algo
         self._paper, env = baseline_names(run.env)[0], self._task.vector(1)
         played = evaluate(self._task, entrant(self._paper, self._task.single()), CURVE_SEEDS)
         self._score = played.metrics["score"].mean()

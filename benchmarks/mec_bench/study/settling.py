@@ -196,7 +196,7 @@ class _Settler:
 def _needs_torch(player: Entrant | None, run: Run | None) -> bool:
     if player is not None:
         return bool(player.model_file or player.vecnormalize)
-    return run is not None and run.algo != "tuned"
+    return run is not None and run.needs_torch
 
 
 def _spec(task: Task) -> Any:
