@@ -197,7 +197,7 @@ def _load(name_or_dir: str | Path, env: Any) -> Tuned | Learned | Policy:
     if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
     if run.algo == "learned":
-        return Learned(system, Weights.read(folder / POLICY))
+        return Learned(system, Weights.read(folder / POLICY), episode_limit(env))
     if run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
     if not run.guided and run.observed != list(system.codings):

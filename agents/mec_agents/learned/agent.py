@@ -34,9 +34,15 @@ class Learned:
 
     batched = True
 
-    def __init__(self, system: System[Any], weights: Weights | None, reach: Reach = "wide") -> None:
-        """Without weights, the agent only tells their sizes."""
-        self._system, self.own_observation = system, OwnObservation()
+    def __init__(
+        self,
+        system: System[Any],
+        weights: Weights | None,
+        horizon: int | None = None,
+        reach: Reach = "wide",
+    ) -> None:
+        """`horizon` is the episode's length. Without weights, the agent only tells their sizes."""
+        self._system, self._horizon, self.own_observation = system, horizon, OwnObservation()
         senses = senses_of(system, system.initial[None])
         self._solver = PricedSolver(system, suite_of(system).guide, reach)
         self.prices = len(self._solver.fields)
@@ -63,9 +69,11 @@ class Learned:
         inputs, memory = self._perceive(senses, hour, memory)
         guess = self._side_by_side([senses.guess[name] for name in self._solver.fields], len(slots))
         wanted = np.maximum(guess + self.weights(inputs), 0.0)
-        fractions = wanted * self._market_factor(
-            memory, self.weights.market + [[senses.follows_market], [0]]
-        )
+        powers = self.weights.market + [[senses.follows_market], [0.0]]
+        fractions = wanted * self._market_factor(memory, powers)
+        if self._horizon and "energy" in self._solver.fields:
+            left = np.where(memory.slots <= self._horizon, self._horizon - memory.slots, np.inf)
+            fractions[..., self._solver.fields.index("energy")] *= self.weights.fading(left)[..., 0]
         columns = [
             fractions[..., index] if count > 1 else fractions[..., index].mean(axis=1)
             for index, count in enumerate(self._solver.counts)

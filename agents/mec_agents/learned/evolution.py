@@ -96,7 +96,7 @@ class Evolution:
         system = self._fixed or lesson.system(rng)
         noise = rng.standard_normal((settings.pairs, lineage.weights.size))
         variants = lineage.weights + settings.noise * np.vstack([noise, -noise])
-        agent = Learned(system, self._first.filled(variants), "trial")
+        agent = Learned(system, self._first.filled(variants), lesson.slots, "trial")
         batch = Batch(system, len(variants), "hyperparameter pairs")
         seeds = np.resize(rng.integers(2**62, 2**63, _EPISODES), settings.pairs).tolist()
         for env, seed in enumerate(2 * seeds):

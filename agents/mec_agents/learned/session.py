@@ -60,7 +60,8 @@ class EvolutionSession:
         return self._save()
 
     def _score(self) -> None:
-        agent = Learned(system_of(self._curve_envs), self._evolution.weights(self._lineage))
+        weights = self._evolution.weights(self._lineage)
+        agent = Learned(system_of(self._curve_envs), weights, self._run.slots)
         metrics = play(self._curve_envs, agent, CURVE_SEEDS, self._run.slots).metrics
         means = {name: float(np.mean(values)) for name, values in metrics.items()}
         seconds = time.perf_counter() - self._began

@@ -120,6 +120,7 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):
         agent.options, agent.fitted = settled.model_dump(), fitted
+    if hasattr(agent, "own_observation"):
         agent.own_observation = OwnObservation(env)
     return agent
 

@@ -5,5 +5,12 @@ from mec_baselines.core.suite import Suite
 from mec_baselines.energy_budget.agents import AGENTS
 from mec_baselines.energy_budget.bound import bound
 from mec_baselines.energy_budget.guide import GUIDE
+from mec_baselines.mpc.agent import mpc_recipe
 
-SUITE = Suite(AGENTS, bound, GUIDE, counters=("queue", "moves"), bound_bytes=dual_bytes)
+SUITE = Suite(
+    agents={**AGENTS, "mpc": mpc_recipe(levels=8)},
+    bound=bound,
+    bound_bytes=dual_bytes,
+    guide=GUIDE,
+    counters=("queue", "moves"),
+)

@@ -7,6 +7,7 @@ from mec_baselines.green_edge import rivals, rounding
 from mec_baselines.green_edge.bound import bound
 from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.jtoes import EXACT, rounded
+from mec_baselines.mpc.agent import mpc_recipe
 
 SUITE = Suite(
     agents={
@@ -25,6 +26,7 @@ SUITE = Suite(
         "cloud": Recipe(
             "Every task to the cloud", lambda system, _: Baseline(system, rivals.cloud)
         ),
+        "mpc": mpc_recipe(levels=32),
     },
     bound=bound,
     bound_bytes=dual_bytes,

@@ -6,6 +6,7 @@ from mec_baselines.hybrid_energy import tsem
 from mec_baselines.hybrid_energy.bound import bound
 from mec_baselines.hybrid_energy.guide import GUIDE
 from mec_baselines.hybrid_energy.rivals import make_fgssc, make_lassc
+from mec_baselines.mpc.agent import mpc_recipe
 
 SUITE = Suite(
     agents={
@@ -24,6 +25,7 @@ SUITE = Suite(
             search=tsem.ADMISSION_SEARCH,
         ),
         "fgssc": Recipe("The least-admitted cells first, local work first", make_fgssc),
+        "mpc": mpc_recipe(levels=16),
     },
     bound=bound,
     bound_bytes=dual_bytes,

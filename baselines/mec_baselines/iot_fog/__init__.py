@@ -6,6 +6,7 @@ from mec_baselines.iot_fog.bound import bound
 from mec_baselines.iot_fog.guide import GUIDE
 from mec_baselines.iot_fog.lyapunov import FIXED_POWER, make_myopic, with_power_control
 from mec_baselines.iot_fog.subcarriers import EQUAL, GAIN, PRIORITY, RANDOM
+from mec_baselines.mpc.agent import mpc_recipe
 
 SUITE = Suite(
     agents={
@@ -17,6 +18,7 @@ SUITE = Suite(
         "random": with_power_control("Each subcarrier to a random device", RANDOM),
         "fixed-power": FIXED_POWER,
         "myopic": Recipe("The best decision for this slot, with no price on energy", make_myopic),
+        "mpc": mpc_recipe(levels=12),
     },
     bound=bound,
     bound_bytes=dual_bytes,

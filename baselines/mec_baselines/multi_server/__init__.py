@@ -2,6 +2,7 @@
 
 from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.mpc.agent import mpc_recipe
 from mec_baselines.multi_server import rules
 from mec_baselines.multi_server.bound import bound, bound_bytes
 from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal, objection
@@ -34,6 +35,7 @@ SUITE = Suite(
         "optimal": Recipe(
             "Value iteration over each battery", make_optimal, OptimalOptions, objection=objection
         ),
+        "mpc": mpc_recipe(levels=32),
     },
     bound=bound,
     bound_bytes=bound_bytes,

@@ -1,0 +1,1 @@
+"""`mpc`: model predictive control of the prices that a system's per-slot solver takes."""

@@ -1,0 +1,176 @@
+"""`mpc` behind Stable-Baselines3's `predict`."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mec_baselines.core.agent import filled_in
+from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.core.suite import Recipe, suite_of
+from mec_baselines.mpc.planning import Horizon, Record, worth_of_energy, worth_of_money
+from mec_baselines.mpc.probing import Probe
+from mec_gym.core.codec import decode_rows
+from mec_gym.core.config import Count, Seed, Settings, argument
+from mec_gym.core.layers import OwnObservation
+from mec_gym.core.layout import Array, Floats
+from mec_gym.core.memory import require_memory
+from mec_gym.core.system import System
+
+_LONGEST_DAY = 288  # Slots. A longer day is replayed in stretches of this length.
+_ENDLESS = 10_000  # The slots that are taken to be left where the episode's end is unknown.
+_MARKET_LIMITS = 0.1, 10.0
+
+
+class MpcOptions(Settings):
+    lookahead: Count | None = argument(
+        None, "slots", "H", "Planned one by one. None is two days' slots."
+    )
+    days: Count = argument(7, "", "", "Past days that each serve as a forecast.")
+    levels: Annotated[Count, Field(ge=2)] | None = argument(
+        None, "", "", "Prices at which each slot's demand is measured. None is the env's own."
+    )
+    horizon: Seed | None = argument(
+        None, "slots", "", "The episode's length; the env's by default."
+    )
+
+
+class Past(NamedTuple):
+    """Each has a first axis of envs. Along an axis of slots, the present comes last."""
+
+    slots: Floats  # Those seen so far.
+    fractions: Floats  # (price,) Those of the last decision.
+    drawn_j: Floats  # (node, slot, level)
+    harvest_j: Floats  # (node, slot)
+    market: Floats  # (slot,) The grid price over its typical size.
+    shortfall_j: Floats  # (node, level) The mean of drawn less harvest.
+    paid: Floats  # (level,) The mean bill.
+
+
+class Mpc:
+    """Plans the price of each battery and of the budget anew in each slot.
+
+    Any other price is the system's first guess. The past travels in `state`, so pass that back.
+    """
+
+    batched = True
+
+    def __init__(self, system: System[Any], options: MpcOptions) -> None:
+        assert options.levels and options.lookahead
+        self._system, self._options, self.own_observation = system, options, OwnObservation()
+        self._solver = PricedSolver(system, suite_of(system).guide, "wide")
+        self._probe = Probe(PricedSolver(system, self._solver.guide, "trial"), options.levels)
+        self._lookahead, self._day = options.lookahead, _day(system)
+        nodes, kept = max(self._solver.counts), options.days * self._day
+        require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
+        self._shapes = Past(
+            (), (sum(self._solver.counts),), (nodes, kept, options.levels), (nodes, kept), (kept,),
+            (nodes, options.levels), (options.levels,),
+        )  # fmt: skip
+
+    def predict(
+        self,
+        observation: Array,
+        state: tuple[Array, ...] | None = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Past]:
+        """Return the action and the next state. The given state is left as it was."""
+        system, solver = self._system, self._solver
+        slots = decode_rows(system, self.own_observation(observation))
+        assert solver.guide.senses is not None
+        senses = solver.guide.senses(system, system.slot.view(slots))
+        past = self._resumed(len(slots), state, episode_start)
+        past = past._replace(slots=past.slots + 1.0, fractions=past.fractions.copy())
+        for name in set(solver.fields) - {"energy", "budget"}:
+            past.fractions[:, solver.prices.spans[name]] = senses.guess[name]
+        if "budget" in solver.fields:
+            past = self._price_budget(slots, past)
+        if "energy" in solver.fields:
+            market = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
+            past = self._price_energy(slots, past._replace(market=_pushed(past.market, market, 1)))
+        actions = solver.solve(slots, past.fractions)
+        return actions.reshape(*np.shape(observation)[:-1], -1), past
+
+    def _price_budget(self, slots: Floats, past: Past) -> Past:
+        """Later slots are forecast to pay the mean of the bills so far."""
+        paid = self._probe(slots, past.fractions, "budget").paid
+        past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None])
+        fractions, balance = self._probe.fractions("budget"), self._system.slot.view(slots).balance
+        for env, later in enumerate(self._later_slots(past)):
+            allowed = (later + 1) * self._system.params.budget - balance[env]
+            bills = paid[env] + later * past.paid[env]
+            fraction = self._system.as_run(worth_of_money)(fractions, bills, allowed)
+            past.fractions[env, self._solver.prices.spans["budget"]] = fraction
+        return past
+
+    def _price_energy(self, slots: Floats, past: Past) -> Past:
+        now, power = self._system.slot.view(slots), self._solver.ranges["energy"].power
+        drawn_j = self._probe(slots, past.fractions, "energy").drawn_j.transpose(0, 2, 1)
+        shortfall_j = drawn_j - now.harvest[..., None] - past.shortfall_j
+        past = past._replace(
+            drawn_j=_pushed(past.drawn_j, drawn_j, 2),
+            harvest_j=_pushed(past.harvest_j, now.harvest, 2),
+            shortfall_j=past.shortfall_j + shortfall_j / past.slots[:, None, None],
+        )
+        prices = self._probe.fractions("energy") ** power
+        capacity_j = float(self._system.params.battery_capacity_j)
+        for env, later in enumerate(self._later_slots(past)):
+            planned = min(later, self._lookahead)
+            worth = self._system.as_run(worth_of_energy)(
+                Record(past.drawn_j[env], past.harvest_j[env], past.shortfall_j[env]),
+                now.battery[env].copy(),
+                *self._forecasts(int(past.slots[env]), past.market[env]),
+                Horizon(prices, capacity_j, planned, later - planned),
+            )
+            past.fractions[env, self._solver.prices.spans["energy"]] = worth ** (1.0 / power)
+        return past
+
+    def _forecasts(self, seen: int, market: Floats) -> tuple[Array, Floats]:
+        """Each one's lag, and how the last day's mean price compares with the day that it replays.
+
+        On the first day, the one forecast repeats all that has been seen.
+        """
+        days = min(seen // self._day, self._options.days)
+        if not days:
+            return np.array([seen]), np.ones(1)
+        means = market[::-1][: days * self._day].reshape(days, -1).mean(axis=1)
+        means = means.clip(*_MARKET_LIMITS)
+        return self._day * np.arange(1, days + 1), means[0] / means
+
+    def _later_slots(self, past: Past) -> list[int]:
+        """For each env, those of the episode after this one."""
+        end = self._options.horizon or 0
+        return [end - int(seen) if seen <= end else _ENDLESS for seen in past.slots]
+
+    def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Past:
+        if state is None:
+            return Past(*(np.zeros((envs, *shape)) for shape in self._shapes))
+        if [np.shape(part) for part in state] != [(envs, *shape) for shape in self._shapes]:
+            raise ValueError("the state comes from another agent or another number of envs")
+        if episode_start is None or not np.count_nonzero(episode_start):
+            return Past(*state)
+        past = Past(*map(np.array, state))
+        for part in past:
+            part[np.flatnonzero(np.broadcast_to(episode_start, envs))] = 0.0
+        return past
+
+
+def _pushed(history: Floats, latest: Floats, axis: int) -> Floats:
+    """The history without its oldest slot, and with a new one."""
+    kept = history[(slice(None),) * axis + (slice(1, None),)]
+    return np.concatenate([kept, np.expand_dims(latest, axis)], axis=axis)
+
+
+def _day(system: System[Any]) -> int:
+    return int(np.clip(round(system.inputs.slots_per_day), 1, _LONGEST_DAY))
+
+
+def mpc_recipe(levels: int) -> Recipe:
+    """For a system whose guide has `senses`, and a price named "energy", "budget" or both."""
+
+    def settle(system: System[Any], options: MpcOptions) -> MpcOptions:
+        return filled_in(options, lookahead=2 * _day(system), levels=levels)
+
+    summary = "Plans the solver's prices over a horizon, with past days as forecasts"
+    return Recipe(summary, Mpc, MpcOptions, default=False, settle=settle)

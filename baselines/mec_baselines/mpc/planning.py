@@ -1,0 +1,94 @@
+"""The worth of a stored joule, from the best plan for each forecast.
+
+A forecast replays the past: the slots that followed this time of day one day ago, two days ago,
+and so on. For a given future, the best plan is found backwards. If `need(p)` is the battery level
+above which one more joule is worth less than `p`, then a slot earlier that level is
+
+    drawn(p) + max(min(need(p), capacity) - harvest, 0).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_gym.core.jit import jitable, kernel
+from mec_gym.core.layout import Floats, Ints
+
+
+class Record(NamedTuple):
+    """One battery's past. The last slot is the present one."""
+
+    drawn_j: Floats  # (slot, level)
+    harvest_j: Floats  # (slot,)
+    shortfall_j: Floats  # (level,) The mean of drawn less harvest, over the whole episode so far.
+
+
+class Horizon(NamedTuple):
+    prices: Floats  # (level,) Rising from zero.
+    capacity_j: float
+    planned: int  # Slots after this one that are planned one by one.
+    beyond: int  # Those after them, which count as one stretch of mean demand and harvest.
+
+
+@jitable
+def plan_backwards(record: Record, lag: int, horizon: Horizon, need_j: Floats) -> None:
+    """Fill `need_j` for the next slot, if the last `lag` slots repeat."""
+    first = len(record.harvest_j) - lag
+    for level in range(need_j.size):
+        need_j[level] = horizon.beyond * record.shortfall_j[level]
+    for ahead in range(horizon.planned - 1, -1, -1):
+        slot = first + ahead % lag
+        for level in range(need_j.size):
+            kept_j = max(min(need_j[level], horizon.capacity_j) - record.harvest_j[slot], 0.0)
+            need_j[level] = record.drawn_j[slot, level] + kept_j
+
+
+@jitable
+def _first_crossing(prices: Floats, excess: Floats, limit: float) -> float:
+    """The price at which `excess`, taken as linear between the levels, first falls to `limit`."""
+    for level in range(prices.size):
+        if excess[level] <= limit:
+            if level == 0:
+                return prices[0]
+            share = (excess[level - 1] - limit) / (excess[level - 1] - excess[level])
+            return prices[level - 1] + share * (prices[level] - prices[level - 1])
+    return prices[-1]
+
+
+@jitable
+def _one_worth(
+    record: Record, battery_j: float, lags: Ints, markets: Floats, horizon: Horizon
+) -> float:
+    """The price at which this slot leaves a level whose mean worth is that same price."""
+    prices = horizon.prices
+    need_j, excess = np.empty(prices.size), -prices
+    for index in range(lags.size):
+        plan_backwards(record, lags[index], horizon, need_j)
+        for level in range(prices.size):
+            left_j = max(battery_j - record.drawn_j[-1, level], 0.0) + record.harvest_j[-1]
+            if left_j < horizon.capacity_j:
+                excess[level] += (
+                    markets[index] * _first_crossing(prices, need_j, left_j) / lags.size
+                )
+    return _first_crossing(prices, excess, 0.0)
+
+
+@kernel
+def worth_of_energy(
+    records: Record, battery_j: Floats, lags: Ints, markets: Floats, horizon: Horizon
+) -> Floats:
+    """For one env: the records and `battery_j` have a first axis of nodes.
+
+    Each forecast has a lag, and in `markets` a factor for how prices have changed since.
+    """
+    worth = np.empty(battery_j.size)
+    for node in range(worth.size):
+        record = Record(records.drawn_j[node], records.harvest_j[node], records.shortfall_j[node])
+        worth[node] = _one_worth(record, battery_j[node], lags, markets, horizon)
+    return worth
+
+
+@kernel
+def worth_of_money(prices: Floats, bills: Floats, allowed: float) -> float:
+    """The least price at which the forecast of all further bills is within what is allowed."""
+    return _first_crossing(prices, bills, allowed)
