@@ -8,14 +8,16 @@ if TYPE_CHECKING:
     from mec_bench.contest import compare
     from mec_bench.contract.checking import check
     from mec_bench.own.wrappers import Wrapped
+    from mec_bench.ranking.running import benchmark
     from mec_bench.reading_back import load
     from mec_bench.recording import record
     from mec_bench.study.sweeping import sweep
 
-__all__ = ["Comparison", "Wrapped", "check", "compare", "load", "record", "sweep"]
+__all__ = ["Comparison", "Wrapped", "benchmark", "check", "compare", "load", "record", "sweep"]
 _HOMES = {
     "Comparison": "comparison",
     "Wrapped": "own.wrappers",
+    "benchmark": "ranking.running",
     "check": "contract.checking",
     "compare": "contest",
     "load": "reading_back",

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from mec_bench.commands import (
+    benchmark,
     check,
     compare,
     listing,
@@ -33,6 +34,7 @@ app = typer.Typer(
 app.command("list")(listing.listing)
 for command in (
     compare.compare,
+    benchmark.benchmark,
     train.train,
     sweep.sweep,
     reproduce.reproduce,

@@ -46,11 +46,7 @@ class Contest:
         require_room(self.system, len(self.seeds), "seeds", copies=2)
         if self.bound:
             self.task.require_room_for_bound()
-        if agents is None:
-            agents = default_names(env)
-        elif isinstance(agents, str):
-            agents = split_names(agents)
-        named = agents.items() if isinstance(agents, Mapping) else [(name_of(a), a) for a in agents]
+        named = named_agents(default_names(env) if agents is None else agents)
         self.players = [entrant(agent, env)._replace(name=name) for name, agent in named]
         names = [player.name for player in self.players]
         if not names or len({*names, "bound"}) <= len(names):
@@ -98,6 +94,13 @@ class Contest:
                 bounds.append(value)
                 advance(self.task.slots)
         return bounds
+
+
+def named_agents(agents: str | Iterable[Any] | Mapping[str, Any]) -> list[tuple[str, Any]]:
+    if isinstance(agents, Mapping):
+        return list(agents.items())
+    listed = split_names(agents) if isinstance(agents, str) else agents
+    return [(name_of(agent), agent) for agent in listed]
 
 
 def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:

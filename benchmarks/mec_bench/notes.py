@@ -21,7 +21,11 @@ def is_over_budget(episodes: Episodes, budget: float | None) -> bool:
     """Whether the mean payment over all episodes is more than 1% above the budget."""
     if budget is None or "cost" not in episodes.metrics:
         return False
-    return bool(episodes.metrics["cost"].mean() > (1 + BUDGET_TOLERANCE) * budget)
+    return pays_too_much(episodes.metrics["cost"].mean(), budget)
+
+
+def pays_too_much(paid: float, budget: float) -> bool:
+    return bool(paid > (1 + BUDGET_TOLERANCE) * budget)
 
 
 def budget_note(episodes: Episodes, budget: float | None) -> str:

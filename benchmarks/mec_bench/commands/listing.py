@@ -14,6 +14,8 @@ def listing() -> None:
         rows = [("agent", name, recipe.summary) for name, recipe in suite.agents.items()]
         if suite.guide:
             rows.append(("agent", "ppo, guided, tuned", "Learned or fitted; see `mec-gym train`"))
+        if suite.guide and suite.guide.senses:
+            rows.append(("agent", "learned", "Prices by a network with memory, at any size"))
         rows += [("scenario", name, one.description) for name, one in system.scenarios.items()]
         goal = f"{system.sense} {system.objective}, {episode_slots(env_id)} slots"
         name = f"{env_id} ({system.paper})" if system.paper else env_id

@@ -1,0 +1,1 @@
+"""The benchmark: its tasks, the shipped figures, and the scores of a run."""

@@ -1,0 +1,59 @@
+"""The benchmark's list of tasks."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_bench.task import Task
+from mec_gym.core.batch import episode_traffic
+from mec_gym.core.layout import TRAFFIC
+from mec_gym.core.names import unknown
+from mec_gym.core.registry import checked_slots
+
+LATEST = 1
+TRACKS = "paper", "field", "shift"
+_FINGERPRINT_SLOTS = 48
+
+
+class Trial(NamedTuple):
+    """One task of the list, with its episodes."""
+
+    name: str
+    track: str
+    task: Task
+    seeds: list[int]
+
+    def fingerprint(self) -> list[float]:
+        """A number for each traffic field, which moves if a library draws other values."""
+        system = self.task.system.from_arguments(self.task.arguments)
+        rows = episode_traffic(system, self.seeds[0], _FINGERPRINT_SLOTS)
+        fields = [rows[:, system.slot.spans[name]].ravel() for name in system.fields(TRAFFIC)]
+        return [float(np.abs(values) @ np.linspace(1.0, 2.0, len(values))) for values in fields]
+
+
+def trials(
+    version: int = LATEST, envs: Sequence[str] = (), tracks: Sequence[str] = ()
+) -> list[Trial]:
+    """Those of the given envs and tracks, or of all where none is given."""
+    path = Path(__file__).with_name(f"tasks-{version}.toml")
+    if not path.is_file():
+        raise ValueError(f"the benchmark has no version {version}; the latest is {LATEST}")
+    data = tomllib.loads(path.read_text("utf-8"))
+    known_envs = list(dict.fromkeys(one["env"] for one in data["task"]))
+    for kind, chosen, known in (("env", envs, known_envs), ("track", tracks, TRACKS)):
+        for name in chosen:
+            if name not in known:
+                raise unknown(f"benchmark {kind}", name, known)
+    return [
+        Trial(
+            name=f"{one['env']}/{one['name']}",
+            track=one["track"],
+            task=Task(one["env"], one.get("set", {}), checked_slots(one["env"], one.get("slots"))),
+            seeds=data["seeds"],
+        )
+        for one in data["task"]
+        if one["env"] in (envs or known_envs) and one["track"] in (tracks or TRACKS)
+    ]
