@@ -1,9 +1,7 @@
 """Evolution strategies (Salimans et al. 2017), with each mirrored pair on the same traffic."""
 
-import math
-import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -20,7 +18,6 @@ from mec_gym.core.system import System
 
 _MOMENTUM, _SECOND_MOMENTUM = 0.8, 0.98  # Adam's.
 _LARGEST_DEVIATION = 2.5  # One odd episode must not steer a whole generation.
-_LEAST_BATCHES = 2
 _EPISODES = (
     8  # For a lesson and generation. The pairs share them, since traffic takes time to draw.
 )
@@ -60,13 +57,10 @@ class Evolution:
     """Each generation's numbers come from the seed and its own number alone."""
 
     def __init__(self, lessons: Sequence[Lesson], settings: EvolutionSettings, seed: int) -> None:
-        # A single lesson is given twice, so that two cores have work.
-        self._lessons = list(lessons) * math.ceil(_LEAST_BATCHES / len(lessons))
-        self._settings, self._seed = settings, seed
-        rng = np.random.default_rng([seed])
-        sizes = Learned(lessons[0].system(rng), None)
+        self._lessons, self._settings, self._seed = lessons, settings, seed
+        self._system = cache(lambda lesson, instance: lessons[lesson].system(instance))
+        sizes, rng = Learned(self._system(0, 0), None), np.random.default_rng([seed])
         self._first = Weights.initial(sizes.inputs, settings.units, sizes.prices, rng)
-        self._fixed = None if lessons[0].varies else lessons[0].system(rng)
 
     def start(self) -> Lineage:
         flat = self._first.flat()
@@ -78,9 +72,7 @@ class Evolution:
     def advance(self, lineage: Lineage) -> Lineage:
         """One generation, and one step of Adam."""
         settings, number = self._settings, lineage.generation + 1
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
-            indices = range(len(self._lessons))
-            slope = np.mean([*threads.map(lambda one: self._slope(lineage, one), indices)], axis=0)
+        slope = np.mean([self._slope(lineage, one) for one in range(len(self._lessons))], axis=0)
         heading = _MOMENTUM * lineage.heading + (1 - _MOMENTUM) * slope
         square = _SECOND_MOMENTUM * lineage.square + (1 - _SECOND_MOMENTUM) * slope**2
         size = np.sqrt(square / (1 - _SECOND_MOMENTUM**number)) + 1e-12
@@ -93,7 +85,7 @@ class Evolution:
         """The direction in which one lesson's reward rises. Every lesson's has a like length."""
         settings, lesson = self._settings, self._lessons[index]
         rng = np.random.default_rng([self._seed, lineage.generation + 1, index])
-        system = self._fixed or lesson.system(rng)
+        system = self._system(index, int(rng.integers(lesson.instances)))
         noise = rng.standard_normal((settings.pairs, lineage.weights.size))
         variants = lineage.weights + settings.noise * np.vstack([noise, -noise])
         agent = Learned(system, self._first.filled(variants), lesson.slots, "trial")

@@ -4,8 +4,6 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mec_baselines.core.tuning import FIRST_TUNING_SEED, without_test_days
 from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
@@ -17,13 +15,12 @@ class Lesson(NamedTuple):
     env_id: str
     arguments: dict[str, Any]
     slots: int
-    varies: bool  # Whether it meets many instances.
+    instances: int = 1  # With more than one, they take the place of the configuration's own.
 
-    def system(self, rng: np.random.Generator) -> System[Any]:
+    def system(self, number: int) -> System[Any]:
         arguments = self.arguments
-        if self.varies:
-            instance = FIRST_TUNING_SEED + int(rng.integers(_INSTANCES))
-            arguments = {**arguments, "instance_seed": instance}
+        if self.instances > 1:
+            arguments = {**arguments, "instance_seed": FIRST_TUNING_SEED + number}
         return without_test_days(system_class(self.env_id).from_arguments(arguments).compiled())
 
 
@@ -37,5 +34,5 @@ def lessons(env_id: str, arguments: dict[str, Any], slots: int) -> list[Lesson]:
     """The one configuration that `arguments` give, or without any the env's mixture."""
     mixture = env_table(env_id).get("lessons")
     if arguments or not mixture:
-        return [Lesson(env_id, arguments, slots, varies=False)]
-    return [Lesson(env_id, one["set"], min(one["slots"], slots), varies=True) for one in mixture]
+        return [Lesson(env_id, arguments, slots)]
+    return [Lesson(env_id, one["set"], min(one["slots"], slots), _INSTANCES) for one in mixture]

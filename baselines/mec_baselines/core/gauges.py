@@ -1,10 +1,35 @@
 """What a learned policy reads of batteries and budgets, in numbers that no unit or size changes."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mec_gym.core.layout import Floats
+
+T = TypeVar("T")
+
+
+def _once_per_system(function: Callable[[Any, str], T]) -> Callable[[Any, str], T]:
+    """For what never changes and is asked for in every slot."""
+    known: WeakKeyDictionary[Any, dict[str, T]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(system: Any, name: str) -> T:
+        results = known.setdefault(system, {})
+        if name not in results:
+            results[name] = function(system, name)
+        return results[name]
+
+    return remembered
+
+
+@_once_per_system
+def usual(system: Any, kind: str) -> float:
+    """The typical harvest, price or load, to divide by."""
+    return system.typical(kind) or 1.0
 
 
 def emptiness(amount: Floats, half: float) -> Floats:
@@ -14,7 +39,7 @@ def emptiness(amount: Floats, half: float) -> Floats:
 
 def battery_gauges(system: Any, slots: Any) -> list[Floats]:
     """Each is (env, node). This slot's harvest counts as stored, since it will be."""
-    harvest_j, capacity_j = system.typical("harvest") or 1.0, system.params.battery_capacity_j
+    harvest_j, capacity_j = usual(system, "harvest"), system.params.battery_capacity_j
     stored_j = np.minimum(slots.battery + slots.harvest, capacity_j)
     for_a_night = emptiness(stored_j, 12.0 * harvest_j)
     return [
@@ -34,6 +59,7 @@ def budget_gauges(system: Any, slots: Any) -> list[Floats]:
     return [in_slots / (np.abs(in_slots) + scale) for scale in (50.0, 5.0)]
 
 
+@_once_per_system
 def trait_gauges(system: Any, axis: str) -> list[Floats]:
     """Each is (1, node)."""
     return [2.0 * values[None] - 1.0 for axes, values in system.traits().values() if axes == axis]
@@ -46,9 +72,9 @@ def traffic_streams(system: Any, slots: Any) -> dict[str, Floats]:
     """
     streams, count = {}, len(slots.hour)
     if "harvest" in system.codings:
-        streams["harvest"] = slots.harvest / (system.typical("harvest") or 1.0)
+        streams["harvest"] = slots.harvest / usual(system, "harvest")
     for kind, field in (("price", "price"), ("load", system.load_field)):
         if field in system.slot.spans:
             mean = getattr(slots, field).reshape(count, -1).mean(axis=1, keepdims=True)
-            streams[kind] = mean / (system.typical(kind) or 1.0)
+            streams[kind] = mean / usual(system, kind)
     return streams

@@ -11,6 +11,7 @@ from mec_baselines.core.gauges import (
     emptiness,
     traffic_streams,
     trait_gauges,
+    usual,
 )
 from mec_baselines.core.guide import Guide, Range, Senses, budget_rule
 from mec_baselines.hybrid_energy.subproblems import aes, tam
@@ -78,7 +79,7 @@ def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Arr
 
 
 def _senses(system: HybridEnergy, slots: Slot) -> Senses:
-    arrival_mb = system.typical("load") or 1.0
+    arrival_mb = usual(system, "load")
     batteries, balances = battery_gauges(system, slots), budget_gauges(system, slots)
     backlogs = slots.backlog_mb, slots.macro_backlog_mb, slots.mean_completed_mb
     work = [emptiness(amount_mb, arrival_mb) for amount_mb in backlogs]
