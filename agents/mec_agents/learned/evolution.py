@@ -26,9 +26,9 @@ _EPISODES = (
 class EvolutionSettings(Settings):
     steps: Annotated[int, Field(ge=1)] = argument(10_000_000, "", "", "Environment steps in all.")
     pairs: Count = argument(32, "", "", "Mirrored pairs of variants for a lesson and generation.")
-    units: Count = argument(6, "", "", "Of the hidden layer.")
+    units: Count = argument(4, "", "", "Of the hidden layer.")
     noise: Positive = argument(0.02, "", "σ", "The deviation of a variant's weights.")
-    learning_rate: Positive = argument(0.01, "", "", "At the start; it falls to zero.")
+    learning_rate: Positive = argument(0.02, "", "", "At the start; it falls to zero.")
 
 
 def evolution_settings(

@@ -8,7 +8,7 @@ from mec_baselines.core.tuning import FIRST_TUNING_SEED, without_test_days
 from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 
-_INSTANCES = 40
+_INSTANCES = 24
 
 
 class Lesson(NamedTuple):

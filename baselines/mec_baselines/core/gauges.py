@@ -12,21 +12,21 @@ from mec_gym.core.layout import Floats
 T = TypeVar("T")
 
 
-def _once_per_system(function: Callable[[Any, str], T]) -> Callable[[Any, str], T]:
+def once_per_system(function: Callable[..., T]) -> Callable[..., T]:
     """For what never changes and is asked for in every slot."""
-    known: WeakKeyDictionary[Any, dict[str, T]] = WeakKeyDictionary()
+    known: WeakKeyDictionary[Any, dict[tuple[str, ...], T]] = WeakKeyDictionary()
 
     @wraps(function)
-    def remembered(system: Any, name: str) -> T:
+    def remembered(system: Any, *names: str) -> T:
         results = known.setdefault(system, {})
-        if name not in results:
-            results[name] = function(system, name)
-        return results[name]
+        if names not in results:
+            results[names] = function(system, *names)
+        return results[names]
 
     return remembered
 
 
-@_once_per_system
+@once_per_system
 def usual(system: Any, kind: str) -> float:
     """The typical harvest, price or load, to divide by."""
     return system.typical(kind) or 1.0
@@ -59,7 +59,7 @@ def budget_gauges(system: Any, slots: Any) -> list[Floats]:
     return [in_slots / (np.abs(in_slots) + scale) for scale in (50.0, 5.0)]
 
 
-@_once_per_system
+@once_per_system
 def trait_gauges(system: Any, axis: str) -> list[Floats]:
     """Each is (1, node)."""
     return [2.0 * values[None] - 1.0 for axes, values in system.traits().values() if axes == axis]

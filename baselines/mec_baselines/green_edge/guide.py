@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mec_baselines.core.gauges import once_per_system
 from mec_baselines.core.guide import (
     BATTERY_LIMITS,
     Guide,
@@ -31,6 +32,7 @@ def _ranges(system: GreenEdge) -> dict[str, Range]:
     return {"energy": Range(_saving(system, price))}
 
 
+@once_per_system
 def _front_price(system: GreenEdge) -> float:
     """The typical size of a front server's price, also in a series' own units."""
     config = system.config
@@ -46,16 +48,22 @@ def _wide_ranges(system: GreenEdge) -> dict[str, Range]:
     return {"energy": Range(_saving(system, _front_price(system)), most=_DEAREST)}
 
 
+@once_per_system
+def _energy_weights(system: GreenEdge) -> list[float]:
+    """Their mean, and the middle of each third of the devices."""
+    weights = np.sort(system.traits()["energy_weight"][1])
+    return [weights.mean(), *(weights[len(weights) * part // 6] for part in (1, 3, 5))]
+
+
 def _senses(system: GreenEdge, slots: Slot) -> Senses:
     """A joule's worth also follows the energy weights of the devices that it may go to."""
     streams, gauges, guess, _ = battery_senses(system, slots, "front")
     price = slots.price[:, : system.config.num_front].mean(axis=1, keepdims=True)
-    weights = np.sort(system.traits()["energy_weight"][1])
-    thirds = [weights[len(weights) * part // 6] for part in (1, 3, 5)]
+    weights = _energy_weights(system)
     return Senses(
         {**streams, "price": price / (_front_price(system) or 1.0)},
-        [*gauges, *(np.full((1, 1), 2.0 * one - 1.0) for one in [weights.mean(), *thirds])],
-        {"energy": guess["energy"] * (0.5 + weights.mean())},
+        [*gauges, *(np.full((1, 1), 2.0 * one - 1.0) for one in weights)],
+        {"energy": guess["energy"] * (0.5 + weights[0])},
         follows_market=1.0,
     )
 
