@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mec_agents.learned.evolution import EvolutionSettings
 from mec_agents.recipe import Hyperparameters
 from mec_baselines.core.suite import suite_of
 from mec_bench.output.tables import markdown
@@ -15,6 +16,7 @@ from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 from mec_gym.traffic.replacement import PROCESSES
 
+_SETTINGS = {"hyperparameters": Hyperparameters, "evolution": EvolutionSettings}
 PAGES = sorted(Path(__file__).parent.rglob("*.md"))
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -91,10 +93,9 @@ def _processes_table() -> str:
 def generate(name: str) -> str:
     if name == "processes":
         return _processes_table()
-    if name == "hyperparameters":
-        return _table(
-            "Name,Default,Meaning", [[r[0], r[1], r[4]] for r in _fields(Hyperparameters)]
-        )
+    if name in _SETTINGS:
+        rows = [[row[0], row[1], row[4]] for row in _fields(_SETTINGS[name])]
+        return _table("Name,Default,Meaning", rows)
     env_id, kind = name.split()
     system = system_class(env_id).from_arguments({})
     agents = suite_of(system).agents

@@ -133,7 +133,7 @@ def test_shipped_agents_give_their_recorded_score(path):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_pretrained_agents_join_only_their_own_configuration(name):
     names = list(mec_bench.compare(name, seeds=1, slots=1, bound=False).episodes)
-    assert names[0] == baseline_names(name)[0] and names[-3:] == ["ppo", "guided", "tuned"]
+    assert names[0] == baseline_names(name)[0] and names[-4:] == list(store.NAMES)
     with pytest.raises(ValueError, match="mec-gym train"):
         mec_agents.load("ppo", gymnasium.make(name, instance_seed=1))
 

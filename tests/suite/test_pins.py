@@ -1,4 +1,4 @@
-"""A stored trajectory pins each released id. Running this file stores those of new ids only."""
+"""A stored trajectory pins each released id. Running this file stores only the new ones."""
 
 import json
 from pathlib import Path
@@ -37,5 +37,6 @@ if __name__ == "__main__":
     import sensors  # noqa: F401
 
     for name in mec_gym.env_ids():
-        if not (path := PINS / f"{name}.json").exists():
-            path.write_text(json.dumps(trajectories(name)).replace("]], ", "]],\n") + "\n")
+        path = PINS / f"{name}.json"
+        pins = trajectories(name) | (json.loads(path.read_text()) if path.exists() else {})
+        path.write_text(json.dumps(pins).replace("]], ", "]],\n") + "\n")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
 from scipy.optimize import linprog
 
 import mec_bench
 from helpers import agent_steps, box_points, transitions
-from mec_baselines import bound
+from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.rounding import rcrdr
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.jit import kernel
@@ -60,26 +60,18 @@ def fits(env, slot, nodes):
     return all(slot.gcycles[nodes == n].sum() <= size * (1 + 2e-6) for n, size in enumerate(room))
 
 
-def relaxed(env, slots, bonus=0.0):
-    """The LP over consecutive slots, in the variables x and g of the paper, by SciPy."""
-    fronts, costs, shares, limits, spends = env.config.num_front, [], [], [], []
-    for slot in slots:
-        cost, saving = paper_terms(env, slot)
-        (devices, nodes), each = cost.shape, np.eye(len(cost))
-        costs.append(np.r_[cost.ravel(), -(saving + bonus).ravel()])
-        shares.append(np.c_[np.kron(each, np.ones(nodes)), np.zeros((devices, saving.size))])
-        room = np.c_[np.kron(slot.gcycles, np.eye(nodes)[:-1]), np.zeros((nodes - 1, saving.size))]
-        tied = np.c_[
-            -np.kron(np.diag(slot.input_kb * 0.005), np.eye(fronts, nodes)), np.eye(saving.size)
-        ]
-        limits.append((np.r_[room, tied], np.r_[capacities(env.config), np.zeros(saving.size)]))
-        spends.append(np.c_[np.zeros((fronts, cost.size)), np.tile(np.eye(fronts), devices)])
-    so_far = sparse.kron(np.tri(len(slots)), spends[0])
-    energy = np.cumsum([slots[0].battery, *(slot.harvest for slot in slots[:-1])], axis=0)
-    upper = sparse.vstack([sparse.block_diag([a for a, _ in limits]), so_far])
-    sides = np.concatenate([*(b for _, b in limits), energy.ravel()])
-    equal = sparse.block_diag(shares)
-    return linprog(np.concatenate(costs), upper, sides, equal, np.ones(equal.shape[0]))
+def relaxed(env, slot, bonus):
+    """One slot's LP, in the variables x and g of the paper, by SciPy."""
+    fronts, (cost, saving) = env.config.num_front, paper_terms(env, slot)
+    devices, nodes = cost.shape
+    shares = np.c_[np.kron(np.eye(devices), np.ones(nodes)), np.zeros((devices, saving.size))]
+    room = np.c_[np.kron(slot.gcycles, np.eye(nodes)[:-1]), np.zeros((nodes - 1, saving.size))]
+    needs = np.kron(np.diag(slot.input_kb * 0.005), np.eye(fronts, nodes))
+    spends = np.c_[np.zeros((fronts, cost.size)), np.tile(np.eye(fronts), devices)]
+    rows = np.r_[room, np.c_[-needs, np.eye(saving.size)], spends]
+    limits = np.r_[capacities(env.config), np.zeros(saving.size), slot.battery]
+    costs = np.r_[cost.ravel(), -(saving + bonus).ravel()]
+    return linprog(costs, rows, limits, shares, np.ones(devices))
 
 
 @given(box_points(85), st.sampled_from(PRICES), st.sampled_from([1.0, 0.6]))
@@ -114,7 +106,7 @@ def test_traffic_has_the_ranges_of_table_ii():
 @pytest.mark.parametrize("price", PRICES)
 def test_the_relaxation_agrees_with_scipy(price):
     for env, slot, decision, memory, _ in agent_steps(ENV, "jtoes", 8, price=price, num_devices=16):
-        best = relaxed(env, [slot], slot.battery / 7)
+        best = relaxed(env, slot, slot.battery / 7)
         cost, saving = paper_terms(env, slot)
         value = (cost * memory.fractions).sum()
         for front, left in enumerate(slot.battery):
@@ -153,11 +145,23 @@ def test_rcrdr_keeps_its_marginals():
         np.testing.assert_allclose(frequencies(np.array(fractions)), fractions, atol=0.008)
 
 
-@pytest.mark.parametrize("arguments", [{}, {"scenario": "solar"}, {"num_devices": 30}])
-def test_the_bound_is_just_under_the_episodes_lp(arguments):
-    env = gymnasium.make(ENV, **arguments).unwrapped
-    slots = [env.system.slot.view(row) for row in episode_traffic(env.system, 0, 48)]
-    assert 0.99 < bound(env, 0, 48) / (relaxed(env, slots).fun / 48) <= 1 + 1e-9
+@pytest.mark.parametrize("price", PRICES)
+def test_the_priced_solver_ends_where_no_move_and_no_swap_helps(price):
+    """Its shortcuts must rule out no exchange that the whole cost would accept."""
+    for env, *_ in agent_steps(ENV, "greedy", 12, price=price, harvest_j=(0, 160)):
+        solver = PricedSolver(env.system, GUIDE, "wide")
+        fractions = np.random.default_rng(0).uniform(0, 0.5, (1, 5))
+        shadow, row = solver.ranges["energy"].top * fractions[0], env.batch.values.copy()
+        slot = env.system.slot.view(row[0])
+        nodes = solver.solve(row, fractions)[0, :80].reshape(10, 8).argmax(axis=1)
+        reached = assignment_value(env, slot, nodes, slot.battery, -shadow)
+        moves = [np.where(np.arange(10) == i, n, nodes) for i, n in np.ndindex(10, 8)]
+        swaps = [nodes.copy() for _ in range(100)]
+        for swapped, (i, j) in zip(swaps, np.ndindex(10, 10), strict=True):
+            swapped[[i, j]] = nodes[[j, i]]
+        others = [one for one in moves + swaps if fits(env, slot, one)]
+        best = min(assignment_value(env, slot, one, slot.battery, -shadow) for one in others)
+        assert fits(env, slot, nodes) and reached <= best + 1e-6
 
 
 def test_the_rivals_rank_as_in_a_plain_implementation():

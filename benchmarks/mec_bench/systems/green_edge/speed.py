@@ -3,14 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from mec_baselines.core.linear import Program
+from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.program import Programs, relaxation
 from mec_bench.speed.figure import Figure, Targets, race
 from mec_bench.speed.sampling import visited
 from mec_gym.core.codec import decode_rows
+
+_STORED_J = 100.0
 
 
 def _for_linprog(program: Program) -> dict[str, Any]:
@@ -31,12 +36,17 @@ def _solvers(env_id: str) -> Iterator[Figure]:
     slots = Programs(system, agent.knobs)(decode_rows(system, observations))
     problems = [_for_linprog(relaxation(terms)) for terms in slots]
     _, state = agent.predict(observations[0])
+    solver, rows = PricedSolver(system, GUIDE, "wide"), decode_rows(system, observations)
+    rows[:, system.slot.spans["battery"]] = _STORED_J  # JTOES itself saves none.
+    fractions = np.full((len(rows), system.sizes["front"]), 0.4)
     times = race(
+        lambda: solver.solve(rows, fractions),
         lambda: [agent.predict(observation, state) for observation in observations],
         lambda: [linprog(**problem) for problem in problems],
     )
-    own, scipy = (1e6 * seconds / len(observations) for seconds in times)
+    priced, own, scipy = (1e6 * seconds / len(observations) for seconds in times)
     yield Figure(env_id, "jtoes decision", "µs", own, scipy, "one linprog call", at_most=1 / 5)
+    yield Figure(env_id, "priced solver", "µs", priced, scipy, "one linprog call", at_most=1 / 100)
 
 
 TARGETS = Targets(solvers=_solvers)

@@ -1,0 +1,156 @@
+"""The benchmark's tasks, its scores, and the figures that ship with it."""
+
+import importlib
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mec_agents
+import mec_bench
+from helpers import BUILT_IN, ROOT, run_command
+from mec_baselines.core.tuning import FIRST_TUNING_SEED
+from mec_bench.ranking import reference, scoring
+from mec_bench.ranking.reference import REFERENCE, Figures
+from mec_bench.ranking.standings import Outcome, Standings
+from mec_bench.ranking.tasks import TRACKS, trials
+from mec_gym.core.batch import episode_traffic
+from mec_gym.traffic.sites import TURBINE, yields
+
+ENV = "MultiServer-v0"
+SHIPPED = reference.read_shipped(1)
+OWN = """
+from mec_baselines import make_baseline
+
+def A(env):
+    print("this must not spoil the JSON")
+    assert env.unwrapped.config.num_devices == 5, "too many devices"
+    return make_baseline("greedy", env)
+"""
+
+
+def standings(*tasks):
+    """From each task's track and its figures for the paper's agent, an agent and the bound."""
+    trial, outcomes = trials(1, [ENV])[0], []
+    for track, *values in tasks:
+        figures = {n: Figures([v, v]) for n, v in zip(("paper", "a", "bound"), values, strict=True)}
+        outcomes.append(Outcome(trial._replace(track=track), figures, {}))
+    return Standings(1, ["a"], outcomes)
+
+
+def test_a_score_runs_from_the_paper_to_the_bound_and_tracks_weigh_the_same():
+    result = standings(
+        ("paper", 10, 10, 5), ("shift", 10, 5, 5), ("shift", 10, 11, 8), ("shift", 10, 30, 9.95)
+    )
+    assert [one.score("a") for one in result.outcomes[:3]] == [0, 100, -50]
+    assert [one.counts for one in result.outcomes] == [True, True, True, False]
+    scores = {name: one.score for name, one in result.aggregates("a").items()}
+    assert scores == {"paper": 0, "shift": 25, "overall": 12.5}
+    assert scoring.score(scoring.Sample(*np.array([[4.0], [1.0], [5.0]]))) == 75
+
+
+def test_an_agent_past_the_bound_gets_an_alarm_and_no_score():
+    result = standings(("paper", 10, 4, 5), ("field", 10, 6, 5))
+    assert result.aggregates("a")["overall"] is None and result.aggregates("a")["field"].score == 80
+    assert "BEATS THE BOUND" in result.failures()[0] and "BEATS THE BOUND" in repr(result)
+
+
+def test_the_interval_agrees_with_scipys_bootstrap():
+    paper = np.random.default_rng(1).uniform(8, 12, 13)
+    sample = scoring.Sample(paper - np.random.default_rng(2).uniform(0, 3, 13), paper, paper / 2)
+    found = stats.bootstrap(
+        sample,
+        lambda agent, paper, best: 100 * (agent - paper).sum() / (best - paper).sum(),
+        paired=True,
+        vectorized=False,
+        method="percentile",
+        random_state=0,
+    ).confidence_interval
+    # A second copy of a task brings no new episodes, so it must not narrow the interval.
+    assert scoring.aggregate({"one": [sample, sample]})[1:] == pytest.approx(tuple(found), abs=0.7)
+
+
+def test_multi_servers_episodes_are_the_years_test_fortnights_one_by_one():
+    (trial,) = trials(1, [ENV], ["field"])
+    system, wind = trial.task.vector(1).system, yields("greensboro")[:, TURBINE]
+    assert max(trial.seeds) < FIRST_TUNING_SEED
+    for number, seed in enumerate(trial.seeds):
+        harvest = system.slot.view(episode_traffic(system, seed, trial.task.slots)).harvest
+        first = 336 * (2 * number + 1)
+        np.testing.assert_allclose(harvest[:, 3], 2e-6 * wind[first : first + 336])
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_shipped_figures_are_whole_and_are_those_of_this_code(name):
+    """If this fails after a change, run benchmarks/leaderboard.py."""
+    own = trials(1, [name])
+    assert {trial.track for trial in own} == set(TRACKS)
+    for trial in own:
+        assert tuple(SHIPPED[trial.name].figures) == REFERENCE
+        assert SHIPPED[trial.name].holds_for(trial)
+    field = own[1]._replace(seeds=own[1].seeds[5:6])
+    figures = SHIPPED[field.name].figures
+    for entry in ("learned", "mpc", "bound"):
+        expected = figures[entry].per_seed[5]
+        assert reference.compute(field, entry).mean == pytest.approx(expected, rel=3e-3), entry
+
+
+def test_the_docs_show_the_shipped_figures(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    outcomes = [Outcome(trial, SHIPPED[trial.name].figures, {}) for trial in trials(1)]
+    result = Standings(1, list(reference.RIVALS), outcomes)
+    tables = dict(importlib.import_module("leaderboard").tables(result))
+    assert not result.failures() and tables["leaderboard"] in (ROOT / "README.md").read_text(
+        "utf-8"
+    )
+    assert all(
+        table in (ROOT / "docs/benchmark.md").read_text("utf-8") for table in tables.values()
+    )
+
+
+def test_in_multi_server_a_users_agent_gets_the_score_of_the_same_shipped_one():
+    mine = {"mine": lambda env: mec_agents.load("learned", env)}
+    result = mec_bench.benchmark(mine, envs=ENV, tracks="field").to_json()
+    assert result["aggregate"]["mine"]["field"] == pytest.approx(
+        result["aggregate"]["learned"]["field"], abs=0.5
+    )
+
+
+def test_in_multi_server_a_failure_keeps_the_other_tasks_and_withholds_its_aggregates(tmp_path):
+    words = "benchmark", "--agents", "greedy,tuned,mine:A", "--envs", ENV, "--tracks", "field,shift"
+    (tmp_path / "mine.py").write_text(OWN)
+    done = run_command(*words, "--json", cwd=tmp_path, expect=1)
+    result = json.loads(done.stdout)
+    assert f"{ENV}/triple: agent mine:A" in done.stderr and "too many devices" in done.stderr
+    mine, greedy = result["aggregate"]["mine:A"], result["aggregate"]["greedy"]
+    assert mine["field"] == greedy["field"] and mine["shift"] is mine["overall"] is None
+    assert greedy["shift"]["low"] < greedy["shift"]["score"] < greedy["shift"]["high"]
+    assert list(result["aggregate"]) == ["tuned", "mpc", "learned", "greedy", "mine:A"]
+
+
+def test_in_multi_server_other_traffic_makes_it_compute_the_reference(monkeypatch):
+    (trial,) = trials(1, [ENV], ["field"])
+    moved = [1.001 * value for value in SHIPPED[trial.name].fingerprint]
+    stale = {trial.name: SHIPPED[trial.name]._replace(fingerprint=moved)}
+    monkeypatch.setattr(reference, "read_shipped", lambda version: stale)
+    monkeypatch.setattr(reference, "compute", lambda trial, name: Figures([9.0 - len(name)] * 13))
+    with pytest.warns(UserWarning) as caught:
+        (outcome,) = mec_bench.benchmark(envs=ENV, tracks="field").outcomes
+    assert "other traffic" in str(caught[0].message) and outcome.figures["mpc"].mean == 6
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"agents": "gredy"}, "did you mean 'greedy'"),
+        ({"agents": {"paper": "greedy"}}, "different names"),
+        ({"agents": "greedy,greedy"}, "different names"),
+        ({"envs": "MultiServer"}, "did you mean 'MultiServer-v0'"),
+        ({"tracks": "feild"}, "did you mean 'field'"),
+        ({"version": 99}, "no version 99"),
+    ],
+)
+def test_bad_input_for_multi_server_is_named(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        mec_bench.benchmark(**{"envs": ENV, "tracks": "paper"} | options)

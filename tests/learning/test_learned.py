@@ -1,0 +1,166 @@
+"""`learned`: its memory, its training, and the shipped policies at other sizes and on real data."""
+
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+
+import mec_agents
+import mec_bench
+from helpers import BUILT_IN, ROOT, contents, size_argument
+from mec_agents import training
+from mec_agents.learned.lessons import lessons
+from mec_agents.learned.memory import Memory
+from mec_agents.store import Run
+from mec_baselines import baseline_names
+from mec_baselines.core.rollout import play
+
+ENV = "MultiServer-v0"
+PRICES = ROOT.parent / "shared/data/prices/nyiso_nyc_2017.csv"
+
+
+def train(folder, steps=8000, resume=False, progress=None, arguments=None, **tuning):
+    arguments = {"scenario": "field"} if arguments is None else arguments
+    tuning = {"steps": steps, "pairs": 8} | tuning
+    plan = training.plan(ENV, algo="learned", slots=72, arguments=arguments, tuning=tuning)
+    return training.train(plan, folder, resume=resume, progress=progress)
+
+
+def remembered(values):
+    memory = Memory.blank(1, 1, 1, 1)
+    for slot, value in enumerate(values):
+        memory = memory.after(np.full((1, 1, 1), value), np.array([slot % 24.0]))
+    return memory
+
+
+def test_the_memory_finds_a_daily_cycle_and_trusts_no_independent_traffic():
+    cycle = remembered(2 + np.cos(2 * np.pi * (np.arange(960) - 15) / 24))
+    assert cycle.means[2].item() == pytest.approx(2, abs=0.05)
+    assert cycle.cycles[0].item() == pytest.approx(0.5 * np.exp(-2j * np.pi * 15 / 24), abs=0.03)
+    assert cycle.persistence().item() == 1
+    assert remembered(np.random.default_rng(0).uniform(0, 2, 960)).persistence().item() == 0
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_shipped_policy_leads_the_paper_at_another_size_and_instance(name):
+    size = {"GreenEdge-v0": 13, "EnergyBudget-v0": 60}.get(name, 4)
+    arguments = {"scenario": "field", "instance_seed": 7, size_argument(name): size}
+    paper = baseline_names(name)[0]
+    result = mec_bench.compare(name, [paper, "learned"], seeds=2, slots=168, **arguments)
+    sign = 1 if result.task.system.sense == "max" else -1
+    assert not result.failures() and sign * result.difference("learned", paper)[0] > 0
+
+
+@pytest.mark.skipif(not PRICES.exists(), reason="the real data folder is absent")
+def test_green_edges_reference_case():
+    case = {"scenario": "solar", "battery_capacity_j": 400}
+    price = {"path": str(PRICES), "column": "LBMP"}
+    result = mec_bench.compare("GreenEdge-v0", "learned", seeds=8, slots=336, price=price, **case)
+    assert 925 <= result.bound < result.episodes["learned"].metrics["score"].mean() <= 1030
+
+
+def test_in_green_edge_the_unit_of_money_changes_no_decision():
+    def used(cents):
+        price = {"values": [cents * one for one in (1, 1, 2, 4)], "scale": False}
+        weights = {"cloud_fee_per_kb": 0.5 * cents, "latency_weight": 0}
+        env = gymnasium.make("GreenEdge-v0", price=price, **weights)
+        return play(env, mec_agents.load("learned", env), [0], 60).metrics["score"][0] / cents
+
+    assert used(128) == pytest.approx(used(1), rel=5e-3)
+
+
+def test_in_multi_server_a_batch_acts_as_single_envs_and_an_episode_start_forgets():
+    env, envs = (gymnasium.make_vec(ENV, count, scenario="field") for count in (1, 2))
+    agent = mec_agents.load("learned", envs)
+    together = play(envs, agent, [3, 4], 80).metrics["score"]
+    assert play(env, agent, [4], 80).metrics["score"][0] == together[1]
+    observations, state = envs.reset(seed=0)[0], None
+    fresh = agent.predict(observations)[1]
+    for _ in range(5):
+        state = agent.predict(observations, state)[1]
+    kept = [part.copy() for part in state]
+    mixed = agent.predict(observations, state, np.array([True, False]))[1]
+    assert mixed.slots.ravel().tolist() == [1, 6]
+    np.testing.assert_array_equal(mixed.means[:, 0], fresh.means[:, 0])
+    np.testing.assert_equal(list(state), kept)
+    with pytest.raises(ValueError, match="another number of envs"):
+        agent.predict(observations[0], state)
+
+
+def test_a_training_in_multi_server_learns_and_loads_at_any_size(tmp_path):
+    run = train(tmp_path, steps=120_000, pairs=16)
+    first, *_, last = np.loadtxt(tmp_path / "progress.csv", delimiter=",", skiprows=1)[:, 3]
+    assert last < 0.97 * first and run.steps_done >= 120_000
+    result = mec_bench.compare(ENV, [tmp_path], slots=72, bound=False, scenario="field")
+    assert result.episodes[str(tmp_path)].metrics["score"].tolist() == run.scores
+    assert not mec_bench.compare(ENV, [tmp_path], seeds=1, slots=5, num_devices=9).errors
+
+
+def test_a_broken_training_in_multi_server_resumes_to_the_same_weights(tmp_path):
+    def stop(done, total, score):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    whole, broken = tmp_path / "whole", tmp_path / "broken"
+    train(whole)
+    with pytest.raises(KeyboardInterrupt):
+        train(broken, progress=stop)
+    assert 0 < Run.read(broken).steps_done < 8000
+    before = contents(broken)
+    with pytest.raises(ValueError, match="hyperparameter noise differs"):
+        train(broken, resume=True, noise=0.5)
+    with pytest.raises(ValueError, match="mixture differs"):
+        train(broken, resume=True, arguments={})
+    assert contents(broken) == before
+    train(broken, resume=True)
+    np.testing.assert_equal(*(dict(np.load(one / "policy.npz")) for one in (whole, broken)))
+
+
+def test_damaged_files_and_wrong_settings_in_multi_server_are_named(tmp_path):
+    train(tmp_path, steps=1)
+    for name in ("policy.npz", "checkpoint.npz"):
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-40])
+    with pytest.raises(ValueError, match="policy.npz is not a readable policy"):
+        mec_agents.load(tmp_path, gymnasium.make(ENV))
+    with pytest.raises(ValueError, match="checkpoint.npz is not a readable checkpoint"):
+        train(tmp_path, resume=True)
+    for tuning in ({"gamma": 0.9}, {"pairs": 0}, {"pairs": 10**5, "units": 10**5}):
+        with pytest.raises(ValueError, match="hyperparameter"):
+            training.plan(ENV, algo="learned", tuning=tuning)
+    with pytest.raises(ValueError, match="does not say what a learned policy reads"):
+        training.plan("Sensors-v0", algo="learned")
+
+
+def test_the_command_trains_it_in_multi_server_without_torch(tmp_path):
+    words = [
+        "train",
+        ENV,
+        "--algo",
+        "learned",
+        "--out",
+        str(tmp_path),
+        "--slots",
+        "9",
+        "--steps",
+        "1",
+    ]
+    code = (
+        "import sys; sys.modules['torch'] = None; from mec_bench.cli import app;"
+        f"app({words!r}, standalone_mode=False)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert (tmp_path / "learning.png").exists() and len(Run.read(tmp_path).scores) == 5
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_no_lesson_has_what_the_benchmark_tests_on(name):
+    for lesson in lessons(name, {}, 336):
+        config = lesson.system(0).config
+        traffic = config.traffic or {}
+        assert config.instance_seed >= 500_000 and not getattr(config, "harvest", None)
+        assert traffic.get("price", {}).get("like") != "france-price"
+        if "harvest" in traffic:
+            assert traffic["harvest"]["days"] == "training"
+            assert traffic["harvest"].get("site") != "sand-point"
