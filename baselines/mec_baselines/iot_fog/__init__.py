@@ -18,7 +18,7 @@ SUITE = Suite(
         "random": with_power_control("Each subcarrier to a random device", RANDOM),
         "fixed-power": FIXED_POWER,
         "myopic": Recipe("The best decision for this slot, with no price on energy", make_myopic),
-        "mpc": mpc_recipe(levels=12),
+        "mpc": mpc_recipe(levels=12, warm_up_days=0),
     },
     bound=bound,
     bound_bytes=dual_bytes,

@@ -19,6 +19,7 @@ from mec_gym.core.system import System
 
 _LONGEST_DAY = 288  # Slots. A longer day is replayed in stretches of this length.
 _ENDLESS = 10_000  # The slots that are taken to be left where the episode's end is unknown.
+_PLANNED = "energy", "budget"
 _MARKET_LIMITS = 0.1, 10.0
 
 
@@ -29,6 +30,9 @@ class MpcOptions(Settings):
     days: Count = argument(7, "", "", "Past days that each serve as a forecast.")
     levels: Annotated[Count, Field(ge=2)] | None = argument(
         None, "", "", "Prices at which each slot's demand is measured. None is the env's own."
+    )
+    warm_up: Seed | None = argument(
+        None, "slots", "", "Played on fixed rules before it plans. None is a day or 0, by the env."
     )
     horizon: Seed | None = argument(
         None, "slots", "", "The episode's length; the env's by default."
@@ -50,7 +54,8 @@ class Past(NamedTuple):
 class Mpc:
     """Plans the price of each battery and of the budget anew in each slot.
 
-    Any other price is the system's first guess. The past travels in `state`, so pass that back.
+    Any other price is the system's first guess, as are all during the warm-up. The past travels in
+    `state`, so pass that back.
     """
 
     batched = True
@@ -61,6 +66,7 @@ class Mpc:
         self._solver = PricedSolver(system, suite_of(system).guide, "wide")
         self._probe = Probe(PricedSolver(system, self._solver.guide, "trial"), options.levels)
         self._lookahead, self._day = options.lookahead, _day(system)
+        self._warm_up = options.warm_up or 0
         nodes, kept = max(self._solver.counts), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
         self._shapes = Past(
@@ -82,13 +88,20 @@ class Mpc:
         senses = solver.guide.senses(system, system.slot.view(slots))
         past = self._resumed(len(slots), state, episode_start)
         past = past._replace(slots=past.slots + 1.0, fractions=past.fractions.copy())
-        for name in set(solver.fields) - {"energy", "budget"}:
-            past.fractions[:, solver.prices.spans[name]] = senses.guess[name]
+        market = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
+        past = past._replace(market=_pushed(past.market, market, 1))
+        is_early = past.slots[:, None] <= self._warm_up
+        level = (past.market.sum(axis=1) / past.slots).clip(*_MARKET_LIMITS)[:, None]
+        for name in solver.fields:
+            fractions = past.fractions[:, solver.prices.spans[name]]
+            is_guessed = is_early | (name not in _PLANNED)
+            np.copyto(
+                fractions, senses.guess[name] * np.where(is_early, level, 1), where=is_guessed
+            )
         if "budget" in solver.fields:
             past = self._price_budget(slots, past)
         if "energy" in solver.fields:
-            market = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
-            past = self._price_energy(slots, past._replace(market=_pushed(past.market, market, 1)))
+            past = self._price_energy(slots, past)
         actions = solver.solve(slots, past.fractions)
         return actions.reshape(*np.shape(observation)[:-1], -1), past
 
@@ -97,7 +110,7 @@ class Mpc:
         paid = self._probe(slots, past.fractions, "budget").paid
         past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None])
         fractions, balance = self._probe.fractions("budget"), self._system.slot.view(slots).balance
-        for env, later in enumerate(self._later_slots(past)):
+        for env, later in self._later_slots(past).items():
             allowed = (later + 1) * self._system.params.budget - balance[env]
             bills = paid[env] + later * past.paid[env]
             fraction = self._system.as_run(worth_of_money)(fractions, bills, allowed)
@@ -115,7 +128,7 @@ class Mpc:
         )
         prices = self._probe.fractions("energy") ** power
         capacity_j = float(self._system.params.battery_capacity_j)
-        for env, later in enumerate(self._later_slots(past)):
+        for env, later in self._later_slots(past).items():
             planned = min(later, self._lookahead)
             worth = self._system.as_run(worth_of_energy)(
                 Record(past.drawn_j[env], past.harvest_j[env], past.shortfall_j[env]),
@@ -127,7 +140,7 @@ class Mpc:
         return past
 
     def _forecasts(self, seen: int, market: Floats) -> tuple[Array, Floats]:
-        """Each one's lag, and how the last day's mean price compares with the day that it replays.
+        """Each one's lag, and the last day's mean price over that of the day that it replays.
 
         On the first day, the one forecast repeats all that has been seen.
         """
@@ -138,10 +151,14 @@ class Mpc:
         means = means.clip(*_MARKET_LIMITS)
         return self._day * np.arange(1, days + 1), means[0] / means
 
-    def _later_slots(self, past: Past) -> list[int]:
-        """For each env, those of the episode after this one."""
+    def _later_slots(self, past: Past) -> dict[int, int]:
+        """For each env that is past the warm-up, the slots of its episode after this one."""
         end = self._options.horizon or 0
-        return [end - int(seen) if seen <= end else _ENDLESS for seen in past.slots]
+        return {
+            env: end - int(seen) if seen <= end else _ENDLESS
+            for env, seen in enumerate(past.slots)
+            if seen > self._warm_up
+        }
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Past:
         if state is None:
@@ -166,11 +183,12 @@ def _day(system: System[Any]) -> int:
     return int(np.clip(round(system.inputs.slots_per_day), 1, _LONGEST_DAY))
 
 
-def mpc_recipe(levels: int) -> Recipe:
+def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
     """For a system whose guide has `senses`, and a price named "energy", "budget" or both."""
 
     def settle(system: System[Any], options: MpcOptions) -> MpcOptions:
-        return filled_in(options, lookahead=2 * _day(system), levels=levels)
+        day = _day(system)
+        return filled_in(options, lookahead=2 * day, levels=levels, warm_up=warm_up_days * day)
 
     summary = "Plans the solver's prices over a horizon, with past days as forecasts"
     return Recipe(summary, Mpc, MpcOptions, default=False, settle=settle)

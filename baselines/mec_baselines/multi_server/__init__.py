@@ -35,7 +35,7 @@ SUITE = Suite(
         "optimal": Recipe(
             "Value iteration over each battery", make_optimal, OptimalOptions, objection=objection
         ),
-        "mpc": mpc_recipe(levels=32),
+        "mpc": mpc_recipe(levels=32, warm_up_days=0),
     },
     bound=bound,
     bound_bytes=bound_bytes,
