@@ -1,5 +1,7 @@
 """Copy the median runs of a finished learning.toml into the package.
 
+`learned` is not among them: docs/training.md says how it ships.
+
 Usage: python benchmarks/ship.py FOLDER, after `mec-gym sweep benchmarks/learning.toml --out FOLDER`
 """
 

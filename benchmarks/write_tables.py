@@ -1,4 +1,4 @@
-"""Write the measured tables of the README, docs/results.md and docs/reproduction.md.
+"""Write the measured tables of docs/results.md and docs/reproduction.md.
 
 Usage: python benchmarks/write_tables.py FOLDER, after `mec-gym sweep benchmarks/results.toml --out
 FOLDER`, `mec-gym reproduce --out FOLDER`, or both.
@@ -21,7 +21,7 @@ from mec_bench.study.schema import Experiment
 from mec_gym import env_ids
 
 ROOT = Path(__file__).parent.parent
-PAGES = "README.md", "docs/results.md", "docs/reproduction.md"
+PAGES = "docs/results.md", "docs/reproduction.md"
 _BLOCK = re.compile(r"(<!-- measured: (.+?) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 
 # Shown beside the score where a system has them.

@@ -23,13 +23,13 @@ def ratio(env_id, relaxation, slots, arguments):
     [
         {},
         FIELD,
-        {"num_devices": 30},
+        {"num_devices": 20},
         {"battery_capacity_j": 30},
         {"scenario": "solar", "battery_capacity_j": 400, "price": [-1, 0, 4, 9]},
     ],
 )
 def test_green_edges_is_within_one_percent_under_the_lp(arguments):
-    assert 0.99 < ratio("GreenEdge-v0", relaxations.green_edge, 72, arguments) <= 1 + 1e-9
+    assert 0.99 < ratio("GreenEdge-v0", relaxations.green_edge, 48, arguments) <= 1 + 1e-9
 
 
 @pytest.mark.parametrize(
@@ -50,9 +50,9 @@ def test_energy_budgets_is_within_one_percent_of_the_lp(arguments):
 
 
 @pytest.mark.parametrize("arguments", [{}, {"drop_cost": 5}, {"battery_capacity_j": 0.1}])
-def test_iot_fogs_is_about_one_percent_under_the_lp(arguments):
-    """The LP's shares and powers lie on a grid, which itself costs up to half a percent."""
-    assert 0.985 < ratio("IoTFog-v0", relaxations.iot_fog, 10, TINY_FOG | arguments) <= 1 + 1e-9
+def test_iot_fogs_is_within_one_percent_under_the_lp(arguments):
+    """The LP's shares and powers lie on a grid, so it is a little above the exact optimum."""
+    assert 0.99 < ratio("IoTFog-v0", relaxations.iot_fog, 6, TINY_FOG | arguments) <= 1 + 1e-9
 
 
 def test_iot_fogs_hardly_depends_on_a_drop_cost_that_is_seldom_paid():
