@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
-from mec_bench.intervals import Interval, gap, interval
+from mec_bench.intervals import Interval, interval
 from mec_bench.notes import budget_note, budget_of, joined
 from mec_bench.output.tables import markdown
 from mec_bench.study.outline import read_heading
@@ -42,20 +42,16 @@ def percent(value: Interval) -> str:
 
 def scores(point: Result) -> str:
     """One row for each agent of an experiment."""
-    first, bound = point.agents[point.first], point.agents.get("bound")
+    first = point.agents[point.first]
     beside = [metric for metric in _BESIDE if metric in first.metrics]
     header = ["Agent", "Score", f"Against `{point.first}`"]
-    header += ["Gap"] * (bound is not None) + [_BESIDE[metric] for metric in beside]
+    header += [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():
-        score, is_bound = episodes.metrics["score"].mean(), name == "bound"
-        label = "bound" if is_bound else f"`{name}`"
-        row = [joined(label, budget_note(episodes, budget_of(point.task))), f"{score:.5g}"]
+        label = joined(f"`{name}`", budget_note(episodes, budget_of(point.task)))
+        row = [label, f"{episodes.metrics['score'].mean():.5g}"]
         row.append("" if episodes is first else percent(change(point, name)))
-        if bound is not None:
-            share = gap(score, bound.metrics["score"].mean(), point.task.system.sense)
-            row.append("" if is_bound else f"{share:.1%}")
-        row += ["" if is_bound else f"{episodes.metrics[one].mean():.4g}" for one in beside]
+        row += [f"{episodes.metrics[one].mean():.4g}" for one in beside]
         rows.append(row)
     return markdown(header, rows)
 
@@ -73,16 +69,14 @@ def gain(point: Result, agent: str) -> str:
 
 
 def gains(points: dict[str, Result]) -> str:
-    """A row for each configuration: over its instances, and then for the shipped agents."""
-    rows = []
-    for name, point in points.items():
-        if point.agents.keys() >= {"tuned", "bound"}:
-            shipped = points[f"{name}, shipped"]
-            quantity = point.task.system.objective
-            rows.append([name, quantity, gain(point, "tuned"), gain(point, "bound")])
-            rows[-1] += [gain(shipped, agent) for agent in _SHIPPED]
-    header = ["", "", "`tuned`, five instances", "Bound, five instances"]
-    return markdown([*header, *(f"`{agent}`, instance 0" for agent in _SHIPPED)], rows)
+    """A row for each configuration that has shipped agents."""
+    rows = [
+        [name.removesuffix(", shipped"), point.task.system.objective]
+        + [gain(point, agent) for agent in _SHIPPED]
+        for name, point in points.items()
+        if name.endswith(", shipped")
+    ]
+    return markdown(["", "", *(f"`{agent}`" for agent in _SHIPPED)], rows)
 
 
 def full_run(out: Path) -> list[Experiment]:

@@ -135,7 +135,7 @@ def test_a_users_series_takes_the_place_of_the_scenarios_and_leaves_the_rest():
 @pytest.mark.parametrize(
     ("traffic", "cause"),
     [
-        ({"harvest": {"site": "maimi"}}, "did you mean 'miami'"),
+        ({"harvest": {"site": "maimi"}}, "unknown site 'maimi'"),
         ({"harvest": {"days": "some"}}, "days"),
         ({"price": {"like": "mars"}}, "fitted series"),
         ({"price": {"profile": [0] * 24}}, "some hour must be above 0"),
