@@ -48,7 +48,8 @@ def _wander(levels: Floats, weights: Floats) -> dict[str, float]:
     """Least squares on the logarithm's autocovariance. Busy or dear hours weigh more."""
     logs = np.log(np.maximum(levels, _LEAST_LEVEL))
     weighted = weights * (logs - np.average(logs, weights=weights))
-    measured = [np.mean(weighted * np.roll(weighted, lag)) for lag in _LAGS] / np.mean(weights**2)
+    products = np.array([np.mean(weighted * np.roll(weighted, lag)) for lag in _LAGS])
+    measured = products / np.mean(weights**2)
 
     def error(point: Floats) -> Floats:
         slow, slow_hours, fast, fast_hours = point

@@ -176,23 +176,33 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
 
     Where no constants ship for the configuration, "tuned" fits them now.
     """
-    agent = _load(name_or_dir, env)
+    # An earlier release let a run folder be called "learned".
+    is_folder = name_or_dir == "learned" and Path(name_or_dir, RECORD).is_file()
+    if name_or_dir in NAMES and not is_folder:
+        return built_in(str(name_or_dir), env)
+    return _seeing(_from_folder(Path(name_or_dir), env), env)
+
+
+def built_in(name: str, env: Any) -> Any:
+    """One of `NAMES`."""
+    system, fitting = system_of(env), shipped(env)
+    if name in fitting:
+        return _seeing(_from_folder(fitting[name], env), env)
+    if name == "tuned":
+        return _seeing(Tuned(system, fit(system, episode_limit(env) or 1000)), env)
+    raise ValueError(
+        f"no pretrained {name!r} fits this configuration of {_env_id(env)}: "
+        "make one with `mec-gym train`"
+    )
+
+
+def _seeing(agent: Any, env: Any) -> Any:
     agent.own_observation = OwnObservation(env)
     return agent
 
 
-def _load(name_or_dir: str | Path, env: Any) -> Tuned | Learned | Policy:
-    system, folder = system_of(env), Path(name_or_dir)
-    if name_or_dir in NAMES:
-        fitting = shipped(env)
-        if name_or_dir == "tuned" and "tuned" not in fitting:
-            return Tuned(system, fit(system, episode_limit(env) or 1000))
-        if name_or_dir not in fitting:
-            raise ValueError(
-                f"no pretrained {name_or_dir!r} fits this configuration of {_env_id(env)}: "
-                "make one with `mec-gym train`"
-            )
-        folder = fitting[str(name_or_dir)]
+def _from_folder(folder: Path, env: Any) -> Tuned | Learned | Policy:
+    system = system_of(env)
     run = Run.read(folder)
     if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")

@@ -22,6 +22,8 @@ from mec_gym.core.names import unknown
 from mec_gym.core.shell import system_of
 
 _OWN_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
+# An earlier release let a run folder or a saved model have these names, so those come first.
+_YIELDING = "learned", "mpc"
 
 
 class Entrant(NamedTuple):
@@ -41,12 +43,19 @@ class Entrant(NamedTuple):
         return self.is_built_in and not self.wrappers and self.vecnormalize is None
 
 
-def default_names(env: Any) -> list[str]:
+def is_taken(name: str, folder: Path = Path()) -> bool:
+    """Whether a built-in agent's name stands for something that the user has stored."""
+    if name not in _YIELDING:
+        return False
+    return (folder / name / store.RECORD).is_file() or model_file(folder, name) is not None
+
+
+def default_names(env: Any, folder: Path = Path()) -> list[str]:
     """The baselines that are quick and hold here, and the pretrained agents made for it."""
     system = system_of(env)
     recipes = suite_of(system).agents.items()
     names = [name for name, recipe in recipes if recipe.default and not recipe.objection(system)]
-    return names + list(store.shipped(env))
+    return names + [name for name in store.shipped(env) if not is_taken(name, folder)]
 
 
 def name_of(agent: Any) -> str:
@@ -104,7 +113,7 @@ def _named_entrant(name: str, env: Any, folder: Path) -> Entrant:
     for option in _OWN_OPTIONS:
         if not _has_parameter(target, option):
             parts, texts[option] = parts.without(option)
-    if head in recipes:
+    if head in recipes and not is_taken(parts.target, folder):
         options = assignments([*rest, *parts.options])
         checked(recipes[head].options, options, f"{head} option")
         require_valid_agent(system_of(env), head)
@@ -137,10 +146,10 @@ def _with_own_options(
 
 def _stored_entrant(name: str, target: str, env: Any, folder: Path, known: list[str]) -> Entrant:
     """A pretrained agent, a run folder or a saved model."""
-    if target in store.NAMES:
+    if target in store.NAMES and not is_taken(target, folder):
         if target != "tuned":
-            store.load(target, env)
-        return Entrant(name, lambda env: store.load(target, env), True)
+            store.built_in(target, env)
+        return Entrant(name, lambda env: store.built_in(target, env), True)
     path, file = path_in(folder, target).absolute(), model_file(folder, target)
     if os.path.isdir(path) and (file is None or (path / store.RECORD).exists()):
         store.load(path, env)

@@ -65,7 +65,7 @@ class Daily(Hourly, NodeProcess):
         paths = self.paths(shape)
         slow = _wander(rng, slots, paths, self.slow_deviation, self.slow_hours)
         fast = _wander(rng, slots, paths, self.fast_deviation, self.fast_hours)
-        lengths = {"on_slots": self.spike_hours, "off_slots": self.calm_hours}
+        lengths: dict[str, Any] = {"on_slots": self.spike_hours, "off_slots": self.calm_hours}
         spikes = OnOff(**lengths, on=self.spike_factor, off=1.0)(rng, slots, paths)
         spiking = self.spike_hours / (self.spike_hours + self.calm_hours)
         unit = np.mean(self.profile) * (1.0 + spiking * (self.spike_factor - 1.0))

@@ -1,5 +1,6 @@
 """`learned`: its memory, its training, and the shipped policies at other sizes and on real data."""
 
+import shutil
 import subprocess
 import sys
 
@@ -164,3 +165,14 @@ def test_no_lesson_has_what_the_benchmark_tests_on(name):
         if "harvest" in traffic:
             assert traffic["harvest"]["days"] == "training"
             assert traffic["harvest"].get("site") != "sand-point"
+
+
+@pytest.mark.parametrize("name", ["learned", "mpc"])
+def test_in_multi_server_an_older_run_folder_keeps_its_name(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(mec_agents.store.shipped(gymnasium.make(ENV))["ppo"], name)
+    result = mec_bench.compare(ENV, [name, "ppo"], seeds=2, slots=200, bound=False)
+    assert result.difference(name, "ppo") == (0, 0, 0)
+    assert isinstance(mec_agents.load(name, gymnasium.make(ENV)), mec_agents.store.Policy)
+    with pytest.raises(ValueError, match="different names"):
+        mec_bench.benchmark(name, envs=ENV, tracks="paper")

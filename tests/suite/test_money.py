@@ -126,7 +126,8 @@ def test_even_hindsight_gains_nothing_by_overspending(name, data, unit):
 
 @pytest.mark.parametrize(("name", "penalty"), [("HybridEnergy-v0", 0.01), ("EnergyBudget-v0", 2)])
 def test_named_scenarios_keep_their_penalty_and_a_given_one_is_used(name, penalty):
-    for scenario in ["default", *system_class(name).scenarios]:
+    # The penalty of `field` follows its prices.
+    for scenario in {"default", *system_class(name).scenarios} - {"field"}:
         for instance in range(5):
             env = gymnasium.make(name, scenario=scenario, instance_seed=instance).unwrapped
             assert env.config.overspend_penalty == env.system.params.overspend_penalty == penalty

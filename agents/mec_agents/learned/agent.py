@@ -98,7 +98,7 @@ class Learned:
     def _market_factor(self, memory: Memory, powers: Floats) -> Floats | float:
         if self._price_stream is None:
             return 1.0
-        means = np.stack(memory.means[1:, ..., self._price_stream], axis=2)
+        means = memory.means[1:, ..., self._price_stream].transpose(1, 2, 0)
         return np.exp(np.log(means.clip(*_MARKET_LIMITS)) @ powers)
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Memory:

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mec_baselines.core.guide import Guide
+from mec_baselines.core.guide import Guide, Range
 from mec_baselines.core.rows import RowKernel
 from mec_gym.core.codec import encode_rows
 from mec_gym.core.layout import Array, Floats, Layout
@@ -29,7 +29,7 @@ class PricedSolver:
         self.prices = Layout(guide.Prices, system.sizes, first=self.ranges)
         self.fields = tuple(self.ranges)
         self.counts = [int(np.prod(self.prices.shapes[name])) for name in self.fields]
-        table = np.array(list(self.ranges.values()))
+        table = np.array([Range(*one) for one in self.ranges.values()])
         self._top, self._power, self._most = np.repeat(table, self.counts, axis=0).T
         self._solve = RowKernel(system, guide.solve, self.prices, system.decision)
 

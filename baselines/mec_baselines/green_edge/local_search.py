@@ -14,6 +14,7 @@ from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 _NOBODY = -1
 _MAX_SWEEPS = 20
+_ROUNDING = 1e-13  # Of the cost of all tasks in the cloud, so that no unit of money matters.
 
 
 class Prices(NamedTuple):
@@ -108,10 +109,10 @@ def _change(search: _Search, task: int, node: int, other: int) -> float:
 
 
 @jitable
-def _improve(search: _Search, task: int) -> bool:
+def _improve(search: _Search, task: int, least_gain: float) -> bool:
     """Make the task's best move, or its best swap with a task on a server."""
     home, tasks, cloud = search.node[task], search.node.size, search.room.size - 1
-    hoped, lowest, target, partner = search.hoped_cost, -1e-9, home, _NOBODY
+    hoped, lowest, target, partner = search.hoped_cost, -least_gain, home, _NOBODY
     for node in range(cloud + 1):
         if node == home:
             continue
@@ -168,11 +169,13 @@ def _all_in_the_cloud(params: Params, slot: Slot, prices: Prices) -> _Search:
 @lean_routine
 def _descend(search: _Search) -> None:
     """Visit the tasks in turn, until none can improve."""
-    tasks, settled = search.node.size, 0
+    tasks, settled, least_gain = search.node.size, 0, 0.0
+    for task in range(tasks):
+        least_gain += _ROUNDING * abs(search.cost[-1, task])
     for node in range(search.room.size):
         _relink(search, node)
     for visit in range(_MAX_SWEEPS * tasks):
-        settled = 0 if _improve(search, visit % tasks) else settled + 1
+        settled = 0 if _improve(search, visit % tasks, least_gain) else settled + 1
         if settled == tasks:
             break
 

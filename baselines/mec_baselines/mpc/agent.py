@@ -63,16 +63,23 @@ class Mpc:
     def __init__(self, system: System[Any], options: MpcOptions) -> None:
         assert options.levels and options.lookahead
         self._system, self._options, self.own_observation = system, options, OwnObservation()
+        self.options: dict[str, Any] = options.model_dump()
+        self.fitted: dict[str, float] = {}
         self._solver = PricedSolver(system, suite_of(system).guide, "wide")
         self._probe = Probe(PricedSolver(system, self._solver.guide, "trial"), options.levels)
         self._lookahead, self._day = options.lookahead, _day(system)
         self._warm_up = options.warm_up or 0
         nodes, kept = max(self._solver.counts), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
-        self._shapes = Past(
-            (), (sum(self._solver.counts),), (nodes, kept, options.levels), (nodes, kept), (kept,),
-            (nodes, options.levels), (options.levels,),
-        )  # fmt: skip
+        self._blank = Past(
+            slots=np.zeros(()),
+            fractions=np.zeros(sum(self._solver.counts)),
+            drawn_j=np.zeros((nodes, kept, options.levels)),
+            harvest_j=np.zeros((nodes, kept)),
+            market=np.zeros(kept),
+            shortfall_j=np.zeros((nodes, options.levels)),
+            paid=np.zeros(options.levels),
+        )
 
     def predict(
         self,
@@ -161,9 +168,10 @@ class Mpc:
         }
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Past:
+        shapes = [(envs, *part.shape) for part in self._blank]
         if state is None:
-            return Past(*(np.zeros((envs, *shape)) for shape in self._shapes))
-        if [np.shape(part) for part in state] != [(envs, *shape) for shape in self._shapes]:
+            return Past(*map(np.zeros, shapes))
+        if [np.shape(part) for part in state] != shapes:
             raise ValueError("the state comes from another agent or another number of envs")
         if episode_start is None or not np.count_nonzero(episode_start):
             return Past(*state)

@@ -60,7 +60,7 @@ def compute(trial: Trial, name: str) -> Figures:
     if name == BOUND:
         env = trial.task.vector(1)
         return Figures([bound(env, seed) for seed in trial.seeds])
-    player = entrant(agent_name(trial, name), trial.task.single())
+    player = entrant(agent_name(trial, name), trial.task.single(), Path(__file__).parent)
     return Figures.of(evaluate(trial.task, player, trial.seeds))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from mec_baselines.core.faults import AgentError
 from mec_bench.agent_names import split_names
 from mec_bench.contest import Agents, Progress, named_agents
-from mec_bench.entrants import Entrant, entrant
+from mec_bench.entrants import Entrant, entrant, is_taken
 from mec_bench.evaluating import evaluate
 from mec_bench.ranking import reference
 from mec_bench.ranking.reference import REFERENCE, RIVALS, Figures, Shipped
@@ -23,8 +23,7 @@ class BenchmarkRun:
     def __init__(self, agents: Agents, envs: Names, tracks: Names, version: int) -> None:
         self._version, self._trials = version, trials(version, _listed(envs), _listed(tracks))
         self._shipped = reference.read_shipped(version)
-        # A shipped rival that is asked for by its name is in the result anyway.
-        named = [(n, a) for n, a in named_agents(agents or []) if not (n in RIVALS and a == n)]
+        named = [one for one in named_agents(agents or []) if not _is_shipped(*one)]
         self._names = [name for name, _ in named]
         if len({*self._names, *REFERENCE}) < len(named) + len(REFERENCE):
             raise ValueError(
@@ -56,6 +55,11 @@ class BenchmarkRun:
         if progress:
             progress("done", 1, 1)
         return Standings(self._version, [*RIVALS, *self._names], outcomes)
+
+
+def _is_shipped(name: str, agent: Any) -> bool:
+    """Such a rival is in the result anyway."""
+    return name in RIVALS and isinstance(agent, str) and agent == name and not is_taken(name)
 
 
 def _listed(names: Names) -> Sequence[str]:

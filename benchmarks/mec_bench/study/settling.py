@@ -90,7 +90,7 @@ class _Settler:
             # The last instance is the one that the fewest pretrained agents fit.
             names = experiment.agents
             if names is None:
-                names = tuple(default_names(tasks[-1].vector(1)))
+                names = tuple(default_names(tasks[-1].vector(1), self.study.folder))
             for options in combinations(experiment.agent_grid):
                 instances = []
                 for number, task in enumerate(tasks):
