@@ -91,26 +91,28 @@ class Mpc:
         """Return the action and the next state. The given state is left as it was."""
         system, solver = self._system, self._solver
         slots = decode_rows(system, self.own_observation(observation))
-        assert solver.guide.senses is not None
-        senses = solver.guide.senses(system, system.slot.view(slots))
-        past = self._resumed(len(slots), state, episode_start)
-        past = past._replace(slots=past.slots + 1.0, fractions=past.fractions.copy())
-        market = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
-        past = past._replace(market=_pushed(past.market, market, 1))
-        is_early = past.slots[:, None] <= self._warm_up
-        level = (past.market.sum(axis=1) / past.slots).clip(*_MARKET_LIMITS)[:, None]
-        for name in solver.fields:
-            fractions = past.fractions[:, solver.prices.spans[name]]
-            is_guessed = is_early | (name not in _PLANNED)
-            np.copyto(
-                fractions, senses.guess[name] * np.where(is_early, level, 1), where=is_guessed
-            )
+        past = self._guess_prices(slots, self._resumed(len(slots), state, episode_start))
         if "budget" in solver.fields:
             past = self._price_budget(slots, past)
         if "energy" in solver.fields:
             past = self._price_energy(slots, past)
         actions = solver.solve(slots, past.fractions)
         return actions.reshape(*np.shape(observation)[:-1], -1), past
+
+    def _guess_prices(self, slots: Floats, past: Past) -> Past:
+        """Begin a slot. A planned price keeps its last value, at which the other one is probed."""
+        solver = self._solver
+        assert solver.guide.senses is not None
+        senses = solver.guide.senses(self._system, self._system.slot.view(slots))
+        latest = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
+        seen, market = past.slots + 1.0, _pushed(past.market, latest, 1)
+        is_early, fractions = seen[:, None] <= self._warm_up, past.fractions.copy()
+        mean_price = market.sum(axis=1) / np.minimum(seen, market.shape[1])
+        factor = np.where(is_early, mean_price.clip(*_MARKET_LIMITS)[:, None], 1.0)
+        for name in solver.fields:
+            own, is_guessed = fractions[:, solver.prices.spans[name]], name not in _PLANNED
+            np.copyto(own, factor * senses.guess[name], where=is_early | is_guessed)
+        return past._replace(slots=seen, fractions=fractions, market=market)
 
     def _price_budget(self, slots: Floats, past: Past) -> Past:
         """Later slots are forecast to pay the mean of the bills so far."""
