@@ -57,6 +57,10 @@ def fit(system: System[Any], slots: int) -> Floats:
         return loss(system, tuning_means(system, agent, _EPISODES, slots))
 
     best, limits = np.full(len(low), 0.45), [(-_BEYOND, 1.0 + _BEYOND)] * len(low)
+    if scan := agent.solver.guide.scan:
+        best = min(
+            [best, *scipy.stats.qmc.Halton(len(low), scramble=False).random(scan)], key=trial
+        )
     for step in _FIRST_STEPS:
         simplex = np.vstack([best, best + step * np.eye(len(low))])
         options = {"maxfev": _EVALUATIONS, "initial_simplex": simplex, "xatol": 0.01}

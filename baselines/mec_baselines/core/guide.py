@@ -40,6 +40,7 @@ class Guide(NamedTuple):
     wide_ranges: Callable[[Any], Mapping[str, Range]] | None = None  # Where they differ.
     best_knobs: Any = None  # For a better but slower solver.
     senses: Callable[[Any, Any], Senses] | None = None  # From the system and the slots.
+    scan: int = 0  # Trials all over the `limits` before a fit's local search, which steps can trap.
 
 
 def mean_harvest_j(system: Any) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.guide import (
-    BATTERY_LIMITS,
     Guide,
     Range,
     battery_rule,
@@ -151,7 +150,8 @@ GUIDE = Guide(
     ("harvest", "battery", "hour"),
     _ranges,
     battery_rule,
-    BATTERY_LIMITS,
+    ((0.0, 4.0), (-2.0, 1.0), (-0.5, 2.5)),
     wide_ranges=_wide_ranges,
     senses=partial(battery_senses, axis="device"),
+    scan=100,
 )
