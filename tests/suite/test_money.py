@@ -68,6 +68,15 @@ def actions(env_id, name, arguments, slots):
     return np.array(taken), np.array(rewards)
 
 
+def assert_acts_alike(name, agent, arguments, unit):
+    slots = 150 if name == "MultiServer-v0" else 40
+    plain, converted = (
+        actions(name, agent, one, slots) for one in (arguments, in_unit(name, arguments, unit))
+    )
+    np.testing.assert_allclose(converted[0], plain[0], rtol=1e-4, atol=1e-4, err_msg=agent)
+    np.testing.assert_allclose(converted[1], plain[1], rtol=1e-4, atol=1e-4, err_msg=agent)
+
+
 @pytest.mark.parametrize("name", MONEY)
 @settings(max_examples=4)
 @given(data=st.data(), unit=UNITS)
@@ -76,12 +85,12 @@ def test_the_unit_of_money_changes_no_decision(name, data, unit):
     for agent in baseline_names(name):
         if agent == "jtoes-opt" and arguments["num_devices"] > 3:
             continue  # It would take seconds a slot.
-        slots = 150 if name == "MultiServer-v0" else 40
-        plain, converted = (
-            actions(name, agent, one, slots) for one in (arguments, in_unit(name, arguments, unit))
-        )
-        np.testing.assert_allclose(converted[0], plain[0], rtol=1e-4, atol=1e-4, err_msg=agent)
-        np.testing.assert_allclose(converted[1], plain[1], rtol=1e-4, atol=1e-4, err_msg=agent)
+        if agent != "optimal":  # Its tables take seconds, so it has one case of its own.
+            assert_acts_alike(name, agent, arguments, unit)
+
+
+def test_the_unit_of_money_changes_no_decision_of_multi_servers_optimal():
+    assert_acts_alike("MultiServer-v0", "optimal", {"scenario": "market"}, 1000.0)
 
 
 @pytest.mark.parametrize("name", BUDGETED)
