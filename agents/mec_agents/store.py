@@ -30,11 +30,12 @@ FORMAT = 1
 RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "progress.csv"
 EVOLUTION = "checkpoint.npz"  # The checkpoint of `learned`.
 PICTURE, EVENTS = "learning.png", "tensorboard"
-CURVE_POINTS, CHECKPOINT_S = 10, 10.0
 FINAL_SEEDS = range(5)
 # The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
 CURVE_SEEDS = range(900_000, 900_003)
 NAMES = ("learned", "ppo", "guided", "tuned")
+# An earlier release let users store an agent under these names, so what they stored comes first.
+YIELDING_NAMES = "learned", "mpc"
 ANY_CONFIGURATION = "any"  # In place of a scenario, the folder of the agents that fit all.
 _SHIPPED = Path(__file__).with_name("pretrained")
 
@@ -176,8 +177,7 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
 
     Where no constants ship for the configuration, "tuned" fits them now.
     """
-    # An earlier release let a run folder be called "learned".
-    is_folder = name_or_dir == "learned" and Path(name_or_dir, RECORD).is_file()
+    is_folder = name_or_dir in YIELDING_NAMES and Path(name_or_dir, RECORD).is_file()
     if name_or_dir in NAMES and not is_folder:
         return built_in(str(name_or_dir), env)
     return _seeing(_from_folder(Path(name_or_dir), env), env)

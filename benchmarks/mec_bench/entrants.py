@@ -22,8 +22,6 @@ from mec_gym.core.names import unknown
 from mec_gym.core.shell import system_of
 
 _OWN_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
-# An earlier release let a run folder or a saved model have these names, so those come first.
-_YIELDING = "learned", "mpc"
 
 
 class Entrant(NamedTuple):
@@ -45,7 +43,7 @@ class Entrant(NamedTuple):
 
 def is_taken(name: str, folder: Path = Path()) -> bool:
     """Whether a built-in agent's name stands for something that the user has stored."""
-    if name not in _YIELDING:
+    if name not in store.YIELDING_NAMES:
         return False
     return (folder / name / store.RECORD).is_file() or model_file(folder, name) is not None
 
