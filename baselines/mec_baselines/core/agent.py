@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mec_baselines.core.rows import RowKernel, Rule
+from mec_baselines.core.state import require_shapes, starting
 from mec_gym.core.codec import decode_rows, encode_rows
 from mec_gym.core.config import Seed, Settings, argument
 from mec_gym.core.layers import OwnObservation
@@ -114,11 +115,9 @@ class Baseline:
             memory, streams = np.empty((count, self._initial.size)), np.zeros(count, np.uint64)
             episode_start = np.ones(count, dtype=bool)
         else:
+            require_shapes(state, [(count, self._initial.size), (count,)])
             memory, streams = np.array(state[0], np.float64), np.array(state[1], np.uint64)
-            if memory.shape != (count, self._initial.size) or streams.shape != (count,):
-                raise ValueError("the state comes from another agent or another number of envs")
-        if episode_start is not None and np.count_nonzero(episode_start):
-            fresh = np.flatnonzero(np.broadcast_to(episode_start, count))
+        if (fresh := starting(episode_start, count)) is not None:
             memory[fresh] = self._initial
             if self._seed is not None:
                 marks = self._marks(np.reshape(observation, (count, -1))[fresh])

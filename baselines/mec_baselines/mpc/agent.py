@@ -1,12 +1,13 @@
 """`mpc` behind Stable-Baselines3's `predict`."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from mec_baselines.core.agent import filled_in
 from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.core.suite import Recipe, suite_of
 from mec_baselines.mpc.planning import Horizon, Record, worth_of_energy, worth_of_money
 from mec_baselines.mpc.probing import Probe
@@ -50,6 +51,18 @@ class Past(NamedTuple):
     shortfall_j: Floats  # (node, level) The mean of drawn less harvest.
     paid: Floats  # (level,) The mean bill.
 
+    @classmethod
+    def blank(cls, envs: int, prices: int, nodes: int, slots: int, levels: int) -> Self:
+        return cls(
+            slots=np.zeros(envs),
+            fractions=np.zeros((envs, prices)),
+            drawn_j=np.zeros((envs, nodes, slots, levels)),
+            harvest_j=np.zeros((envs, nodes, slots)),
+            market=np.zeros((envs, slots)),
+            shortfall_j=np.zeros((envs, nodes, levels)),
+            paid=np.zeros((envs, levels)),
+        )
+
 
 class Mpc:
     """Plans the price of each battery and of the budget anew in each slot.
@@ -71,15 +84,7 @@ class Mpc:
         self._warm_up = options.warm_up or 0
         nodes, kept = max(self._solver.counts), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
-        self._blank = Past(
-            slots=np.zeros(()),
-            fractions=np.zeros(sum(self._solver.counts)),
-            drawn_j=np.zeros((nodes, kept, options.levels)),
-            harvest_j=np.zeros((nodes, kept)),
-            market=np.zeros(kept),
-            shortfall_j=np.zeros((nodes, options.levels)),
-            paid=np.zeros(options.levels),
-        )
+        self._sizes = sum(self._solver.counts), nodes, kept, options.levels
 
     def predict(
         self,
@@ -170,16 +175,15 @@ class Mpc:
         }
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Past:
-        shapes = [(envs, *part.shape) for part in self._blank]
+        blank = Past.blank(envs, *self._sizes)
         if state is None:
-            return Past(*map(np.zeros, shapes))
-        if [np.shape(part) for part in state] != shapes:
-            raise ValueError("the state comes from another agent or another number of envs")
-        if episode_start is None or not np.count_nonzero(episode_start):
+            return blank
+        require_shapes(state, [part.shape for part in blank])
+        if (fresh := starting(episode_start, envs)) is None:
             return Past(*state)
         past = Past(*map(np.array, state))
         for part in past:
-            part[np.flatnonzero(np.broadcast_to(episode_start, envs))] = 0.0
+            part[fresh] = 0.0
         return past
 
 
