@@ -10,7 +10,9 @@ from hypothesis import HealthCheck, settings
 
 import mec_gym
 import sensors  # noqa: F401  The example system joins every test that runs over the registry.
+from mec_bench.garbage import collect_seldom
 
+collect_seldom()
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 os.environ["OMP_NUM_THREADS"] = "1"
 # Fits go to a folder of this run's own, which is removed when the process ends.

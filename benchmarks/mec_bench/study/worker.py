@@ -10,6 +10,7 @@ import traceback
 import warnings
 from typing import Any, BinaryIO
 
+from mec_bench.garbage import collect_seldom
 from mec_bench.study.watch import WATCHER
 
 # Bad input reaches the caller as one of these. A user's own class could not be unpickled there.
@@ -18,6 +19,7 @@ _PASSED_ON = ValueError, ImportError, OSError, MemoryError
 
 def serve() -> None:
     """Answer each pickled (function, arguments) with "item"s, and then "done" or "raised"."""
+    collect_seldom()
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # What a user's agent reads or prints must not touch the two pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
