@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents import store
+from mec_agents.learned.evolution import EvolutionSettings
 from mec_agents.recipe import Hyperparameters
 from mec_agents.store import CURVE_SEEDS, LOG, POLICY, RECORD, Run
 from mec_baselines.core.rollout import play
@@ -56,7 +57,8 @@ def _difference(stored: Run, run: Run) -> str | None:
         if getattr(stored, name) != getattr(run, name):
             return name
     # A hyperparameter that is newer than the run had its default there.
-    tuning = Hyperparameters().model_dump(mode="json") | stored.hyperparameters
+    defaults = EvolutionSettings() if run.algo == "learned" else Hyperparameters()
+    tuning = defaults.model_dump(mode="json") | stored.hyperparameters
     for name, value in run.hyperparameters.items():
         if name != "steps" and tuning[name] != value:
             return f"hyperparameter {name}"

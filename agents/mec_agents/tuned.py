@@ -1,5 +1,6 @@
 """The guided agents' solver under a simple price rule, with no learning."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,12 @@ import scipy
 
 from mec_baselines.core.pricing import PricedSolver, Reach
 from mec_baselines.core.suite import suite_of
-from mec_baselines.core.tuning import loss, tuning_means
+from mec_baselines.core.tuning import for_many_trials, loss, tuning_means
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
-_EPISODES = 8
 _EVALUATIONS = 50  # For each start of Nelder-Mead.
 # In widths of a constant's usual limits: each start's first steps, and how far it may go outside.
 _FIRST_STEPS, _BEYOND = (-0.25, 0.2), 2.0
@@ -44,26 +44,38 @@ class Tuned:
 
 
 def fit(system: System[Any], slots: int) -> Floats:
-    """The constants with the best mean score on fixed tuning episodes, by Nelder-Mead.
+    """The constants with the best mean score on fixed tuning episodes."""
+    system = system.compiled()
+    agent = Tuned(system, np.empty(0), "trial")
+    episodes = agent.solver.guide.episodes
+    played = for_many_trials(system, episodes, slots)
+
+    def tuning_loss(constants: Floats) -> float:
+        agent.constants = constants
+        return loss(system, tuning_means(played, agent, episodes, slots))
+
+    return search(system, tuning_loss)
+
+
+def search(system: System[Any], loss_of: Callable[[Floats], float]) -> Floats:
+    """The constants with the least loss, by Nelder-Mead from the best of the guide's starts.
 
     It starts a second time from its result, since its simplex can collapse too early.
     """
-    system = system.compiled()
-    agent = Tuned(system, np.empty(0), "trial")
-    low, high = np.array(agent.solver.guide.limits).T
+    guide = suite_of(system).guide
+    assert guide is not None
+    low, high = np.array(guide.limits).T
 
     def trial(point: Floats) -> float:
-        agent.constants = low + point * (high - low)
-        return loss(system, tuning_means(system, agent, _EPISODES, slots))
+        return loss_of(low + point * (high - low))
 
     best, limits = np.full(len(low), 0.45), [(-_BEYOND, 1.0 + _BEYOND)] * len(low)
-    if scan := agent.solver.guide.scan:
-        best = min(
-            [best, *scipy.stats.qmc.Halton(len(low), scramble=False).random(scan)], key=trial
-        )
+    if starts := guide.starts(system):
+        points = (np.array(starts) - low) / (high - low)
+        best = min([best, *points.clip(*limits[0])], key=trial)
     for step in _FIRST_STEPS:
         simplex = np.vstack([best, best + step * np.eye(len(low))])
         options = {"maxfev": _EVALUATIONS, "initial_simplex": simplex, "xatol": 0.01}
-        search = {"method": "Nelder-Mead", "bounds": limits, "options": options}
-        best = scipy.optimize.minimize(trial, best, **search).x
+        method = {"method": "Nelder-Mead", "bounds": limits, "options": options}
+        best = scipy.optimize.minimize(trial, best, **method).x
     return low + best * (high - low)

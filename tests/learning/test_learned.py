@@ -15,7 +15,7 @@ from mec_agents import training
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.memory import Memory
 from mec_agents.store import Run
-from mec_baselines import baseline_names
+from mec_baselines import baseline_names, multi_server
 from mec_baselines.core.rollout import play
 
 ENV = "MultiServer-v0"
@@ -42,6 +42,13 @@ def test_the_memory_finds_a_daily_cycle_and_trusts_no_independent_traffic():
     assert cycle.cycles[0].item() == pytest.approx(0.5 * np.exp(-2j * np.pi * 15 / 24), abs=0.03)
     assert cycle.persistence().item() == 1
     assert remembered(np.random.default_rng(0).uniform(0, 2, 960)).persistence().item() == 0
+
+
+def test_the_memory_tells_daily_sunlight_from_spells_that_last_days():
+    hours = np.arange(960)
+    sunlight, spells = np.maximum(np.sin(2 * np.pi * hours / 24), 0), hours // 72 % 2
+    assert remembered(np.pi * sunlight).regularity().item() > 0.8
+    assert remembered(2 * spells).regularity().item() < -0.6
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -90,10 +97,16 @@ def test_in_multi_server_a_batch_acts_as_single_envs_and_an_episode_start_forget
         agent.predict(observations[0], state)
 
 
-def test_a_training_in_multi_server_learns_and_loads_at_any_size(tmp_path):
-    run = train(tmp_path, steps=120_000, pairs=16)
+def test_a_training_in_multi_server_learns_and_loads_at_any_size(tmp_path, monkeypatch):
+    """It starts from a price at which few tasks run locally."""
+    guide = multi_server.SUITE.guide
+    poor = guide._replace(
+        senses=lambda *given: guide.senses(*given)._replace(guess={"energy": 0.7})
+    )
+    monkeypatch.setattr(multi_server, "SUITE", multi_server.SUITE._replace(guide=poor))
+    run = train(tmp_path, steps=25_000)
     first, *_, last = np.loadtxt(tmp_path / "progress.csv", delimiter=",", skiprows=1)[:, 3]
-    assert last < 0.97 * first and run.steps_done >= 120_000
+    assert last < 0.9 * first and run.steps_done >= 25_000
     result = mec_bench.compare(ENV, [tmp_path], slots=72, bound=False, scenario="field")
     assert result.episodes[str(tmp_path)].metrics["score"].tolist() == run.scores
     assert not mec_bench.compare(ENV, [tmp_path], seeds=1, slots=5, num_devices=9).errors
@@ -130,23 +143,19 @@ def test_damaged_files_and_wrong_settings_in_multi_server_are_named(tmp_path):
     for tuning in ({"gamma": 0.9}, {"pairs": 0}, {"pairs": 10**5, "units": 10**5}):
         with pytest.raises(ValueError, match="hyperparameter"):
             training.plan(ENV, algo="learned", tuning=tuning)
-    with pytest.raises(ValueError, match="does not say what a learned policy reads"):
+    with pytest.raises(ValueError, match="has no solver for guided agents"):
         training.plan("Sensors-v0", algo="learned")
 
 
+def test_a_guide_without_senses_is_named_in_multi_server(monkeypatch):
+    blind = multi_server.SUITE.guide._replace(senses=None)
+    monkeypatch.setattr(multi_server, "SUITE", multi_server.SUITE._replace(guide=blind))
+    with pytest.raises(ValueError, match="does not say what a learned policy reads"):
+        training.plan(ENV, algo="learned")
+
+
 def test_the_command_trains_it_in_multi_server_without_torch(tmp_path):
-    words = [
-        "train",
-        ENV,
-        "--algo",
-        "learned",
-        "--out",
-        str(tmp_path),
-        "--slots",
-        "9",
-        "--steps",
-        "1",
-    ]
+    words = f"train {ENV} --algo learned --slots 9 --steps 1 --out".split() + [str(tmp_path)]
     code = (
         "import sys; sys.modules['torch'] = None; from mec_bench.cli import app;"
         f"app({words!r}, standalone_mode=False)"

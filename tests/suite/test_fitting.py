@@ -12,7 +12,7 @@ from helpers import BUILT_IN, run_command, size_argument
 from mec_baselines import make_baseline
 from mec_baselines.core import fitting
 from mec_baselines.core.suite import suite_of
-from mec_baselines.core.tuning import loss, tuning_means
+from mec_baselines.core.tuning import for_many_trials, loss, tuning_means
 from mec_gym.core.registry import system_class
 
 # Options that set how much work a solver does, or what it reports, and the paper's λ = 0.
@@ -36,6 +36,14 @@ def trials(monkeypatch):
 
     monkeypatch.setattr(fitting, "tuning_means", counted)
     return tried
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    """For the tests in which MultiServer's constants need not be good."""
+    agents = suite_of(system_class("MultiServer-v0")).agents
+    search = agents["lyapunov"].search._replace(scans=2, steps=2)
+    monkeypatch.setitem(agents, "lyapunov", agents["lyapunov"]._replace(search=search))
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -70,6 +78,32 @@ def test_multi_server_fit_reaches_the_best_of_a_grid_on_unseen_seeds():
     assert fitted < 1.005 * min(others) and fitted < 0.8 * others[2]
 
 
+def test_with_multi_servers_small_battery_both_fits_find_the_rule_that_keeps_a_reserve():
+    """A local run takes 6.25 µJ. These rules keep 1 to 3 µJ beyond that for offloading."""
+    grid = [f"lyapunov:theta_j={theta_j}:V=3e-9" for theta_j in (7.5e-6, 8.5e-6, 9.5e-6)]
+    agents = ["lyapunov:fit=true", "tuned", "greedy", *grid]
+    result = mec_bench.compare(
+        "MultiServer-v0", agents, seeds=64, slots=120, bound=False, scenario="field"
+    )
+    fitted, tuned, greedy, *others = (e.metrics["score"].mean() for e in result.episodes.values())
+    assert max(fitted, tuned) < 1.005 * min(others) < 0.99 * greedy
+
+
+def test_in_multi_server_kept_traffic_is_drawn_once_and_changes_no_trial():
+    calls = []
+
+    def harvest(rng, slots, shape):
+        calls.append(slots)
+        return rng.uniform(0, 4e-6, (slots, *shape))
+
+    env = gymnasium.make("MultiServer-v0", traffic={"harvest": harvest})
+    system, agent = env.unwrapped.system, make_baseline("greedy", env)
+    expected, kept = tuning_means(system, agent, 3, 300), for_many_trials(system, 3, 300)
+    calls.clear()
+    assert [tuning_means(kept, agent, 3, 300) for _ in range(2)] == [expected, expected]
+    assert len(calls) == 3
+
+
 def test_hybrid_energy_fit_holds_no_more_backlog():
     result = mec_bench.compare(
         "HybridEnergy-v0",
@@ -91,7 +125,9 @@ def multi_server(slots=40, **arguments):
     return gymnasium.make("MultiServer-v0", max_episode_steps=slots, **arguments)
 
 
-def test_multi_server_fits_are_cached_by_all_that_they_depend_on(trials, cache, tmp_path):
+def test_multi_server_fits_are_cached_by_all_that_they_depend_on(
+    trials, cache, tmp_path, short_search
+):
     def searches(env, **options):
         trials.clear()
         make_baseline("lyapunov", env, fit=True, **options)

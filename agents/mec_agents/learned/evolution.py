@@ -9,6 +9,7 @@ from pydantic import Field
 
 from mec_agents.learned.agent import Learned
 from mec_agents.learned.lessons import Lesson, env_table
+from mec_agents.learned.perception import network_sizes
 from mec_agents.learned.weights import Weights
 from mec_gym.core.batch import Batch, require_room
 from mec_gym.core.config import Count, Positive, Settings, argument, checked
@@ -17,10 +18,8 @@ from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
 
 _MOMENTUM, _SECOND_MOMENTUM = 0.8, 0.98  # Adam's.
-_LARGEST_DEVIATION = 2.5  # One odd episode must not steer a whole generation.
-_EPISODES = (
-    8  # For a lesson and generation. The pairs share them, since traffic takes time to draw.
-)
+# For a lesson and generation. The pairs share them, since traffic takes time to draw.
+_EPISODES = 8
 
 
 class EvolutionSettings(Settings):
@@ -29,6 +28,9 @@ class EvolutionSettings(Settings):
     units: Count = argument(4, "", "", "Of the hidden layer.")
     noise: Positive = argument(0.02, "", "σ", "The deviation of a variant's weights.")
     learning_rate: Positive = argument(0.02, "", "", "At the start; it falls to zero.")
+    clip: Positive = argument(
+        2.5, "", "", "The most deviations that one pair's lead counts for. More heeds rare losses."
+    )
 
 
 def evolution_settings(
@@ -38,7 +40,7 @@ def evolution_settings(
     tuned = env_table(env_id).get("hyperparameters", {})
     settings = checked(EvolutionSettings, {**tuned, **overrides}, "hyperparameter")
     require_room(system, 2 * settings.pairs, "hyperparameter pairs: 2 × pairs")
-    weights = Learned(system, None).inputs * settings.units
+    weights = network_sizes(system)[0] * settings.units
     require_memory(32 * settings.pairs * weights, f"hyperparameter units={settings.units}")
     return settings
 
@@ -59,8 +61,8 @@ class Evolution:
     def __init__(self, lessons: Sequence[Lesson], settings: EvolutionSettings, seed: int) -> None:
         self._lessons, self._settings, self._seed = lessons, settings, seed
         self._system = cache(lambda lesson, instance: lessons[lesson].system(instance))
-        sizes, rng = Learned(self._system(0, 0), None), np.random.default_rng([seed])
-        self._first = Weights.initial(sizes.inputs, settings.units, sizes.prices, rng)
+        inputs, prices = network_sizes(self._system(0, 0))
+        self._first = Weights.initial(inputs, settings.units, prices, np.random.default_rng([seed]))
 
     def start(self) -> Lineage:
         flat = self._first.flat()
@@ -100,4 +102,4 @@ class Evolution:
             scores += infos[batch.score_index]
         up, down = np.split(scores * system.reward_per_score / lesson.slots, 2)
         leads = (up - down) / (np.sqrt(np.mean((up - down) ** 2)) + 1e-9)
-        return leads.clip(-_LARGEST_DEVIATION, _LARGEST_DEVIATION) @ noise / settings.pairs
+        return leads.clip(-settings.clip, settings.clip) @ noise / settings.pairs

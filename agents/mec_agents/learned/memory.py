@@ -68,6 +68,11 @@ class Memory(NamedTuple):
         ratio = (self.change + 1e-3) / (self.distance + 1e-6)
         return ((_NO_PERSISTENCE - ratio) / (_NO_PERSISTENCE - _FULL_PERSISTENCE)).clip(0.0, 1.0)
 
+    def regularity(self) -> Floats:
+        """(env, node, 1) From -1 where the first stream has no daily cycle, to 1 for sunlight."""
+        strength = np.abs(self.cycles[0, ..., :1]) / (np.abs(self.means[2, ..., :1]) + 1e-3)
+        return self.persistence()[..., :1] * (np.minimum(2.5 * strength, 2.0) - 1.0)
+
     def features(self, gauges: Floats, hour: Floats) -> Floats:
         """(env, node, feature), each from about -1 to 1.
 

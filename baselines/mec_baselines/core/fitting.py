@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # Loads a part at its first use. `stats` alone would add half to each start.
 
-from mec_baselines.core.tuning import loss, tuning_means
+from mec_baselines.core.tuning import for_many_trials, loss, tuning_means
 from mec_gym.core.config import Settings, argument
 from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
@@ -15,8 +15,6 @@ from mec_gym.core.system import System
 # Longer episodes are tuned on this many slots.
 LONGEST_TUNING = 5000
 _MOST_EPISODES = 32
-_SCANS_PER_CONSTANT = 8
-_STEPS_PER_CONSTANT = 12
 _FIRST_STEP = 0.12  # Of each constant's range.
 _DIGITS = 4
 # Differences in the loss below this are rounding, which must not choose between constants.
@@ -36,6 +34,11 @@ class Free(NamedTuple):
     along: str = ""  # Another free option whose factor it takes too, to keep their ratio.
     at_most: Callable[[Any], float] = lambda system: 1e15
 
+    def within_reach(self, system: System[Any], default: float) -> "Free":
+        """A range that ends at `at_most`, so that no trials are spent above it."""
+        high = min(self.high, self.at_most(system) / (default or 1.0)) or self.high
+        return self._replace(low=min(self.low, high / 10.0), high=high)
+
 
 class Search(NamedTuple):
     """What `fit` may change, and how much work it may do."""
@@ -44,6 +47,9 @@ class Search(NamedTuple):
     decisions: int  # For one trial, at the system's default size.
     capped: str = ""  # An `info` key that may not rise above the unfitted agent's.
     stand_in: Callable[[Any, Any], Any] | None = None  # Builds a quicker agent for the trials.
+    # The trials for each constant: all over its range, and then of Nelder-Mead.
+    scans: int = 8
+    steps: int = 12
 
 
 def episodes_for(system: System[Any], search: Search, slots: int) -> int:
@@ -63,9 +69,10 @@ def best_constants(
 
     Every trial meets the same traffic. `start` itself is returned unless a trial beats it.
     """
-    free = [one for one in search.free if one.name in start]
+    free = [one.within_reach(system, start[one.name]) for one in search.free if one.name in start]
     episodes = episodes_for(system, search, slots)
-    unfitted = tuning_means(system, build(start), episodes, slots)
+    played = for_many_trials(system, episodes, slots)
+    unfitted = tuning_means(played, build(start), episodes, slots)
     losses = {tuple(start.values()): loss(system, unfitted)}
     best = start
 
@@ -74,7 +81,7 @@ def best_constants(
         constants = _constants_at(point, free, start, system)
         key = tuple(constants.values())
         if key not in losses:
-            means = tuning_means(system, build(constants), episodes, slots)
+            means = tuning_means(played, build(constants), episodes, slots)
             excess = _excess(search, means, unfitted)
             # Above the cap, a trial is worse than the start by more the further it is.
             over = losses[tuple(start.values())] + excess
@@ -85,11 +92,11 @@ def best_constants(
 
     at_start = np.array([math.log(one.low) / math.log(one.low / one.high) for one in free])
     halton = scipy.stats.qmc.Halton(len(free), scramble=False)
-    scanned = halton.random(_SCANS_PER_CONSTANT * len(free))
-    centre = min([at_start, *scanned], key=trial)
+    scanned = halton.random(search.scans * len(free))
+    centre = min([at_start.clip(0.0, 1.0), *scanned], key=trial)
     inward = np.where(centre < 0.5, _FIRST_STEP, -_FIRST_STEP)
     options = {
-        "maxfev": _STEPS_PER_CONSTANT * len(free),
+        "maxfev": search.steps * len(free),
         "initial_simplex": np.vstack([centre, centre + np.diag(inward)]),
         "xatol": 0.003,
         "fatol": math.inf,

@@ -23,6 +23,9 @@ class Senses(NamedTuple):
     gauges: Sequence[Floats]  # State and traits, from about -1 to 1.
     guess: Mapping[str, Any]  # Each price's `f` before any training.
     follows_market: float = 0.0  # The power of the day's mean grid price that then multiplies it.
+    # Whether it also reads how strong each node's daily cycle of harvest is. Without one, the
+    # harvest may stay away for days.
+    reads_regularity: bool = False
 
 
 class Guide(NamedTuple):
@@ -40,7 +43,9 @@ class Guide(NamedTuple):
     wide_ranges: Callable[[Any], Mapping[str, Range]] | None = None  # Where they differ.
     best_knobs: Any = None  # For a better but slower solver.
     senses: Callable[[Any, Any], Senses] | None = None  # From the system and the slots.
-    scan: int = 0  # Trials all over the `limits` before a fit's local search, which steps can trap.
+    # From the system, constants to try before a fit's local search, which steps can trap.
+    starts: Callable[[Any], Sequence[Sequence[float]]] = lambda system: ()
+    episodes: int = 8  # For each trial of that fit. A noisy cost needs more.
 
 
 def mean_harvest_j(system: Any) -> float:

@@ -57,7 +57,7 @@ def _energy_weights(system: GreenEdge) -> list[float]:
 
 def _senses(system: GreenEdge, slots: Slot) -> Senses:
     """A joule's worth also follows the energy weights of the devices that it may go to."""
-    streams, gauges, guess, _ = battery_senses(system, slots, "front")
+    streams, gauges, guess, *_ = battery_senses(system, slots, "front")
     price = slots.price[:, : system.config.num_front].mean(axis=1, keepdims=True)
     weights = _energy_weights(system)
     return Senses(

@@ -1,16 +1,17 @@
 """MultiServer's rules that look at one slot."""
 
 import math
-from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
+from mec_baselines.core.gauges import emptiness, usual
 from mec_baselines.core.guide import (
     Guide,
     Range,
+    Senses,
     battery_rule,
     battery_senses,
     mean_harvest_j,
@@ -33,12 +34,15 @@ class LyapunovOptions(Fittable):
     theta_j: NonNegative = argument(2e-4, "J", "θ", "The level that batteries are steered to.")
 
 
+# The cost moves in steps, and with a small battery its best region is narrow.
 SEARCH = Search(
     (
         Free("theta_j", 1e-3, 30.0, at_most=lambda system: system.config.battery_capacity_j),
         Free("V", 1e-2, 1e3, along="theta_j"),
     ),
     decisions=16_000,
+    scans=40,
+    steps=20,
 )
 
 
@@ -132,16 +136,47 @@ def solve(
         decision.option[device] = cheapest(params, slot, device, shadow, 0, slot.price.size + 1)
 
 
+def _typical_local_j(system: MultiServer) -> float:
+    local_j = system.params.local_j[np.isfinite(system.params.local_j)]
+    return local_j.mean() if len(local_j) else mean_harvest_j(system) or 1.0
+
+
 def _ranges(system: MultiServer) -> dict[str, Range]:
     """Up to the price at which a local run costs as much as a drop."""
-    local_j = system.params.local_j[np.isfinite(system.params.local_j)]
-    typical_j = local_j.mean() if len(local_j) else mean_harvest_j(system) or 1.0
-    return {"energy": Range(system.params.drop_cost / typical_j)}
+    return {"energy": Range(system.params.drop_cost / _typical_local_j(system))}
 
 
 def _wide_ranges(system: MultiServer) -> dict[str, Range]:
     """Over a good channel, a joule saves a drop several times as cheaply as by a local run."""
     return {"energy": _ranges(system)["energy"]._replace(most=4.0)}
+
+
+def _starts(system: MultiServer) -> list[tuple[float, ...]]:
+    """Rules that pass the middle of the range at some battery level, from gently to steeply.
+
+    With a small battery the best one keeps a little more than a local run takes.
+    """
+    slots_for_a_run = _typical_local_j(system) / (mean_harvest_j(system) or 1.0)
+    return [
+        (0.5 + steepness, 0.5 - steepness, math.log10(runs * slots_for_a_run))
+        for runs in (1.0, 1.1, 1.2, 1.35, 1.6, 2.0, 4.0, 10.0, 30.0)
+        for steepness in (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
+    ]
+
+
+def _senses(system: MultiServer, slots: Slot) -> Senses:
+    """A stored joule saves a server's fee, so its worth follows the fees.
+
+    Offloading takes a little energy too. A local run that leaves none turns later tasks into drops,
+    and the more is at stake the lower the fees are.
+    """
+    streams, gauges, *_ = battery_senses(system, slots, "device")
+    left_j = np.maximum(slots.battery - system.params.local_j, 0.0) + slots.harvest
+    reserve = [emptiness(left_j, share * usual(system, "harvest")) for share in (1.0, 0.25)]
+    at_stake = (1.0 + reserve[0]) * emptiness(np.abs(streams["price"]), 1.0)
+    guess = {"energy": 0.45 + 0.4 * reserve[0]}
+    gauges = [*gauges, *reserve, at_stake]
+    return Senses(streams, gauges, guess, follows_market=1.0, reads_regularity=True)
 
 
 GUIDE = Guide(
@@ -150,8 +185,9 @@ GUIDE = Guide(
     ("harvest", "battery", "hour"),
     _ranges,
     battery_rule,
-    ((0.0, 4.0), (-2.0, 1.0), (-0.5, 2.5)),
+    ((0.0, 8.0), (-6.0, 1.0), (-0.5, 1.5)),
     wide_ranges=_wide_ranges,
-    senses=partial(battery_senses, axis="device"),
-    scan=100,
+    senses=_senses,
+    starts=_starts,
+    episodes=32,
 )

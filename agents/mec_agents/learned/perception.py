@@ -1,0 +1,54 @@
+"""From a system's slots to the inputs of `learned`'s network."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_agents.learned.memory import Memory
+from mec_baselines.core.guide import Senses
+from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.core.suite import suite_of
+from mec_gym.core.layout import Floats
+from mec_gym.core.system import System
+
+
+class Perception:
+    """Reads the guide's senses. `inputs` and `prices` are the sizes of a network that fits."""
+
+    def __init__(self, solver: PricedSolver) -> None:
+        self._system = solver.system
+        if solver.guide.senses is None:
+            name = type(self._system).__name__
+            raise ValueError(f"{name} does not say what a learned policy reads")
+        self._senses, self._nodes = solver.guide.senses, max(solver.counts)
+        senses = self.senses(self._system.initial[None])
+        self.streams, self.prices = list(senses.streams), len(solver.fields)
+        self.inputs = self.inputs_of(senses, np.zeros(1), self.blank(1))[0].shape[2]
+
+    def senses(self, slots: Floats) -> Senses:
+        return self._senses(self._system, self._system.slot.view(slots))
+
+    def blank(self, envs: int) -> Memory:
+        return Memory.blank(envs, self._nodes, len(self.streams), self.prices)
+
+    def inputs_of(self, senses: Senses, hour: Floats, memory: Memory) -> tuple[Floats, Memory]:
+        """(env, node, input), and the memory once it has seen this slot."""
+        memory = memory.after(self.side_by_side(list(senses.streams.values()), len(hour)), hour)
+        gauges = self.side_by_side([np.ones((1, 1)), *senses.gauges], len(hour))
+        inputs = memory.features(gauges, hour)
+        if senses.reads_regularity:
+            inputs = np.concatenate([inputs, memory.regularity()], axis=2)
+        return inputs, memory
+
+    def side_by_side(self, arrays: list[Floats], envs: int) -> Floats:
+        """(env, node, array)"""
+        table = np.empty((envs, self._nodes, len(arrays)))
+        for index, array in enumerate(arrays):
+            table[..., index] = array
+        return table
+
+
+def network_sizes(system: System[Any]) -> tuple[int, int]:
+    """The inputs and the prices of a system's network."""
+    perception = Perception(PricedSolver(system, suite_of(system).guide, "trial"))
+    return perception.inputs, perception.prices
