@@ -14,6 +14,7 @@ from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
+_EPISODES = 8, 32  # The fewest and the most for a trial.
 _EVALUATIONS = 50  # For each start of Nelder-Mead.
 # In widths of a constant's usual limits: each start's first steps, and how far it may go outside.
 _FIRST_STEPS, _BEYOND = (-0.25, 0.2), 2.0
@@ -47,7 +48,7 @@ def fit(system: System[Any], slots: int) -> Floats:
     """The constants with the best mean score on fixed tuning episodes."""
     system = system.compiled()
     agent = Tuned(system, np.empty(0), "trial")
-    episodes = agent.solver.guide.episodes
+    episodes = int(np.clip(round(agent.solver.guide.trial_slots / slots), *_EPISODES))
     played = for_many_trials(system, episodes, slots)
 
     def tuning_loss(constants: Floats) -> float:

@@ -45,7 +45,7 @@ class Guide(NamedTuple):
     senses: Callable[[Any, Any], Senses] | None = None  # From the system and the slots.
     # From the system, constants to try before a fit's local search, which steps can trap.
     starts: Callable[[Any], Sequence[Sequence[float]]] = lambda system: ()
-    episodes: int = 8  # For each trial of that fit. A noisy cost needs more.
+    trial_slots: int = 0  # What a trial of that fit should play in all, where rare losses count.
 
 
 def mean_harvest_j(system: Any) -> float:

@@ -37,4 +37,5 @@ GUIDE = Guide(
     wide_ranges=_wide_ranges,
     best_knobs=Method(EXCHANGE),
     senses=partial(battery_senses, axis="device"),
+    trial_slots=8000,
 )

@@ -189,5 +189,5 @@ GUIDE = Guide(
     wide_ranges=_wide_ranges,
     senses=_senses,
     starts=_starts,
-    episodes=32,
+    trial_slots=16_000,
 )
