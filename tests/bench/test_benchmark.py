@@ -10,6 +10,7 @@ from scipy import stats
 import mec_agents
 import mec_bench
 from helpers import BUILT_IN, ROOT, run_command
+from mec_agents.tuned import Tuned
 from mec_baselines.core.tuning import FIRST_TUNING_SEED
 from mec_bench.ranking import reference, scoring
 from mec_bench.ranking.reference import REFERENCE, Figures
@@ -107,6 +108,19 @@ def test_the_docs_show_the_shipped_figures(monkeypatch):
     assert all(
         table in (ROOT / "docs/benchmark.md").read_text("utf-8") for table in tables.values()
     )
+
+
+def test_in_multi_server_the_stress_script_measures_the_same_lead_as_the_benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    script, (trial,) = importlib.import_module("stress_leads"), trials(1, [ENV], ["field"])
+    constants = np.array([4.5, -3.5, 0.6])
+    rule = {"rule": lambda env: Tuned(env.unwrapped.system, constants)}
+    (outcome,) = mec_bench.benchmark(rule, envs=ENV, tracks="field").outcomes
+    expected = script.percent(outcome.lead("learned", "rule"))
+    assert script.lead(trial.task, trial.seeds, constants) == expected
+    other = script.on_other_days(trial)
+    assert other.task.arguments["traffic"]["harvest"]["days"] == "training"
+    assert not set(other.seeds) & set(trial.seeds)
 
 
 def test_in_multi_server_a_users_agent_gets_the_score_of_the_same_shipped_one():
