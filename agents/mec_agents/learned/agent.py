@@ -42,6 +42,7 @@ class Learned:
         if weights.direct.shape[-2:] != (self._perception.inputs, self._perception.prices):
             raise ValueError(f"the policy's weights were not made for {type(system).__name__}")
         self._most = np.array([one.most for one in self._solver.ranges.values()])
+        self._blank = self._perception.blank(1)  # For the latest number of envs.
         self.weights = weights
 
     def predict(
@@ -80,7 +81,9 @@ class Learned:
         return np.exp(np.log(means.clip(*_MARKET_LIMITS)) @ powers)
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Memory:
-        blank = self._perception.blank(envs)
+        if len(self._blank.slots) != envs:
+            self._blank = self._perception.blank(envs)
+        blank = self._blank
         if state is None:
             return blank
         require_shapes(state, [part.shape for part in blank])

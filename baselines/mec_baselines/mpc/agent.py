@@ -52,15 +52,16 @@ class Past(NamedTuple):
     paid: Floats  # (level,) The mean bill.
 
     @classmethod
-    def blank(cls, envs: int, prices: int, nodes: int, slots: int, levels: int) -> Self:
+    def blank(cls, prices: int, nodes: int, slots: int, levels: int) -> Self:
+        """That of one env, without the first axis."""
         return cls(
-            slots=np.zeros(envs),
-            fractions=np.zeros((envs, prices)),
-            drawn_j=np.zeros((envs, nodes, slots, levels)),
-            harvest_j=np.zeros((envs, nodes, slots)),
-            market=np.zeros((envs, slots)),
-            shortfall_j=np.zeros((envs, nodes, levels)),
-            paid=np.zeros((envs, levels)),
+            slots=np.zeros(()),
+            fractions=np.zeros(prices),
+            drawn_j=np.zeros((nodes, slots, levels)),
+            harvest_j=np.zeros((nodes, slots)),
+            market=np.zeros(slots),
+            shortfall_j=np.zeros((nodes, levels)),
+            paid=np.zeros(levels),
         )
 
 
@@ -84,7 +85,8 @@ class Mpc:
         self._warm_up = options.warm_up or 0
         nodes, kept = max(self._solver.counts), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
-        self._sizes = sum(self._solver.counts), nodes, kept, options.levels
+        blank = Past.blank(sum(self._solver.counts), nodes, kept, options.levels)
+        self._shapes = [part.shape for part in blank]
 
     def predict(
         self,
@@ -175,10 +177,10 @@ class Mpc:
         }
 
     def _resumed(self, envs: int, state: Any, episode_start: Array | None) -> Past:
-        blank = Past.blank(envs, *self._sizes)
+        shapes = [(envs, *shape) for shape in self._shapes]
         if state is None:
-            return blank
-        require_shapes(state, [part.shape for part in blank])
+            return Past(*map(np.zeros, shapes))
+        require_shapes(state, shapes)
         if (fresh := starting(episode_start, envs)) is None:
             return Past(*state)
         past = Past(*map(np.array, state))
