@@ -16,7 +16,7 @@ import scipy
 from mec_agents import store, tuned
 from mec_agents.learned.agent import Learned
 from mec_baselines.core.rollout import play
-from mec_bench.intervals import interval
+from mec_bench.intervals import paired_lead
 from mec_bench.output.tables import markdown
 from mec_bench.ranking.tasks import LATEST, Trial, trials
 from mec_bench.task import Task
@@ -57,7 +57,7 @@ def lead(task: Task, seeds: Sequence[int], constants: Floats, knows_length: bool
     learned = Learned(envs.system, weights, task.slots if knows_length else None)
     own = costs(envs, learned, seeds, task.slots)
     rival = costs(envs, tuned.Tuned(envs.system, constants), seeds, task.slots)
-    return percent(interval((rival - own) / rival.mean()))
+    return percent(paired_lead(own, rival, task.system.sense))
 
 
 def row(trial: Trial) -> list[str]:

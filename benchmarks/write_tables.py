@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
-from mec_bench.intervals import Interval, interval
+from mec_bench.intervals import Interval, paired_change
 from mec_bench.notes import budget_note, budget_of, joined
 from mec_bench.output.tables import markdown
 from mec_bench.study.outline import read_heading
@@ -32,7 +32,7 @@ _SHIPPED = "tuned", "guided", "ppo"
 def change(point: Result, agent: str) -> Interval:
     """The paired difference from the first agent, the paper's with `fit=true`, over its mean."""
     own, other = (point.agents[name].metrics["score"] for name in (agent, point.first))
-    return interval((own - other) / abs(other.mean()))
+    return paired_change(own, other)
 
 
 def percent(value: Interval) -> str:

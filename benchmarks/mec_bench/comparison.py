@@ -13,7 +13,7 @@ from mec_baselines.core.rollout import Episodes
 from mec_baselines.core.validity import beaten_message, beats
 from mec_bench import notes
 from mec_bench.about import About
-from mec_bench.intervals import gap, interval
+from mec_bench.intervals import gap, interval, paired_change
 from mec_bench.output.tables import Table, duration
 from mec_bench.task import Task
 
@@ -132,7 +132,7 @@ class Comparison:
         for name, episodes in self.episodes.items():
             scores, reference = self._scores(name), self._scores(first)
             distance = self._gap(name)
-            change = interval((scores - reference) / (abs(reference.mean()) or math.nan))
+            change = paired_change(scores, reference)
             row = [name, interval(episodes.metrics["objective"]).text()]
             if has_score:
                 row.append(interval(scores).text())

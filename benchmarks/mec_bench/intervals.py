@@ -37,6 +37,17 @@ def interval(samples: Any) -> Interval:
     return Interval(mean, stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count))
 
 
+def paired_change(own: Any, other: Any) -> Interval:
+    """The differences seed by seed, over the size of the other's mean."""
+    return interval(np.subtract(own, other) / (abs(np.mean(other)) or math.nan))
+
+
+def paired_lead(own: Any, other: Any, sense: str) -> Interval:
+    """The same, signed so that above zero `own` is the better."""
+    change = paired_change(own, other)
+    return change if sense == "max" else change._replace(mean=-change.mean)
+
+
 def gap(score: float, bound: float | None, sense: str) -> float | None:
     """How far a score falls short of the bound, relative to the bound's size."""
     if not bound:

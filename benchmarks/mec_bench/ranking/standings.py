@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_baselines.core.validity import beaten_message, beats
 from mec_bench import notes
-from mec_bench.intervals import Interval, interval
+from mec_bench.intervals import Interval, paired_lead
 from mec_bench.output.tables import Table
 from mec_bench.ranking import scoring
 from mec_bench.ranking.reference import BOUND, PAPER, Figures, agent_name
@@ -43,9 +43,8 @@ class Outcome(NamedTuple):
 
     def lead(self, agent: str, rival: str) -> Interval:
         """The paired difference over the rival's mean. Above zero, the agent is the better."""
-        own, other = (np.array(self.figures[name].per_seed) for name in (agent, rival))
-        sign = 1.0 if self.trial.task.system.sense == "max" else -1.0
-        return interval(sign * (own - other) / abs(other.mean()))
+        own, other = (self.figures[name].per_seed for name in (agent, rival))
+        return paired_lead(own, other, self.trial.task.system.sense)
 
     def raw_text(self, name: str) -> str:
         """The mean, with the backlog and any overspending that it took."""
