@@ -16,6 +16,7 @@ from mec_gym.core.system import System
 
 _FIRST_STEP = 0.3  # Of a multiplier's own size.
 _SLOW_CLIMB = 2.0  # In tolerances. A stage that gains less halves the steps.
+_LEAST_PACE = 1e-6  # Of the first steps. Smaller ones no longer move the value.
 # A stock's steps are also damped by this share of its node's mean squared excess, since an idle
 # slot would otherwise move as far as a busy one.
 _SHARED_DAMPING = 0.3
@@ -33,7 +34,7 @@ class Multiplier(NamedTuple):
     start: Any
     step: Any
     low: float = 0.0
-    high: float = math.inf
+    high: Any = math.inf  # One for all, or one for each node.
     room: Any = math.inf  # (slot, node) A stock's capacity, less what has just flowed in.
 
 
@@ -96,7 +97,8 @@ def best_dual(
     minimum to `slack.value` and each constraint's excess to the field of its multiplier.
 
     The ascent runs in stages, and halves its steps after each one that climbs slowly. It ends after
-    two stages in which the value neither climbs nor lies below its best by more than the tolerance.
+    two stages in which the value neither climbs nor lies below its best by more than the tolerance,
+    or once it has come to rest below its best.
     """
     layout = Layout(names, system.sizes)
     # Uncompiled, the hundreds of rounds over an episode would take hours.
@@ -116,7 +118,7 @@ def best_dual(
 
     best, pace, least_size = one_round(1.0), 1.0, _NEGLIGIBLE / abs(system.reward_per_score)
     level, calm_stages = best, 0
-    while calm_stages < 2:
+    while calm_stages < 2 and pace > _LEAST_PACE:
         values = np.array([one_round(pace) for _ in range(ascent.stage_rounds)])
         if not np.isfinite(values).all():
             return math.nan
