@@ -28,6 +28,8 @@ from mec_gym.core.config import (
     Real,
     RealRange,
     Scenario,
+    Seed,
+    Settings,
     Share,
     ShareRange,
     argument,
@@ -35,18 +37,20 @@ from mec_gym.core.config import (
     middle,
 )
 from mec_gym.core.field import field_scenario
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 from mec_gym.core.ledger import clear, pay, recharge, total
 from mec_gym.core.maths import argsort, log, log2, small_exp
 from mec_gym.core.model import EnergyInfo, Info, Model
 from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.radio import efficiency_for_energy, efficiency_for_prices, price_ratio
 from mec_gym.core.randomness import (
     Instance,
     Stream,
     between,
     fill_exponential,
     fill_poisson,
+    fill_rician,
     fill_uniform,
     fork,
     generator,
@@ -59,7 +63,7 @@ from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
 from mec_gym.core.system import System
 from mec_gym.traces.source import Source
-from mec_gym.traffic.persistent import exponential_quantiles, uniform_quantiles
+from mec_gym.traffic.persistent import exponential_quantiles, rician_quantiles, uniform_quantiles
 from mec_gym.traffic.target import (
     ANY_NUMBER,
     BELOW_ONE,
@@ -108,6 +112,8 @@ __all__ = [
     "Scenario",
     "Scene",
     "Scratch",
+    "Seed",
+    "Settings",
     "Share",
     "ShareRange",
     "Source",
@@ -124,11 +130,14 @@ __all__ = [
     "between",
     "bounded",
     "clear",
+    "efficiency_for_energy",
+    "efficiency_for_prices",
     "entry_for",
     "exponential_quantiles",
     "field_scenario",
     "fill_exponential",
     "fill_poisson",
+    "fill_rician",
     "fill_uniform",
     "fits",
     "flows_by_choice",
@@ -136,6 +145,7 @@ __all__ = [
     "fraction",
     "generator",
     "jitable",
+    "lean_routine",
     "limit_or_infinity",
     "log",
     "log2",
@@ -144,8 +154,10 @@ __all__ = [
     "pay",
     "pick",
     "poisson_cdf",
+    "price_ratio",
     "recharge",
     "register",
+    "rician_quantiles",
     "routine",
     "score_choices",
     "signed",

@@ -15,7 +15,7 @@ class BudgetSystem(System[C]):
     """Fills in `overspend_penalty`, in `config` and in `params`, where the user left it None."""
 
     # The default at the system's default prices, wherever it is enough.
-    base_penalty: ClassVar[float]
+    base_penalty: ClassVar[float] = 0.0
     # The `info` terms under whose extra cost the default penalty is still enough.
     covered_terms: ClassVar[tuple[str, ...]] = ()
 
@@ -41,9 +41,9 @@ class BudgetSystem(System[C]):
         """The base penalty in this unit of money, or more where overspending would pay."""
         return max(self.base_penalty / self.money_unit(), self.most_worth_of_money())
 
-    @abstractmethod
     def money_unit(self) -> float:
         """The typical price over the default configuration's: 100 if it is counted in cents."""
+        return 1.0
 
     @abstractmethod
     def most_worth_of_money(self) -> float:

@@ -13,11 +13,14 @@ def recharge(battery: Floats, node: int, change_j: float, capacity_j: float) -> 
 
 
 @jitable
-def pay(balance: Floats, paid: float, budget: float) -> float:
-    """Book a slot's payment, and return the change in the total overspend."""
-    before = balance[0]
-    balance[0] += paid - budget
-    return max(balance[0], 0.0) - max(before, 0.0)
+def pay(balance: Floats, paid: float, budget: float, node: int = 0) -> float:
+    """Book a slot's payment, and return the change in the total overspend.
+
+    Where each node has a budget of its own, `node` says whose this is.
+    """
+    before = balance[node]
+    balance[node] += paid - budget
+    return max(balance[node], 0.0) - max(before, 0.0)
 
 
 @jitable

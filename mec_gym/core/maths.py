@@ -44,6 +44,16 @@ def small_exp(value: float) -> float:
     return result
 
 
+@jitable
+def cos_of_half_turns(share: float) -> float:
+    """cos(π × share) for a share from 0 to 1, to within 1e-13."""
+    x = math.pi * (0.5 - share)
+    square, result = x * x, 1.0
+    for term in (272.0, 210.0, 156.0, 110.0, 72.0, 42.0, 20.0, 6.0):  # The sine's series.
+        result = 1.0 - square * (1.0 / term) * result
+    return x * result
+
+
 def _argsort_as_numba_does(values: Floats) -> Ints:
     return make_py_quicksort(is_argsort=True, is_np_array=True).run_quicksort(values)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mec_gym.core.jit import in_python, jitable
 from mec_gym.core.layout import Floats
-from mec_gym.core.maths import log
+from mec_gym.core.maths import cos_of_half_turns, log
 from mec_gym.core.shapes import for_each_node
 
 Stream = np.uint64
@@ -75,6 +75,17 @@ def fill_exponential(out: Floats, stream: Stream) -> None:
     fill_uniform(out, stream, (0.0, 1.0))
     for index in range(out.size):
         flat[index] = -log(flat[index])
+
+
+@jitable
+def fill_rician(out: Floats, stream: Stream, sight_share: float) -> None:
+    """Fill a vector with fading powers of mean 1, of which a share is on the line of sight."""
+    angles = fork(stream, 1)
+    fill_exponential(out, fork(stream, 0))
+    for index in range(out.size):
+        scattered = (1.0 - sight_share) * out[index]
+        cross = 2.0 * math.sqrt(sight_share * scattered) * cos_of_half_turns(uniform(angles, index))
+        out[index] = max(sight_share + scattered + cross, 0.0)
 
 
 def poisson_cdf(mean: float) -> Floats:

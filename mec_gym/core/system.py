@@ -284,6 +284,10 @@ class System(ABC, Generic[C]):
         """One device's part of the objective, with `slot` as for `scene`."""
         raise NotImplementedError
 
+    def device_penalty(self, slot: Any, decision: Any, device: int) -> float:
+        """What the score adds to the objective on this device's account alone."""
+        return 0.0
+
     def scene(self, slot: Any, decision: Any) -> Scene:
         """What to draw for a decision: `slot` has its traffic, and the state that it led to."""
         raise NotImplementedError(f"{type(self).__name__} has no picture")

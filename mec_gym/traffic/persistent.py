@@ -1,6 +1,7 @@
 """A field with the env's own distribution, and with memory."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -44,3 +45,17 @@ def uniform_quantiles(low: Floats | float, high: Floats | float, ranks: Floats) 
 def exponential_quantiles(ranks: Floats) -> Floats:
     """With a mean of 1."""
     return -np.log1p(-ranks)
+
+
+def rician_quantiles(sight_share: float, ranks: Floats) -> Floats:
+    """Of fading power with a mean of 1, of which a share is on the line of sight."""
+    normals, logs = _rician_table(sight_share)
+    return np.exp(np.interp(scipy.special.ndtri(ranks), normals, logs))
+
+
+@cache
+def _rician_table(sight_share: float) -> tuple[Floats, Floats]:
+    """The exact inverse takes microseconds for each value, and this is within 1e-4 of it."""
+    normals, variance = np.linspace(-6.0, 6.0, 1201), 0.5 * (1.0 - sight_share)
+    squares = scipy.special.chndtrix(scipy.special.ndtr(normals), 2.0, sight_share / variance)
+    return normals, np.log(variance * squares)

@@ -56,19 +56,23 @@ class BoxActions:
 
 
 class DiscreteActions:
-    """One number per device: its choice, and then a level for each amount of the node it chose.
+    """One number per device: its choice, and then a level for each amount.
 
-    A node's amount is the mean level of its devices, and the lowest level if it has none.
+    An amount is the device's own, or that of the node it chose. A node's amount is the mean level
+    of its devices, and the lowest level if it has none.
     """
 
     def __init__(self, system: System[Any], levels: int) -> None:
         self._system, self._choices = system, Choices(system, levels)
         layout, choices = system.action, self._choices
         chosen_axes = [layout.quantities[name].choice_of for name in choices.score_parts]
+        chosen_axes.append("device")
         for name in choices.amount_parts:
             if layout.quantities[name].axes not in chosen_axes:
-                raise ValueError(f"no discrete device agents: {name} is not set per chosen node")
-        # For each amount, which of a device's choices says whose amount it is.
+                raise ValueError(
+                    f"no discrete device agents: {name} is set per node that no device chooses"
+                )
+        # For each amount, which of a device's choices says whose amount it is. The last is itself.
         self._owners = {
             name: chosen_axes.index(layout.axes[name][0]) for name in choices.amount_parts
         }
@@ -87,9 +91,10 @@ class DiscreteActions:
         """Each device's best-scored choices, each with the level nearest to its amount."""
         layout, choices = self._system.action, self._choices
         picks = [layout.field(action, name).argmax(axis=1) for name in choices.score_parts]
+        nodes = [*picks, np.arange(choices.devices)]
         for name, owner in self._owners.items():
             fractions = 0.5 * (layout.field(action, name).clip(-1, 1) + 1.0)
-            picks.append(np.rint(fractions * (choices.levels - 1)).astype(int)[picks[owner]])
+            picks.append(np.rint(fractions * (choices.levels - 1)).astype(int)[nodes[owner]])
         return np.ravel_multi_index(picks, self._counts)
 
     def join(self, actions: Mapping[str, Any]) -> Array:
@@ -100,8 +105,9 @@ class DiscreteActions:
         row = np.zeros(len(choices.counts), dtype=np.int64)
         row[: choices.devices] = np.ravel_multi_index(picks[:count], choices.options)
         box = choices.box(row)
+        chosen = [*picks[:count], np.arange(choices.devices)]
         for (name, owner), levels in zip(self._owners.items(), picks[count:], strict=True):
-            nodes, size = picks[owner], choices.options[owner]
+            nodes, (size,) = chosen[owner], layout.shapes[name]
             means = np.bincount(nodes, levels, size) / np.maximum(np.bincount(nodes, None, size), 1)
             box[layout.spans[name]] = level_entries(means, choices.levels)
         return box

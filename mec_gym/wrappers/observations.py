@@ -77,6 +77,8 @@ class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
 class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
     """Appends the harvest and the price of each of the next `slots` slots, coded as they are now.
 
+    A system that has neither gets a forecast of its load.
+
     Each value is multiplied by a log-normal factor with mean 1 and standard deviation `error`.
     A future slot keeps its factor, so that averaging forecasts does not remove the error.
     """
@@ -89,9 +91,11 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         if not 0 <= error <= 100:
             raise ValueError(f"error must be from 0 to 100, got {error!r}")
         self._system = system = system_of(env)
-        self._fields = [name for name in ("harvest", "price") if name in system.codings]
+        self._fields: list[str] = [one for one in ("harvest", "price") if one in system.codings]
+        if not self._fields and system.load_field in system.codings:
+            self._fields = [system.load_field]
         if not self._fields or not isinstance(env.observation_space, spaces.Box):
-            raise ValueError("a forecast needs a Box observation and a harvest or a price")
+            raise ValueError("a forecast needs a Box observation and a harvest, a price or a load")
         self._entries = np.r_[tuple(system.slot.spans[name] for name in self._fields)]
         self._coding = np.ascontiguousarray(system.coding[:, self._entries])
         self._slots, self._spread = slots, math.sqrt(math.log1p(error**2))

@@ -21,8 +21,8 @@ _LEVELS = 5
 class DeviceAgents(ParallelEnv):
     """Each device sees its own fields and the shared ones, and is paid minus its own cost.
 
-    An overspend penalty is split evenly. With `discrete`, an action is one number, and each `info`
-    has an `action_mask`.
+    The penalty on a shared budget is split evenly. With `discrete`, an action is one number, and
+    each `info` has an `action_mask`.
     """
 
     def __init__(
@@ -82,12 +82,12 @@ class DeviceAgents(ParallelEnv):
         self._observation, _, _, truncated, info = self.central.step(joined)
         system, inner, names = self._system, self.central.unwrapped, self.agents
         slot, decision = inner.batch.last_slot(0), inner.last_decision
-        costs = np.array(
-            [system.device_cost(slot, decision, device) for device in range(len(names))]
+        costs, penalties = (
+            np.array([part(slot, decision, device) for device in range(len(names))])
+            for part in (system.device_cost, system.device_penalty)
         )
-        rewards = system.reward_per_score * (
-            costs + (info["score"] - info["objective"]) / len(names)
-        )
+        shared = info["score"] - info["objective"] - penalties.sum()
+        rewards = system.reward_per_score * (costs + penalties + shared / len(names))
         self.agents = [] if truncated else names
         return (
             self._by_agent(self._observation[self._seen]),
