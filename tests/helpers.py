@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 BUILT_IN = [
     name for name in mec_gym.env_ids() if system_class(name).__module__.startswith("mec_gym")
 ]
+# The outside checks ship no `ppo` and no `guided`.
+WITH_PPO = [name for name in BUILT_IN if name not in ("SingleDevice-v0", "BinaryOffload-v0")]
 COMMAND = [sys.executable, "-m", "mec_bench"]
 
 
@@ -28,7 +30,13 @@ def takes(env_id, argument):
 
 
 def size_argument(env_id):
-    return "num_devices" if takes(env_id, "num_devices") else "num_cells"
+    """None where the system has one fixed size."""
+    return next((name for name in ("num_devices", "num_cells") if takes(env_id, name)), None)
+
+
+def sized(env_id, count):
+    """The arguments for this many devices or cells, where their number can be set."""
+    return {size_argument(env_id): count} if size_argument(env_id) else {}
 
 
 def random_actions(env, count, seed=0):

@@ -11,10 +11,18 @@ import numpy as np
 import pytest
 
 import mec_bench
-from helpers import COMMAND, ROOT, random_actions, run_command, size_argument, takes, transitions
+from helpers import (
+    COMMAND,
+    ROOT,
+    random_actions,
+    run_command,
+    sized,
+    takes,
+    transitions,
+)
 from mec_baselines import baseline_names, make_baseline
+from mec_baselines.core.induction import fill_table
 from mec_baselines.core.rollout import play
-from mec_baselines.multi_server.optimal import _iterate
 from mec_gym import author
 from mec_gym.author import Floats, Quantity, State, Traffic, jitable
 from mec_gym.core.batch import episode_traffic
@@ -37,7 +45,7 @@ def test_an_uncompiled_env_plays_as_the_compiled_one(env_id):
 
 
 def test_every_uncompiled_agent_scores_as_the_compiled_one(env_id):
-    small = {size_argument(env_id): 3, "max_episode_steps": 5}
+    small = {**sized(env_id, 3), "max_episode_steps": 5}
     envs = [gymnasium.make_vec(env_id, 1, jit=jit, **small) for jit in (True, False)]
     for name in baseline_names(env_id):
         usual, plain = (play(env, make_baseline(name, env), [0], 5).metrics for env in envs)
@@ -48,8 +56,8 @@ def test_optimals_tables_are_the_same_uncompiled():
     rng = np.random.default_rng(0)
     costs, steps = np.sort(rng.uniform(0, 1, (8, 3))), rng.uniform(0, 25, (8, 3))
     harvests, tables = rng.uniform(0, 5, 4), np.zeros((2, 6, 20))
-    _iterate(0.5, costs, steps, harvests, tables[0])
-    uncompiled(_iterate)(0.5, costs, steps, harvests, tables[1])
+    fill_table(0.5, costs, steps, harvests, tables[0])
+    uncompiled(fill_table)(0.5, costs, steps, harvests, tables[1])
     assert tables[0, -1, -1] < tables[0, -1, 0]  # Stored energy lets a cheaper option be taken.
     np.testing.assert_allclose(tables[1], tables[0], rtol=1e-12)
 

@@ -82,16 +82,21 @@ class Baseline:
         deterministic: bool = True,
     ) -> tuple[Array, State]:
         """Return the action and the next state. The given state is left as it was."""
+        slots, memory, streams = self.begin_slot(observation, state, episode_start)
+        actions = self.act(slots, memory, streams)
+        return actions.reshape(*np.shape(observation)[:-1], -1), (memory, streams)
+
+    def begin_slot(
+        self, observation: Array, state: State | None, episode_start: Array | None
+    ) -> tuple[Floats, Floats, Array]:
+        """What `act` takes, for a subclass that works on the memory before or after the rule."""
         observation = self.own_observation(observation)
         slots = decode_rows(self.system, observation)
         memory, streams = self._resume(observation, len(slots), state, episode_start)
         if self._target_j is not None:
             battery_j = slots[:, self.system.slot.spans["battery"]]
             memory[:, self.memory.size :] = battery_j - self._target_j
-        actions = self.act(slots, memory, streams)
-        if self._seed is not None:
-            streams = fork(streams, np.array([2**62]))
-        return actions.reshape(*np.shape(observation)[:-1], -1), (memory, streams)
+        return slots, memory, streams
 
     def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:
         """Rows of actions for rows of slots."""
@@ -117,6 +122,8 @@ class Baseline:
         else:
             require_shapes(state, [(count, self._initial.size), (count,)])
             memory, streams = np.array(state[0], np.float64), np.array(state[1], np.uint64)
+            if self._seed is not None:
+                streams = fork(streams, np.array([2**62]))
         if (fresh := starting(episode_start, count)) is not None:
             memory[fresh] = self._initial
             if self._seed is not None:

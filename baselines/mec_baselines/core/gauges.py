@@ -54,8 +54,8 @@ def battery_gauges(system: Any, slots: Any) -> list[Floats]:
 
 
 def budget_gauges(system: Any, slots: Any) -> list[Floats]:
-    """The overspend, on the scales of a few days' budget and of a few slots'. Each is (env, 1)."""
-    in_slots = slots.balance[:, None] / (system.config.budget or 1.0)
+    """The overspend, on the scales of days' budgets and of a few slots'. Each is (env, payer)."""
+    in_slots = slots.balance.reshape(len(slots.balance), -1) / (system.config.budget or 1.0)
     return [in_slots / (np.abs(in_slots) + scale) for scale in (50.0, 5.0)]
 
 

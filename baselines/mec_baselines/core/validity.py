@@ -17,6 +17,17 @@ def has_physics_of(system: type[System[Any]], other: type[System[Any]]) -> bool:
     return all(getattr(system, part, None) == getattr(other, part, None) for part in parts)
 
 
+def why_not_exact(derived_for: type[System[Any]], system: System[Any]) -> str:
+    """Why a policy that is the best one for a system's own slots would not be so here, or ""."""
+    if not has_physics_of(type(system), derived_for):
+        return f"{type(system).__name__} replaces the physics that it was derived for"
+    if system.charges:
+        return "it does not count the extra cost"
+    if system.replaced:
+        return "it assumes the env's own independent slots, and the traffic is replaced"
+    return ""
+
+
 def beats(scores: Any, bounds: Any, sense: str) -> Array:
     """For each seed, whether the score is better than its bound allows."""
     scores, bounds = np.asarray(scores), np.asarray(bounds)

@@ -49,10 +49,10 @@ class Past(NamedTuple):
     harvest_j: Floats  # (node, slot)
     market: Floats  # (slot,) The grid price over its typical size.
     shortfall_j: Floats  # (node, level) The mean of drawn less harvest.
-    paid: Floats  # (level,) The mean bill.
+    paid: Floats  # (payer, level) The mean bill.
 
     @classmethod
-    def blank(cls, prices: int, nodes: int, slots: int, levels: int) -> Self:
+    def blank(cls, prices: int, nodes: int, payers: int, slots: int, levels: int) -> Self:
         """That of one env, without the first axis."""
         return cls(
             slots=np.zeros(()),
@@ -61,12 +61,12 @@ class Past(NamedTuple):
             harvest_j=np.zeros((nodes, slots)),
             market=np.zeros(slots),
             shortfall_j=np.zeros((nodes, levels)),
-            paid=np.zeros(levels),
+            paid=np.zeros((payers, levels)),
         )
 
 
 class Mpc:
-    """Plans the price of each battery and of the budget anew in each slot.
+    """Plans the price of each battery and of each budget anew in each slot.
 
     Any other price is the system's first guess, as are all during the warm-up. The past travels in
     `state`, so pass that back.
@@ -85,7 +85,8 @@ class Mpc:
         self._warm_up = options.warm_up or 0
         nodes, kept = max(self._solver.counts), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
-        blank = Past.blank(sum(self._solver.counts), nodes, kept, options.levels)
+        payers = dict(zip(self._solver.fields, self._solver.counts, strict=True)).get("budget", 0)
+        blank = Past.blank(sum(self._solver.counts), nodes, payers, kept, options.levels)
         self._shapes = [part.shape for part in blank]
 
     def predict(
@@ -123,14 +124,15 @@ class Mpc:
 
     def _price_budget(self, slots: Floats, past: Past) -> Past:
         """Later slots are forecast to pay the mean of the bills so far."""
-        paid = self._probe(slots, past.fractions, "budget").paid
-        past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None])
-        fractions, balance = self._probe.fractions("budget"), self._system.slot.view(slots).balance
+        paid = self._probe(slots, past.fractions, "budget").paid.transpose(0, 2, 1)
+        past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None, None])
+        fractions = self._probe.fractions("budget")
+        balance = slots[:, self._system.slot.spans["balance"]]
         for env, later in self._later_slots(past).items():
             allowed = (later + 1) * self._system.params.budget - balance[env]
-            bills = paid[env] + later * past.paid[env]
-            fraction = self._system.as_run(worth_of_money)(fractions, bills, allowed)
-            past.fractions[env, self._solver.prices.spans["budget"]] = fraction
+            bills = np.ascontiguousarray(paid[env] + later * past.paid[env])
+            worth = self._system.as_run(worth_of_money)(fractions, bills, allowed)
+            past.fractions[env, self._solver.prices.spans["budget"]] = worth
         return past
 
     def _price_energy(self, slots: Floats, past: Past) -> Past:

@@ -89,6 +89,9 @@ def worth_of_energy(
 
 
 @kernel
-def worth_of_money(prices: Floats, bills: Floats, allowed: float) -> float:
-    """The least price at which the forecast of all further bills is within what is allowed."""
-    return _first_crossing(prices, bills, allowed)
+def worth_of_money(prices: Floats, bills: Floats, allowed: Floats) -> Floats:
+    """For each payer, the least price at which all its further bills are within what is allowed."""
+    worth = np.empty(allowed.size)
+    for payer in range(worth.size):
+        worth[payer] = _first_crossing(prices, bills[payer], allowed[payer])
+    return worth

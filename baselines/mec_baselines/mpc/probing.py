@@ -15,7 +15,7 @@ _AMPLE_HARVESTS = 1000.0
 
 class Demand(NamedTuple):
     drawn_j: Floats  # (env, level, node) Less any energy that is bought for the battery.
-    paid: Floats  # (env, level)
+    paid: Floats  # (env, level, payer) One payer, or each node with a budget of its own.
 
 
 class Probe:
@@ -48,7 +48,7 @@ class Probe:
             drawn_j = layout.field(before, "harvest") - layout.field(change, "battery")
         else:
             paid = layout.field(change, "balance") + self._system.params.budget
-        return Demand(drawn_j.reshape(envs, self._levels, -1), paid.reshape(envs, self._levels))
+        return Demand(drawn_j.reshape(envs, self._levels, -1), paid.reshape(envs, self._levels, -1))
 
     def _played(self, slots: Floats, actions: Floats) -> Floats:
         """Only the state of the result counts: its traffic belongs to no episode."""

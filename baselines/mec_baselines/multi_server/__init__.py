@@ -1,11 +1,16 @@
 """The Lyapunov algorithm of Liu et al. 2022, its rivals, and the bound for MultiServer-v0."""
 
+from functools import partial
+
 from mec_baselines.core.agent import Baseline, Seeded
+from mec_baselines.core.induction import OptimalOptions
 from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.core.validity import why_not_exact
 from mec_baselines.mpc.agent import mpc_recipe
 from mec_baselines.multi_server import rules
 from mec_baselines.multi_server.bound import bound, bound_bytes
-from mec_baselines.multi_server.optimal import OptimalOptions, make_optimal, objection
+from mec_baselines.multi_server.optimal import make_optimal
+from mec_gym.systems.multi_server import MultiServer
 
 SUITE = Suite(
     agents={
@@ -33,7 +38,10 @@ SUITE = Suite(
             lambda system, _: Baseline(system, rules.fixed, (True, True)),
         ),
         "optimal": Recipe(
-            "Value iteration over each battery", make_optimal, OptimalOptions, objection=objection
+            "Value iteration over each battery",
+            make_optimal,
+            OptimalOptions,
+            objection=partial(why_not_exact, MultiServer),
         ),
         "mpc": mpc_recipe(levels=32, warm_up_days=0),
     },
