@@ -34,6 +34,13 @@ def budget_note(episodes: Episodes, budget: float | None) -> str:
     return f"over budget: pays {episodes.metrics['cost'].mean():.4g} of {budget:.4g}"
 
 
+def mean_backlog_mb(episodes: Episodes) -> float | None:
+    """A rate says little without it. None where the system has no queues."""
+    if "backlog_mb" not in episodes.metrics:
+        return None
+    return float(episodes.metrics["backlog_mb"].mean())
+
+
 def fitted_note(constants: Mapping[str, float]) -> str:
     """The constants as options that give the same agent without a search."""
     options = ":".join(f"{name}={value:.6g}" for name, value in constants.items())

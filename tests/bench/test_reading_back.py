@@ -88,7 +88,7 @@ def test_a_released_report_is_drawn_with_the_same_figures(tmp_path):
         (old / "study" / name).unlink()
     list(redraw(old / "study"))
     assert (old / "study/tables.tex").read_bytes() == before["tables.tex"]
-    summary = exactly(old / "study/summary.csv").drop(columns="over_budget")
+    summary = exactly(old / "study/summary.csv").drop(columns=["over_budget", "backlog_mb"])
     same(summary, exactly(released(tmp_path / "again") / "study/summary.csv"))
     page = (old / "study/report.html").read_text()
     assert "<title>A released study</title>" in page and page.count("<img") == 4

@@ -32,6 +32,16 @@ _SUMMARY = (
     "difference_low",
     "difference_high",
     "over_budget",
+    "backlog_mb",
+)
+_HEADER = (
+    "point",
+    "agent",
+    "score per slot",
+    "backlog (Mb)",
+    "paired difference",
+    "gap to bound",
+    "note",
 )
 _MOST_ROWS = 500
 _MISSING = "experiment", "point", "agent", "episodes", "cause"
@@ -181,7 +191,10 @@ def _summarise(
         dearest = max(played, key=lambda one: np.mean(one.metrics.get("cost", 0.0)))
         is_unknown = result.about.has_penalty and budget is None
         over = None if is_unknown else notes.is_over_budget(dearest, budget)
-        write((*_place(experiment, result, name), *own, distance, first, *difference, over))
+        backlog = notes.mean_backlog_mb(result.agents[name])
+        place = _place(experiment, result, name)
+        write((*place, *own, distance, first, *difference, over, backlog))
+        held = "" if backlog is None else f"{backlog:.5g}"
         change = "" if name == first else f"{paired.text('.4g', '+')} vs {first}"
         shown = "" if distance is None else f"{distance:.1%}"
         fitted = notes.fitted_note(played[0].fitted)
@@ -193,15 +206,14 @@ def _summarise(
             fitted,
             notes.wrappers_note(played[0].wrappers),
         )
-        rows.append([describe(result.place), name, score.text(), change, shown, note])
+        rows.append([describe(result.place), name, score.text(), held, change, shown, note])
     return rows
 
 
 def _table(
     experiment: Experiment, rows: list[list[str]], mark: str, caveats: Collection[str]
 ) -> Table:
-    header = "point", "agent", "score per slot", "paired difference", "gap to bound", "note"
-    used = [index for index in range(len(header)) if index == 1 or any(row[index] for row in rows)]
+    used = [index for index in range(len(_HEADER)) if index == 1 or any(row[index] for row in rows)]
     title = f"{experiment.name}: {', '.join(experiment.env)}, {len(experiment.seed_list)} seeds"
     if experiment.instances:
         title += f" on each of {experiment.instances} instances"
@@ -209,5 +221,5 @@ def _table(
     if len(rows) > _MOST_ROWS:
         title += f" (the first {_MOST_ROWS} rows; summary.csv has all)"
     return Table(
-        title, [header[i] for i in used], [[row[i] for i in used] for row in rows[:_MOST_ROWS]]
+        title, [_HEADER[i] for i in used], [[row[i] for i in used] for row in rows[:_MOST_ROWS]]
     )
