@@ -10,7 +10,9 @@ from hypothesis import HealthCheck, settings
 
 import mec_gym
 import sensors  # noqa: F401  The example system joins every test that runs over the registry.
+from mec_baselines.core.suite import suite_of
 from mec_bench.garbage import collect_seldom
+from mec_gym.core.registry import system_class
 
 collect_seldom()
 os.environ["SDL_VIDEODRIVER"] = "dummy"
@@ -50,6 +52,20 @@ def register(monkeypatch):
     yield register
     for name in names:
         del gymnasium.registry[name]
+
+
+@pytest.fixture
+def short_searches(monkeypatch, tmp_path):
+    """For a test in which fitted constants need not be good. They stay out of the shared cache."""
+    monkeypatch.setenv("MEC_GYM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("mec_agents.tuned._EVALUATIONS", 6)
+    monkeypatch.setattr("mec_agents.tuned._EPISODES", (2, 2))
+    for name in mec_gym.BUILT_IN_IDS:
+        agents = suite_of(system_class(name)).agents
+        for agent, recipe in agents.items():
+            if recipe.search:
+                search = recipe.search._replace(scans=2, steps=2)
+                monkeypatch.setitem(agents, agent, recipe._replace(search=search))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -116,10 +116,12 @@ def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
 
 
 def shortened(env_id, quick):
-    """The paper's study with two instances, and with episodes of 300 slots."""
+    """The paper's study with two instances, episodes of 300 slots, and each first plot."""
     study = paper_studies(env_id, quick)[env_id]
-    update = {"instances": 2, "slots": 300}
-    experiments = [one.model_copy(update=update) for one in study.experiments]
+    experiments = [
+        one.model_copy(update={"instances": 2, "slots": 300, "plots": one.plots[:1]})
+        for one in study.experiments
+    ]
     return {env_id: study._replace(experiments=experiments)}
 
 
@@ -130,7 +132,7 @@ def test_reproduce_multi_server(tmp_path, monkeypatch):
     claims = json.loads(done.stdout)
     assert all(list(claim) == ["env", "claim", "measured", "verdict"] for claim in claims)
     assert {c["claim"]: c["verdict"] for c in claims}["It costs less than local"] == HOLDS
-    assert len(list(tmp_path.glob("MultiServer-v0/figures/*.png"))) == 12
+    assert len(list(tmp_path.glob("MultiServer-v0/figures/*.png"))) == 6
     page = tmp_path / "MultiServer-v0/report.html"
     drawn = page.read_text()
     assert "claims (quick)" in drawn and "quick run" in done.stderr

@@ -108,7 +108,7 @@ def test_a_failed_bound_keeps_the_agents(tmp_path, monkeypatch):
 
 
 def test_a_damaged_run_is_trained_again(tmp_path):
-    more = "train = [{ steps = 100, hyper.rollout = 2, hyper.batch_size = 64 }]"
+    more = "train = [{ algo = 'learned', steps = 100, hyper.pairs = 1 }]"
     path, out = study(tmp_path, "greedy", more=more), tmp_path / "out"
     run(path, out)
     before, (folder,) = scores(out), out.glob("runs/*")

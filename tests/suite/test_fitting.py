@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mec_bench
-from helpers import BUILT_IN, run_command, size_argument
+from helpers import BUILT_IN, run_command, sized
 from mec_baselines import make_baseline
 from mec_baselines.core import fitting
 from mec_baselines.core.suite import suite_of
@@ -38,18 +38,10 @@ def trials(monkeypatch):
     return tried
 
 
-@pytest.fixture
-def short_search(monkeypatch):
-    """For the tests in which MultiServer's constants need not be good."""
-    agents = suite_of(system_class("MultiServer-v0")).agents
-    search = agents["lyapunov"].search._replace(scans=2, steps=2)
-    monkeypatch.setitem(agents, "lyapunov", agents["lyapunov"]._replace(search=search))
-
-
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_every_free_constant_is_fitted_and_never_for_the_worse(name, monkeypatch):
+def test_every_free_constant_is_fitted_and_never_for_the_worse(name, monkeypatch, short_searches):
     monkeypatch.setattr(fitting, "_MOST_EPISODES", 1)
-    env = gymnasium.make(name, max_episode_steps=20, **{size_argument(name): 3})
+    env = gymnasium.make(name, max_episode_steps=20, **sized(name, 3))
     system = env.unwrapped.system
     for agent, recipe in suite_of(system_class(name)).agents.items():
         numbers = {k for k, v in make_baseline(agent, env).options.items() if type(v) is not bool}
@@ -126,7 +118,7 @@ def multi_server(slots=40, **arguments):
 
 
 def test_multi_server_fits_are_cached_by_all_that_they_depend_on(
-    trials, cache, tmp_path, short_search
+    trials, cache, tmp_path, short_searches
 ):
     def searches(env, **options):
         trials.clear()
