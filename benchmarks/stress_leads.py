@@ -16,6 +16,7 @@ import scipy
 from mec_agents import store, tuned
 from mec_agents.learned.agent import Learned
 from mec_baselines.core.rollout import play
+from mec_baselines.core.tuning import loss
 from mec_bench.intervals import paired_lead
 from mec_bench.output.tables import markdown
 from mec_bench.ranking.tasks import LATEST, Trial, trials
@@ -24,14 +25,19 @@ from mec_gym.core.config import laid_over
 from mec_gym.core.layout import Floats
 from write_tables import ROOT, fill_page, percent
 
-ENVS = "GreenEdge-v0", "IoTFog-v0", "MultiServer-v0"  # Each has a cost, so less is better.
-TASKS = "field", "site"
+TASKS = {
+    "GreenEdge-v0": ("field", "site"),
+    "IoTFog-v0": ("field", "site"),
+    "SingleDevice-v0": ("field", "site"),
+    "BinaryOffload-v0": ("field", "overload"),
+    "MultiServer-v0": ("field", "site"),
+}
 HEADER = "task", "As in the benchmark", "Length hidden from `learned`", "One long episode"
 _FORTNIGHTS, _LONG_SEEDS = 13, 4
 _OTHER_SEEDS = range(200_000, 200_026)
 
 
-def costs(envs: Any, agent: Any, seeds: Sequence[int], slots: int) -> Floats:
+def scores(envs: Any, agent: Any, seeds: Sequence[int], slots: int) -> Floats:
     return play(envs, agent, seeds, slots).metrics["score"]
 
 
@@ -40,23 +46,24 @@ def cheating_constants(trial: Trial) -> Floats:
     envs = trial.task.vector(len(trial.seeds))
     agent = tuned.Tuned(envs.system, np.empty(0), "trial")
 
-    def mean_cost(constants: Floats) -> float:
+    def mean_loss(constants: Floats) -> float:
         agent.constants = constants
-        return float(costs(envs, agent, trial.seeds, trial.task.slots).mean())
+        mean = scores(envs, agent, trial.seeds, trial.task.slots).mean()
+        return loss(envs.system, {"score": mean})
 
-    start = tuned.search(envs.system, mean_cost)
+    start = tuned.search(envs.system, mean_loss)
     low, high = np.array(agent.solver.guide.limits).T
     around = np.column_stack([start - (high - low) / 2, start + (high - low) / 2])
     options = {"x0": start, "popsize": 5, "maxiter": 8, "tol": 0.0, "polish": False, "seed": 0}
-    return scipy.optimize.differential_evolution(mean_cost, around, **options).x
+    return scipy.optimize.differential_evolution(mean_loss, around, **options).x
 
 
 def lead(task: Task, seeds: Sequence[int], constants: Floats, knows_length: bool = True) -> str:
     envs = task.vector(len(seeds))
     weights = store.built_in("learned", envs).weights
     learned = Learned(envs.system, weights, task.slots if knows_length else None)
-    own = costs(envs, learned, seeds, task.slots)
-    rival = costs(envs, tuned.Tuned(envs.system, constants), seeds, task.slots)
+    own = scores(envs, learned, seeds, task.slots)
+    rival = scores(envs, tuned.Tuned(envs.system, constants), seeds, task.slots)
     return percent(paired_lead(own, rival, task.system.sense))
 
 
@@ -79,8 +86,8 @@ def on_other_days(trial: Trial) -> Trial:
 
 
 def main() -> None:
-    chosen = {one.name: one for one in trials(LATEST, ENVS)}
-    cases = [chosen[f"{env}/{task}"] for env in ENVS for task in TASKS]
+    chosen = {one.name: one for one in trials(LATEST)}
+    cases = [chosen[f"{env}/{task}"] for env in TASKS for task in TASKS[env]]
     cases.append(on_other_days(chosen["MultiServer-v0/site"]))
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         rows = list(pool.map(row, cases))

@@ -26,4 +26,6 @@ register("HybridEnergy-v0", "mec_gym.systems.hybrid_energy:HybridEnergy", slots=
 register("MultiServer-v0", "mec_gym.systems.multi_server:MultiServer", slots=500)
 register("EnergyBudget-v0", "mec_gym.systems.energy_budget:EnergyBudget", slots=720)
 register("IoTFog-v0", "mec_gym.systems.iot_fog:IoTFog", slots=1000)
+register("SingleDevice-v0", "mec_gym.systems.single_device:SingleDevice", slots=10_000)
+register("BinaryOffload-v0", "mec_gym.systems.binary_offload:BinaryOffload", slots=10_000)
 BUILT_IN_IDS = tuple(env_ids())

@@ -191,3 +191,47 @@ def iot_fog(env, seed, count):
         for limit, terms in ((1, [(1.0, node)]), (1, [(1.0, deal)]), (0, loads), (0, waits)):
             lp.exactly(limit, *terms)
     return lp.least() / count
+
+
+def single_device(env, seed, count):
+    """Each task is a mix of a drop, clocks and powers."""
+    config, params, slots = _episode(env, seed, count)
+    cycles, hertz = config.cycles_per_bit * config.task_bits, np.linspace(1e8, 1.5e9, 120)
+    watts = np.geomspace(1e-4, config.max_power_w, 200)
+    rates = config.bandwidth_hz * np.log2(1 + slots.gain * watts / config.noise_w)
+    local = np.ones((count, 1)) * cycles / hertz
+    delay_s = np.hstack([local, config.task_bits / rates])
+    energy_j = delay_s * np.r_[config.capacitance * hertz**3, watts]
+    most_j = min(config.max_discharge_j, params.battery_capacity_j)
+    is_feasible = (delay_s <= config.deadline_s) & (energy_j <= most_j)
+    program = Program()
+    runs = program.variables(
+        (count, 1, 320), 1e3 * (delay_s[:, None] - config.drop_cost_s), is_feasible[:, None]
+    )
+    program.at_most(slots.task, (1.0, runs))
+    program.store(
+        1e6 * slots.harvest, 1e6 * params.battery_capacity_j, (1e6 * energy_j[:, None], runs)
+    )
+    return 1e-3 * program.least() / count + config.drop_cost_s * slots.task.mean()
+
+
+def binary_offload(env, seed, count):
+    """A device's frame is a mix of clocks and powers, and the devices' offloading shares it."""
+    config, params, slots = _episode(env, seed, count)
+    shape, weight = slots.gain.shape, params.weight
+    megahertz, watts = np.linspace(0, 300, 31), np.geomspace(1e-3, config.max_power_w, 30)
+    noise_w = 1e6 * config.bandwidth_mhz * 10 ** (config.noise_dbm_per_hz / 10) / 1000
+    efficiency = np.log2(1 + slots.gain[..., None] * watts / noise_w)
+    local_mb = np.broadcast_to(megahertz / config.cycles_per_bit, (*shape, 31))
+    mb = np.concatenate([local_mb, config.bandwidth_mhz / config.overhead * efficiency], axis=2)
+    joules = np.r_[config.capacitance * (1e6 * megahertz) ** 3, watts]
+    program = Program()
+    mix = program.variables(mb.shape, -weight[:, None] * mb)
+    overspend = program.variables(shape[1], config.overspend_penalty * weight)
+    program.at_most(np.ones(shape), (1.0, mix))
+    program.at_most(np.ones(count), (1.0, mix[..., 31:]))
+    program.at_most(
+        np.full(shape[1], count * config.budget), (joules, mix.swapaxes(0, 1)), (-1.0, overspend)
+    )
+    program.store(slots.arrival_mb, np.inf, (mb, mix))
+    return -program.least() / count

@@ -1,1 +1,1 @@
-"""The five systems, one folder each."""
+"""The systems, one folder each."""

@@ -10,7 +10,7 @@ import pytest
 
 import mec_bench
 import sensors
-from helpers import ROOT, run_command, size_argument
+from helpers import ROOT, run_command, sized
 from mec_gym import author
 from mec_gym.author import Floats, jitable
 
@@ -167,7 +167,7 @@ def test_a_fault_is_named_under_its_rule(system, rule, message, register):
 
 
 def test_every_system_keeps_the_contract(env_id):
-    report = mec_bench.check(env_id, slots=3, **{size_argument(env_id): 3})
+    report = mec_bench.check(env_id, slots=3, **sized(env_id, 3))
     assert not report.broken
     assert all(report.findings[rule].outcome == "ok" for rule in ("traffic", "ledger", "bound"))
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, random_actions
+from helpers import BUILT_IN, ROOT, WITH_PPO, random_actions
 from mec_agents import Guided, GuidedVector, store, tuned
 from mec_agents.vec_env import make_vec_env
 from mec_baselines import baseline_names, make_baseline
@@ -133,7 +133,8 @@ def test_shipped_agents_give_their_recorded_score(path):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_pretrained_agents_join_only_their_own_configuration(name):
     names = list(mec_bench.compare(name, seeds=1, slots=1, bound=False).episodes)
-    assert names[0] == baseline_names(name)[0] and names[-4:] == list(store.NAMES)
+    shipped = list(store.NAMES) if name in WITH_PPO else ["learned", "tuned"]
+    assert names[0] == baseline_names(name)[0] and names[-len(shipped) :] == shipped
     with pytest.raises(ValueError, match="mec-gym train"):
         mec_agents.load("ppo", gymnasium.make(name, instance_seed=1))
 

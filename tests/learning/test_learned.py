@@ -10,7 +10,7 @@ import pytest
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, contents, size_argument
+from helpers import BUILT_IN, ROOT, contents, sized
 from mec_agents import training
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.memory import Memory
@@ -54,7 +54,7 @@ def test_the_memory_tells_daily_sunlight_from_spells_that_last_days():
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_shipped_policy_leads_the_paper_at_another_size_and_instance(name):
     size = {"GreenEdge-v0": 13, "EnergyBudget-v0": 60}.get(name, 4)
-    arguments = {"scenario": "field", "instance_seed": 7, size_argument(name): size}
+    arguments = {"scenario": "field", "instance_seed": 7, **sized(name, size)}
     paper = baseline_names(name)[0]
     result = mec_bench.compare(name, [paper, "learned"], seeds=2, slots=168, **arguments)
     sign = 1 if result.task.system.sense == "max" else -1

@@ -10,7 +10,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 import mec_bench
-from helpers import ROOT, size_argument, takes
+from helpers import ROOT, sized, takes
 from mec_agents.tuned import Tuned
 from mec_baselines import baseline_names, bound, make_baseline
 from mec_baselines.core.rollout import play
@@ -40,7 +40,7 @@ def test_no_agent_beats_the_bound(env_id, data):
     arguments = {
         "scenario": data.draw(st.sampled_from([None, *system_class(env_id).scenarios])),
         "instance_seed": data.draw(st.integers(0, 99)),
-        size_argument(env_id): data.draw(st.sampled_from([1, 2, 7])),
+        **sized(env_id, data.draw(st.sampled_from([1, 2, 7]))),
     }
     if takes(env_id, "load"):
         arguments["load"] = data.draw(st.sampled_from([None, [0, 1, 5]]))

@@ -32,6 +32,11 @@ def test_green_edges_is_within_one_percent_under_the_lp(arguments):
     assert 0.99 < ratio("GreenEdge-v0", relaxations.green_edge, 48, arguments) <= 1 + 1e-9
 
 
+def test_green_edges_search_ends_where_it_comes_to_rest_below_its_best():
+    env = gymnasium.make("GreenEdge-v0", scenario="wind", instance_seed=75, num_devices=7)
+    assert 0.99 < bound(env, 54, 40) / relaxations.green_edge(env, 54, 40) <= 1 + 1e-9
+
+
 @pytest.mark.parametrize(
     "arguments",
     [{}, FIELD, FIELD | {"queue_mb": 6, "budget": 500}, {"battery_capacity_j": 50, "budget": 0}],
@@ -53,6 +58,16 @@ def test_energy_budgets_is_within_one_percent_of_the_lp(arguments):
 def test_iot_fogs_is_within_one_percent_under_the_lp(arguments):
     """The LP's shares and powers lie on a grid, so it is a little above the exact optimum."""
     assert 0.99 < ratio("IoTFog-v0", relaxations.iot_fog, 6, TINY_FOG | arguments) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("arguments", [{}, FIELD, {"harvest_w": 0.003}])
+def test_single_devices_is_within_one_percent_under_the_lp(arguments):
+    assert 0.99 < ratio("SingleDevice-v0", relaxations.single_device, 96, arguments) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("arguments", [{}, FIELD, {"arrival_mb": 6, "overspend_penalty": 3}])
+def test_binary_offloads_is_within_one_percent_over_the_lp(arguments):
+    assert 1 - 1e-9 <= ratio("BinaryOffload-v0", relaxations.binary_offload, 30, arguments) < 1.01
 
 
 def test_iot_fogs_hardly_depends_on_a_drop_cost_that_is_seldom_paid():

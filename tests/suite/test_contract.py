@@ -13,8 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-from helpers import box_points, random_actions, size_argument, takes, transitions, true_slot
+from helpers import box_points, random_actions, size_argument, sized, takes, transitions, true_slot
 from mec_gym.core.batch import episode_traffic
+from mec_gym.core.config import is_range
+from mec_gym.core.registry import system_class
 
 
 def play(env, actions, seed=None):
@@ -102,9 +104,9 @@ def test_the_ledger_balances_and_every_decision_has_an_action(env_id, data):
 
 
 def test_the_penalty_adds_up_to_the_total_overspend(env_id):
-    if not takes(env_id, "budget"):
-        pytest.skip("the system has no budget")
     env = gymnasium.make(env_id)
+    if env.unwrapped.system.slot.shapes.get("balance") != ():
+        pytest.skip("the system has no shared budget")
     config, sign = env.unwrapped.config, 1 if env.unwrapped.system.sense == "min" else -1
     ones = np.ones((1, *env.action_space.shape), np.float32)
     paid = charged = 0.0
@@ -141,22 +143,22 @@ def test_bad_actions_change_nothing_and_large_ones_are_clipped(env_id, make):
     assert data_equivalence(env.step(huge.tolist()), clean.step(huge.clip(-1, 1)), exact=True)
 
 
+def bad_arguments(env_id):
+    """Each with the words that its error must have."""
+    yield {"instance_seed": -1}, "instance_seed"
+    yield {"scenario": "nothing"}, "scenario"
+    yield {"instance_see": 3}, "did you mean 'instance_seed'"
+    if size := size_argument(env_id):
+        yield {size[:-1]: 3}, f"did you mean '{size}'"
+        yield from (({size: value}, size) for value in (0, 10**9, 2.5, True, None, "many"))
+    for name, value in gymnasium.make(env_id).unwrapped.config:
+        if is_range(system_class(env_id).config_class.model_fields[name]) and value[0] < value[1]:
+            yield {name: value[::-1]}, f"{name}.*reversed"
+            yield {name: [value[0], np.nan]}, name
+
+
 def test_bad_configuration_names_the_argument(env_id):
-    size = size_argument(env_id)
-    config = gymnasium.make(env_id).unwrapped.config
-    a_range = next(
-        name
-        for name, v in config
-        if isinstance(v, tuple) and len(v) == 2 and type(v[0]) is float and v[0] < v[1]
-    )
-    for arguments, message in [
-        ({size[:-1]: 3}, f"did you mean '{size}'"),
-        *(({size: value}, size) for value in (0, 10**9, 2.5, True, None, "many")),
-        ({a_range: getattr(config, a_range)[::-1]}, f"{a_range}.*reversed"),
-        ({a_range: [1, np.nan]}, a_range),
-        ({"instance_seed": -1}, "instance_seed"),
-        ({"scenario": "nothing"}, "scenario"),
-    ]:
+    for arguments, message in bad_arguments(env_id):
         with pytest.raises(ValueError, match=message) as caught:
             gymnasium.make(env_id, **arguments)
         assert "\n" not in str(caught.value)
@@ -166,13 +168,13 @@ def test_bad_configuration_names_the_argument(env_id):
 
 @pytest.mark.parametrize("count", [1, 10_000])
 def test_extreme_sizes_work(env_id, count):
-    env = gymnasium.make(env_id, **{size_argument(env_id): count})
+    env = gymnasium.make(env_id, **sized(env_id, count))
     for observation, *_, info in play(env, random_actions(env, 3), 0):
         assert observation in env.observation_space
         assert abs(info["objective"] * env.unwrapped.system.reward_per_score) < 50
 
 
 def test_the_spec_survives_json(env_id):
-    env = gymnasium.make(env_id, **{size_argument(env_id): 3})
+    env = gymnasium.make(env_id, **sized(env_id, 3))
     again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     assert np.array_equal(env.reset(seed=0)[0], again.reset(seed=0)[0])

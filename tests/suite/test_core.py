@@ -1,6 +1,7 @@
 """The shared numerics, and how the package loads."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -10,11 +11,13 @@ import pytest
 from scipy import stats
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from helpers import BUILT_IN, random_actions
+from helpers import BUILT_IN, ROOT, random_actions
 from mec_gym.core.action import best_scored
 from mec_gym.core.jit import kernel
-from mec_gym.core.maths import log, small_exp
+from mec_gym.core.maths import cos_of_half_turns, log, small_exp
+from mec_gym.core.radio import efficiency_for_energy, efficiency_for_prices, price_ratio
 from mec_gym.core.randomness import fill_poisson, fork, normal, poisson_cdf, uniform
+from mec_gym.traffic.persistent import rician_quantiles
 
 
 def python(code, cwd=None, **variables):
@@ -42,6 +45,35 @@ def test_log_and_exp_agree_with_numpy():
     np.testing.assert_allclose([log(value) for value in values], np.log(values), rtol=1e-15)
     small = np.linspace(-10, 10, 999)
     np.testing.assert_allclose(small_exp(small), np.exp(small), rtol=1e-12)
+    shares = np.linspace(0, 1, 999)
+    np.testing.assert_allclose(cos_of_half_turns(shares), np.cos(np.pi * shares), 0, 1e-13)
+
+
+def test_the_links_equations_are_solved_at_any_efficiency():
+    for efficiency in np.geomspace(1e-6, 200, 300):
+        # Both series have only positive terms, so they lose no digits near zero.
+        terms = np.cumprod(efficiency / np.arange(1, 600))
+        ratio = terms @ np.arange(599)
+        assert price_ratio(efficiency) == pytest.approx(ratio, rel=1e-8, abs=0)
+        assert efficiency_for_prices(ratio) == pytest.approx(efficiency, rel=1e-7, abs=0)
+        per_nat = terms.sum() / efficiency
+        assert efficiency_for_energy(per_nat) == pytest.approx(efficiency, rel=1e-7, abs=0)
+    assert efficiency_for_energy(0.5) == efficiency_for_prices(0.0) == 0
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.999])
+def test_rician_quantiles_agree_with_scipy(share):
+    ranks, variance = np.linspace(1e-4, 1 - 1e-4, 99), (1 - share) / 2
+    expected = variance * stats.ncx2.ppf(ranks, 2, share / variance)
+    np.testing.assert_allclose(rician_quantiles(share, ranks), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["single_device", "binary_offload"])
+def test_the_outside_checks_are_written_through_the_authors_modules_alone(name):
+    files = [*ROOT.glob(f"mec_gym/systems/{name}/*.py"), *ROOT.glob(f"baselines/*/{name}/*.py")]
+    text = "".join(path.read_text("utf-8") for path in files)
+    modules = set(re.findall(r"^\s*(?:from|import) (mec_[\w.]+)", text, re.MULTILINE))
+    assert {one for one in modules if name not in one} == {"mec_gym.author", "mec_baselines.author"}
 
 
 def test_the_best_score_is_numpys_argmax():
@@ -83,8 +115,9 @@ def test_the_cache_notices_a_changed_callee_and_may_be_unwritable(tmp_path):
     assert python("import caller; print(caller.run())", blocked, **nowhere) == "22"
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_spawned_processes_give_the_same_steps(name):
+def test_spawned_processes_of_multi_server_give_the_same_steps():
+    """The engine does this alike for all. Each env's own pickling is in the contract's tests."""
+    name = "MultiServer-v0"
     native = gymnasium.make_vec(name, 1)
     native.reset(seed=3)
     actions = random_actions(native, 1)[0]

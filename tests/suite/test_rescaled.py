@@ -7,7 +7,7 @@ from gymnasium import wrappers
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import mec_agents
-from helpers import BUILT_IN, random_actions
+from helpers import BUILT_IN, WITH_PPO, random_actions
 from mec_agents import Guided, GuidedVector
 from mec_agents.vec_env import make_vec_env
 from mec_baselines import baseline_names, make_baseline
@@ -35,7 +35,7 @@ def test_built_in_agents_play_the_same_over_a_normalisation_and_a_forecast(name)
     for build in (
         lambda env: make_baseline(baseline_names(name)[0], env),
         lambda env: mec_agents.load("tuned", env),
-        lambda env: mec_agents.load("ppo", env),
+        lambda env: mec_agents.load("ppo" if name in WITH_PPO else "learned", env),
     ):
         expected = rewards(plain, build(plain))
         for env in (*others, Forecast(plain)):

@@ -9,7 +9,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 
 import mec_gym
-from helpers import BUILT_IN, random_actions, size_argument, transitions, true_slot
+from helpers import BUILT_IN, random_actions, sized, transitions, true_slot
 from mec_gym.wrappers import (
     DictAction,
     DictObservation,
@@ -18,8 +18,14 @@ from mec_gym.wrappers import (
     MultiDiscreteAction,
 )
 
-DISCRETE = ["GreenEdge-v0", "MultiServer-v0", "EnergyBudget-v0"]
-PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0"]
+DISCRETE = [
+    "GreenEdge-v0",
+    "MultiServer-v0",
+    "EnergyBudget-v0",
+    "SingleDevice-v0",
+    "BinaryOffload-v0",
+]
+PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0", "BinaryOffload-v0"]
 
 
 def test_dict_forms_carry_the_physical_values(env_id):
@@ -78,7 +84,7 @@ def test_a_forecast_has_names_in_the_dict_form(env_id):
 
 @pytest.mark.parametrize("name", DISCRETE)
 def test_masked_choices_are_carried_out_and_maskable_ppo_trains(name):
-    env = MultiDiscreteAction(gymnasium.make(name, num_devices=3))
+    env = MultiDiscreteAction(gymnasium.make(name, **sized(name, 3)))
     env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(30):
@@ -89,7 +95,7 @@ def test_masked_choices_are_carried_out_and_maskable_ppo_trains(name):
         taken = (
             decision.station * 16 + decision.server if name == "EnergyBudget-v0" else decision[0]
         )
-        assert np.array_equal(taken[busy], action[:3][busy])
+        assert np.array_equal(taken[busy], action[: len(taken)][busy])
     model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
     observation, _ = env.reset(seed=0)
     picks = model.predict(observation, action_masks=env.action_masks())[0]
@@ -197,7 +203,7 @@ def test_a_subcarriers_owner_sets_its_power():
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_rendering(name, tmp_path):
-    size = {size_argument(name): 3}
+    size = sized(name, 3)
     text, plain = gymnasium.make(name, render_mode="ansi", **size), gymnasium.make(name, **size)
     video = RecordVideo(gymnasium.make(name, render_mode="rgb_array", **size), f"{tmp_path}/v")
     human = gymnasium.make(name, render_mode="human", **size)

@@ -25,6 +25,8 @@ CHANNELS = {
     "MultiServer-v0": "gain",
     "EnergyBudget-v0": "efficiency",
     "IoTFog-v0": "fading",
+    "SingleDevice-v0": "gain",
+    "BinaryOffload-v0": "gain",
 }
 
 
@@ -51,7 +53,7 @@ def days_played(system, seed, days):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_channels_keep_their_distribution_and_gain_a_memory(name):
     usual, field = (
-        played(system_of(name, scenario=one), CHANNELS[name], 3000)[:, 0]
+        played(system_of(name, scenario=one), CHANNELS[name], 9000)[:, 0]
         for one in ("default", "field")
     )
     assert stats.ks_2samp(usual, field).statistic < 0.06

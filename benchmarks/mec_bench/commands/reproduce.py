@@ -10,7 +10,7 @@ from mec_bench.commands import shared
 
 def reproduce(
     out: Annotated[Path, typer.Option(help="The folder for the results, with one folder per env.")],
-    env: Annotated[str | None, typer.Argument(metavar="[ENV]", help="All five by default.")] = None,
+    env: Annotated[str | None, typer.Argument(metavar="[ENV]", help="All by default.")] = None,
     quick: shared.Quick = False,
     json: shared.Json = False,
     jobs: shared.Jobs = None,

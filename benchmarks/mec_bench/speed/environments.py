@@ -9,7 +9,7 @@ import numpy as np
 
 from mec_baselines import baseline_names, make_baseline
 from mec_bench.speed.figure import Figure, Targets, race
-from mec_gym.core.registry import system_class
+from mec_gym.core.registry import episode_slots, system_class
 
 _STEPS, _ENVS = 100, 256
 
@@ -75,10 +75,21 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
         both, alone = (_STEPS * _ENVS / seconds for seconds in race(*runners))
         label = f"{name} with {_ENVS} envs"
         yield Figure(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+    yield from _scaling(env_id)
+    slots = min(episode_slots(env_id), 50 * _STEPS)  # So that each half has a reset in it.
+    peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50, max_episode_steps=slots), 200)
+    late, early = max(peaks[100:]), max(peaks[:100])
+    yield Figure(
+        env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
+    )
 
-    # The first size argument counts the devices. Sixteen envs keep Python's share small.
+
+def _scaling(env_id: str) -> Iterator[Figure]:
+    """With the first size argument, if there is one. Sixteen envs keep Python's share small."""
     fields = system_class(env_id).config_class.model_fields
-    size = next(name for name in fields if name.startswith("num_"))
+    size = next((name for name in fields if name.startswith("num_")), None)
+    if size is None:
+        return
     makers = [
         lambda count=count: gymnasium.make_vec(env_id, 16, **{size: count})
         for count in (10 * fields[size].default, fields[size].default)
@@ -87,11 +98,6 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
     yield Figure(env_id, f"time at 10 × {size}", "µs", large, small, "default", at_most=12)
     large, small = (_peaks_kb(make, 1)[0] for make in makers)
     yield Figure(env_id, f"memory at 10 × {size}", "KB", large, small, "default", at_most=12)
-    peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50), 200)
-    late, early = max(peaks[100:]), max(peaks[:100])
-    yield Figure(
-        env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
-    )
 
 
 def collection(env_id: str) -> Figure:

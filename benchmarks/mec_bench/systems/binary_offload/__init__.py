@@ -1,0 +1,1 @@
+"""Bi et al. 2021: its experiments, its claims and its speed targets."""

@@ -1,0 +1,53 @@
+"""What Bi et al. 2021 set out to reach: stable queues, within the power budget, by learning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mec_baselines.core.rollout import Episodes
+from mec_bench.claims import Claim, Data, excess, late_growth, stretch, within
+from mec_gym.core.layout import Floats
+from mec_gym.systems.binary_offload import BinaryOffload
+
+# Half of the late growth of a queue that grows steadily from zero.
+_STABLE_GROWTH = 1 / 3
+_NEAR = 1.5
+
+
+def claims(data: Data) -> Iterator[Claim]:
+    system = BinaryOffload.from_arguments({})
+    usual, high, beyond = (point.agents["lycd"] for point in data("Load"))
+    for arrival_mb, episodes in (("3.0", usual), ("3.2", high)):
+        text = f"lycd is stable at {arrival_mb} Mb a device (late growth under 33%)"
+        yield within(text, {"": late_growth(episodes, "backlog_mb")}, below=_STABLE_GROWTH)
+    text = "It is not stable at 3.4 Mb (late growth over 33%)"
+    yield within(text, {"": late_growth(beyond, "backlog_mb")}, above=_STABLE_GROWTH)
+
+    agents = data("Learning")[0].agents
+    lycd, lydroo = agents["lycd"], agents["lydroo"]
+    both = {name: agents[name].metrics for name in ("lycd", "lydroo")}
+    rates = {name: one["objective"] / system.scale() - 1 for name, one in both.items()}
+    yield within("Both serve all that arrives (weighted rate within 1%)", rates, -0.01, 0.01, ".2%")
+    powers = {name: one["cost"] / system.config.budget - 1 for name, one in both.items()}
+    text = "No device's mean power passes the budget (by 0.1%)"
+    yield within(text, powers, below=0.001, form=".3%")
+    late = {name: stretch(one, "backlog_mb", 0.6) for name, one in agents.items()}
+    text = "In the last 40% of the frames, lydroo's backlog is near lycd's (under 50% more)"
+    yield within(text, {"": late["lydroo"] / late["lycd"] - 1}, below=_NEAR - 1)
+    text = "It gets that near within the 10,000 frames (frames until it does)"
+    yield within(text, {"": _frames_to_learn(lydroo, lycd)}, below=0.9 * lycd.ends[-1], form=".0f")
+    text = "myopic then holds more backlog than lydroo"
+    yield within(text, {"": late["myopic"] / late["lydroo"] - 1}, above=0, form=".0%")
+    ahead = excess(data("Overload"), "lycd", "local offload", "objective")
+    yield within("Under overload, lycd's rate is above that of either mode alone", ahead, above=0)
+
+
+def _frames_to_learn(learner: Episodes, reference: Episodes) -> Floats:
+    """Where the first tenth of an episode begins in which the backlogs are near each other."""
+    starts = np.arange(0.0, 0.9, 0.01)
+    own, other = (
+        np.array([stretch(one, "backlog_mb", start, start + 0.1) for start in starts])
+        for one in (learner, reference)
+    )
+    is_near = own < _NEAR * other
+    return learner.ends[-1] * np.where(is_near.any(axis=0), starts[is_near.argmax(axis=0)], 1.0)

@@ -1,0 +1,1 @@
+"""Mao, Zhang and Letaief 2016: its experiments and its claims."""
