@@ -1,4 +1,4 @@
-"""Real harvest, price and load series. pandas and pvlib are imported only when a file is read."""
+"""Real harvest, price and load series. `pipeline` shows the stages that a file goes through."""
 
 from mec_gym.traces.api import Samples, load, read
 from mec_gym.traces.source import Source

@@ -1,6 +1,8 @@
 """`read` for people and `load` for environments."""
 
+import datetime
 import functools
+import json
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -8,16 +10,17 @@ import numpy as np
 from pydantic import ValidationError
 
 from mec_gym.core.digests import file_digest
-from mec_gym.traces.reading import Reading, understand
+from mec_gym.traces.grid import Grid, put_on_grid
+from mec_gym.traces.order import Timeline, put_in_order
+from mec_gym.traces.rows import SECOND, Origin, Rows, Times
 from mec_gym.traces.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Kind = Literal["harvest", "price", "load"]
-
-_CACHED_SERIES = 16
 _APPLIED_LATER = ("span", "scale", "slots_per_sample")
+_NIGHT_OFFSET = 0.1  # How far below zero a harvest may be, as a share of its highest value.
 
 
 class Samples(NamedTuple):
@@ -40,87 +43,106 @@ def as_source(given: Any, **options: Any) -> Source:
         return Source.model_validate(given)
     except ValidationError as error:
         problem = error.errors()[0]
-        if problem["type"] == "value_error":
-            raise ValueError(problem["msg"].removeprefix("Value error, ")) from None
-        if problem["loc"] == ("delimiter",):
-            raise ValueError("delimiter must be one ASCII character, and not a quote") from None
-        raise ValueError(f"{problem['loc'][0]}: {problem['msg']}") from None
+        place = "" if problem["type"] == "value_error" else f"{problem['loc'][0]}: "
+        raise ValueError(place + problem["msg"].removeprefix("Value error, ")) from None
 
 
 def read(
     path: Any, column: Any = None, where: dict[str, Any] | None = None, **options: Any
 ) -> "pd.Series | pd.DataFrame":
-    """Return the values as they stand in a file, in the order of time.
+    """Return a file's rows in the order of time: a Series, or a DataFrame for a list of columns.
 
-    The result is a Series, or a DataFrame for a list of columns. It has one entry for each row:
-    an empty cell is filled, but nothing is resampled or scaled. `options` are those of `Source`.
+    An empty cell is filled, but nothing is resampled or scaled. `options` are those of `Source`.
     """
     import pandas as pd
 
     source = as_source(path, column=column, where=where, **options)
-    for name in _APPLIED_LATER:
-        if name in options:
-            raise ValueError(f"{name} applies in an environment; read returns the whole series")
-    notes: list[str] = []
-    reading = understand(source, notes)
+    for name in options.keys() & _APPLIED_LATER:
+        raise ValueError(f"{name} applies in an environment; read returns the whole series")
+    rows = understand(source, notes := list[str]()).rows
     _warn(source, notes)
-    frame = pd.DataFrame(reading.values, index=reading.stamps, columns=reading.columns)
+    frame = pd.DataFrame(rows.values, as_index(rows.times, source.timezone), rows.names)
     return frame if isinstance(source.column, tuple) or frame.shape[1] > 1 else frame.iloc[:, 0]
 
 
-def load(source: Source, kind: Kind) -> Samples:
-    """Return a source's samples, reading its files once per process.
+def as_index(times: Times, zone: str | None) -> "pd.Index | None":
+    """Return the stamps as the file shows them, with a time zone only where it gives offsets."""
+    import pandas as pd
 
-    The caller applies `span`, `scale` and `slots_per_sample`.
-    """
+    if times.offset is None:
+        dtype = {"date": "M8[us]", "time of day": "m8[us]"}.get(times.kind)
+        return pd.Index(times.wall.astype(dtype), name="time") if dtype else None
+    utc = pd.DatetimeIndex((times.wall - times.offset).astype("M8[us]"), name="time", tz="UTC")
+    fixed = int(times.offset[0] // SECOND) if np.ptp(times.offset) == 0 else 0
+    return utc.tz_convert(zone or datetime.timezone(datetime.timedelta(seconds=fixed)))
+
+
+def load(source: Source, kind: Kind) -> Samples:
+    """Return a source's samples, read once per process, before `span`, `scale` and holding."""
     if source.weather and kind != "harvest":
         raise ValueError(f"weather applies to a harvest, not to a {kind}")
-    return _load(_Request(source), kind)
+    options = source.model_dump_json(exclude={"values", "times", *_APPLIED_LATER})
+    contents = tuple((path.resolve(), file_digest(path)) for path in source.files())
+    return _load(options, source.values, source.times, contents, kind)
 
 
-class _Request:
-    """A source that equals another when both give the same samples."""
-
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        options = source.model_dump_json(exclude={"values", "times", *_APPLIED_LATER})
-        states = tuple((str(path.resolve()), file_digest(path)) for path in source.files())
-        self._key = (options, states, source.values, source.times)
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Request) and self._key == other._key
-
-
-@functools.lru_cache(maxsize=_CACHED_SERIES)
-def _load(request: _Request, kind: Kind) -> Samples:
-    source, notes = request.source, list[str]()
-    reading = understand(source, notes)
-    _check_kind(reading, source, kind)
-    _warn(source, notes)
-    values = reading.grid.values
-    if source.weather == "wind":
-        values = turbine_output(values, *source.turbine)
-    values.flags.writeable = False
-    return Samples(values, reading.step_s, reading.start_s)
-
-
-def _check_kind(reading: Reading, source: Source, kind: Kind) -> None:
-    place = reading.origin.label
-    if reading.weather_form and kind != "harvest" and source.column is None:
+@functools.lru_cache(maxsize=16)
+def _load(options: str, numbers: Any, times: Any, contents: object, kind: Kind) -> Samples:
+    """Take a source apart into what can be a key, with its files' `contents` to notice changes."""
+    source, notes = Source(values=numbers, times=times, **json.loads(options)), list[str]()
+    grid = understand(source, notes, kind)
+    place = grid.rows.origin.label
+    if grid.rows.weather_form and kind != "harvest" and source.column is None:
         raise ValueError(f"{place}: this is a weather file; set column to use it as a {kind}")
-    if reading.wind_speeds and kind == "harvest" and source.weather != "wind":
+    if grid.rows.wind_speeds and kind == "harvest" and source.weather != "wind":
         raise ValueError(f"{place}: wind speeds are not a harvest; set weather to 'wind'")
-    if kind != "price" and (reading.values < 0).any():
-        negative = reading.values < 0
-        # A filled cell can be negative only beside a lower value that stands in the file.
-        row, column = np.argwhere(negative)[0]
-        series = reading.values[:, column]
-        while reading.grid.filled and row + 1 < len(series) and series[row + 1] < series[row]:
-            row += 1
-        raise ValueError(f"{reading.origin.at(row)}: a {kind} cannot be negative: {series[row]:g}")
+    _warn(source, notes)
+    is_wind = source.weather == "wind"
+    values = turbine_output(grid.values, *source.turbine) if is_wind else grid.values
+    values.flags.writeable = False
+    return Samples(values, grid.step_s, grid.start_s)
+
+
+def understand(source: Source, notes: list[str], kind: Kind = "price") -> Grid:
+    """Read a source. Whatever deserves a warning is added to `notes`."""
+    if source.path is None:
+        line = _from_values(source, notes)
+    else:
+        from mec_gym.traces.pipeline import from_files
+
+        line = from_files(source.files(), source.path, source, notes)
+    _clip_negatives(line.rows, source.negative_limit, kind, notes)
+    return put_on_grid(line, source, notes)
+
+
+def _from_values(source: Source, notes: list[str]) -> Timeline:
+    values = np.array(source.values, dtype=float).reshape(len(source.values or ()), -1)
+    values[np.isin(values, [m for m in source.missing if not isinstance(m, str)])] = np.nan
+    labels = [str(number + 1) for number in range(values.shape[1])]
+    origin = Origin("values", (), np.zeros(len(values), int), np.arange(len(values)))
+    times = Times("count", origin.line * SECOND)
+    if source.times is not None:
+        from mec_gym.traces.times import Column, read_times
+
+        column = Column("", np.array([time.strip().encode() for time in source.times]), origin)
+        times = read_times({"date": column}, source, None, notes) or times
+    return put_in_order(Rows(labels, values, times, origin), source, notes)
+
+
+def _clip_negatives(rows: Rows, limit: float | None, kind: Kind, notes: list[str]) -> None:
+    """Set readings that are a little below zero to zero, as a pyranometer gives them at night."""
+    values, lowest = rows.values, np.nanmin(rows.values, initial=0.0)
+    usual = _NIGHT_OFFSET * np.nanmax(values, initial=0.0) if kind == "harvest" else 0.0
+    too_low = values < -(usual if limit is None else limit)
+    if kind != "price" and too_low.any():
+        row, column = np.argwhere(too_low)[0]
+        raise ValueError(
+            f"{rows.origin.at(row)}: a {kind} cannot be negative: {values[row, column]:g}; to read "
+            f"negative values as zero set negative_limit={-lowest}, or list a marker in missing"
+        )
+    values[small := (values < 0) & ~too_low] = 0.0
+    if small.any() and limit is None:
+        notes.append(f"clipped {small.sum()} negative values, down to {lowest:g} (negative_limit)")
 
 
 def turbine_output(speed: np.ndarray, cut_in: float, rated: float, cut_out: float) -> np.ndarray:

@@ -1,164 +1,140 @@
-"""Put samples on a regular grid of elapsed time, and fill short gaps. Needs only NumPy."""
+"""Stage 7: from a `Timeline` to samples on a regular `Grid`, with short gaps filled."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mec_gym.traces.limits import MAX_SAMPLES
-from mec_gym.traces.origin import Origin
-
-_COARSE_RUN = 12
-_ROUND_STEPS = 1e6 * np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400])
+from mec_gym.traces import limits, names
+from mec_gym.traces.options import Options
+from mec_gym.traces.order import Timeline
+from mec_gym.traces.rows import DAY, SECOND, Rows, usual_step
 
 
 class Grid(NamedTuple):
-    """Evenly spaced samples."""
-
     values: np.ndarray  # (samples, columns)
-    shift: int  # from the first row's stamp to the start of the first sample
+    step_s: float | None
+    start_s: float  # after midnight
+    rows: Rows  # as they stand in the file, in the order of time and with empty cells filled
+    clock_changes: int
     gaps: int
     filled: int  # samples, counted in each column
     uneven: int  # stamps that lay off the grid
 
 
-def usual_step(times: np.ndarray) -> int | None:
-    """Return the commonest distance between sorted times in microseconds, if any differ."""
-    steps = np.diff(times)
-    steps = steps[steps > 0]
-    if not len(steps):
-        return None
-    distinct, counts = np.unique(steps, return_counts=True)
-    commonest = int(distinct[np.argmax(counts)])
-    if 2 * counts.max() > len(steps):
-        return commonest
-    middle = int(np.sort(steps)[(len(steps) - 1) // 2])
-    nearest = int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / middle)))])
-    if abs(nearest - middle) <= 0.1 * middle:
-        return nearest
-    return commonest if 3 * counts.max() >= len(steps) and counts.max() > 1 else middle
-
-
-def complete_rows(values: np.ndarray, origin: Origin, notes: list[str]) -> slice:
-    """Return the rows that remain once missing values at both ends are trimmed."""
-    complete = np.flatnonzero(~np.isnan(values).any(axis=1))
-    if not len(complete):
-        raise ValueError(f"{origin.at(0)}: a chosen column holds only missing values")
-    first, last = int(complete[0]), int(complete[-1])
-    if first or last < len(values) - 1:
-        notes.append(
-            f"trimmed {first} missing values at the start and {len(values) - 1 - last} at the end"
-        )
-    return slice(first, last + 1)
-
-
-def interpolate(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return `values` with each NaN replaced from the straight line between its neighbours."""
-    filled = np.array(values, dtype=float, order="C")
-    for column in filled.T:
-        missing = np.isnan(column)
-        if missing.any():
-            column[missing] = np.interp(times[missing], times[~missing], column[~missing])
-    return filled
-
-
-def regular(
-    values: np.ndarray,
-    times: np.ndarray,
-    step: int,
-    origin: Origin,
-    max_gap: int,
-    notes: list[str],
-    mark_end: bool = False,
-) -> Grid:
-    """Return the samples on a grid. `times` rise, and both end rows are complete."""
-    times = times - times[0]
-    _refuse_long_gaps(values, times, step, origin, max_gap)
-    if (times[-1] // step + 1) * values.shape[1] > MAX_SAMPLES:
-        raise ValueError(f"{origin.label}: the series exceeds the limit of {MAX_SAMPLES:,} numbers")
-    if mark_end:
-        # Run backwards, a stamp that ends its interval starts it.
-        even, start, uneven = _resample(values[::-1], times[-1] - times[::-1], step, notes)
+def put_on_grid(line: Timeline, options: Options, notes: list[str]) -> Grid:
+    rows, times, changes = _per_step(line, options) if options.events else line
+    own, timed = usual_step(times), rows.times.kind != "count"
+    if not len(complete := np.flatnonzero(~np.isnan(rows.values).any(axis=1))):
+        raise ValueError(f"{rows.origin.at(0)}: a chosen column holds only missing values")
+    kept, after = slice(complete[0], complete[-1] + 1), len(times) - 1 - complete[-1]
+    if kept.start or after:
+        notes.append(f"trimmed {kept.start} missing values at the start and {after} at the end")
+    rows, times = rows.take(kept), times[kept] - times[kept.start]
+    step = round(options.step * SECOND) if timed and options.step else own or 1
+    _refuse_long_gaps(rows, times, max(step, own or 1), options, notes)
+    limits.check_samples((times[-1] // step + 1) * len(rows.names), rows.origin.label)
+    if mark_end := bool(rows.times.mark_end and own):  # Run backwards, such stamps are starts.
+        even, start, off = _resample(rows.values[::-1], times[-1] - times[::-1], own, step, notes)
         even, shift = even[::-1], int(times[-1]) - start - len(even) * step
     else:
-        even, shift, uneven = _resample(values, times, step, notes)
+        even, shift, off = _resample(rows.values, times, own, step, notes)
 
     missing = np.isnan(even)
     gaps, filled = int((missing[1:] & ~missing[:-1]).sum()), int(missing.sum())
     if filled:
         first = np.argmax(missing.any(axis=1)) * step + shift + step * mark_end
-        row = min(int(np.searchsorted(times, first)), len(times) - 1)
-        notes.append(
-            f"filled {filled} missing {'sample' if filled == 1 else 'samples'} in {gaps} "
-            f"{'gap' if gaps == 1 else 'gaps'} by interpolation, first at {origin.at(row)}"
-        )
-    return Grid(interpolate(even, np.arange(len(even))), shift, gaps, filled, uneven)
+        place = rows.origin.at(min(int(np.searchsorted(times, first)), len(times) - 1))
+        count = f"{filled} missing sample{'s' * (filled > 1)} in {gaps} gap{'s' * (gaps > 1)}"
+        notes.append(f"filled {count} by interpolation, first at {place}")
+    step_s = options.step or (step / SECOND if timed and own else None)
+    start_s = (rows.times.first_on_clock(options.timezone) + shift) % DAY / SECOND * timed
+    rows = rows._replace(values=_interpolate(rows.values, times))
+    even = _interpolate(even, np.arange(len(even)))
+    return Grid(even, step_s, start_s, rows, changes, gaps, filled, off)
+
+
+def _per_step(line: Timeline, options: Options) -> Timeline:
+    """Return a row for each step of the clock, with the sum over the events in it."""
+    rows, elapsed, changes = line
+    if not (step := round((options.step or 0) * SECOND)) or rows.times.kind == "count":
+        raise ValueError(f"{rows.origin.label}: events needs a step, and times with a time_unit")
+    start = elapsed[0] - rows.times.first_on_clock(options.timezone) % step
+    interval = (elapsed - start) // step
+    limits.check_samples((interval[-1] + 1) * len(rows.names), rows.origin.label)
+    weights = np.ones((1, len(interval))) if options.events == "count" else rows.values.T
+    sums = np.column_stack([np.bincount(interval, np.nan_to_num(own)) for own in weights])
+    starts = start + np.arange(len(sums)) * step
+    rows = rows.take(following := np.searchsorted(elapsed, starts))
+    times = rows.times._replace(wall=rows.times.wall - elapsed[following] + starts, mark_end=False)
+    return Timeline(rows._replace(values=sums, times=times), starts, changes)
+
+
+def _interpolate(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return `values` with each NaN replaced from the straight line between its neighbours."""
+    for column in (filled := np.array(values, dtype=float, order="C")).T:
+        if (missing := np.isnan(column)).any():
+            column[missing] = np.interp(times[missing], times[~missing], column[~missing])
+    return filled
 
 
 def _refuse_long_gaps(
-    values: np.ndarray, times: np.ndarray, step: int, origin: Origin, max_gap: int
+    rows: Rows, times: np.ndarray, step: int, options: Options, notes: list[str]
 ) -> None:
-    for column in values.T:
-        rows = np.flatnonzero(~np.isnan(column))
-        distances = np.diff(times[rows])
-        lengths = np.rint(distances / step) - 1
-        too_long = (lengths > max_gap) & ~(_coarser(distances, step) & (np.diff(rows) == 1))
-        if too_long.any():
-            at = np.argmax(too_long)
-            raise ValueError(
-                f"{origin.at(rows[at] + 1)}: a gap of {lengths[at]:.0f} samples is too long to "
-                f"fill; the limit is max_gap={max_gap}"
-            )
+    """Refuse the longest gap if it is too long, and a log of events, which has no step at all."""
+    steps, longest, row = np.diff(times) / step, 0, 0
+    for column in rows.values.T if (steps > 1).any() or np.isnan(rows.values).any() else ():
+        distances = np.diff(times[present := np.flatnonzero(~np.isnan(column))])
+        held = _coarser(distances, step) & (np.diff(present) == 1)
+        lengths = np.where(held, 0, np.rint(distances / step).astype(int) - 1)
+        if lengths.max() > longest:
+            longest, row = lengths.max(), present[np.argmax(lengths)] + 1
+    uneven = not options.step and len(steps) > 8 and np.mean(abs(steps - 1) < 0.25) < 0.4
+    bursts = uneven and np.mean(steps < 0.25) > 0.08 and options.max_gap <= 6
+    too_long, fact = longest > options.max_gap, "its rows come at no regular step"
+    if bursts or (too_long and (uneven or (step < SECOND and longest > len(times)))):
+        readings = f"for readings, set a step to average them over, or max_gap={max(longest, 7)}"
+        raise ValueError(f"{rows.origin.label}: {fact}; {names.EVENTS}; {readings}")
+    if too_long:
+        fact = f"a gap of {longest} samples, the longest, is over the limit of {options.max_gap}"
+        raise ValueError(f"{rows.origin.at(row)}: {fact}; set max_gap={longest} to interpolate")
+    if uneven and np.mean(abs(steps - np.rint(steps)) > 0.25) > 0.25:
+        notes.append(f"{fact}, and are averaged as readings; {names.EVENTS}")
 
 
 def _coarser(distances: np.ndarray, step: int) -> np.ndarray:
-    """Mark long runs of one distance above the step: the publisher changed its resolution."""
+    """Mark runs of 12 or more of one distance above the step: the resolution has changed."""
     run = np.cumsum(np.diff(distances, prepend=0) != 0)
-    return (np.bincount(run)[run] >= _COARSE_RUN) & (distances > step) & (distances <= 60 * step)
+    return (np.bincount(run)[run] >= 12) & (distances > step) & (distances <= 60 * step)
 
 
 def _resample(
-    values: np.ndarray, times: np.ndarray, step: int, notes: list[str]
+    values: np.ndarray, times: np.ndarray, own: int | None, step: int, notes: list[str]
 ) -> tuple[np.ndarray, int, int]:
-    """Return the grid's values with NaN in gaps, its start, and how many stamps were off it."""
-    distances = np.diff(times)
-    if (distances == step).all():
+    """Go from the rows' `own` step to `step`. Return the values, their start, and odd stamps."""
+    if own is None or ((distances := np.diff(times)) == step).all():
         return values, 0, 0
-    phases, counts = np.unique(times % step, return_counts=True)
-    start = -int(-phases[np.argmax(counts)] % step)
-    uneven = len(times) - int(counts.max())
-    coarse = _coarser(distances, step)
-    if coarse.any():
+    phases, counts = np.unique(times % own, return_counts=True)
+    start = -int(-phases[np.argmax(counts)] % step) if own == step else 0
+    if (coarse := _coarser(distances, max(own, step))).any():
         notes.append(f"{coarse.sum()} samples have a longer step than the rest, and are held")
-
-    nearest = np.rint((times - start) / step).astype(np.int64)
+    nearest, off = np.rint((times - start) / step).astype(np.int64), len(times) - int(counts.max())
     jitter = np.abs(times - start - nearest * step).max()
-    if jitter <= step / 4 and np.diff(nearest).all() and not coarse.any():
+    if jitter <= step / 4 and np.diff(nearest).all() and not coarse.any() and own <= step:
         even = np.full((nearest[-1] - nearest[0] + 1, values.shape[1]), np.nan)
         even[nearest - nearest[0]] = values
-        return even, start + int(nearest[0]) * step, uneven
+        return even, start + int(nearest[0]) * step, off
 
-    lasts = np.append(np.where(coarse | (distances <= 1.5 * step), distances, step), step)
-    if coarse[-1]:
-        lasts[-1] = distances[-1]
-    stop = times[-1] + lasts[-1] - step + 1
-    return _time_means(values, times, lasts, np.arange(start, stop + step, step)), start, uneven
-
-
-def _time_means(
-    values: np.ndarray, starts: np.ndarray, lasts: np.ndarray, edges: np.ndarray
-) -> np.ndarray:
-    """Return each grid interval's mean, with every sample weighted by its time inside it."""
-    cuts = np.sort(np.concatenate([edges, starts, starts + lasts]))
-    cuts = cuts[
-        (cuts >= starts[0]) & (cuts <= edges[-1]) & (np.diff(cuts, prepend=cuts[0] - 1) > 0)
-    ]
-    row = np.searchsorted(starts, cuts[:-1], side="right") - 1
-    interval = np.searchsorted(edges, cuts[:-1], side="right") - 1
-    share = np.diff(cuts) / (edges[1] - edges[0]) * (cuts[:-1] < (starts + lasts)[row])
+    # Each interval gets the mean of its samples, weighted by how long they last inside it.
+    lasts = np.where(coarse | (distances <= 1.5 * max(own, step)), distances, own)
+    ends = times + np.append(lasts, distances[-1] if coarse[-1] else own)
+    edges = np.arange(start, max(ends[-1], start + step) + 1, step)
+    cuts = np.unique(np.concatenate([edges, times, ends]).clip(0, edges[-1]))
+    row, interval = (np.searchsorted(bounds, cuts[:-1], "right") - 1 for bounds in (times, edges))
+    share = np.diff(cuts) / step * (cuts[:-1] < ends[row])
     means = np.full((len(edges) - 1, values.shape[1]), np.nan)
     for mean, column in zip(means.T, values.T, strict=True):
         weight = share * ~np.isnan(column[row])
         covered = np.bincount(interval, weight, len(mean))
         total = np.bincount(interval, weight * np.nan_to_num(column[row]), len(mean))
         np.divide(total, covered, out=mean, where=covered > 0)
-    return means
+    return means, start, off

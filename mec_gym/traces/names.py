@@ -1,11 +1,25 @@
-"""Match a name that a user typed to a name in a file."""
+"""What the name of a column says, and which one a user means."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-_MOST_LISTED = 25
+END_WORDS = {"end", "ending", "ende", "to", "until", "bis", "fin", "he", "stop"}
+START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
+UTC_WORDS = {"utc", "gmt"}
+TIME = re.compile(
+    "time|date|year|month|day|hour|minute|second|epoch|unix|elapsed|zeit|datum|jahr|stunde|fecha|"
+    "tiempo|hora|temps|heure|czas|tijd|aika|время|дата|[年月日時时]|시간|날짜"
+)
+HOUR = re.compile(r"(delivery ?)?(hour|hr|stunde|heure|hora|ora)( ?(ending|beginning|end|utc))?|he")
+PERIOD = re.compile(r"p[eé]riod|interval|block|slot|quarter|half|^sp$")
+EVENTS = "if it is a log of events, set events='count' or 'sum' and a step such as '1min'"
+_PLACE = re.compile(
+    "zone|name|p?node|region(id)?|area|location|site|station|country|hub|market|bzn|ptid|"
+    "mapcode|point|bus|cell|device|meter|sensor|series|variable|gebiet|land"
+)
 
 
 def fold(name: object) -> str:
@@ -14,66 +28,55 @@ def fold(name: object) -> str:
 
 
 def stem(name: object) -> str:
-    """Return the folded name up to its unit: `LBMP ($/MWHr)` gives `lbmp`."""
-    return re.sub(r"(?<=.)[(\[].*", "", fold(name)).strip()
+    """Return the folded name up to its unit: `Day_Ahead ($/MWh)` gives `day ahead`."""
+    return fold(re.sub(r"(?<=.)[(\[].*", "", fold(name)).replace("_", " "))
 
 
-def words(name: str) -> set[str]:
+def words(name: str) -> list[str]:
     """Return the lower-case words of a name written with spaces, underscores or camel case."""
-    return set(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def is_place(name: str) -> bool:
+    return any(map(_PLACE.fullmatch, words(name))) and not {"time", "tz"} & set(words(name))
+
+
+def several(given: Any) -> list[Any]:
+    """Return an option that takes one value or many as a list."""
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(given) if many else [] if given is None else [given]
 
 
 def listing(choices: Iterable[object]) -> str:
     """Return the choices as text for a one-line message."""
     quoted = [repr(str(choice)[:80]) for choice in choices]
-    more = len(quoted) - _MOST_LISTED
-    return ", ".join(quoted[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return ", ".join(quoted[:30]) + (f" and {len(quoted) - 30} more" if quoted[30:] else "")
 
 
-def suggestion(wanted: str, choices: Sequence[str]) -> str:
-    """Return ` (did you mean ...?)` for the nearest choice, or nothing when none is near."""
+def unknown(wanted: str, choices: Sequence[str], start: str, they_are: str) -> ValueError:
+    """Return the error for a name that is not among the choices, with the nearest one."""
     stems = {stem(choice): choice for choice in choices}
-    near = [known for known in stems if stem(wanted) in known]
-    if len(near) != 1:
+    if len(near := [known for known in stems if stem(wanted) in known]) != 1:
         near = difflib.get_close_matches(stem(wanted), stems, n=1)
-    return f" (did you mean {stems[near[0]]!r}?)" if near else ""
+    hint = f" (did you mean {stems[near[0]]!r}?)" if near else ""
+    return ValueError(f"{start} {wanted!r}{hint}; {they_are} {listing(choices)}")
 
 
 def find(wanted: str, names: Sequence[str], place: str, what: str = "column") -> int:
-    """Return the position of the one name that `wanted` means.
-
-    Part of a name never matches: `Price` must not select `Price Version`.
-    """
-    spellings: tuple[tuple[Callable[[str], str], str], ...] = (
-        (str, wanted),
-        (fold, fold(wanted)),
-        (stem, fold(wanted)),
-    )
-    for spell, target in spellings:
-        hits = [position for position, name in enumerate(names) if spell(name) == target]
-        if len(hits) == 1:
+    """Return the position of the name that `wanted` means. `Price` is not `Price Version`."""
+    units = [fold(name).removesuffix(")").rpartition(" (")[2] for name in names]
+    stems = [re.sub(r"(?<=.) ?[(\[].*", "", fold(name)) for name in names]
+    for spelt in (names, list(map(fold, names)), stems, units):
+        target = wanted if spelt is names else fold(wanted)
+        if len(hits := [at for at, name in enumerate(spelt) if name == target]) == 1:
             return hits[0]
         if hits:
-            raise ValueError(
-                f"{place}: {wanted!r} matches several {what}s, "
-                f"{listing(names[hit] for hit in hits)}; give the full name of one"
-            )
-    raise ValueError(
-        f"{place}: no {what} {wanted!r}{suggestion(wanted, names)}; "
-        f"the {what}s are {listing(names)}"
-    )
+            listed = listing(names[hit] for hit in hits)
+            raise ValueError(f"{place}: {wanted!r} matches several {what}s, {listed}; name one")
+    raise unknown(wanted, names, f"{place}: no {what}", f"the {what}s are")
 
 
-def matching_labels(wanted: object, labels: Sequence[str], place: str, column: str) -> list[str]:
-    """Return the labels that one entry of `where` selects."""
-    chosen = []
-    for one in wanted if isinstance(wanted, tuple | list) else [wanted]:
-        text = str(int(one) if isinstance(one, float) and one.is_integer() else one)
-        hits = [label for label in labels if fold(label) in (fold(text), f"{text}.0")]
-        if not hits:
-            raise ValueError(
-                f"{place}: no row has {column!r} equal to {text!r}{suggestion(text, labels)}; "
-                f"its values are {listing(labels)}"
-            )
-        chosen += hits
-    return chosen
+def selects(wanted: object, label: bytes) -> bool:
+    """Say whether one entry of `where` selects a label."""
+    texts = [fold(one).removesuffix(".0") for one in several(wanted)]
+    return fold(label.decode(errors="ignore")).removesuffix(".0") in texts

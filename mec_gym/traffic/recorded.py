@@ -1,6 +1,7 @@
 """Traffic from an array or a file, which is the same in every episode."""
 
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from mec_gym.core.inputs import KINDS, average_within_slots
 from mec_gym.core.layout import Floats
 from mec_gym.core.shapes import as_numbers
 from mec_gym.traces.api import as_source
-from mec_gym.traces.source import EVERY_COLUMN
+from mec_gym.traces.options import EVERY_COLUMN
 from mec_gym.traffic.forms import path_of
 from mec_gym.traffic.target import Target
 
@@ -73,18 +74,25 @@ def _arrays_in(source: traces.Source) -> Floats:
 def _table_in(source: traces.Source, target: Target) -> traces.Samples:
     """Where no column is named, a table may also have exactly one for each node."""
     kind: Any = target.name if target.name in KINDS else "price"  # A price may be any number.
-    try:
+    if source.column is not None or source.path is None or target.size == 1:
         return traces.load(source, kind)
+    whole = traces.load(source.model_copy(update={"column": EVERY_COLUMN}), kind)
+    first, columns = whole.values[:, 0], whole.values.shape[1]
+    counts_slots = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if columns > 1 and counts_slots and columns - 1 in (1, target.size):
+        if columns == target.size:
+            warnings.warn(
+                f"{source.path}: the first column is taken for slot numbers; "
+                "set column to a list of both if it holds a node's values",
+                stacklevel=2,
+            )
+        return whole._replace(values=whole.values[:, 1:])
+    if columns in (1, target.size) and not (counts_slots and columns > 1):
+        return whole
+    try:
+        return traces.load(source, kind)  # It may have a column for each hour.
     except ValueError as error:
-        if source.column is not None or source.path is None or target.size == 1:
-            raise
-        whole = traces.load(source.model_copy(update={"column": EVERY_COLUMN}), kind)
-        first = whole.values[:, 0]
-        counts_slots = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
-        values = whole.values[:, 1:] if counts_slots else whole.values
-        if values.shape[1] not in (1, target.size):
-            raise ValueError(
-                f"the field takes one column, or one for each of its {target.size} entries, and "
-                f"the table has {values.shape[1]}: {error}"
-            ) from None
-        return whole._replace(values=values)
+        raise ValueError(
+            f"the field takes one column, or one for each of its {target.size} entries, and "
+            f"the table has {columns - counts_slots}: {error}"
+        ) from None

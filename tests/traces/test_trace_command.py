@@ -6,6 +6,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from mec_bench.commands.trace import trace
+from mec_bench.speed.reading import figures
 
 ROWS = [
     f"01/02/2024 0{hour}:00,{zone},{value},9"
@@ -50,3 +51,20 @@ def test_prints_what_it_understood_and_draws_it(write, tmp_path):
 def test_bad_option(write, tmp_path, arguments, cause):
     with pytest.raises(ValueError, match=cause):
         run(write(["1", "2"]), *(argument.format(tmp_path) for argument in arguments))
+
+
+def test_options_for_the_time(write):
+    path = write(["a,b,c,kw", "2021,46,1,-1", "2021,46,2,5", "2021,46,3,7"])
+    parts = [f"--time-column={part}" for part in ("year=a", "day_of_year=b", "period=c")]
+    shown = run(path, *parts, "--step", "30min", "--negative-limit", 2).stdout
+    assert "2021-02-15 00:00:00 to 2021-02-15 01:00:00" in shown and "0 to 7" in shown
+    log = write(["time", "5", "7", "130"])
+    assert "0 to 2" in run(log, "--events", "count", "--step", 60, "--time-unit", "s").stdout
+    odd = write(["date,kw", "15_02_21,1", "16_02_21,2"])
+    assert "1 d" in run(odd, "--time-format", "%d_%m_%y").stdout
+
+
+def test_speed_of_reading_is_measured_beside_pandas():
+    time, memory, reading = figures(rows=100, rounds=1)
+    assert time.measured > reading.measured > 0 and time.baseline > reading.baseline > 0
+    assert 20 < memory.baseline < 500 and memory.met

@@ -126,3 +126,17 @@ def test_whole_year_agrees_with_pvlib(name):
     with pytest.warns(UserWarning, match="typical year"):
         from_pandas = load(Source.model_validate(ghi), "harvest")
     np.testing.assert_array_equal(from_pandas.values, result.values)
+
+
+def test_tmy2_agrees_with_pvlib(write, refusal):
+    from pvlib.iotools import read_tmy2
+
+    (path,) = Source(path="pvlib:12839.tm2").files()
+    expected = read_tmy2(path)[0]
+    result = load(Source(path=path), "harvest")
+    assert result.values[:, 0].tolist() == expected["GHI"].tolist()
+    assert (result.step_s, result.start_s) == (3600, 0)
+
+    lines = path.read_text().replace("MIAMI      ", "MIAMI BEACH").splitlines()[:30]
+    assert read(write(lines), weather="wind").tolist() == (expected["Wspd"][:29] / 10).tolist()
+    assert "line 21" in refusal(write([*lines[:20], lines[20][:60], *lines[21:]]))

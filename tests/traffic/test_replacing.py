@@ -125,6 +125,14 @@ def test_files_hold_a_column_for_all_nodes_or_one_for_each(tmp_path):
         gymnasium.make(ENV, traffic={"harvest": tmp_path / "named.csv"})
 
 
+def test_a_first_column_that_may_be_a_node_is_dropped_with_a_warning(tmp_path):
+    np.savetxt(path := tmp_path / "two.csv", [[1, 7], [2, 9], [3, 8]], delimiter=",")
+    with pytest.warns(UserWarning, match="slot numbers"):
+        assert met("harvest", path, 3, num_devices=2).tolist() == [[7, 7], [9, 9], [8, 8]]
+    both = {"path": str(path), "column": ["1", "2"]}
+    assert met("harvest", both, 3, num_devices=2).tolist() == [[1, 7], [2, 9], [3, 8]]
+
+
 def test_a_stamped_file_plays_in_real_time_where_slots_have_a_length(tmp_path):
     stamps = pd.date_range("2024-01-01", periods=8, freq="30min", name="time")
     pd.DataFrame({"price": np.arange(8.0)}, stamps).to_csv(tmp_path / "price.csv")

@@ -1,14 +1,17 @@
 """`mec-gym trace`: show what the reader understands of a data file."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
-    from mec_gym.traces.reading import Reading
+    import pandas as pd
 
-_UNITS_S = {"d": 86400, "h": 3600, "min": 60}
+    from mec_gym.traces.grid import Grid
+
+_UNITS_S = {"month": 2_629_800, "d": 86400, "h": 3600, "min": 60}
 _MOST_POINTS = 2000
 
 
@@ -34,7 +37,16 @@ def trace(
         Path | None, typer.Option(metavar="PNG", help="Draw the series into this file.")
     ] = None,
     time_column: Annotated[
-        list[str] | None, _option("The column with the stamps, or false for none.", metavar="NAME")
+        list[str] | None,
+        _option("The column with the time, or false; repeat for its parts.", metavar="[PART=]NAME"),
+    ] = None,
+    time_format: Annotated[str | None, _option("As for strptime, like '%d %m %Y %H:%M'.")] = None,
+    time_unit: Annotated[
+        str | None, _option("The unit of elapsed or Unix time.", metavar="ns|us|ms|s|min|h|d")
+    ] = None,
+    step: Annotated[str | None, _option("How long a sample or a period lasts, like 30min.")] = None,
+    events: Annotated[
+        str | None, _option("Each row is an event; total them in each step.", metavar="count|sum")
     ] = None,
     day_first: Annotated[
         bool | None, _option("How to read 01/02/2024.", "--day-first/--month-first")
@@ -47,23 +59,28 @@ def trace(
     delimiter: Annotated[str | None, _option(r"The mark between cells; \t for a tab.")] = None,
     encoding: Annotated[str | None, _option("The text encoding.")] = None,
     header_line: Annotated[int | None, _option("The line with the names; 0 for none.")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook, or the file in a zip.")] = None,
     missing: Annotated[
         list[str] | None, _option("A number or word for a missing value; may be repeated.")
+    ] = None,
+    negative_limit: Annotated[
+        float | None, _option("Readings at most this far below zero count as zero.")
     ] = None,
     max_gap: Annotated[int | None, _option("The longest gap to fill, in samples.")] = None,
 ) -> None:
     """Show what is read from a price, weather or load file."""
-    from mec_gym.traces.api import as_source
-    from mec_gym.traces.reading import understand
+    from mec_gym.traces.api import as_index, as_source, turbine_output, understand
 
-    ignore_stamps = [name.lower() for name in time_column or []] == ["false"]
     source = as_source(
         file,
         column=column or None,
         where=_conditions(where or []) or None,
         weather=weather,
-        time_column=False if ignore_stamps else time_column or None,
+        time_column=_time_column(time_column or []),
+        time_format=time_format,
+        time_unit=time_unit,
+        step=step,
+        events=events,
         day_first=day_first,
         timezone=timezone,
         stamps=stamps,
@@ -73,22 +90,22 @@ def trace(
         header_line=header_line,
         sheet=sheet,
         missing=[_number_or_word(marker) for marker in missing or []],
+        negative_limit=negative_limit,
         max_gap=max_gap,
     )
     notes: list[str] = []
-    reading = understand(source, notes)
-    facts = _facts(reading)
+    grid = understand(source, notes)
+    index = as_index(grid.rows.times, source.timezone)
+    facts = _facts(grid, index)
     if source.weather == "wind":
-        from mec_gym.traces.api import turbine_output
-
-        output = turbine_output(reading.grid.values, *source.turbine).mean()
+        output = turbine_output(grid.values, *source.turbine).mean()
         facts.append(("turbine", f"{output:.1%} of rated power on average"))
     for label, text in facts:
         typer.echo(f"{label:<8}{text}")
     for note in dict.fromkeys(notes):
         typer.echo(f"warning: {note}", err=True)
     if plot is not None:
-        _draw(reading, plot)
+        _draw(grid, index, plot)
         typer.echo(f"{'plot':<8}{plot}")
 
 
@@ -100,6 +117,14 @@ def _conditions(pairs: list[str]) -> dict[str, list[str]]:
             raise ValueError(f"--where takes NAME=VALUE, got {pair!r}")
         conditions.setdefault(name, []).append(value)
     return conditions
+
+
+def _time_column(given: list[str]) -> Any:
+    if [name.lower() for name in given] == ["false"]:
+        return False
+    if given and all(re.match(r"[a-z_]+=", name) for name in given):
+        return dict(name.split("=", 1) for name in given)
+    return given or None
 
 
 def _number_or_word(text: str) -> float | str:
@@ -118,22 +143,22 @@ def _number(value: float) -> str:
     return f"{value:.3f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
 
 
-def _facts(reading: "Reading") -> list[tuple[str, str]]:
-    origin, grid, stamps = reading.origin, reading.grid, reading.stamps
-    file, count = origin.label, str(len(reading.values))
+def _facts(grid: "Grid", stamps: "pd.Index | None") -> list[tuple[str, str]]:
+    rows, origin = grid.rows, grid.rows.origin
+    file, count = origin.label, str(len(rows.values))
     if len(origin.files) > 1:
         file += f" ({len(origin.files)} files)"
-    if reading.weather_form:
-        file += f" ({reading.weather_form})"
-    if len(grid.values) != len(reading.values):
+    if rows.weather_form:
+        file += f" ({rows.weather_form})"
+    if len(grid.values) != len(rows.values):
         count += f" ({len(grid.values)} on the regular grid)"
-    step = ["none" if reading.step_s is None else _duration(reading.step_s)]
-    if reading.mark_end:
+    step = ["none" if grid.step_s is None else _duration(grid.step_s)]
+    if rows.times.mark_end:
         step.append("stamps mark the interval's end")
     if grid.uneven:
         step.append(f"{grid.uneven} stamps off the grid")
-    if reading.clock_changes:
-        step.append(f"{reading.clock_changes} clock change{'s' * (reading.clock_changes > 1)}")
+    if grid.clock_changes:
+        step.append(f"{grid.clock_changes} clock change{'s' * (grid.clock_changes > 1)}")
     facts = [
         ("file", file),
         ("count", count),
@@ -141,31 +166,31 @@ def _facts(reading: "Reading") -> list[tuple[str, str]]:
         ("step", "; ".join(step)),
         ("gaps", f"{grid.gaps} (samples filled: {grid.filled})" if grid.gaps else "0"),
     ]
-    for name, values in zip(reading.columns, reading.values.T, strict=True):
+    for name, values in zip(rows.names, rows.values.T, strict=True):
         extremes = f"{values.min():.10g} to {values.max():.10g}"
         facts += [("column", name), ("mean", _number(values.mean())), ("range", extremes)]
     return facts
 
 
-def _draw(reading: "Reading", path: Path) -> None:
+def _draw(grid: "Grid", stamps: "pd.Index | None", path: Path) -> None:
     import numpy as np
     from matplotlib.dates import ConciseDateFormatter
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 3.8), dpi=130, layout="constrained")
     axes = figure.subplots()
-    values, stamps = reading.values, reading.stamps
+    rows, values = grid.rows, grid.rows.values
     dated = stamps is not None and stamps.dtype.kind == "M"
     position = np.arange(len(values))
     if stamps is not None and dated:
         position = stamps.tz_localize(None).to_numpy()
     # A long series is drawn as means inside a band of extremes, so that no spike is lost.
     group = -(-len(values) // _MOST_POINTS)
-    if group > 1 and reading.step_s and reading.step_s * len(values) > 60 * _UNITS_S["d"]:
-        per_day = max(1, round(_UNITS_S["d"] / reading.step_s))
+    if group > 1 and grid.step_s and grid.step_s * len(values) > 60 * _UNITS_S["d"]:
+        per_day = max(1, round(_UNITS_S["d"] / grid.step_s))
         group = -(-group // per_day) * per_day
     starts = np.arange(0, len(values), group)
-    for name, series in zip(reading.columns, values.T, strict=True):
+    for name, series in zip(rows.names, values.T, strict=True):
         means = np.add.reduceat(series, starts) / np.diff(starts, append=len(series))
         (line,) = axes.plot(position[starts], means, lw=1.1, label=name.replace("$", r"\$"))
         if group > 1:
@@ -175,7 +200,7 @@ def _draw(reading: "Reading", path: Path) -> None:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     else:
         axes.set_xlabel("Sample")
-    axes.set_title(Path(reading.origin.label).name, loc="left", parse_math=False)
+    axes.set_title(Path(rows.origin.label).name, loc="left", parse_math=False)
     if group > 1:
         axes.set_title(f"mean and range of every {group} samples", loc="right", size=9, color="0.4")
     axes.legend(loc="best", frameon=False)

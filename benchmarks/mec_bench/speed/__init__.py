@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
-from mec_bench.speed import environments, sweeps
+from mec_bench.speed import environments, reading, sweeps
 from mec_bench.speed.figure import Figure, Targets
 from mec_bench.systems import folder_of
 from mec_gym import env_ids
@@ -15,7 +15,7 @@ from mec_gym import env_ids
 def measure(
     env_id: str | None, of_sweeps: bool, progress: Callable[[str, float, float], None]
 ) -> list[Figure]:
-    """The figures of one env or of all, or else those of sweeps."""
+    """The figures of one env, or of all and of the file reader, or else those of sweeps."""
     names, figures = [env_id] if env_id else env_ids(), list[Figure]()
     folders = [folder_of(name) for name in names]
     if of_sweeps:
@@ -31,5 +31,8 @@ def measure(
             figures += targets.solvers(name)
             if find_spec("stable_baselines3"):
                 figures.append(environments.collection(name))
+    if env_id is None:
+        progress("files", len(names) - 1, len(names))
+        figures += reading.figures()
     progress("done", 1, 1)
     return figures

@@ -1,0 +1,91 @@
+"""What the columns that are not read say about a series, and which option would help."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from mec_gym.traces import names
+from mec_gym.traces.column import Column
+from mec_gym.traces.numerals import is_number
+from mec_gym.traces.options import Options
+from mec_gym.traces.selection import Selection, read_columns
+
+
+def check_unused_time(selection: Selection, timed: bool, notes: list[str]) -> None:
+    """Warn of a column that looks like time and is not used. Stop if it shows gaps or disorder."""
+    unused = [selection.preview[at] for at in selection.unused]
+    for column in unused if timed else [*selection.time.values(), *unused]:
+        named, numeric = names.TIME.search(names.fold(column.name)), column.mostly(is_number)
+        steps = np.diff(column.numbers()) if numeric else _steps_in(column)
+        steps = steps[steps != 0]
+        rising = np.mean(steps > 0) if len(steps) else 0.5
+        even = np.mean(steps == np.median(steps)) if len(steps) else 1.0
+        if numeric:  # Steps of 1 throughout are row numbers, which tell nothing.
+            enough = len(steps) > (1 if column.name == selection.preview[0].name else 10)
+            counts = enough and even > 0.5 and any(steps != 1)
+            is_time, wrong = not timed and abs(rising - 0.5) >= 0.4 and (named or counts), False
+        else:
+            written = column.mostly(re.compile(r"(?<!\d)(19|20)\d\d|\d:\d\d").search)
+            is_time, wrong = (named or written) and len(column.distinct()) > 1, even < 0.9
+        fact = f"column {column.name!r} looks like time but is not used; set time_column to it"
+        message = f"{fact}, with time_format, time_unit or step, or to False to keep the order"
+        if is_time and not timed and (wrong or (rising < 0.5 and (named or not numeric))):
+            raise ValueError(f"{column.origin.label}: the rows are not evenly in order: {message}")
+        if is_time:
+            notes.append(message)
+
+
+def _steps_in(column: Column) -> np.ndarray:
+    """Return the change from row to row, wherever only one number in the text changes."""
+    rows = pairwise(re.split(rb"(\d{1,9})", cell) for cell in column.cells)
+    changes = ([(a, b) for a, b in zip(*pair, strict=False) if a != b] for pair in rows)
+    single = [own[0] for own in changes if len(own) == 1]
+    return np.array([int(b) - int(a) for a, b in single if a.isdigit() and b.isdigit()])
+
+
+def check_places(selection: Selection, options: Options) -> None:
+    """Refuse a table that holds a series for each of several zones, nodes or sites."""
+    for at in (at for at in selection.unused if names.is_place(selection.table.names[at])):
+        cells, said = selection.preview[at].sample(), names.words(selection.table.names[at])
+        # In a wide table, `Zone A` is a column of values.
+        numbered = {"id", "ptid"} & set(said) or (len(said) == 1 and not selection.time)
+        if not any(map(is_number, cells)) or (numbered and all(map(str.isdigit, cells))):
+            (column,) = read_columns(selection.table, [at], options, [])
+            labels = set(map(names.fold, column.distinct()[:5000])) - {""}
+            if 1 < len(labels) <= len(column.cells) / 2:
+                raise ValueError(f"{column.origin.label}: {_choose(column)}")
+
+
+def _choose(column: Column) -> str:
+    labels = list(filter(None, column.distinct()))
+    return (
+        f"the table holds several series; set where to one value of {column.name!r}, such as "
+        f"where={{{column.name!r}: {labels[0]!r}}}; its values are {names.listing(labels)}"
+    )
+
+
+def for_repeats(selection: Selection, options: Options) -> str:
+    """Say what tells apart rows with the same time: a label, a finer time, or nothing."""
+    table = selection.table
+    used = [own.name for own in selection.time.values() if own.name in table.names]
+    others = selection.unused if table.files else range(len(table.names))
+    others = [at for at in others if not selection.preview[at].mostly(re.compile(r"\d*\.\d").match)]
+    columns = read_columns(table, [*map(table.names.index, used), *others], options, [])
+    time, rows = columns[: len(used)], len(columns[0].cells)
+
+    def repeats(*beside: Column) -> int:
+        return rows - len(time[0].groups(*time[1:], *beside)[1])
+
+    # A label has about as many values as a time has rows, while a measurement has more.
+    most, all_repeats = np.bincount(time[0].groups(*time[1:])[0]).max(), repeats()
+    labels = [own for own in columns[len(used) :] if len(own.groups()[1]) <= 2 * most]
+    labels = [own for own in labels if all_repeats > rows / (3 if own.mostly(is_number) else 50)]
+    if not labels or repeats(*labels) > all_repeats / 10:
+        advice = "remove one, or set time_column, or timezone for a clock change"
+        return f"{advice}; {names.EVENTS}" if all_repeats > 1 else advice
+    best = min(labels, key=lambda own: (repeats(own), own.mostly(is_number), len(own.distinct())))
+    finer = f"add {best.name!r} to time_column, with a step, if it is a part of the time"
+    if names.PERIOD.search(name := names.fold(best.name)) or names.TIME.search(name):
+        return finer
+    return f"{finer}; otherwise {_choose(best)}" if "1" in best.distinct() else _choose(best)

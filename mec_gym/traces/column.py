@@ -1,0 +1,72 @@
+"""One column of text. It is held as bytes, and each distinct cell is parsed once."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mec_gym.traces import dates, numerals
+from mec_gym.traces.rows import Origin
+
+
+class Column(NamedTuple):
+    name: str
+    cells: np.ndarray  # (rows,) UTF-8 of a fixed width, far smaller than Python's strings
+    origin: Origin
+
+    def text(self, row: int | np.integer) -> str:
+        return self.cells[row].decode(errors="ignore")
+
+    def take(self, rows: np.ndarray | slice) -> "Column":
+        return Column(self.name, self.cells[rows], self.origin.take(rows))
+
+    def sample(self, size: int = 100) -> list[str]:
+        """Return cells that are not missing. A fixed stride could meet one hour of every day."""
+        if len(rows := np.flatnonzero(self.cells != b"")) > size:
+            rows = np.random.default_rng(0).choice(rows, size)
+        return [cell for cell in map(self.text, rows) if not numerals.is_missing(cell)]
+
+    def mostly(self, test: Callable[[str], Any]) -> bool:
+        return 2 * len(list(filter(test, cells := self.sample()))) > len(cells)
+
+    def groups(self, *others: "Column") -> tuple[np.ndarray, np.ndarray]:
+        """Number the distinct rows. Return each row's number, and each number's first row."""
+        codes = np.zeros(len(self.cells), np.int64)
+        for cells in (column.cells for column in (self, *others)):
+            words = -(-cells.itemsize // 8)  # pandas tells 8 bytes apart fastest as one integer.
+            for word in cells.astype(f"S{8 * words}").view(np.uint64).reshape(-1, words).T:
+                own, distinct = pd.factorize(word)
+                codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
+        return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+    def distinct(self) -> list[str]:
+        return [self.text(row) for row in self.groups()[1]]
+
+    def map(self, parse: Callable[[str], Any], by_shape: bool = False) -> np.ndarray:
+        """Parse every cell. With `by_shape`, cells that differ in digits alone share a result."""
+        codes, rows = (self._swap(b"0123456789", b"1" * 10) if by_shape else self).groups()
+        return np.array([parse(self.text(row)) for row in rows])[codes]
+
+    def _swap(self, old: bytes, new: bytes) -> "Column":
+        changed = self.cells.tobytes().translate(bytes.maketrans(old, new))
+        return self._replace(cells=np.frombuffer(changed, self.cells.dtype))
+
+    def part(self, start: np.ndarray, stop: np.ndarray) -> "Column":
+        """Return each cell with spaces before its byte `start`, and cut off at `stop`."""
+        place = np.arange(min(start.min(), stop.max() - 1), stop.max(), dtype=np.uint8)
+        grid = self.cells.view(np.uint8).reshape(len(start), -1)[:, place[0] : place[-1] + 1]
+        grid = np.where(place < start[:, None], np.uint8(32), grid * (place < stop[:, None]))
+        return self._replace(cells=grid.view(f"S{len(place)}")[:, 0])
+
+    def numbers(self) -> np.ndarray:
+        """Read plain numbers, or else counts such as `H7` and `7B`, with NaN for the rest."""
+        try:
+            return self._swap(b",", b".").cells.astype(float)
+        except ValueError:
+            return self._swap(b",", b".").map(dates.count)
+
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            cell = f"{self.text(row := np.argmax(bad))[:60]!r} in column {self.name!r}"
+            raise ValueError(f"{self.origin.at(row)}: {cell} {problem}")

@@ -1,0 +1,131 @@
+"""How people write one date, and one time of day."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mec_gym.traces import numerals
+from mec_gym.traces.rows import DAY, MINUTE, SECOND
+
+# How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
+_MONTHS = (
+    "(j[aä]n|ene|gen)|(f[eé][bv])|(m[aä]r|mrz|maa|mrt)|(a[pvb]r)|(ma[iyg]|mei)|(jui?n|giu)"
+    "|(jui?l|lug)|(aug|ao[uû]|ago)|(se[pt])|(o[ckut]t)|(nov)|(d[eéi][cz])"
+)
+_MONTH = rf"(?:{re.sub('[()]', '', _MONTHS)})[a-zçé]{{0,7}}"
+_YEAR = r"(?:\d{4}|\d\d)"
+STAMP = re.compile(
+    r"(?i)\s*'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d{4}(?:[-/.年]|[.년] )\d\d?(?:[-/.月]|[.월] )\d\d?[日일]?"
+    rf"|\d\d?[-/]\d\d?[-/]{_YEAR}|\d\d?\. ?\d\d?\. ?{_YEAR}"
+    r"|(?:\d\d \d\d \d{4}|\d{4} \d\d \d\d)(?=$| \d\d?:)|(?:19|20)\d{6}(?=[T:_ ]\d)"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[-., /]*{_YEAR}"
+    rf"|{_MONTH}[-. ]+\d\d?(?:st|nd|rd|th)?[-, ]+{_YEAR})"
+    r"(?:[T\s,_:]+|$)(?:(.*?)(?:\s+[-\u2013]\s.*|/\d{4}-.*)?)\s*"
+)
+COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[012])(?!00)[0-3]\d)((?:[0-2]\d(?:\d\d){0,2})?)")
+_CLOCK = re.compile(
+    r"(?i)(\d\d?)(?:[:.]?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(?:(z|\(?utc\)?|gmt(?=[-+]))?\s*(?:([-+])(\d\d?):?(\d\d)?)?|\(?[a-z]{3,4}\)?)"
+)
+_TIME_OF_DAY = re.compile(r"\s*(?:(\d+) days?,? )?(\d\d?:\d\d.*?)(?:\s+[-\u2013]\s.*)?\s*")
+_HOUR_RANGE = re.compile(r"\s*(\d\d?)h?\s*[-\u2013]\s*(\d\d?) ?h?\s*")
+NUMBERED = re.compile(r"(?i)(?:h[er]?|hour|p(?:eriod)?|t|) ?(\d+)([abhx*時时시]| utc|)")
+_OTHER_FORMATS = "%Y-%m|%Y/%m|%YM%m|%Y%m|%m/%Y|%b %Y|%B %Y|%b-%Y|%b-%y|%a %b %d %H:%M:%S %Y"
+
+
+def spans(cell: str) -> np.ndarray:
+    """Return the bytes at which a stamp's date and its time start and stop, or zeros."""
+    match = COMPACT.fullmatch(cell) or STAMP.fullmatch(cell)
+    places = (*match.span(1), *match.span(2)) if match else (0, 0, 0, 0)
+    return np.array([len(cell[:place].encode()) for place in places], np.uint8)
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _TIME_OF_DAY.fullmatch(cell) is not None or not np.isnan(time_of_day(cell))
+
+
+def has_time(cell: str) -> bool:
+    """Say whether a cell holds a date and a time other than midnight."""
+    match = STAMP.fullmatch(cell) or COMPACT.fullmatch(cell)
+    return match is not None and bool(match[2].strip("0:"))
+
+
+def other_format(cells: list[str]) -> str | None:
+    """Return the format of cells that name months, or put the year after the time."""
+    likely = cells and re.search(r"^(19|20)\d{4}$|[^\d.,]", cells[0])
+    layouts = _OTHER_FORMATS.split("|") if likely else []
+    fit = (f for f in layouts if not pd.to_datetime(cells, format=f, errors="coerce").hasnans)
+    return next(fit, None)
+
+
+def are_other_dates(cells: list[str], first: bool) -> bool:
+    varies = len(set(cells)) > (0 if first else 1)
+    return varies and (all(map(COMPACT.fullmatch, cells)) or other_format(cells) is not None)
+
+
+def day_numbers(dates: list[str], day_first: bool) -> np.ndarray:
+    """Return days since 1970, with NaN for a date that does not exist in this order."""
+    iso = [_iso(date, day_first) for date in dates]
+    days = pd.to_datetime(iso, format="%Y-%m-%d", errors="coerce").to_numpy().astype("M8[D]")
+    return np.where(np.isnat(days), np.nan, days.astype(np.int64))
+
+
+def _iso(date: str, day_first: bool) -> str:
+    numbers = re.findall(r"\d+", date)
+    if word := re.search(_MONTHS, date.lower()):
+        day, month, year = numbers[0], str(word.lastindex), numbers[1]
+    elif len(numbers[0]) >= 4:
+        year, month, day = numbers if numbers[1:] else re.findall(r"^\d{4}|\d\d", numbers[0])
+    else:
+        day, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
+    century = "" if len(year) == 4 else "20" if int(year) < 69 else "19"
+    return f"{century}{year}-{month}-{day}"
+
+
+def clock(text: str) -> tuple[float, float]:
+    """Return the time of day and the UTC offset in microseconds, each NaN where there is none."""
+    if not (match := _CLOCK.fullmatch(text.strip() or "0")):
+        return np.nan, np.nan
+    hour, minute, second, half, utc, sign, zone_hour, zone_minute = match.groups()
+    hour, minute, second = int(hour), int(minute or 0), float((second or "0").replace(",", "."))
+    real = minute < 60 and second < 60 and (hour <= 12 or not half)
+    hour = hour % 12 + 12 * (half.lower() == "p") if half else hour
+    time = round((hour * 3600 + minute * 60 + second) * SECOND)
+    offset = 0.0 if utc else np.nan
+    if sign:
+        offset = int(sign + "1") * (int(zone_hour) * 60 + int(zone_minute or 0)) * MINUTE
+    return (time if real and time <= DAY else np.nan), offset
+
+
+def time_of_day(cell: str) -> float:
+    """Return the start of `13:30`, `13:30 - 13:45`, `13 - 14` or `2 days 13:30`, or else NaN."""
+    hours = _HOUR_RANGE.fullmatch(cell)
+    if hours and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return clock(hours[1])[0]
+    match = _TIME_OF_DAY.fullmatch(cell)
+    return int(match[1] or 0) * DAY + clock(match[2])[0] if match else np.nan
+
+
+def unix_unit_s(numbers: np.ndarray) -> float | None:
+    """Return the unit in which these numbers are Unix times between 1979 and 2128."""
+    fits = (u for u in (1, 1e-3, 1e-6, 1e-9) if 3e8 <= numbers.min() * u <= numbers.max() * u < 5e9)
+    return next(fits, None)
+
+
+def are_hours_and_minutes(numbers: np.ndarray) -> bool:
+    """Say whether numbers are times of day such as 930 and 1300."""
+    return bool(100 <= numbers.max() <= 2400 and numbers.min() >= 0 and (numbers % 100 < 60).all())
+
+
+def period_length(numbers: np.ndarray) -> int | None:
+    """Return how long a period lasts if the numbers count a day, give or take an hour."""
+    count = len(np.unique(numbers))
+    counting = are_hours_and_minutes(numbers) or 0 <= numbers.min() <= numbers.max() <= count / 0.9
+    lengths = (DAY // n for n in (24, 48, 96, 144, 288, 1440) if abs(count - n) <= n / 24)
+    return next(lengths, None) if counting else None
+
+
+def count(cell: str) -> float:
+    return float(match[1]) if (match := NUMBERED.fullmatch(cell)) else numerals.parse(cell, ".")

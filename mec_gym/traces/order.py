@@ -1,0 +1,134 @@
+"""Stage 6: from `Rows` in the file's order to a `Timeline` of elapsed time."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_gym.traces import daylight_saving
+from mec_gym.traces.options import Options
+from mec_gym.traces.rows import DAY, HOUR, MINUTE, SECOND, Rows, Times, usual_step
+
+_MONTH = 2_629_800 * SECOND  # a twelfth of 365.25 days
+_SET_END = "set stamps='end', since the clock change fits stamps that end their intervals"
+
+
+class Timeline(NamedTuple):
+    rows: Rows  # in the order of time
+    elapsed: np.ndarray  # (rows,) microseconds; they rise, but events may share one
+    clock_changes: int = 0
+
+
+class RepeatedTime(ValueError):
+    """Rows have the same time and differ in value. Another column may tell why."""
+
+
+def put_in_order(rows: Rows, options: Options, notes: list[str]) -> Timeline:
+    if (np.diff(rows.times.wall) < 0).any():  # Turn round each file with its newest row first.
+        files = np.split(np.arange(len(rows.values)), np.flatnonzero(np.diff(rows.origin.file)) + 1)
+        files = [f[::-1] if np.sign(np.diff(rows.times.wall[f])).sum() < 0 else f for f in files]
+        rows = rows.take(np.concatenate(files))
+    times, changes, fits_ends = rows.times, list[daylight_saving.Change](), False
+    times = times._replace(mark_end=options.stamps == "end") if options.stamps else times
+    elapsed, present = times.wall, ~np.isnan(rows.values).all(axis=1)
+    if times.kind == "date" and not options.events and (months := _months(elapsed)) is not None:
+        elapsed = months * _MONTH
+    elif times.kind == "date":
+        times, moved = _on_one_calendar(times, options, notes)
+        elapsed = times.wall - (_omitted_leap_days(times.wall) if times.typical else 0)
+        if times.offset is not None:
+            elapsed -= times.offset
+        elif not times.typical and not moved and (options.timezone or not options.events):
+            infer = partial(daylight_saving.infer, present=present, zone=options.timezone)
+            shown, changes = infer(times)
+            if not times.mark_end and not options.stamps and np.diff(elapsed, 2).any():
+                fits_ends = infer(times._replace(mark_end=True))[0] > max(shown, 0)
+    notes += [f"unless an hour is missing, {_SET_END}"] if fits_ends else []
+    rows, wall = rows._replace(times=times), times.wall
+    exists = np.ones(len(wall), bool)
+    for change in changes:
+        within = np.flatnonzero((wall >= change.start) & (wall < change.stop))
+        length = change.stop - change.start
+        elapsed[wall >= change.stop] += -length if change.forward else length
+        if not change.forward:
+            elapsed[within[daylight_saving.second_pass(wall[within])]] += length
+        elif present[within].any():
+            place = rows.origin.at(within[np.argmax(present[within])])
+            advice = _SET_END if fits_ends else "check timezone"
+            raise ValueError(f"{place}: the clocks of {options.timezone} skip this time; {advice}")
+        else:
+            exists[within] = False
+    if not exists.all() or (elapsed[1:] < elapsed[:-1]).any():
+        order = np.flatnonzero(exists)[np.argsort(elapsed[exists], kind="stable")]
+        rows, elapsed = rows.take(order), elapsed[order]
+    line = Timeline(rows, elapsed, len(changes))
+    return line if options.events else _without_repeats(line, fits_ends, notes)
+
+
+def _on_one_calendar(times: Times, options: Options, notes: list[str]) -> tuple[Times, bool]:
+    """Settle what the stamps mark, and say whether they were moved into a typical year."""
+    wall, step = times.wall, usual_step(times.wall[:1000]) or DAY
+    # A series that begins at 00:05, or runs from 01:00 to midnight, has no stamp for its start.
+    late = wall.min() % DAY == step >= MINUTE and (step < HOUR or wall.max() % DAY == 0)
+    if late and times.mark_end is None and not times.typical and not options.events:
+        times = times._replace(mark_end=True)
+        notes.append("its first stamp is read as the end of a day's first interval; set stamps")
+    for ends in (bool(times.mark_end), not times.mark_end)[: 1 if times.typical else 2]:
+        if (moved := _in_one_year(wall, ends)) is not None:
+            if not times.typical:
+                notes.append("its months come from different years, and make a typical year")
+            return times._replace(wall=moved), True
+    return times, False
+
+
+def _months(wall: np.ndarray) -> np.ndarray | None:
+    """Return the months since 1970 if the stamps all have the same place in their month."""
+    days = (wall[:5000] // DAY).astype("M8[D]")
+    for own in (days, days + 1):  # The day after the last of a month is always the first.
+        if days.min() < days.max() and np.ptp(own - own.astype("M8[M]")).astype(int) == 0:
+            months = wall.astype("M8[us]").astype("M8[M]").astype(np.int64)
+            return months if len(np.unique(months)) == len(np.unique(wall)) else None
+    return None
+
+
+def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
+    """Return a typical year's stamps moved into 1990, or None for an ordinary series."""
+    if np.abs(np.diff(wall)).max(initial=0) < 300 * DAY:
+        return None
+    months = (inside := (wall - mark_end).astype("M8[us]")).astype("M8[M]")
+    month_steps = np.diff(months.astype(int))
+    jumps = (month_steps != 0) & (month_steps != 1)
+    if (month_steps[jumps] % 12 != 1).any() or np.diff(np.unique(months).astype(int)).max() == 1:
+        return None  # The second is one unbroken period, only out of order.
+    month = months.astype(int) % 12
+    year = 1990 - 1970 + np.cumsum(np.diff(month, prepend=month[0]) < 0)
+    within = (inside - months).astype(np.int64)
+    leap_day = (month == 1) & (within >= 28 * DAY)
+    if leap_day.sum() > 1:
+        year += 2
+    else:  # pvlib stamps the last hour of a leap year's 28 February as 1 March.
+        within -= leap_day * DAY
+    moved = (year * 12 + month).astype("M8[M]").astype("M8[us]").astype(np.int64) + within
+    return moved + mark_end if (np.diff(moved)[jumps] <= DAY).all() else None
+
+
+def _omitted_leap_days(wall: np.ndarray) -> np.ndarray:
+    """Return for each row the time to take off because the file leaves out 29 February."""
+    before = (wall[1:] - DAY).astype("M8[us]").astype("M8[D]").astype(str)
+    omitted = np.diff(wall) == DAY + (usual_step(np.sort(wall)) or 0)
+    return np.concatenate([[0], np.cumsum(omitted & np.char.endswith(before, "02-29"))]) * DAY
+
+
+def _without_repeats(line: Timeline, fits_ends: bool, notes: list[str]) -> Timeline:
+    rows, repeats = line.rows, np.flatnonzero(np.diff(line.elapsed) == 0) + 1
+    earlier, later = rows.values[repeats - 1], rows.values[repeats]
+    clash = ~((earlier == later) | (np.isnan(earlier) & np.isnan(later))).all(axis=1)
+    if clash.any():
+        at = repeats[np.argmax(clash)]
+        fact = f"{rows.origin.at(at)}: the time stamp repeats that of {rows.origin.at(at - 1)}"
+        raise ValueError(f"{fact}; {_SET_END}") if fits_ends else RepeatedTime(fact)
+    if not len(repeats):
+        return line
+    notes.append(f"dropped {len(repeats)} repeated rows, first at {rows.origin.at(repeats[0])}")
+    kept = np.delete(np.arange(len(line.elapsed)), repeats)
+    return line._replace(rows=rows.take(kept), elapsed=line.elapsed[kept])

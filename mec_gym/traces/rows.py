@@ -1,0 +1,80 @@
+"""Numbers with their times and places: what a table has become once its text is read."""
+
+import datetime
+import zoneinfo
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+SECOND, MINUTE, HOUR, DAY = (10**6 * seconds for seconds in (1, 60, 3600, 86400))
+
+
+class Origin(NamedTuple):
+    """The file and line of every row, for messages."""
+
+    label: str
+    files: tuple[str, ...]  # empty for numbers given directly
+    file: np.ndarray  # (rows,) positions in `files`
+    line: np.ndarray  # (rows,) line numbers, or positions in the given numbers
+
+    def at(self, row: int | np.integer) -> str:
+        if not self.files:
+            return f"{self.label}[{self.line[row]}]"
+        return f"{self.files[self.file[row]]}, line {self.line[row]}"
+
+    def take(self, rows: np.ndarray | slice) -> "Origin":
+        return self._replace(file=self.file[rows], line=self.line[rows])
+
+
+class Times(NamedTuple):
+    """The time of every row in microseconds. A count has no unit, and goes by `SECOND`."""
+
+    kind: Literal["date", "time of day", "elapsed", "count"]
+    wall: np.ndarray  # (rows,) as the file shows it; since 1970 for dates
+    offset: np.ndarray | None = None  # (rows,) wall minus UTC, where the file gives it
+    mark_end: bool | None = None  # whether stamps end their intervals, where the file says so
+    typical: bool = False  # a weather year, which may mix years or omit 29 February
+
+    def date(self, row: int | np.integer) -> str:
+        return str(np.datetime64(int(self.wall[row] // DAY), "D"))
+
+    def first_on_clock(self, zone: str | None) -> int:
+        if not zone or self.offset is None:
+            return int(self.wall[0])
+        return (utc := int(self.wall[0] - self.offset[0])) + utc_offset(zone, utc)
+
+
+class Rows(NamedTuple):
+    names: list[str]
+    values: np.ndarray  # (rows, columns), NaN where missing
+    times: Times
+    origin: Origin
+    weather_form: str | None = None
+    wind_speeds: bool = False
+
+    def take(self, rows: np.ndarray | slice) -> "Rows":
+        offset = None if self.times.offset is None else self.times.offset[rows]
+        times = self.times._replace(wall=self.times.wall[rows], offset=offset)
+        return self._replace(values=self.values[rows], times=times, origin=self.origin.take(rows))
+
+
+def utc_offset(zone: str, utc: int) -> int:
+    ahead = datetime.datetime.fromtimestamp(utc // SECOND, zoneinfo.ZoneInfo(zone)).utcoffset()
+    return round(ahead.total_seconds()) * SECOND if ahead else 0
+
+
+def usual_step(times: np.ndarray) -> int | None:
+    """Return the commonest distance between sorted times, if any differ."""
+    steps = np.diff(times)
+    if not len(steps := steps[steps > 0]):
+        return None
+    distinct, counts = np.unique(steps, return_counts=True)
+    commonest = int(distinct[np.argmax(counts)])
+    if 2 * counts.max() > len(steps):
+        return commonest
+    middle = int(np.sort(steps)[(len(steps) - 1) // 2])
+    round_s = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400])
+    nearest = int(round_s[np.argmin(np.abs(np.log(round_s * SECOND / middle)))]) * SECOND
+    if abs(nearest - middle) <= 0.1 * middle:
+        return nearest
+    return commonest if 3 * counts.max() >= len(steps) and counts.max() > 1 else middle

@@ -1,0 +1,147 @@
+"""Stage 1: from the bytes of files, packed or not, to `Text` that is read block by block."""
+
+import codecs
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mec_gym.traces import limits, names, weather, workbook
+from mec_gym.traces.options import Options
+
+GARBLED = re.compile(r"[^\0-\x7f]{3}|[\x80-\x9fƒŽ]")
+_BLOCK = 2**21  # bytes; the first block is smaller, since Python goes through its lines
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook; save it as .xlsx or CSV",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc": "compressed in another way; unpack it first",
+    rb"PAR1|\x93NUMPY": "Parquet or NumPy's format; load it, and pass the result",
+}
+_Opener = Callable[[], Any]  # Opens a stream of bytes.
+
+
+class Text(NamedTuple):
+    name: str
+    blocks: Callable[[], Iterator[bytes]]  # whole rows in UTF-8, with \n after each line
+    rows: int  # lines that are not empty
+    size: int
+    encoding: str
+    delimiter: str | None = None  # known for text that is made from a workbook
+    first_line: int = 1
+
+
+def read_texts(files: list[Path], options: Options, label: str) -> list[Text]:
+    """Return the text of each file, and of each table in a zip archive."""
+    texts, size = [], 0
+    limits.check_bytes(sum(path.stat().st_size for path in files), label)
+    for path in files:
+        try:
+            for name, opener, sheet in _unpack(path, options.sheet):
+                texts.append(_text(name, opener, sheet, options))
+                limits.check_bytes(size := size + texts[-1].size, label)
+        except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+            damaged = f"cannot read it as a compressed file or a workbook: {error}"
+            raise ValueError(f"{path}: {getattr(error, 'strerror', None) or damaged}") from None
+    # Files without stamps go by their names, and day10 belongs after day9.
+    return sorted(texts, key=lambda text: re.sub(r"\d+", lambda n: n[0].zfill(20), text.name))
+
+
+def _unpack(path: Path, sheet: str | None) -> list[tuple[str, _Opener, str | None]]:
+    with path.open("rb") as file:
+        start = file.read(4)
+    every = zipfile.ZipFile(path).namelist() if start == _ZIP else []
+    if not every or "[Content_Types].xml" in every or "mimetype" in every:  # These are workbooks.
+        opener = gzip.open if start.startswith(b"\x1f\x8b") else open
+        return [(str(path), partial(opener, path, "rb"), sheet)]
+    every = [name for name in every if not re.search(r"/$|(^|/)\.", name)]
+    tables = [name for name in every if name.lower().endswith(".csv")] or every
+    if sheet is not None:
+        tables = [every[names.find(sheet, every, str(path), "file")]]
+    if len({re.sub(r"\d", "", name) for name in tables}) != 1:
+        raise ValueError(f"{path}: set sheet to one of the archive's files, {names.listing(every)}")
+    return [(f"{path}/{n}", partial(zipfile.Path(path, n).open, "rb"), None) for n in tables]
+
+
+def _text(name: str, opener: _Opener, sheet: str | None, options: Options) -> Text:
+    with opener() as stream:
+        if (start := stream.read(400)).startswith(_ZIP):
+            made = workbook.as_text(stream, name, sheet, options.decimal)
+            return from_string(name, made, workbook.DELIMITER)
+    for magic, advice in _OTHER_FORMATS.items():
+        if re.match(magic, start):
+            raise ValueError(f"{name}: the file is {advice}")
+    if sheet is not None:
+        raise ValueError(f"{name}: sheet applies to a workbook, and this is a text file")
+    marks = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+    known = options.encoding or next((e for e in marks if start.startswith("\ufeff".encode(e))), "")
+    if not known and start.count(0) > len(start) // 4:
+        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for encoding in [known] if known else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = _survey(name, opener, encoding)
+        except UnicodeError:
+            continue
+        if weather.TMY2.match(next(text.blocks())):
+            made = weather.tmy2_as_text(b"".join(text.blocks()).decode(), name)
+            return from_string(name, made, ",")
+        return text
+    raise ValueError(f"{name}: the file is not valid {known}; set encoding")
+
+
+def from_string(name: str, text: str, delimiter: str) -> Text:
+    opener = partial(lambda raw: io.BufferedReader(io.BytesIO(raw)), text.encode())
+    return _survey(name, opener, "utf-8")._replace(delimiter=delimiter)
+
+
+def _survey(name: str, opener: _Opener, encoding: str) -> Text:
+    """Go through a file once, so that a wrong encoding or size shows before anything is parsed."""
+    size = rows = 0
+    for block in _blocks(name, opener, encoding):
+        limits.check_bytes(size := size + len(block), name)
+        ends = np.frombuffer(block, np.uint8) == ord("\n")
+        rows += int(np.count_nonzero(ends[1:] > ends[:-1]))
+    return Text(name, partial(_blocks, name, opener, encoding), rows, size, encoding)
+
+
+def _blocks(name: str, opener: _Opener, encoding: str) -> Iterator[bytes]:
+    decode, block = codecs.getincrementaldecoder(encoding)().decode, b""
+    with opener() as stream:
+        while True:
+            raw, last = stream.read(_BLOCK if block else _BLOCK // 8), not stream.peek(1)
+            if encoding != "utf-8" or not raw.isascii() or last:
+                raw = decode(raw, last).replace("\ufeff", "").replace("\u200b", "").encode()
+            block += raw.rstrip(b"\0\x1a") + b"\n" if last else raw
+            if b"\0" in block:
+                raise ValueError(f"{name}: the file is not a text table or an .xlsx workbook")
+            if b"\r" in block:
+                block = re.sub(rb"\r(\r*\n|(?=\r*[^\r]))", b"\n", block.replace(b"\r\n", b"\n"))
+            if last:
+                break
+            # The last rows wait for the next block, so that no footer or open quote is cut in two.
+            cut = block.rfind(b"\n", 0, -_BLOCK // 128) + 1
+            if (quote := block.rfind(b'"', 0, cut)) > 0 and block[quote - 1] in b",;|\t":
+                cut = block.rfind(b"\n", 0, quote) + 1 or cut
+            if len(block) > 2**23:
+                raise ValueError(f"{name}: a line is over the limit of 8 MiB")
+            yield from [block[:cut]] if cut else []
+            block = block[cut:]
+    yield block
+
+
+def encoding_advice(text: Text, shown: str) -> str:
+    """Name `encoding`, with charset-normalizer's choice, if `shown` may be decoded wrongly."""
+    if text.encoding not in ("cp1252", "latin-1") or shown.isascii():
+        return ""
+    from charset_normalizer import from_bytes
+
+    start = next(text.blocks()).decode()[:20_000]
+    best = from_bytes(start.encode(text.encoding)).best() if GARBLED.search(start) else None
+    perhaps = f", perhaps to {best.encoding!r}" if best else ""
+    return f"if the text looks garbled, set encoding{perhaps}"

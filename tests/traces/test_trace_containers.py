@@ -1,0 +1,175 @@
+"""Packed files, pandas objects, files of many blocks, and the limits."""
+
+import gzip
+import io
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mec_gym.traces import Source, limits, load, read, text
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SERIES = pd.Series([25.5, 0.0, 23.0, 22.75], pd.date_range("2021-02-15", periods=4, freq="h"))
+CSV = SERIES.rename("kw").rename_axis("time").to_csv()
+
+
+def archive(members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return packed.getvalue()
+
+
+def workbook():
+    SERIES.rename("kw").to_excel(book := io.BytesIO())
+    return book.getvalue()
+
+
+def halves():
+    lines = CSV.splitlines(keepends=True)
+    return {"day10.csv": "".join(lines[:1] + lines[3:]), "day9.csv": "".join(lines[:3])}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lambda: gzip.compress(CSV.encode()),
+        lambda: gzip.compress(CSV.encode("utf-16")),
+        lambda: archive({"a/prices.csv": CSV, "__MACOSX/._prices.csv": "x", "README.txt": "Hi"}),
+        lambda: archive({"book.xlsx": workbook()}),
+        lambda: archive(halves()),
+    ],
+)
+def test_packed_file(write, content):
+    assert read(write(content())).to_dict() == SERIES.to_dict()
+
+
+def test_archive_of_several_tables(write, refusal):
+    path = write(archive({"prices.csv": CSV, "loads.csv": "kw\n1\noops\n"}))
+    assert "set sheet" in refusal(path) and "'prices.csv', 'loads.csv'" in refusal(path)
+    assert read(path, sheet="prices.csv").tolist() == SERIES.tolist()
+    assert f"{path}/loads.csv, line 3" in refusal(path, sheet="loads.csv")
+    assert "compressed" in refusal(write(gzip.compress(CSV.encode())[:-12]))
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("name", [None, "kw"])
+@pytest.mark.parametrize(
+    "axis",
+    [
+        SERIES.index,
+        SERIES.index.tz_localize("Asia/Kolkata").rename("time"),
+        SERIES.index - SERIES.index[0],
+        pd.period_range("2021-01", periods=4, freq="M"),
+        pd.RangeIndex(4),
+    ],
+)
+def test_what_a_series_writes(write, axis, name, index):
+    series = SERIES.set_axis(axis).rename(name)
+    saved = load(Source(path=write(series.to_csv(index=index))), "load")
+    given = load(Source(values=series), "load")
+    assert saved.values[:, 0].tolist() == given.values[:, 0].tolist() == SERIES.tolist()
+    assert saved.step_s == (given.step_s if index else None)
+
+
+@pytest.mark.parametrize(
+    ("lines", "options"),
+    [
+        (["id,Date,Hour,Energy,Share", ",YYYY-MM-DD,hr,kW,%"], {}),
+        (["id,Date,Hour,Energy,Share", ",YYYY-MM-DD,hr,kW,%"], {"header_line": 1}),
+        (["TOA5,Site", "id,Date,Hour,Energy,Share", "RN,TS,h,kW,arb", ",,,Avg,Smp"], {}),
+        ([f"# Remark {n}: text" for n in range(300)] + ["# id,Date,Hour,Energy,Share"], {}),
+    ],
+)
+@pytest.mark.parametrize("delimiter", [",", ";\t"])
+def test_units_and_comments_around_the_header(write, lines, options, delimiter):
+    rows = [f"7,{time:%Y-%m-%d,%H},{value},0.5" for time, value in SERIES.items()]
+    path = write([line.replace(",", delimiter) for line in lines + rows])
+    assert read(path, "Energy", **options).to_dict() == SERIES.to_dict()
+
+
+HOURS = pd.date_range("2021-10-30", periods=72, freq="h", tz="Europe/Berlin")
+KW = np.random.default_rng(0).uniform(1, 99, 72).round(2)
+FRAMES = {
+    "text stamps": {"at": HOURS.strftime("%Y-%m-%d %H:%M")},
+    "day first": {"at": HOURS.strftime("%d.%m.%Y %H:%M")},
+    "offsets": {"at": HOURS.astype(str)},
+    "parts": {"Y": HOURS.year, "M": HOURS.month, "D": HOURS.day, "H": HOURS.hour},
+    "Unix time": {"timestamp": HOURS.as_unit("s").asi8},
+    "ends": {"interval end": (HOURS.tz_localize(None) + pd.Timedelta(hours=1))},
+}
+
+
+@pytest.mark.parametrize("form", FRAMES)
+@pytest.mark.parametrize("as_index", [False, True])
+def test_frame_reads_as_its_file(write, form, as_index):
+    frame = pd.DataFrame(FRAMES[form] | {"kw": KW}).iloc[::-1]
+    saved = load(Source(path=write(frame.to_csv(index=False))), "load")
+    source = Source(values=frame.set_index(list(FRAMES[form])) if as_index else frame)
+    given = load(Source.model_validate_json(source.model_dump_json()), "load")
+    assert given.values[:, 0].tolist() == saved.values[:, 0].tolist() == KW.tolist()
+    assert given[1:] == saved[1:] and given.step_s == 3600
+
+
+@pytest.mark.parametrize("labels", ["AB", (1, 2)])
+@pytest.mark.parametrize(("name", "time"), [("node", True), ("node", False), ("what", True)])
+def test_frame_of_several_nodes_is_not_mixed(refusal, time, name, labels):
+    frame = pd.DataFrame({name: list(labels) * 72, "kw": np.column_stack([KW, KW + 1]).ravel()})
+    frame = frame.assign(at=HOURS.astype(str).repeat(2)) if time else frame
+    assert f"where={{{name!r}" in refusal(frame, "kw")
+    assert read(frame, "kw", {name: labels[0]}).tolist() == KW.tolist()
+
+
+def test_frame_keeps_its_numbers_and_names_the_row(refusal):
+    exact = pd.DataFrame(np.random.default_rng(0).normal(0, 1e3, (50, 3)).astype("f4"))
+    assert read(exact).to_numpy().tolist() == exact.to_numpy().tolist()
+    assert read(exact, 1).tolist() == exact[1].tolist()
+    assert "values[2]: 'oops'" in refusal(pd.Series(["1", "2", "oops"]))
+    with pytest.warns(UserWarning, match="'x' looks like time"):
+        read(pd.DataFrame({"x": HOURS[:9].strftime("%Y_%j_%H"), "kw": KW[:9]}))
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_blocks_change_neither_values_nor_line_numbers(
+    write, refusal, monkeypatch, ending, encoding
+):
+    monkeypatch.setattr(text, "_BLOCK", 4096)
+    stamps = pd.date_range("2021-01-01", periods=1500, freq="min")
+    lines = ["time,kw,note", *(f"{time},{at}.5,é" for at, time in enumerate(stamps))]
+    lines[900:1200] = [line + ',"two\nlines"' for line in lines[900:1200]]
+    for at, odd in ((700, lines[0]), (500, "# a remark"), (300, ",,"), (150, "")):
+        lines.insert(at, odd)
+    whole = "\n".join([*lines, "Total,5"]).replace("\n", ending)
+    with pytest.warns(UserWarning, match="line 1806 on are skipped"):
+        assert read(write(whole, encoding=encoding), "kw").tolist() == list(np.arange(1500) + 0.5)
+    for value, line in ((400, 404), (1400, 1706)):
+        for wrong in ("oops", "1,2,3"):
+            path = write(whole.replace(f",{value}.5,é", f",{wrong}"), encoding=encoding)
+            assert f"line {line}:" in refusal(path, "kw")
+
+
+def peak_bytes(run):
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def test_columns_that_are_not_needed_take_no_memory(write, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK", 2**16)
+    path = write(["kw" + ",other" * 40, *["1.5" + ",12345.678" * 40] * 20_000])
+    assert peak_bytes(lambda: read(path, "kw")) < path.stat().st_size
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda raw: archive({"a.csv": raw})])
+@pytest.mark.parametrize("limit", ["MAX_SAMPLES", "MAX_CELLS", "MAX_BYTES"])
+def test_file_past_a_limit_is_refused_before_it_is_parsed(write, refusal, monkeypatch, pack, limit):
+    monkeypatch.setattr(limits, limit, 50_000)
+    path = write(pack(b"kw\n" + b"1.5\n" * 60_000 + b"oops\n"))
+    assert "limit" in refusal(path)
