@@ -12,7 +12,7 @@ from mec_gym.traces.options import Options
 from mec_gym.traces.selection import Selection, read_columns
 
 
-def check_unused_time(selection: Selection, timed: bool, notes: list[str]) -> None:
+def check_time(selection: Selection, options: Options, timed: bool, notes: list[str]) -> None:
     """Warn of a column that looks like time and is not used. Stop if it shows gaps or disorder."""
     unused = [selection.preview[at] for at in selection.unused]
     for column in unused if timed else [*selection.time.values(), *unused]:
@@ -22,8 +22,8 @@ def check_unused_time(selection: Selection, timed: bool, notes: list[str]) -> No
         rising = np.mean(steps > 0) if len(steps) else 0.5
         even = np.mean(steps == np.median(steps)) if len(steps) else 1.0
         if numeric:  # Steps of 1 throughout are row numbers, which tell nothing.
-            enough = len(steps) > (1 if column.name == selection.preview[0].name else 10)
-            counts = enough and even > 0.5 and any(steps != 1)
+            enough = len(steps) > (1 if column.name in selection.table.names[:2] else 10)
+            counts = enough and even > 0.5 and any(steps != 1) and not options.where
             is_time, wrong = not timed and abs(rising - 0.5) >= 0.4 and (named or counts), False
         else:
             written = column.mostly(re.compile(r"(?<!\d)(19|20)\d\d|\d:\d\d").search)
@@ -47,9 +47,9 @@ def _steps_in(column: Column) -> np.ndarray:
 def check_places(selection: Selection, options: Options) -> None:
     """Refuse a table that holds a series for each of several zones, nodes or sites."""
     for at in (at for at in selection.unused if names.is_place(selection.table.names[at])):
-        cells, said = selection.preview[at].sample(), names.words(selection.table.names[at])
+        cells, said = selection.preview[at].sample(), set(names.words(selection.table.names[at]))
         # In a wide table, `Zone A` is a column of values.
-        numbered = {"id", "ptid"} & set(said) or (len(said) == 1 and not selection.time)
+        numbered = said & {"id", "ptid", "index"} or (len(said) == 1 and not selection.time)
         if not any(map(is_number, cells)) or (numbered and all(map(str.isdigit, cells))):
             (column,) = read_columns(selection.table, [at], options, [])
             labels = set(map(names.fold, column.distinct()[:5000])) - {""}
@@ -82,10 +82,10 @@ def for_repeats(selection: Selection, options: Options) -> str:
     labels = [own for own in columns[len(used) :] if len(own.groups()[1]) <= 2 * most]
     labels = [own for own in labels if all_repeats > rows / (3 if own.mostly(is_number) else 50)]
     if not labels or repeats(*labels) > all_repeats / 10:
-        advice = "remove one, or set time_column, or timezone for a clock change"
+        advice = "remove one, set time_column (to False for none), or timezone for a clock change"
         return f"{advice}; {names.EVENTS}" if all_repeats > 1 else advice
     best = min(labels, key=lambda own: (repeats(own), own.mostly(is_number), len(own.distinct())))
-    finer = f"add {best.name!r} to time_column, with a step, if it is a part of the time"
+    finer = f"add {best.name!r} to time_column, with a step or time_format, if it is time"
     if names.PERIOD.search(name := names.fold(best.name)) or names.TIME.search(name):
         return finer
     return f"{finer}; otherwise {_choose(best)}" if "1" in best.distinct() else _choose(best)

@@ -1,6 +1,5 @@
 """`read` for people and `load` for environments."""
 
-import datetime
 import functools
 import json
 import warnings
@@ -74,7 +73,7 @@ def as_index(times: Times, zone: str | None) -> "pd.Index | None":
         return pd.Index(times.wall.astype(dtype), name="time") if dtype else None
     utc = pd.DatetimeIndex((times.wall - times.offset).astype("M8[us]"), name="time", tz="UTC")
     fixed = int(times.offset[0] // SECOND) if np.ptp(times.offset) == 0 else 0
-    return utc.tz_convert(zone or datetime.timezone(datetime.timedelta(seconds=fixed)))
+    return utc.tz_convert(zone or fixed or "UTC")
 
 
 def load(source: Source, kind: Kind) -> Samples:
@@ -91,13 +90,12 @@ def _load(options: str, numbers: Any, times: Any, contents: object, kind: Kind) 
     """Take a source apart into what can be a key, with its files' `contents` to notice changes."""
     source, notes = Source(values=numbers, times=times, **json.loads(options)), list[str]()
     grid = understand(source, notes, kind)
-    place = grid.rows.origin.label
+    place, is_wind = grid.rows.origin.label, source.weather == "wind"
     if grid.rows.weather_form and kind != "harvest" and source.column is None:
         raise ValueError(f"{place}: this is a weather file; set column to use it as a {kind}")
-    if grid.rows.wind_speeds and kind == "harvest" and source.weather != "wind":
+    if grid.rows.wind_speeds and kind == "harvest" and not is_wind:
         raise ValueError(f"{place}: wind speeds are not a harvest; set weather to 'wind'")
     _warn(source, notes)
-    is_wind = source.weather == "wind"
     values = turbine_output(grid.values, *source.turbine) if is_wind else grid.values
     values.flags.writeable = False
     return Samples(values, grid.step_s, grid.start_s)

@@ -32,7 +32,7 @@ _CLOCK = re.compile(
 _TIME_OF_DAY = re.compile(r"\s*(?:(\d+) days?,? )?(\d\d?:\d\d.*?)(?:\s+[-\u2013]\s.*)?\s*")
 _HOUR_RANGE = re.compile(r"\s*(\d\d?)h?\s*[-\u2013]\s*(\d\d?) ?h?\s*")
 NUMBERED = re.compile(r"(?i)(?:h[er]?|hour|p(?:eriod)?|t|) ?(\d+)([abhx*時时시]| utc|)")
-_OTHER_FORMATS = "%Y-%m|%Y/%m|%YM%m|%Y%m|%m/%Y|%b %Y|%B %Y|%b-%Y|%b-%y|%a %b %d %H:%M:%S %Y"
+_OTHER_FORMATS = "%Y-%m|%Y/%m|%YM%m|%m/%Y|%b %Y|%B %Y|%b-%Y|%a %b %d %H:%M:%S %Y"
 
 
 def spans(cell: str) -> np.ndarray:
@@ -54,14 +54,13 @@ def has_time(cell: str) -> bool:
 
 def other_format(cells: list[str]) -> str | None:
     """Return the format of cells that name months, or put the year after the time."""
-    likely = cells and re.search(r"^(19|20)\d{4}$|[^\d.,]", cells[0])
-    layouts = _OTHER_FORMATS.split("|") if likely else []
+    layouts = _OTHER_FORMATS.split("|") if cells and not numerals.is_number(cells[0]) else []
     fit = (f for f in layouts if not pd.to_datetime(cells, format=f, errors="coerce").hasnans)
     return next(fit, None)
 
 
-def are_other_dates(cells: list[str], first: bool) -> bool:
-    varies = len(set(cells)) > (0 if first else 1)
+def are_other_dates(cells: list[str], may_be_constant: bool) -> bool:
+    varies = len(set(cells)) > (0 if may_be_constant else 1)
     return varies and (all(map(COMPACT.fullmatch, cells)) or other_format(cells) is not None)
 
 
@@ -124,8 +123,10 @@ def period_length(numbers: np.ndarray) -> int | None:
     count = len(np.unique(numbers))
     counting = are_hours_and_minutes(numbers) or 0 <= numbers.min() <= numbers.max() <= count / 0.9
     lengths = (DAY // n for n in (24, 48, 96, 144, 288, 1440) if abs(count - n) <= n / 24)
-    return next(lengths, None) if counting else None
+    return next(lengths, None) if counting and not (numbers % 1).any() else None
 
 
 def count(cell: str) -> float:
+    if re.fullmatch(_MONTH, cell.lower()) and (month := re.match(_MONTHS, cell.lower())):
+        return month.lastindex or 0
     return float(match[1]) if (match := NUMBERED.fullmatch(cell)) else numerals.parse(cell, ".")

@@ -85,13 +85,12 @@ def from_numbered(midnight: np.ndarray, end: np.ndarray, step: int, zone: str | 
         rows, forward = np.flatnonzero(midnight == day), day in short
         found = (c for name in ([zone] if zone else _ZONES) for c in _changes(name, day, day + DAY))
         change = next((change for change in found if change.forward == forward), None)
-        extra = np.flatnonzero(end[rows] == 25 * HOUR)
         if change and forward and (wall[rows] == change.stop).any():
             wall[rows[wall[rows] > change.start]] += HOUR
         elif change and not forward:
-            beside = end[rows[max(extra[0] - 1, 0) : extra[0] + 2]]
+            beside = end[rows[max((extra := np.argmax(end[rows])) - 1, 0) : extra + 2]]
             if step == HOUR and len(beside) == 3 and abs(beside[2] - beside[0]) == HOUR:
-                wall[rows[extra]] = change.stop  # Here 25 is the name of the repeated hour.
+                wall[rows[end[rows] == 25 * HOUR]] = change.stop  # 25 names the repeated hour.
             else:
                 wall[rows[wall[rows] > change.stop]] -= HOUR
     return wall

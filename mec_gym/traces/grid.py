@@ -58,8 +58,9 @@ def _per_step(line: Timeline, options: Options) -> Timeline:
     rows, elapsed, changes = line
     if not (step := round((options.step or 0) * SECOND)) or rows.times.kind == "count":
         raise ValueError(f"{rows.origin.label}: events needs a step, and times with a time_unit")
-    start = elapsed[0] - rows.times.first_on_clock(options.timezone) % step
-    interval = (elapsed - start) // step
+    late = bool(rows.times.mark_end)  # Such a stamp belongs to the step before it.
+    start = elapsed[0] - late - (rows.times.first_on_clock(options.timezone) - late) % step
+    interval = (elapsed - late - start) // step
     limits.check_samples((interval[-1] + 1) * len(rows.names), rows.origin.label)
     weights = np.ones((1, len(interval))) if options.events == "count" else rows.values.T
     sums = np.column_stack([np.bincount(interval, np.nan_to_num(own)) for own in weights])

@@ -53,13 +53,10 @@ def find(
     given = int(np.searchsorted(numbers, options.header_line or -9, "right")) - 1
     kinds = ["".join(map(_kind, row)) for row in rows[: max(skip, given) + 200]]
     profile = _usual(kinds[skip:]) or _usual(["".join(map(_kind, row)) for row in rows[-50:]])
-    if form := weather.locate(rows):
-        header, above = form[2], range(form[1], form[1] + 1)
-    elif not profile:
+    if not profile:
         raise ValueError(f"{text.name}, line {numbers[-1]}: the file has no row of numbers")
-    else:
-        row = None if options.header_line is None else given
-        header, above = _header(rows, kinds, profile, row, notes)
+    row = None if options.header_line is None else given
+    form, header, above = weather.locate(rows) or (None, *_header(rows, kinds, profile, row, notes))
     if not (data := [row for row in rows[above.stop :] if row[0][:2] != "# "]):
         raise ValueError(f"{text.name}, line {numbers[-1]}: the file has a header but no data")
 
@@ -72,8 +69,7 @@ def find(
     twice = {name for name, count in Counter(labels).items() if count > 1}
     names = [f"{n} ({labels[: i + 1].count(n)})" if n in twice else n for i, n in enumerate(labels)]
     again = {lines[row] for row in above if re.search(r"[^\d\W]|^,", lines[row])}
-    start, kind = int(numbers[above.stop]), form[0] if form else None
-    return Layout(delimiter, names, positions, width, start, again, profile or "N", kind)
+    return Layout(delimiter, names, positions, width, numbers[above.stop], again, profile, form)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -115,9 +111,8 @@ def _kind(cell: str) -> str:
     """Classify a cell as empty (.), number (N), stamp (S) or text (T)."""
     if cell.replace(".", "", 1).isdecimal() or is_number(cell):
         return "N"
-    if is_missing(cell):
-        return "."
-    return "S" if dates.STAMP.fullmatch(cell) or dates.is_time_of_day(cell) else "T"
+    is_time = dates.STAMP.fullmatch(cell) or dates.is_time_of_day(cell)
+    return "." if is_missing(cell) else "S" if is_time else "T"
 
 
 def _usual(kinds: list[str]) -> str | None:
@@ -182,9 +177,10 @@ def _is_pandas_header(rows: list[list[str]], notes: list[str]) -> bool:
         return False
     # Whoever writes 40.0 would have written a first value as 0.0.
     floats = any(cell.endswith(".0") for cell in below) and not any(map(str.isdigit, below))
-    if not (certain := floats or not rows[0][0]):
-        notes.append("the first row is read as data; set header_line=1 if pandas wrote it as names")
-    return certain
+    if rows[0][0]:
+        taken = "the header that pandas writes" if floats else "data, but may be a header"
+        notes.append(f"the first row is read as {taken}; else set header_line={int(not floats)}")
+    return floats or not rows[0][0]
 
 
 def end_of_data(lines: list[str], numbers: np.ndarray, own: Layout, notes: list[str]) -> int:
@@ -198,7 +194,7 @@ def end_of_data(lines: list[str], numbers: np.ndarray, own: Layout, notes: list[
             footer = _is_title(stamp, _kind(stamp)) and not any(map(is_number, row))
         else:
             footer = len(cells) == 1 and bool(re.match(r"(?=.* )(?=.*:)\D", row[0]))
-        if not (footer or _SUMMARY.match(cells[0])):
+        if not footer and (_kind(stamp) == "S" or not _SUMMARY.match(cells[0])):
             break
     if end < len(lines) and own.weather_form != "PVGIS":
         notes.append(f"the rows from line {numbers[end]} on are skipped as a footer")

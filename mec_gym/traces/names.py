@@ -11,12 +11,12 @@ START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
 UTC_WORDS = {"utc", "gmt"}
 TIME = re.compile(
     "time|date|year|month|day|hour|minute|second|epoch|unix|elapsed|zeit|datum|jahr|stunde|fecha|"
-    "tiempo|hora|temps|heure|czas|tijd|aika|время|дата|[年月日時时]|시간|날짜"
+    "tiempo|hora|temps|heure|czas|tijd|aika|monat|am.?pm|^ms$|время|дата|час|[年月日時时]|시간|날짜"
 )
 HOUR = re.compile(r"(delivery ?)?(hour|hr|stunde|heure|hora|ora)( ?(ending|beginning|end|utc))?|he")
 PERIOD = re.compile(r"p[eé]riod|interval|block|slot|quarter|half|^sp$")
 EVENTS = "if it is a log of events, set events='count' or 'sum' and a step such as '1min'"
-_PLACE = re.compile(
+_PLACE = (
     "zone|name|p?node|region(id)?|area|location|site|station|country|hub|market|bzn|ptid|"
     "mapcode|point|bus|cell|device|meter|sensor|series|variable|gebiet|land"
 )
@@ -37,8 +37,9 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def is_place(name: str) -> bool:
-    return any(map(_PLACE.fullmatch, words(name))) and not {"time", "tz"} & set(words(name))
+def is_place(name: str, also: str = "") -> bool:
+    said = set(words(name))
+    return any(re.fullmatch(f"{_PLACE}|{also}", own) for own in said) and not said & {"time", "tz"}
 
 
 def several(given: Any) -> list[Any]:

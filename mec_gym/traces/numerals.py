@@ -3,10 +3,8 @@
 import re
 
 _MISSING = re.compile(r"(?i)\s*(|--?|[\u2013\u2014]|n/?a|n\.a\.|n/e|#n/a|<na>|nan|null|none)\s*")
-_SPELLINGS = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-    | {chr(0xFEE0 + ord(mark)): mark for mark in "0123456789.,+-"}  # full-width forms
-)
+_SPELLINGS = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
+_SPELLINGS |= {0xFEE0 + ord(mark): ord(mark) for mark in "0123456789.,+-"}  # full-width forms
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -30,8 +28,7 @@ def tidy(cell: str) -> str:
 
 def marks(cell: str) -> str:
     """Return the decimal marks under which a cell is a number."""
-    text = tidy(cell)
-    return "".join(mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text))
+    return "".join(mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(tidy(cell)))
 
 
 def is_missing(cell: str) -> bool:

@@ -10,7 +10,6 @@ from mec_gym.traces import names
 
 EVERY_COLUMN = "*"  # As `column`, all that hold numbers.
 UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
 _Part = Literal["date", "year", "month", "day", "day_of_year", "hour", "minute", "second", "period"]
 _Names = Annotated[tuple[str, ...], Field(min_length=1)]
 _Label = str | int | float
@@ -50,6 +49,8 @@ class Options(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def _is_usable(self) -> Self:
         if self.delimiter is not None and not re.fullmatch(r"[\1-\t\16-!#-~]", self.delimiter):
             raise ValueError("delimiter must be one ASCII character, and not a quote")
+        if re.search(r"(%\w).*\1", self.time_format or ""):
+            raise ValueError(f"time_format {self.time_format!r} has one of its codes twice")
         try:
             "x".encode(self.encoding or "utf-8")
         except LookupError:

@@ -1,7 +1,7 @@
 """Stage 6: from `Rows` in the file's order to a `Timeline` of elapsed time."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,7 @@ def put_in_order(rows: Rows, options: Options, notes: list[str]) -> Timeline:
             if not times.mark_end and not options.stamps and np.diff(elapsed, 2).any():
                 fits_ends = infer(times._replace(mark_end=True))[0] > max(shown, 0)
     notes += [f"unless an hour is missing, {_SET_END}"] if fits_ends else []
-    rows, wall = rows._replace(times=times), times.wall
-    exists = np.ones(len(wall), bool)
+    rows, wall, exists = rows._replace(times=times), times.wall, np.ones(len(elapsed), bool)
     for change in changes:
         within = np.flatnonzero((wall >= change.start) & (wall < change.stop))
         length = change.stop - change.start
@@ -61,8 +60,8 @@ def put_in_order(rows: Rows, options: Options, notes: list[str]) -> Timeline:
     if not exists.all() or (elapsed[1:] < elapsed[:-1]).any():
         order = np.flatnonzero(exists)[np.argsort(elapsed[exists], kind="stable")]
         rows, elapsed = rows.take(order), elapsed[order]
-    line = Timeline(rows, elapsed, len(changes))
-    return line if options.events else _without_repeats(line, fits_ends, notes)
+    kept = slice(None) if options.events else _unrepeated(rows, elapsed, fits_ends, notes)
+    return Timeline(rows.take(kept), elapsed[kept], len(changes))
 
 
 def _on_one_calendar(times: Times, options: Options, notes: list[str]) -> tuple[Times, bool]:
@@ -119,16 +118,13 @@ def _omitted_leap_days(wall: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(omitted & np.char.endswith(before, "02-29"))]) * DAY
 
 
-def _without_repeats(line: Timeline, fits_ends: bool, notes: list[str]) -> Timeline:
-    rows, repeats = line.rows, np.flatnonzero(np.diff(line.elapsed) == 0) + 1
+def _unrepeated(rows: Rows, elapsed: np.ndarray, fits_ends: bool, notes: list[str]) -> Any:
+    if not len(repeats := np.flatnonzero(np.diff(elapsed) == 0) + 1):
+        return slice(None)
     earlier, later = rows.values[repeats - 1], rows.values[repeats]
-    clash = ~((earlier == later) | (np.isnan(earlier) & np.isnan(later))).all(axis=1)
-    if clash.any():
+    if (clash := ~np.isclose(earlier, later, 0, 0, equal_nan=True).all(axis=1)).any():
         at = repeats[np.argmax(clash)]
         fact = f"{rows.origin.at(at)}: the time stamp repeats that of {rows.origin.at(at - 1)}"
         raise ValueError(f"{fact}; {_SET_END}") if fits_ends else RepeatedTime(fact)
-    if not len(repeats):
-        return line
     notes.append(f"dropped {len(repeats)} repeated rows, first at {rows.origin.at(repeats[0])}")
-    kept = np.delete(np.arange(len(line.elapsed)), repeats)
-    return line._replace(rows=rows.take(kept), elapsed=line.elapsed[kept])
+    return np.delete(np.arange(len(elapsed)), repeats)

@@ -35,9 +35,6 @@ class Times(NamedTuple):
     mark_end: bool | None = None  # whether stamps end their intervals, where the file says so
     typical: bool = False  # a weather year, which may mix years or omit 29 February
 
-    def date(self, row: int | np.integer) -> str:
-        return str(np.datetime64(int(self.wall[row] // DAY), "D"))
-
     def first_on_clock(self, zone: str | None) -> int:
         if not zone or self.offset is None:
             return int(self.wall[0])

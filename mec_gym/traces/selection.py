@@ -29,16 +29,18 @@ def select(table: Table, options: Options, notes: list[str]) -> Selection:
     preview = read_columns(table, every, options, [], most=3000)
     parts, about_time = time_columns.find(preview, options, table.label)
     selecting = {names.find(name, table.names, table.label) for name in options.where or {}}
-    free = [at for at in every if at not in about_time | selecting]
+    taken = about_time | selecting | {at for at in every if "(pandas index)" in table.names[at]}
+    free = [at for at in every if at not in taken]
     hours = {} if options.column or options.events else _hour_columns(preview, free, parts)
     chosen = list(hours) or _value_columns(table, preview, free, options)
     if not options.where:  # The thousand lines allow for titles and footers.
         limits.check_samples(sum(t.rows - 1000 for t in table.texts) * len(chosen), table.label)
     columns = read_columns(table, [*chosen, *parts.values()], options, notes)
     values, time = columns[: len(chosen)], dict(zip(parts, columns[len(chosen) :], strict=True))
-    if hours:  # A row for each day becomes a row for each filled cell.
+    if hours:  # A row for each day becomes a row for each hour.
         cells = np.column_stack([column.cells for column in values])
-        row, hour = np.nonzero((cells != b"") & (cells != b"-"))
+        empty = np.isin(cells, [b"", b"-", b"NaN"])  # A few are hours that the day does not have.
+        row, hour = np.nonzero(~empty | (empty.sum(axis=1, keepdims=True) > len(hours) // 12))
         values = [Column("hours", cells[row, hour], values[0].origin.take(row))]
         time = {part: column.take(row) for part, column in time.items()}
         time["period"] = values[0]._replace(cells=np.char.encode(list(hours.values()))[hour])
@@ -64,12 +66,11 @@ def read_columns(
         if most and (count >= most or count * len(columns) > 100 * most):
             break
     else:
-        for name, wanted in where.items():
-            for one in names.several(wanted):
-                if not any(names.selects(one, label) for label in labels[name]):
-                    known = [label.decode(errors="ignore") for label in labels[name]][:5000]
-                    start = f"{table.label}: no row has {name!r} equal to"
-                    raise names.unknown(str(one), known, start, "its values are")
+        for name, one in ((key, own) for key in where for own in names.several(where[key])):
+            if not any(names.selects(one, label) for label in labels[name]):
+                known = [label.decode(errors="ignore") for label in labels[name]][:5000]
+                start = f"{table.label}: no row has {name!r} equal to"
+                raise names.unknown(str(one), known, start, "its values are")
     if not count:
         raise ValueError(f"{table.label}: the file has a header but no data")
     *cells, file, line = (np.concatenate(parts)[:most] for parts in zip(*kept, strict=True))
@@ -106,9 +107,8 @@ def _value_columns(
     if not numeric:
         fact = f"{preview[0].origin.at(0)}: no column of numbers among {names.listing(table.names)}"
         raise ValueError(f"{fact}; set column, or {names.EVENTS}")
-    choices = names.listing(table.names[at] for at in numeric)
-    if table.names == ["1", "2"]:
-        choices += ", or decimal to ',' if the commas are decimal marks"
+    hint = ", or decimal to ',' if the commas are decimal marks" if standard == ["1", "2"] else ""
+    choices = names.listing(table.names[at] for at in numeric) + hint
     raise ValueError(f"{table.label}: several columns hold numbers; set column to one of {choices}")
 
 
@@ -121,15 +121,15 @@ def _holds_numbers(column: Column) -> bool:
 
 def _hour_columns(preview: list[Column], free: list[int], parts: dict[str, int]) -> dict[int, str]:
     """Return the hour or the period that each column stands for, if together they make a day."""
-    stems = {at: names.stem(preview[at].name) for at in free}
-    if len(hours := {at: stem for at, stem in stems.items() if dates.is_time_of_day(stem)}) > 20:
-        hours[max(hours)] = re.sub("^0?0:00(:00)?$", "24:00", hours[max(hours)])
+    stems = [names.stem(column.name) for column in preview]
+    if len(hours := {at: stems[at] for at in free if dates.is_time_of_day(stems[at])}) > 20:
+        hours |= {} if dates.time_of_day(hours[max(hours)]) else {max(hours): "24:00"}
     else:
         hours = {at: match[1] for at in free if (match := dates.NUMBERED.fullmatch(stems[at]))}
         if not dates.period_length(np.array([0, *hours.values()][-len(hours) :], float)):
             return {}
-    dated = [preview[at] for at in parts.values() if not time_columns.is_counter(preview[at])]
-    if not dated and not stems[min(hours)].isdigit():
+    dated = [preview[at] for at in parts.values() if not time_columns.COUNTER.fullmatch(stems[at])]
+    if not dated and preview[0].origin.files and not stems[min(hours)].isdigit():
         raise ValueError(f"{preview[0].origin.label}: one column for each hour needs a time_column")
     daily = dated and "hour" not in parts and not dated[0].mostly(dates.has_time)
     return hours if daily else {}

@@ -39,15 +39,14 @@ class Source(Options, frozen=True):
             given = {"values": given}
         elif not isinstance(given, Mapping):
             raise ValueError(f"expected a path, a list of numbers or a dict, not {given!r}")
-        options = dict(given)
-        for key in options.keys() - cls.model_fields.keys():
+        for key in (options := dict(given)).keys() - cls.model_fields.keys():
             raise names.unknown(str(key), [*cls.model_fields], "unknown option", "the options are")
         if isinstance(options.get("path"), os.PathLike):
             options["path"] = os.fspath(options["path"])
-        if hasattr(options.get("values"), "iloc"):
-            from mec_gym.traces.frames import as_plain_values
+        if hasattr(options.get("values"), "iloc") and options["values"].size:
+            from mec_gym.traces.pipeline import from_frame
 
-            options = as_plain_values(options)
+            options = from_frame(options)
         if hasattr(options.get("times"), "dtype"):
             options["times"] = list(map(str, options["times"]))
         if options.get("values") is not None:

@@ -61,8 +61,7 @@ def pieces(table: Table, columns: list[int], notes: list[str]) -> Iterator[list[
                 end = len(lines) if following else layout.end_of_data(lines, numbers, own, notes)
                 rows = range(np.searchsorted(numbers, own.first_line), end)
                 kept = [at for at in rows if lines[at][:2] != "# " and lines[at] not in own.header]
-                kept_lines = "\n".join([lines[at] for at in kept])
-                cells = _parse(kept_lines.encode(), own.delimiter, wanted)
+                cells = _parse("\n".join(lines[at] for at in kept).encode(), own.delimiter, wanted)
                 line, numbers = line + block.count(b"\n"), numbers[kept]
             extra = cells.pop()
             for row in np.flatnonzero(extra != b""):

@@ -96,8 +96,8 @@ def _text(name: str, opener: _Opener, sheet: str | None, options: Options) -> Te
 
 
 def from_string(name: str, text: str, delimiter: str) -> Text:
-    opener = partial(lambda raw: io.BufferedReader(io.BytesIO(raw)), text.encode())
-    return _survey(name, opener, "utf-8")._replace(delimiter=delimiter)
+    blocks = partial(_blocks, name, lambda: io.BufferedReader(io.BytesIO(text.encode())), "utf-8")
+    return Text(name, blocks, text.rstrip().count("\n"), len(text), "utf-8", delimiter)
 
 
 def _survey(name: str, opener: _Opener, encoding: str) -> Text:

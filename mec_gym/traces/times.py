@@ -20,7 +20,8 @@ def read_times(
 ) -> Times | None:
     """Return the time of each row, or None where the rows' order is all there is."""
     first, title = next(iter(parts.values())), " ".join(own.name for own in parts.values())
-    if re.search("%[HIX]", options.time_format or ""):  # The format covers all the columns.
+    layout = options.time_format or ""
+    if re.search("%[HIX]", layout) or layout.count(" ") > first.text(0).count(" "):
         cells = reduce(np.char.add, [np.char.add(own.cells, b" ") for own in parts.values()])
         parts = {"date": first._replace(cells=np.char.strip(cells))}
     time, period = _time_of_day(parts, options, form)
@@ -33,8 +34,9 @@ def read_times(
     elif period and not form:
         wall = daylight_saving.from_numbered(wall - time, time, period, options.timezone)
     ends = found.mark_end or time.max() == DAY or (period and time.max() >= 23 * HOUR)
-    ends = bool(ends or said & names.END_WORDS or form == "TMY3")
-    mark_end = ends if ends or said & names.START_WORDS else None
+    starts = said & names.START_WORDS
+    ends = bool(ends or (said & names.END_WORDS and not starts) or form == "TMY3")
+    mark_end = ends if ends or starts else None
     if period and (period != HOUR or form in ("EPW", "TMY2")):
         wall, mark_end = wall - period, False
     in_utc = form == "PVGIS" or (said & names.UTC_WORDS and not re.search(r"[-+] ?\d|BST", title))
@@ -64,17 +66,18 @@ def _time_of_day(
         return (numbers // 100 * HOUR + numbers % 100 * MINUTE).astype(np.int64), None
     if "hour" in parts and "period" in parts:  # The periods count within the hour.
         within = _numbers(parts["period"], 60)
-        step = HOUR // int(count := np.ptp(within) + 1)
-        numbers = (numbers - (numbers.min() > 0)) * count + within - within.min() + 1
-    elif "period" not in parts and names.HOUR.fullmatch(names.stem(column.name)):
+        step = HOUR // int(np.ptp(within) + 1)
+        hours = numbers - (numbers.min() == 1 or 24 in numbers)
+        return (hours * HOUR + (within - within.min() + 1) * step).astype(np.int64), step
+    if "hour" in parts and numbers.max() <= 25 and names.HOUR.fullmatch(names.stem(column.name)):
         step = HOUR
     if not (step := step or dates.period_length(numbers) or ("period" not in parts) * HOUR):
-        advice = "set step to its length, such as '30min', or set time_column"
-        column.refuse(numbers >= 0, f"is a period of the day; {advice}")
+        column.refuse(numbers >= 0, "numbers a period; set step, such as '30min', or time_column")
     if step != HOUR and "minute" not in parts:
         return ((numbers + (numbers.min() == 0)) * step).astype(np.int64), step
     # 12.30 is more likely half past twelve than 12.3 hours.
-    column.refuse((abs(numbers - 12.5) > 12.5) | (numbers % 0.25 != 0), "is not an hour of the day")
+    odd = (numbers < 0) | (numbers > 25) | (numbers % 0.25 != 0)
+    column.refuse(odd, "is not an hour of the day; correct it, or set time_format")
     minutes, seconds = (_numbers(parts[p], 60) if p in parts else 0 for p in ("minute", "second"))
     if form == "EPW" and np.ptp(minutes):  # Hour 1 with minute 30 ends at 00:30.
         numbers = numbers - np.sign(minutes)
@@ -85,10 +88,9 @@ def _time_of_day(
 
 def _dates(parts: dict[str, Column], options: Options, notes: list[str]) -> list[Times]:
     """Return each way in which the date, or whatever stands in for it, can be read."""
-    if not parts.keys() - {"hour", "minute", "second", "period"}:
-        return [Times("time of day", np.zeros(1, np.int64))]
     if (date := parts.get("date")) is None:
-        return [_from_date_parts(parts)]
+        dated = parts.keys() & {"year", "month", "day", "day_of_year"}
+        return [_from_date_parts(parts) if dated else Times("time of day", np.zeros(1, np.int64))]
     if layout := options.time_format or dates.other_format(date.sample()):
         return [_from_format(date, layout)]
     if date.mostly(dates.is_time_of_day):
@@ -106,24 +108,28 @@ def _from_date_parts(parts: dict[str, Column]) -> Times:
     given = {p: _numbers(parts[p], 9999) for p in parts.keys() & {"year", "month", "day"}}
     column = parts.get("day") or next(iter(parts.values()))
     ones = np.ones(len(column.cells))
-    date = {"year": 1992 * ones, "month": ones, "day": ones} | given
-    date["year"] = date["year"] + 2000 * (date["year"] < 100)
+    month, day = given.get("month", ones), given.get("day", ones)
+    later = _numbers(parts["day_of_year"], 366) if "day_of_year" in parts else ones
+    # Without years, a new one begins after each December: from 1990, or with a leap day in 1992.
+    years = np.cumsum(np.trunc(np.diff(month, prepend=month[0]) / -11))
+    leap = (month == 2) & (day == 29) | (later == 366)
+    year = given.get("year", years + (1992 - years[leap.argmax()] if leap.any() else 1990))
+    date = {"year": year + 2000 * (year < 100), "month": month, "day": day}
     days = pd.DatetimeIndex(pd.to_datetime(date, errors="coerce")).as_unit("us")
     column.refuse(days.isna(), "is no part of a real date; check time_column")
-    later = _numbers(parts["day_of_year"], 366) if "day_of_year" in parts else ones
     return Times("date", days.asi8 + (later.astype(int) - 1) * DAY, typical="year" not in given)
 
 
 def _from_format(column: Column, layout: str) -> Times:
     codes, rows = column.groups()
     texts, times = [column.text(row) for row in rows], []
-    for own in dict.fromkeys([layout, layout.partition("%z")[0]]):  # UTC, and then the local time
+    for own in dict.fromkeys([layout, re.sub("%[zZ]$", "", layout)]):  # UTC, then the local time
         found = pd.to_datetime(texts, format=own, exact=own == layout, errors="coerce", utc=True)
         column.refuse(found.isna()[codes], f"does not have the time_format {layout!r}")
         times.append(found.as_unit("us").asi8[codes])
     if not re.search("%[dmbBjyYGx]", layout):
         return Times("time of day", times[-1] % DAY)
-    return Times("date", times[-1], times[1] - times[0] if "%z" in layout else None)
+    return Times("date", times[-1], times[-1] - times[0] if "%z" in layout.lower() else None)
 
 
 def _from_numbers(column: Column, options: Options, in_days: bool, notes: list[str]) -> list[Times]:
@@ -189,7 +195,7 @@ def _settle(choices: list[Times], column: Column) -> Times:
     evidence = [_evidence(choice, column) for choice in choices]
     if evidence[0] == evidence[1]:
         differ = choices[0].wall != choices[1].wall
-        day, month = (choice.date(np.argmax(differ)) for choice in choices)
+        day, month = (np.datetime64(int(own.wall[differ.argmax()]) // DAY, "D") for own in choices)
         advice = f"set day_first to true for {day} or to false for {month}"
         column.refuse(differ, f"reads both ways; {advice}")
     return choices[evidence[1] > evidence[0]]
@@ -198,7 +204,7 @@ def _settle(choices: list[Times], column: Column) -> Times:
 def _evidence(found: Times, column: Column) -> tuple[bool, bool, bool]:
     files, days = column.origin.files, np.unique(found.wall // DAY)
     named_in_file = bool(files) and all(
-        re.search(found.date(row).replace("-", "[-_.]?"), Path(files[file]).name)
+        re.search(f"{pd.Timestamp(found.wall[row], unit='us'):%Y.?%m.?%d}", Path(files[file]).name)
         for file, row in zip(*np.unique(column.origin.file, return_index=True), strict=True)
     )
     distinct = len(pd.unique(found.wall))

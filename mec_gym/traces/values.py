@@ -67,8 +67,7 @@ def _decimal_mark(column: Column, selection: Selection, notes: list[str]) -> str
     # Whoever writes 987 without decimals would not pad the fraction in 1.230 with a zero.
     grouped = bool(integers) and any(text.endswith("0") for text in unsure)
     doubtful = grouped or any(abs(int(text)) >= 100 for text in integers)
-    beside = {numerals.marks(cell) for other in selection.preview for cell in other.sample(50)}
-    beside &= {".", ","}
+    beside = {numerals.marks(c) for own in selection.preview for c in own.sample(50)} & {".", ","}
     usual, thousands = "," if delimiter == ";" else ".", mark == "," == delimiter
     if all(text[-4] == mark for text in unsure):
         if len(beside) == 1 and not (grouped and mark in beside):

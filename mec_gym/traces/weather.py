@@ -15,24 +15,24 @@ _EPW_MISSING = _NINES | {"wind_speed": 999.0, "temp_air": 99.9}
 _TMY2_MISSING = _NINES | {"wind_speed": 99.9, "temp_air": 999.9}
 
 
-def locate(rows: list[list[str]]) -> tuple[str, int, list[str]] | None:
-    """Return a weather file's form, the row above its data and its column names, or None."""
+def locate(rows: list[list[str]]) -> tuple[str, list[str], range] | None:
+    """Return a weather file's form, its column names and the row above its data, or None."""
     above: set[str] = set()
     for at, row in enumerate(rows[:40]):
-        cells = [names.fold(cell) for cell in row]
+        cells, here = [names.fold(cell) for cell in row], range(at, at + 1)
         if cells[:2] == ["date (mm/dd/yyyy)", "time (hh:mm)"]:
-            return "TMY3", at, row
+            return "TMY3", row, here
         if cells[:6] == ["year", "month", "day", "hour", "etr", "etrn"]:
-            return "TMY2", at, row
+            return "TMY2", row, here
         if cells[:5] == ["year", "month", "day", "hour", "minute"] and "source" in above:
-            return "NSRDB", at, row
+            return "NSRDB", row, here
         if cells[0] == "data periods" and "location" in above:
             from pvlib.iotools import read_epw
 
             least = "LOCATION,,,,,,0,0,0,0\n" + "HEADER\n" * 7 + "1990,1,1,1" + ",0" * 31
-            return "EPW", at, list(read_epw(io.StringIO(least))[0].columns)[: len(row)]
+            return "EPW", list(read_epw(io.StringIO(least))[0].columns)[: len(row)], here
         if cells[0] in ("time(utc)", "time") and any("(decimal degrees)" in c for c in above):
-            return "PVGIS", at, row
+            return "PVGIS", row, here
         above.add(cells[0])
     return None
 

@@ -3,6 +3,7 @@
 import datetime
 import warnings
 import zipfile
+from itertools import islice
 from typing import IO, Any
 
 from mec_gym.traces import limits, names, numerals
@@ -32,8 +33,7 @@ def as_text(stream: IO[bytes], name: str, sheet: str | None, mark: str | None) -
 def _rows(page: Any, name: str, last: int | None, mark: str = ".") -> list[list[str]]:
     page.reset_dimensions()  # Exporters often declare a wrong size, which would cut it short.
     try:
-        rows = page.iter_rows(max_row=last, values_only=True)
-        return [[_cell_text(cell, mark) for cell in row] for row in rows]
+        return [[_cell_text(c, mark) for c in row] for row in islice(page.values, last)]
     except Exception as error:  # as above
         raise ValueError(f"{name}: cannot read the sheet {page.title!r}: {error}") from None
 

@@ -168,3 +168,17 @@ def test_first_row_that_may_be_the_header_of_pandas(write):
     path = write(pd.Series([5, 0, 7]).to_csv(index=False))
     assert read(path, header_line=option("header_line", warning(path))).tolist() == [5, 0, 7]
     assert read(path, header_line=0).tolist() == [0, 5, 0, 7]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "owners"),
+    [("Date,Customer", HOURS[::24].date, 24), ("Date,Hour,x", HOURS.strftime("%F,%H")[:16], 3)],
+)
+def test_numbered_owners_are_no_part_of_the_time(write, refusal, header, times, owners):
+    path = write(table(header, [f"{t},{n + 1}" for t in times for n in range(owners)]))
+    assert read(path, "kw", option("where", refusal(path, "kw"))).tolist() == VALUES[::owners]
+
+
+def test_rows_named_total_are_no_footer_if_they_have_a_time(write):
+    path = write(table("Series,time", [f"{n},{t}" for n in ("North", "Total") for t in HOURS[:24]]))
+    assert read(path, where={"Series": "Total"}).tolist() == VALUES[24:]

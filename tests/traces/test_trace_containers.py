@@ -1,5 +1,6 @@
 """Packed files, pandas objects, files of many blocks, and the limits."""
 
+import contextlib
 import gzip
 import io
 import tracemalloc
@@ -70,7 +71,9 @@ def test_archive_of_several_tables(write, refusal):
 )
 def test_what_a_series_writes(write, axis, name, index):
     series = SERIES.set_axis(axis).rename(name)
-    saved = load(Source(path=write(series.to_csv(index=index))), "load")
+    doubtful = pytest.warns(UserWarning, match="header_line")
+    with contextlib.nullcontext() if index or name else doubtful:
+        saved = load(Source(path=write(series.to_csv(index=index))), "load")
     given = load(Source(values=series), "load")
     assert saved.values[:, 0].tolist() == given.values[:, 0].tolist() == SERIES.tolist()
     assert saved.step_s == (given.step_s if index else None)
@@ -122,6 +125,32 @@ def test_frame_of_several_nodes_is_not_mixed(refusal, time, name, labels):
     frame = frame.assign(at=HOURS.astype(str).repeat(2)) if time else frame
     assert f"where={{{name!r}" in refusal(frame, "kw")
     assert read(frame, "kw", {name: labels[0]}).tolist() == KW.tolist()
+
+
+DAYS = pd.date_range("2021-01-01", periods=4, name="time")
+TWO = pd.DataFrame({"T": [5.0, 6, 7, 9], "hour": [1.0, 2, 3, 4]}, DAYS)
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"),
+    [
+        (pd.DataFrame(np.arange(96).reshape(4, 24), DAYS), np.arange(96).reshape(4, 24)),
+        (pd.DataFrame(np.ones((4, 24)), DAYS).add_prefix("P"), np.ones((4, 24))),
+        (TWO, TWO),
+        (TWO["T"].rename(""), TWO[["T"]]),
+        (pd.DataFrame({"Month": [2, 2, 3], "Day": [27, 28, 1], "kw": [1, 2, 3]}), [[1], [2], [3]]),
+        (TWO["T"], TWO[["T"]]),
+        (TWO["T"].reset_index(drop=True), TWO[["T"]]),
+        (TWO.assign(time=DAYS), TWO),
+        (TWO.set_axis(DAYS - DAYS[0]), TWO),
+        (pd.Series([True, False], dtype=object), [[1], [0]]),
+        (pd.Series([3, 2, 1], [20210217, 20210216, 20210215]), [[1], [2], [3]]),
+        (pd.Series([3, 2, 1], pd.Index([2, 1, 0], name="t")), [[1], [2], [3]]),
+        (pd.Series([3, 2, 1], [2, 1, 0]), [[3], [2], [1]]),
+    ],
+)
+def test_index_gives_the_time_and_columns_give_the_values(frame, expected):
+    np.testing.assert_array_equal(load(Source(values=frame), "load").values, expected)
 
 
 def test_frame_keeps_its_numbers_and_names_the_row(refusal):

@@ -71,6 +71,8 @@ def test_file_options_survive_json():
         ({"path": "a", "slots_per_sample": float("inf")}, "slots_per_sample"),
         ({"path": "a", "timezone": "Mars"}, "timezone"),
         ({"path": "a", "encoding": "hex"}, "encoding"),
+        ({"path": "a", "time_format": "%H-%H"}, "twice"),
+        ({"path": "a", "step": "soon"}, "step"),
         ({"path": "a", "delimiter": "ab"}, "delimiter"),
         ({"path": "a", "values": [1]}, "either"),
         ({"values": [1], "column": "x"}, "column"),

@@ -41,6 +41,8 @@ FOUND = {
     "hour under any name": ("Data,Godzina", "{t:%Y-%m-%d},{t.hour}"),
     "hour range": ("day,h", "{t:%d-%m-%Y},{t:%H}\xa0-\xa0{end:%H}"),
     "tight hour range": ("day,h", "{t:%Y-%m-%d},{t.hour}-{number}"),
+    "range named by both ends": ("day,from - to", "{t:%Y-%m-%d},{t:%H:%M} - {end:%H:%M}"),
+    "month by name": ("Year,Month,Day,Hour", "{t:%Y,%B,%d,%H}"),
     "clock range": ("day,h", "{t:%Y-%m-%d},{t:%H:%M}-{end:%H:%M}"),
     "Unix time under any name": ("czas", "{unix}"),
     "Unix milliseconds": ("x", "{unix}000"),
@@ -78,6 +80,15 @@ def test_form_is_found_by_its_values(write, form, newest_first):
         ("a,b", "{t:%j/%Y},{t:%Hh}", {"time_column": ["a", "b"], "time_format": "%j/%Y %Hh"}),
         ("a,b", "{t:%y%m%d},{number}", {"time_column": ["a", "b"], "time_format": "%y%m%d"}),
         ("x", "{t:%H %d%m%Y} +0530", {"time_column": "x", "time_format": "%H %d%m%Y %z"}),
+        ("x", "{t:%H %d%m%Y} CET", {"time_column": "x", "time_format": "%H %d%m%Y %Z"}),
+        ("x", "{t:%H %d%m} +0000 2021", {"time_column": "x", "time_format": "%H %d%m %z %Y"}),
+        (
+            "a,b,c,d,e",
+            "{t:%y,%b,%d,%H,%M}",
+            {"time_column": list("abcde"), "time_format": "%y %b %d %H %M"},
+        ),
+        ("date,time", "{t:%d.%m.%Y,%H.%M}", {"time_format": "%d.%m.%Y %H.%M"}),
+        ("a,b", "{t:%H:%M,%F}", {"time_column": ["a", "b"]}),
         ("x", "{unix}", {"time_column": "x", "time_unit": "s"}),
         ("a,b,c,d", "{t.hour},{t.day},{t.month},{t.year}", {"time_column": list("dcba")}),
         (
@@ -186,6 +197,7 @@ def test_series_that_begins_one_step_after_midnight(write):
         [f"{hour}時" for hour in range(24)],
         [f"{hour:02}-{hour + 1:02}" for hour in range(24)],
         [f"{n // 2 % 24}:{n % 2 * 30:02}" for n in range(1, 49)],
+        [f"{(n - 1) % 12 + 1}:00 {'AP'[n // 12 % 2]}M" for n in range(1, 25)],
         [f"P{period}" for period in range(1, 97)],
     ],
     ids=lambda labels: labels[1],
@@ -258,3 +270,36 @@ def test_measurements_are_not_taken_for_dates(write, row):
     header = ",".join("abc"[: row(0).count(",") + 1])
     rows = [row(n) for n in np.random.default_rng(1).permutation(20)]
     assert_reads(write(table(header, rows)), 20, None, column="kw")
+
+
+@pytest.mark.parametrize("first", ["2021-07-01", "2023-07-01"])
+def test_days_without_a_year_run_on_after_december(write, first):
+    days = pd.date_range(first, periods=730).strftime("%m,%d")
+    assert_reads(write(table("Month,Day", days)), 730, 86400)
+
+
+def test_year_and_month_in_a_list(write):
+    months = pd.date_range("2019-01-01", periods=26, freq="MS").strftime("%Y,%m")
+    assert_reads(write(table("Jahr,Monat", months)), 26, 2629800, time_column=["Jahr", "Monat"])
+
+
+def test_quarters_of_some_hours_from_zero(write):
+    stamps = [f"2021-02-15,{hour},{quarter}" for hour in range(8, 20) for quarter in (1, 2, 3, 4)]
+    assert_reads(write(table("Date,Hour,Interval", stamps)), 48, 900, 8 * 3600)
+
+
+def test_columns_of_hours_that_are_empty_at_night(write):
+    row = ["2021-02-15", *[""] * 6, *map(str, values(13)), *[""] * 5]
+    path = write([",".join(["Date", *(f"H{n}" for n in range(1, 25))]), ",".join(row)])
+    with pytest.warns(UserWarning, match="trimmed 6"):
+        assert_reads(path, 13, 3600, 6 * 3600)
+
+
+def test_sunrise_is_not_the_time_of_a_daily_row(write):
+    stamps = [f"2021-02-{day},07:{59 - day}" for day in range(10, 20)]
+    assert_reads(write(table("Date,Sunrise", stamps)), 10, 86400)
+
+
+def test_sums_respect_stamps_that_end_their_hour(write):
+    rows = [f"2021-02-{day},{hour},1" for day in (15, 16) for hour in range(1, 25)]
+    assert read(write(["Date,HE,size", *rows]), events="sum", step="1d").tolist() == [24, 24]
