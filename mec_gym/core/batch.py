@@ -11,6 +11,7 @@ from mec_gym.core.layout import TRAFFIC, Array, Floats
 from mec_gym.core.memory import require_memory
 from mec_gym.core.stepping import PlainStep, Rows, Step, compiled_step
 from mec_gym.core.system import System
+from mec_gym.core.threads import ThreadedStep
 from mec_gym.traffic.playback import Playback, rows_at
 
 MAX_BATCH_ENTRIES = 400_000_000
@@ -66,6 +67,7 @@ class Batch:
     """
 
     journal: Journal | None = None
+    threads = 1  # To be set before the first step.
 
     def __init__(
         self, system: System[Any], count: int, what: str = "num_envs", given: Floats | None = None
@@ -131,7 +133,13 @@ class Batch:
     @cached_property
     def _advance(self) -> Step:
         system, rows = self.system, Rows(self.clocks, self.values, self.decisions, self._given)
-        step = compiled_step(system, rows) if system.compiles else PlainStep(system, rows)
+        step: Step
+        if not system.compiles:
+            step = PlainStep(system, rows)
+        elif self.threads > 1:
+            step = ThreadedStep(system, rows, self.threads)
+        else:
+            step = compiled_step(system, rows)
         if self._playback is not None:
             step = partial(_fed, step, self._playback, self.clocks)
         if system.charges:

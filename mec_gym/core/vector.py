@@ -1,6 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ class MecVectorEnv(Shell, VectorEnv):
         **arguments: Any,
     ) -> None:
         self.num_envs = _whole("num_envs", num_envs)
+        # A user's system may have an argument of this name, which it then keeps.
+        is_taken = "num_threads" in resolve_name(system).config_class.model_fields
+        threads = 1 if is_taken else _whole("num_threads", arguments.pop("num_threads", 1))
         unlimited = max_episode_steps in (None, -1)
         self.max_episode_steps = (
             None if unlimited else _whole("max_episode_steps", max_episode_steps)
@@ -49,6 +53,7 @@ class MecVectorEnv(Shell, VectorEnv):
             modes = [mode.value for mode in AutoresetMode]
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         super().__init__(system, (self.num_envs,), render_mode, arguments)
+        self.batch.threads = min(threads, self.num_envs)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = self._boxes()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

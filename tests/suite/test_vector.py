@@ -1,5 +1,7 @@
 """The native vector env against Gymnasium's own, made of single envs."""
 
+import copy
+
 import gymnasium
 import numpy as np
 import pytest
@@ -22,6 +24,29 @@ def test_vector_equals_single_across_resets(env_id, mode):
         if mask.any():
             own, other = (envs.reset(options={"reset_mask": mask}) for envs in (native, singles))
             assert data_equivalence(own, other, exact=True)
+
+
+def test_threads_change_no_trajectory(env_id):
+    one, many = (gymnasium.make_vec(env_id, 50, max_episode_steps=5, num_threads=n) for n in (1, 3))
+    assert data_equivalence(one.reset(seed=11), many.reset(seed=11), exact=True)
+    for slot, actions in enumerate(random_actions(one, 14)):
+        if slot == 3:
+            with pytest.raises(ValueError, match="NaN"):
+                many.step(np.vstack([actions[:-1], np.nan * actions[-1:]]))
+        many = copy.deepcopy(many) if slot == 8 else many
+        assert data_equivalence(one.step(actions), many.step(actions), exact=True)
+
+
+def test_threads_with_replaced_traffic_and_more_threads_than_envs():
+    traffic = {"price": lambda rng, slots, shape: rng.uniform(0, 1e-6, (slots, *shape))}
+    one, many = (
+        gymnasium.make_vec("MultiServer-v0", 2, traffic=traffic, num_threads=n) for n in (1, 8)
+    )
+    assert data_equivalence(one.reset(seed=0), many.reset(seed=0), exact=True)
+    for actions in random_actions(one, 80):
+        assert data_equivalence(one.step(actions), many.step(actions), exact=True)
+    with pytest.raises(ValueError, match="num_threads"):
+        gymnasium.make_vec("MultiServer-v0", 2, num_threads=0)
 
 
 def test_minus_one_means_no_time_limit(env_id):

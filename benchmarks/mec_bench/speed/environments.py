@@ -2,6 +2,7 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -11,7 +12,7 @@ from mec_baselines import baseline_names, make_baseline
 from mec_bench.speed.figure import Figure, Targets, race
 from mec_gym.core.registry import episode_slots, system_class
 
-_STEPS, _ENVS = 100, 256
+_STEPS, _ENVS, _MANY_ENVS = 100, 256, 4096
 
 
 def _stepper(env: Any) -> Callable[[], None]:
@@ -75,6 +76,7 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
         both, alone = (_STEPS * _ENVS / seconds for seconds in race(*runners))
         label = f"{name} with {_ENVS} envs"
         yield Figure(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+    yield _threads(env_id)
     yield from _scaling(env_id)
     slots = min(episode_slots(env_id), 50 * _STEPS)  # So that each half has a reset in it.
     peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50, max_episode_steps=slots), 200)
@@ -82,6 +84,17 @@ def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
     yield Figure(
         env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
     )
+
+
+def _threads(env_id: str) -> Figure:
+    def stepper(threads: int) -> Callable[[], Any]:
+        envs = gymnasium.make_vec(env_id, _MANY_ENVS, max_episode_steps=-1, num_threads=threads)
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        return partial(envs.step, envs.action_space.sample())
+
+    two, one = (_MANY_ENVS / seconds for seconds in race(stepper(2), stepper(1)))
+    return Figure(env_id, f"{_MANY_ENVS:,} envs, two threads", "steps/s", two, one, "one", 1.5)
 
 
 def _scaling(env_id: str) -> Iterator[Figure]:
