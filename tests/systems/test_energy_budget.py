@@ -186,3 +186,13 @@ def test_tuned_gains_nothing_by_overspending_where_money_is_worth_more():
     arguments = {"cores": [1, 2], "budget": 0.5 / 64, "num_devices": 20}
     result = mec_bench.compare(ENV, "bdma,tuned", seeds=3, slots=96, **arguments).to_json()
     assert result["agents"]["tuned"]["metrics"]["cost"] < 1.02 * arguments["budget"]
+
+
+def test_a_few_assignments_give_the_steady_queue_of_many(monkeypatch):
+    def steady_queue():
+        env = gymnasium.make(ENV, num_devices=120, num_stations=2)
+        return make_baseline("bdma", env).options["initial_queue"]
+
+    from_every_slot = steady_queue()
+    monkeypatch.setattr("mec_baselines.energy_budget.bdma._MANY_DEVICES", 100)
+    assert 0 < abs(steady_queue() / from_every_slot - 1) < 0.02

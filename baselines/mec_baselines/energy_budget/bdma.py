@@ -29,6 +29,7 @@ from mec_gym.systems.energy_budget.types import Decision, Params, Slot
 CGBA, MCBA, RANDOM = range(3)
 # Times the default penalty: the price of a budget that even the lowest clocks overrun.
 _HIGHEST_SHADOW = 1e3
+_MANY_DEVICES = 300
 
 
 class Knobs(NamedTuple):
@@ -88,6 +89,8 @@ def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
     system = system.compiled()  # Uncompiled, these thousands of decisions would take minutes.
     count = 24 * max(2, min(40, 4000 // system.config.num_devices))
     slots = assorted_traffic(system, count)
+    # With many devices a server's load hardly depends on the slot, so few assignments serve all.
+    solved = count if system.config.num_devices <= _MANY_DEVICES else 6
     probe = Baseline(system, bdma, knobs._replace(V=1.0, rounds=min(knobs.rounds, 2)), Memory)
     rebill = RowKernel(system, _rebill, system.decision, probe.memory)
     highest = _HIGHEST_SHADOW * system.default_penalty()
@@ -97,8 +100,10 @@ def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
 
     shadow = 0.0
     for _ in range(3):  # The clocks move the assignment a little, and it moves them.
-        memory = probe.memory.flatten(Memory(*np.full((2, count), shadow)), (count,))
-        decisions = probe.decide(slots, memory, np.arange(count, dtype=np.uint64))
+        memory = probe.memory.flatten(Memory(*np.full((2, solved), shadow)), (solved,))
+        some = np.ascontiguousarray(slots[:: count // solved])
+        decisions = probe.decide(some, memory, np.arange(solved, dtype=np.uint64))
+        decisions = np.repeat(decisions, count // solved, axis=0)
         if drift(0.0, decisions) <= 0:
             return 0.0
         if drift(1.0, decisions) >= 0:

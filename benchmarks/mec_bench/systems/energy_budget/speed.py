@@ -1,5 +1,6 @@
 """EnergyBudget-v0's speed targets."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -57,10 +58,17 @@ def _solvers(env_id: str) -> Iterator[Figure]:
     loop = partial(_numpy_cgba, env.system.params, env.decode(observation))
     own, plain = (1e6 * seconds for seconds in race(once, loop))
     yield Figure(env_id, "CGBA, 100 devices", "µs", own, plain, "NumPy loop", at_most=1 / 20)
-    large, small = (
-        1e3 * seconds for seconds in race(decision(1000)[2], decision(100)[2], rounds=3)
-    )
+    many, _, decide = decision(1000)
+    large, small = (1e3 * seconds for seconds in race(decide, decision(100)[2], rounds=3))
     yield Figure(env_id, "bdma decision, 1,000 devices", "ms", large, small, "100 devices")
+    builds = itertools.count()  # The last agent's steady queue is remembered, so each gets its own.
+
+    def build() -> None:
+        make_baseline("bdma", many, slack=1e-12 * next(builds))
+
+    building, deciding = (1e3 * seconds for seconds in race(build, decide, rounds=2))
+    label = "building bdma, 1,000 devices"
+    yield Figure(env_id, label, "ms", building, deciding, "one decision", at_most=10)
 
 
 TARGETS = Targets(single=0.3, vector=1.5, solvers=_solvers)
