@@ -10,17 +10,29 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from mec_gym.core.sources import is_installed
 
 _CONSTANTS = (int, float, complex, str, np.generic, np.ndarray)
+_OUR_PACKAGES = ("mec_gym", "mec_baselines", "mec_agents")
 
 
 class ForgivingCache(FunctionCache):
     """A file that cannot be read or written only costs a compilation."""
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        modules = {str(item.__module__) for item in _ingredients(function) if callable(item)}
+        self._is_ours = all(name.partition(".")[0] in _OUR_PACKAGES for name in modules)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
+            # Numba first loads its whole compiler, which takes a second. Our kernels need only its
+            # allocator to run, while a user's may need symbols that the compiler registers.
+            if self._is_ours and hasattr(self, "_load_overload"):
+                rtsys.initialize(target_context)
+                return self._load_overload(sig, target_context)
             return super().load_overload(sig, target_context)
         except Exception:  # Unpickling a damaged file may raise anything.
             with suppress(OSError):
@@ -36,24 +48,34 @@ def code_digest(function: Any) -> str:
     """Hash all that goes into a kernel's machine code: source files, functions and constants."""
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
     digest = hashlib.sha256(repr([getattr(item, "__name__", "") for item in captured]).encode())
-    pending, seen, files = [function, *captured], set(), {Path(__file__).with_name("layout.py")}
+    files = {Path(__file__).with_name("layout.py")}
+    for item in _ingredients(function):
+        if isinstance(item, _CONSTANTS):
+            digest.update(repr(np.shape(item)).encode() + np.asarray(item).tobytes())
+        else:
+            with suppress(OSError, TypeError):  # A class from a notebook has no file.
+                files.add(Path(inspect.getfile(item)))
+    for path in sorted(filter(Path.is_file, files)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _ingredients(function: Any) -> Iterator[Any]:
+    """The constants, functions and named tuples that a kernel reaches."""
+    pending, seen = [function, *(cell.cell_contents for cell in function.__closure__ or ())], set()
     while pending:
         item = pending.pop()
         item = getattr(item, "py_func", item)  # A function that Numba has wrapped.
         if isinstance(item, _CONSTANTS):
-            digest.update(repr(np.shape(item)).encode() + np.asarray(item).tobytes())
+            yield item
         elif isinstance(item, tuple):
             pending += item
         elif _is_kernel_code(item, function) and item not in seen:
             seen.add(item)
-            with suppress(OSError, TypeError):  # A class from a notebook has no file.
-                files.add(Path(inspect.getfile(item)))
+            yield item
             if isinstance(item, FunctionType):
                 pending += _parts(item.__code__, item.__globals__)
                 pending += [item.__defaults__, *(c.cell_contents for c in item.__closure__ or ())]
-    for path in sorted(filter(Path.is_file, files)):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 def _is_kernel_code(value: object, kernel: object) -> bool:
