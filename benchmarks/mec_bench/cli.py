@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -26,7 +26,6 @@ from mec_bench.interrupt import prompt_ctrl_c
 from mec_bench.messages import tidied
 
 app = typer.Typer(
-    help="Gymnasium environments, Lyapunov baselines and bounds for mobile edge computing.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -46,6 +45,23 @@ for command in (
     check.check,
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from mec_gym import __version__
+
+        print("mec-gym", __version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Gymnasium environments, Lyapunov baselines and bounds for mobile edge computing."""
 
 
 def _plain_warning(message: Any, *_: Any, **__: Any) -> str:

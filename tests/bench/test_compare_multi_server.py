@@ -6,13 +6,17 @@ import pandas as pd
 import pytest
 from PIL import Image
 from scipy import stats
+from typer.testing import CliRunner
 
 import mec_bench
+import mec_gym
 from helpers import BUILT_IN, ROOT, run_command
 from mec_bench import cli
 from mec_bench.agent_names import split_names
+from mec_bench.cli import app
 from mec_bench.speed import measure
 from mec_bench.task import assignments
+from mec_gym.core.registry import system_class
 
 ENV = "MultiServer-v0"
 MINE = """
@@ -170,8 +174,17 @@ def test_list_render_and_a_system_from_outside(tmp_path):
     assert "eager" in table and "bound" in table
 
 
+def test_version_and_the_list_of_one_env():
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"mec-gym {mec_gym.__version__}\n"
+    shown = CliRunner().invoke(app, ["list", ENV]).stdout
+    assert all(name in shown for name in system_class(ENV).config_class.model_fields)
+    assert "lyapunov" in shown and "solar" in shown and "GreenEdge" not in shown
+    with pytest.raises(ValueError, match="did you mean 'MultiServer-v0'"):
+        CliRunner().invoke(app, ["list", "Multiserver"], catch_exceptions=False)
+
+
 def test_speed_reports_each_figure_beside_a_baseline(monkeypatch):
     monkeypatch.setattr("mec_bench.speed.figure._ROUND_S", 1e-4)
     figures = {figure.name: figure for figure in measure(ENV, False, lambda *_: None)}
-    assert len(figures) == 8 and all(0 < figure.ratio < np.inf for figure in figures.values())
+    assert len(figures) == 9 and all(0 < figure.ratio < np.inf for figure in figures.values())
     assert figures["memory over a million steps"].met and figures["memory at 10 × num_devices"].met
