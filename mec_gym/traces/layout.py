@@ -135,7 +135,8 @@ def _header(
         if at >= len(kinds) or re.search("[NS]", kinds[at]):
             return False
         units = [bool(_UNIT.fullmatch(cell)) for cell in rows[at] if not is_missing(cell)]
-        return 2 * sum(units) > len(units) or profile[anchor] + kinds[at][anchor] == "S."
+        blank = profile[anchor] + kinds[at][anchor] == "S." or rows[at].count("-") > 2
+        return 2 * sum(units) > len(units) or blank
 
     wide = [
         at

@@ -106,6 +106,11 @@ def test_options_give_what_cannot_be_found(write, header, layout, options):
     assert_reads(write(table(header, cells(layout))), 72, 3600, column="kw", **options)
 
 
+def test_dashes_for_units_under_the_parts(write):
+    header, *rows = table(FOUND["short names"][0], cells(FOUND["short names"][1]))
+    assert_reads(write([header, ",-,-,-,-", *rows]), 72, 3600)
+
+
 def test_parts_without_a_header_below_a_preamble(write):
     rows = [f" 2021  46  2 15 17 {at:2}  {value} 0" for at, value in enumerate(values(6))]
     path = write([" Site", "  40.1 100.2 900 m", *rows])
