@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 COLUMNS = ("env", "agent", "seed", "metric", "value")
 
 
+def _four_digits(value: float) -> str:
+    return f"{float(f'{value:.4g}'):,g}"
+
+
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """What `compare` returns. `errors` has a message for each agent or bound that failed."""
@@ -129,32 +133,34 @@ class Comparison:
             for name, one in self.episodes.items()
         }
         first = next(iter(self.episodes), "")
-        for name, episodes in self.episodes.items():
-            scores, reference = self._scores(name), self._scores(first)
-            distance = self._gap(name)
-            change = paired_change(scores, reference)
-            row = [name, interval(episodes.metrics["objective"]).text()]
+        if self.bounds is not None:
+            rows.append(["bound", "", "", interval(self.bounds).rounded()])
+        sign = 1 if about.sense == "min" else -1
+        for name in sorted(self.episodes, key=lambda name: sign * self._scores(name).mean()):
+            scores, episodes = self._scores(name), self.episodes[name]
+            row = [name, "", ""]
+            if name != first:
+                row[1] = paired_change(scores, self._scores(first)).rounded("%", "+")
+            if self._gap(name) is not None:
+                distance = paired_change(scores, self.bounds)
+                row[2] = distance._replace(mean=sign * distance.mean).rounded("%")
             if has_score:
-                row.append(interval(scores).text())
-            row += ["" if distance is None else f"{distance:.1%}"]
-            row += ["" if name == first else change.text(".1%", "+")]
-            row += [f"{episodes.metrics[key].mean():.5g}" for key in about.main_metrics]
+                row.append(interval(scores).rounded())
+            row.append(interval(episodes.metrics["objective"]).rounded())
+            row += [_four_digits(episodes.metrics[key].mean()) for key in about.main_metrics]
             row.append(duration(episodes.decision_s))
             if remarks[name]:
                 row.append(remarks[name])
             rows.append(row)
-        if self.bounds is not None:
-            lead = ["bound", ""] if has_score else ["bound"]
-            rows.append([*lead, interval(self.bounds).text()])
-        header = ["agent", about.objective]
+        header = ["agent", f"vs {first}", "gap"]
         if has_score:
-            header.append(about.score_header)
-        header += ["gap", f"vs {first}", *about.main_metrics, "decision"]
+            header.append(f"{about.objective} {about.score_header}")
+        header += [about.objective, *about.main_metrics, "decision"]
         if any(remarks.values()):
             header.append("note")
         title = (
             f"{self.task.env_id}: {about.objective} per slot ({about.sense}), "
-            f"{len(self.seeds)} seeds of {self.task.slots} slots, ± 95% intervals"
+            f"{len(self.seeds)} seeds of {self.task.slots} slots, best first, ± 95% intervals"
         )
         return Table(notes.joined(title, *about.caveats()), header, rows)
 

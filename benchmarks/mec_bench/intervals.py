@@ -27,6 +27,18 @@ class Interval(NamedTuple):
         spread = spread if form.endswith("%") else f"{float(spread):g}"
         return format(self.mean, sign + form) + ("" if math.isnan(self.half) else f" ± {spread}")
 
+    def rounded(self, unit: str = "", sign: str = "") -> str:
+        """Both numbers to the half-width's second digit, such as "760 ± 310"; `unit` may be "%"."""
+        mean, half = (100 * value if unit == "%" else value for value in self)
+        if not 1e-9 * abs(mean) < half < math.inf:  # One sample, or all alike.
+            return f"{mean:{sign}.4g}{unit}"
+        places = 1 - math.floor(math.log10(float(f"{half:.2g}")))
+        if places > 6:
+            digits = max(places + math.floor(math.log10(abs(mean) or half)), 0)
+            return f"{mean:{sign}.{digits}e}{unit} ± {half:.1e}{unit}"
+        mean, half, shown = round(mean, places) + 0.0, round(half, places), max(places, 0)
+        return f"{mean:{sign},.{shown}f}{unit} ± {half:,.{shown}f}{unit}"
+
 
 def interval(samples: Any) -> Interval:
     """The mean over the first axis, and its interval."""

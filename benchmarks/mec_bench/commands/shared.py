@@ -1,6 +1,7 @@
 """Options and terminal output that the subcommands share."""
 
 import json
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -36,25 +37,12 @@ def print_json(value: Any) -> None:
 def print_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], wrap: bool = False
 ) -> None:
-    """Cells are plain text. Unless `wrap` is set, the table is as wide as it needs to be."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
+    """Fit the terminal. A pipe gets a line for each row, unless `wrap` is set."""
+    from mec_bench.output.tables import Table
+    from mec_bench.output.terminal import fitted
 
-    table = Table(
-        *(Column(Text(name)) for name in header),
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console = Console()
-    if not wrap or not console.is_terminal:
-        console.width = 140 if wrap else 1000
-    print(title)
-    console.print(table)
+    width = shutil.get_terminal_size(fallback=(140 if wrap else 1000, 0)).columns
+    print(fitted(Table(title, header, list(rows)), width))
 
 
 def finish(errors: Iterable[str]) -> None:
