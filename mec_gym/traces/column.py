@@ -12,7 +12,7 @@ from mec_gym.traces.rows import Origin
 
 class Column(NamedTuple):
     name: str
-    cells: np.ndarray  # (rows,) UTF-8 of a fixed width, far smaller than Python's strings
+    cells: np.ndarray  # (rows,) UTF-8 of a fixed width, or numbers that pandas has parsed
     origin: Origin
 
     def text(self, row: int | np.integer) -> str:
@@ -68,5 +68,5 @@ class Column(NamedTuple):
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         if bad.any():
-            cell = f"{self.text(row := np.argmax(bad))[:60]!r} in column {self.name!r}"
-            raise ValueError(f"{self.origin.at(row)}: {cell} {problem}")
+            cell = self.cells[[row := np.argmax(bad)]].astype("S60")[0].decode(errors="ignore")
+            raise ValueError(f"{self.origin.at(row)}: {cell!r} in column {self.name!r} {problem}")

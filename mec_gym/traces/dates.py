@@ -92,9 +92,8 @@ def clock(text: str) -> tuple[float, float]:
     real = minute < 60 and second < 60 and (hour <= 12 or not half)
     hour = hour % 12 + 12 * (half.lower() == "p") if half else hour
     time = round((hour * 3600 + minute * 60 + second) * SECOND)
-    offset = 0.0 if utc else np.nan
-    if sign:
-        offset = int(sign + "1") * (int(zone_hour) * 60 + int(zone_minute or 0)) * MINUTE
+    ahead = (int(zone_hour or 0) * 60 + int(zone_minute or 0)) * MINUTE
+    offset = (-ahead if sign == "-" else ahead) if sign or utc else np.nan
     return (time if real and time <= DAY else np.nan), offset
 
 

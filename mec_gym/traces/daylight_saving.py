@@ -1,4 +1,4 @@
-"""The hours that clocks skip or repeat, and the rule that a file's stamps follow."""
+"""Hours that clocks skip or repeat. One counts only at a date and time when real clocks change."""
 
 import functools
 from typing import NamedTuple
@@ -53,8 +53,7 @@ def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step:
             # Overlapping files repeat the neighbouring hours too, which shows no change.
             beside = [wall[at] for at in (low - 1, high) if 0 <= at < len(wall)]
             copies = np.searchsorted(wall, beside, "right") - np.searchsorted(wall, beside)
-            usual = int(copies.min()) if beside else 1
-            shown += max(0, high - low - usual * len(np.unique(wall[low:high])))
+            shown += max(0, high - low - min(copies, default=1) * len(np.unique(wall[low:high])))
         elif present[low:high].any():
             return -1
         elif low and high < len(wall):
@@ -63,10 +62,7 @@ def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step:
 
 
 def infer(times: Times, present: np.ndarray, zone: str | None) -> tuple[int, list[Change]]:
-    """Return how much the best rule explains, and its changes. `present` marks rows with a value.
-
-    An hour counts as skipped or repeated only on a date and at a time when real clocks change.
-    """
+    """Return how much the best rule explains, and its changes. `present` rows have a value."""
     order = np.argsort(times.wall, kind="stable")
     wall, present = times.wall[order], present[order]
     step = usual_step(wall) or DAY
@@ -98,8 +94,7 @@ def from_numbered(midnight: np.ndarray, end: np.ndarray, step: int, zone: str | 
 
 def second_pass(wall: np.ndarray) -> np.ndarray:
     """Say which readings of a repeated hour, in the file's order, come after the change."""
-    falls = np.flatnonzero(np.diff(wall) <= 0)
-    if len(falls) == 1:
+    if len(falls := np.flatnonzero(np.diff(wall) <= 0)) == 1:
         return np.arange(len(wall)) > falls[0]
     order, earlier = np.argsort(wall, kind="stable"), np.empty(len(wall), int)
     earlier[order] = np.arange(len(wall)) - np.searchsorted(wall[order], wall[order])

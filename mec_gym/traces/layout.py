@@ -157,8 +157,7 @@ def _header(
     elif row is None and not _is_pandas_header(rows, notes):
         short = ["T" in kind and kind.endswith("..") and profile[-1] != "." for kind in kinds]
         is_data = (not (short[at] or _is_title(rows[at][0], kinds[at])) for at in range(first))
-        titles = [*is_data, True].index(True)
-        return [], range(titles, titles)
+        return [], range(titles := [*is_data, True].index(True), titles)
     if (row := row or 0) < 0:
         return [], range(0)
     below = len(list(takewhile(holds_units, range(row + 1, row + 4))))

@@ -15,7 +15,7 @@ _Names = Annotated[tuple[str, ...], Field(min_length=1)]
 _Label = str | int | float
 
 
-class Options(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+class Options(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True):
     encoding: str | None = None
     sheet: str | None = None  # or the file in a zip archive
     delimiter: str | None = None

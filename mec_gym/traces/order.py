@@ -95,8 +95,7 @@ def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
     if np.abs(np.diff(wall)).max(initial=0) < 300 * DAY:
         return None
     months = (inside := (wall - mark_end).astype("M8[us]")).astype("M8[M]")
-    month_steps = np.diff(months.astype(int))
-    jumps = (month_steps != 0) & (month_steps != 1)
+    jumps = ~np.isin(month_steps := np.diff(months.astype(int)), (0, 1))
     if (month_steps[jumps] % 12 != 1).any() or np.diff(np.unique(months).astype(int)).max() == 1:
         return None  # The second is one unbroken period, only out of order.
     month = months.astype(int) % 12

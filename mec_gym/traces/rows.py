@@ -62,8 +62,7 @@ def utc_offset(zone: str, utc: int) -> int:
 
 def usual_step(times: np.ndarray) -> int | None:
     """Return the commonest distance between sorted times, if any differ."""
-    steps = np.diff(times)
-    if not len(steps := steps[steps > 0]):
+    if not len(steps := (every := np.diff(times))[every > 0]):
         return None
     distinct, counts = np.unique(steps, return_counts=True)
     commonest = int(distinct[np.argmax(counts)])

@@ -1,13 +1,12 @@
 """Stage 3: from a `Table` to the `Selection` of rows and columns that the series needs."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mec_gym.traces import dates, limits, names, time_columns, weather
+from mec_gym.traces import dates, limits, names, numerals, time_columns, weather
 from mec_gym.traces.column import Column
-from mec_gym.traces.numerals import is_number
 from mec_gym.traces.options import EVERY_COLUMN, Options
 from mec_gym.traces.rows import Origin
 from mec_gym.traces.table import Table, pieces
@@ -35,8 +34,14 @@ def select(table: Table, options: Options, notes: list[str]) -> Selection:
     chosen = list(hours) or _value_columns(table, preview, free, options)
     if not options.where:  # The thousand lines allow for titles and footers.
         limits.check_samples(sum(t.rows - 1000 for t in table.texts) * len(chosen), table.label)
-    columns = read_columns(table, [*chosen, *parts.values()], options, notes)
-    values, time = columns[: len(chosen)], dict(zip(parts, columns[len(chosen) :], strict=True))
+    wanted = [*parts.values(), *chosen]
+    try:  # pandas reads the plain numbers of a large file far faster, if all of them are plain.
+        large = table.texts[0].size > 2**22 and not (hours or options.missing or options.decimal)
+        plain = large and all("." in map(numerals.marks, preview[at].sample()) for at in chosen)
+        columns = read_columns(table, wanted, options, notes, floats=len(chosen) * plain)
+    except ValueError:
+        columns = read_columns(table, wanted, options, notes)
+    time, values = dict(zip(parts, columns, strict=False)), columns[len(parts) :]
     if hours:  # A row for each day becomes a row for each hour.
         cells = np.column_stack([column.cells for column in values])
         empty = np.isin(cells, [b"", b"-", b"NaN"])  # A few are hours that the day does not have.
@@ -44,18 +49,17 @@ def select(table: Table, options: Options, notes: list[str]) -> Selection:
         values = [Column("hours", cells[row, hour], values[0].origin.take(row))]
         time = {part: column.take(row) for part, column in time.items()}
         time["period"] = values[0]._replace(cells=np.char.encode(list(hours.values()))[hour])
-    unused = sorted(set(every) - {*chosen, *parts.values(), *selecting})
-    return Selection(values, time, preview, unused, table)
+    return Selection(values, time, preview, sorted({*every} - {*wanted, *selecting}), table)
 
 
 def read_columns(
-    table: Table, columns: list[int], options: Options, notes: list[str], most: int | None = None
+    table: Table, columns: list[int], options: Options, notes: Any, most: int = 0, floats: int = 0
 ) -> list[Column]:
     """Return these columns of the rows that `where` keeps."""
     where, kept, count = options.where or {}, [], 0
     labels = {name: dict[bytes, None]() for name in where}
     selecting = [names.find(name, table.names, table.label) for name in where]
-    for piece in pieces(table, selecting + columns, notes):
+    for piece in pieces(table, selecting + columns, floats, notes):
         for at, (name, wanted) in enumerate(where.items()):
             labels[name] |= (present := dict.fromkeys(piece[at].tolist()))
             hits = np.array([cell for cell in present if names.selects(wanted, cell)], "S")
@@ -73,7 +77,9 @@ def read_columns(
                 raise names.unknown(str(one), known, start, "its values are")
     if not count:
         raise ValueError(f"{table.label}: the file has a header but no data")
-    *cells, file, line = (np.concatenate(parts)[:most] for parts in zip(*kept, strict=True))
+    *cells, file, line = (
+        np.concatenate(parts)[: most or None] for parts in zip(*kept, strict=True)
+    )
     origin = Origin(table.label, table.files, file, line)
     return [Column(table.names[at], own, origin) for at, own in zip(columns, cells, strict=True)]
 
@@ -115,8 +121,8 @@ def _value_columns(
 def _holds_numbers(column: Column) -> bool:
     """Count a damaged column too, so that its neighbour is not read in its place."""
     cells = column.sample(300) or column.take(column.groups()[1]).sample()
-    with_unit = sum(is_number(cell.split()[0].rstrip("%")) for cell in cells)
-    return any(map(is_number, cells)) or 2 * with_unit > len(cells)
+    with_unit = sum(numerals.is_number(cell.split()[0].rstrip("%")) for cell in cells)
+    return any(map(numerals.is_number, cells)) or 2 * with_unit > len(cells)
 
 
 def _hour_columns(preview: list[Column], free: list[int], parts: dict[str, int]) -> dict[int, str]:

@@ -17,7 +17,7 @@ _FILE_OPTIONS = "column where time_column decimal delimiter encoding header_line
 _Numbers = tuple[float | None, ...]  # None where a value is missing, since JSON has no NaN
 
 
-class Source(Options, frozen=True):
+class Source(Options, frozen=True, defer_build=False):
     """A series and how to read it. `model_validate` also takes a bare path, array or frame."""
 
     path: str | None = Field(default=None, min_length=1)  # a file, a glob or pvlib:NAME

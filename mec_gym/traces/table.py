@@ -3,6 +3,8 @@
 import io
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from mec_gym.traces.text import Text
 
 _EMPTY = re.compile(r'#?[\s,;|]*|""([,;|\t]"")+')
 _OPENS_QUOTE = re.compile(r'(^|[,;|\t]) *"([^"]|"")*$')
+_Arrays = list[np.ndarray]
 
 
 class Table(NamedTuple):
@@ -43,28 +46,29 @@ def read_table(texts: list[Text], options: Options, label: str, notes: list[str]
     return Table(label if files[1:] else files[0], first, files, texts, layouts)
 
 
-def pieces(table: Table, columns: list[int], notes: list[str]) -> Iterator[list[np.ndarray]]:
-    """Yield block by block the cells of these columns as bytes, then each row's file and line."""
+def pieces(table: Table, columns: list[int], floats: int, notes: list[str]) -> Iterator[_Arrays]:
+    """Yield by block the columns, as bytes but for the last `floats`, then the files and lines."""
+    types, pool = ["S32"] * (len(columns) - floats) + ["f8"] * floats, ThreadPoolExecutor(2)
     for file, (text, own) in enumerate(zip(table.texts, table.layouts, strict=True)):
         order = np.argsort([names.fold(name) for name in own.names], kind="stable")
         rank = np.argsort(np.argsort([names.fold(name) for name in table.names], kind="stable"))
         wanted = [own.positions[at] for at in order[rank[columns]]] + [own.width]
-        line, unusual = text.first_line, [b"#", b'"', *map(str.encode, own.header)]
-        for block, following in pairwise(chain(text.blocks(), [b""])):
-            # Most blocks hold nothing but rows, and pandas can take them as they are.
-            plain = following and line > own.first_line and not any(b in block for b in unusual)
-            cells = _parse(block, own.delimiter, wanted) if plain else []
-            if plain and np.any([column != b"" for column in cells], axis=0).all():
+        parse = partial(_parse, own.delimiter, wanted, [*types, "S8"])
+        line, odd = text.first_line, [b"#", b'"', *map(str.encode, own.header)]
+        # Most blocks hold nothing but rows. pandas takes those as they are, two at a time.
+        jobs = ((b, all(u not in b for u in odd) and pool.submit(parse, b)) for b in text.blocks())
+        for (block, job), (following, _) in pairwise(chain(jobs, [(b"", None)])):
+            cells = job.result() if job and following and line > own.first_line else []
+            if cells and (floats or np.any([column != b"" for column in cells], axis=0).all()):
                 numbers = np.arange(line, line := line + len(cells[0]), dtype=np.int32)
             else:
                 lines, numbers = _rows_of(block, line, text.name)
                 end = len(lines) if following else layout.end_of_data(lines, numbers, own, notes)
                 rows = range(np.searchsorted(numbers, own.first_line), end)
                 kept = [at for at in rows if lines[at][:2] != "# " and lines[at] not in own.header]
-                cells = _parse("\n".join(lines[at] for at in kept).encode(), own.delimiter, wanted)
+                cells = parse("\n".join(lines[at] for at in kept).encode())
                 line, numbers = line + block.count(b"\n"), numbers[kept]
-            extra = cells.pop()
-            for row in np.flatnonzero(extra != b""):
+            for row in np.flatnonzero((extra := cells.pop()) != b""):
                 if numerals.is_number(extra[row].decode(errors="ignore")):
                     raise ValueError(
                         f"{text.name}, line {numbers[row]}: the row has more than the table's "
@@ -86,21 +90,22 @@ def _rows_of(block: bytes, first_line: int, name: str) -> tuple[list[str], np.nd
     return [lines[at] for at in kept], np.array(kept, np.int32) + first_line
 
 
-def _parse(block: bytes, delimiter: str, columns: list[int], size: int = 32) -> list[np.ndarray]:
+def _parse(delimiter: str, columns: list[int], types: list[str], block: bytes) -> _Arrays:
     """Return the cells of these columns, which are empty where a row is too short."""
     header = delimiter.join(map(str, range(max(columns) + 1)))
     frame = pd.read_csv(
         io.BytesIO(f"{header}\n".encode() + block),
         sep=r"\s+" if delimiter == " " else delimiter,
         usecols=sorted(set(columns)),
-        dtype={columns[-1]: "S8"} | dict.fromkeys(columns[:-1], f"S{size}"),
+        dtype=dict(zip(columns, types, strict=True)),
         index_col=False,
         na_filter=False,
         skipinitialspace=b'"' in block,
         skip_blank_lines=False,
     )
-    cells = [np.asarray(frame[str(at)], "S") for at in columns]
-    sizes = [np.char.str_len(column).max(initial=1) for column in cells]
-    if max(sizes) == size < 128:  # Beyond this, a cell is a remark that may be cut off.
-        return _parse(block, delimiter, columns, 128)
-    return [np.char.strip(own.astype(f"S{size}")) for own, size in zip(cells, sizes, strict=True)]
+    cells = [np.asarray(frame[str(at)], kind) for at, kind in zip(columns, types, strict=True)]
+    for at in (at for at, kind in enumerate(types) if kind != "f8"):
+        if (size := np.char.str_len(cells[at]).max(initial=1)) == 32 and "S32" in types:  # cut off
+            return _parse(delimiter, columns, [kind.replace("32", "128") for kind in types], block)
+        cells[at] = np.char.strip(cells[at].astype(f"S{size}"))
+    return cells

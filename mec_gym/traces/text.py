@@ -18,6 +18,7 @@ from mec_gym.traces.options import Options
 
 GARBLED = re.compile(r"[^\0-\x7f]{3}|[\x80-\x9fƒŽ]")
 _BLOCK = 2**21  # bytes; the first block is smaller, since Python goes through its lines
+_LINE_END = re.compile(rb"\r(\r*\n|(?=\r*[^\r]))")
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook; save it as .xlsx or CSV",
@@ -111,28 +112,25 @@ def _survey(name: str, opener: _Opener, encoding: str) -> Text:
 
 
 def _blocks(name: str, opener: _Opener, encoding: str) -> Iterator[bytes]:
-    decode, block = codecs.getincrementaldecoder(encoding)().decode, b""
+    decode, rest = codecs.getincrementaldecoder(encoding)().decode, b""
     with opener() as stream:
         while True:
-            raw, last = stream.read(_BLOCK if block else _BLOCK // 8), not stream.peek(1)
+            raw, last = stream.read(_BLOCK if rest else _BLOCK // 8), not stream.peek(1)
             if encoding != "utf-8" or not raw.isascii() or last:
                 raw = decode(raw, last).replace("\ufeff", "").replace("\u200b", "").encode()
-            block += raw.rstrip(b"\0\x1a") + b"\n" if last else raw
-            if b"\0" in block:
+            if b"\0" in (raw := raw.rstrip(b"\0\x1a") + b"\n" if last else raw):
                 raise ValueError(f"{name}: the file is not a text table or an .xlsx workbook")
-            if b"\r" in block:
-                block = re.sub(rb"\r(\r*\n|(?=\r*[^\r]))", b"\n", block.replace(b"\r\n", b"\n"))
-            if last:
-                break
+            if b"\r" in raw or rest.endswith(b"\r"):
+                raw, rest = _LINE_END.sub(b"\n", (rest + raw).replace(b"\r\n", b"\n")), b""
             # The last rows wait for the next block, so that no footer or open quote is cut in two.
-            cut = block.rfind(b"\n", 0, -_BLOCK // 128) + 1
-            if (quote := block.rfind(b'"', 0, cut)) > 0 and block[quote - 1] in b",;|\t":
-                cut = block.rfind(b"\n", 0, quote) + 1 or cut
-            if len(block) > 2**23:
+            cut = len(raw) if last else raw.rfind(b"\n", 0, -_BLOCK // 128) + 1
+            if not last and (quote := raw.rfind(b'"', 0, cut)) > 0 and raw[quote - 1] in b",;|\t":
+                cut = raw.rfind(b"\n", 0, quote) + 1 or cut
+            yield from [b"".join([rest, memoryview(raw)[:cut]])] if cut else []
+            if last:
+                return
+            if len(rest := raw[cut:] if cut else rest + raw) > 2**23:
                 raise ValueError(f"{name}: a line is over the limit of 8 MiB")
-            yield from [block[:cut]] if cut else []
-            block = block[cut:]
-    yield block
 
 
 def encoding_advice(text: Text, shown: str) -> str:

@@ -25,7 +25,9 @@ def read_values(selection: Selection, options: Options, notes: list[str]) -> np.
         if words:
             blank = column.map(lambda cell: cell.casefold() in words)
             column = column._replace(cells=np.where(blank, b"", column.cells))
-        numbers = _numbers(column, options.decimal or _decimal_mark(column, selection, notes))
+        if (numbers := column.cells).dtype != float:
+            numbers = _numbers(column, options.decimal or _decimal_mark(column, selection, notes))
+        column.refuse(np.isinf(numbers), "is too large")
         markers = [*options.missing, weather.missing_marker(form, name)]
         numbers[np.isin(numbers, [own for own in markers if isinstance(own, float)])] = np.nan
         for filler in np.unique(numbers[np.isin(numbers, _FILLERS)]):
@@ -47,7 +49,6 @@ def _numbers(column: Column, mark: str) -> np.ndarray:
         if bad.any() and numerals.is_number(unread.text(np.argmax(bad))):
             unread.refuse(bad, f"does not use the decimal mark {mark!r}")
         unread.refuse(bad, "is not a number; correct it, or list it in the option missing")
-    column.refuse(np.isinf(numbers), "is too large")
     return numbers
 
 

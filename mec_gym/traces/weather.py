@@ -10,9 +10,8 @@ from mec_gym.traces import names
 TMY2 = re.compile(rb".*[NS] +\d+ +\d+ +[EW] +\d+ +\d+.*\n \d{20}\S{100}")
 DEFAULT_COLUMNS = {"solar": ("ghi", "poa_global"), "wind": ("wind_speed",)}
 _TMY2 = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Wspd": "wind_speed", "DryBulb": "temp_air"}
-_NINES = {"ghi": 9999.0, "dni": 9999.0, "dhi": 9999.0}
-_EPW_MISSING = _NINES | {"wind_speed": 999.0, "temp_air": 99.9}
-_TMY2_MISSING = _NINES | {"wind_speed": 99.9, "temp_air": 999.9}
+_EPW_MISSING = {"ghi": 9999.0, "dni": 9999.0, "dhi": 9999.0, "wind_speed": 999.0, "temp_air": 99.9}
+_TMY2_MISSING = _EPW_MISSING | {"wind_speed": 99.9, "temp_air": 999.9}
 
 
 def locate(rows: list[list[str]]) -> tuple[str, list[str], range] | None:

@@ -182,6 +182,21 @@ def test_blocks_change_neither_values_nor_line_numbers(
             assert f"line {line}:" in refusal(path, "kw")
 
 
+@pytest.mark.parametrize("odd", [None, "", "1,5", "oops", "inf"])
+def test_large_file_reads_as_a_small_one(write, refusal, odd):
+    """Beyond 4 MiB, pandas parses the numbers itself until one is not plain."""
+    values = np.random.default_rng(0).uniform(0, 99, 60_000).round(5)
+    cells = [*map(str, values)]
+    cells[30_000] = cells[30_000] if odd is None else odd
+    path = write(["slot;kw;note", *(f"{at};{cell};{'x' * 70}" for at, cell in enumerate(cells))])
+    if odd:
+        assert f"line 30002: {odd!r}" in refusal(path)
+        return
+    values[30_000] = values[30_000] if odd is None else (values[29_999] + values[30_001]) / 2
+    with contextlib.nullcontext() if odd is None else pytest.warns(UserWarning, match="filled 1"):
+        np.testing.assert_allclose(read(path), values, rtol=1e-15)
+
+
 def peak_bytes(run):
     tracemalloc.start()
     run()
