@@ -9,6 +9,7 @@ from typing import Any
 
 # File systems round their times, so a second write this soon may leave them as they were.
 _COARSEST_CLOCK_S = 2.0
+_LARGE_BYTES = 2**25
 
 AnyPath = str | os.PathLike[str]
 
@@ -43,6 +44,12 @@ def file_digest(path: AnyPath) -> str | None:
     if time.time() - state[0] / 1e9 < _COARSEST_CLOCK_S:
         return _read_digest(path)
     return _remembered_digest(os.fspath(path), state)
+
+
+def change_mark(path: AnyPath) -> object:
+    """What tells one process that a file has changed. A large one is not worth hashing for that."""
+    state = file_state(path)
+    return state if state and state[2] > _LARGE_BYTES else file_digest(path)
 
 
 @lru_cache(maxsize=20_000)

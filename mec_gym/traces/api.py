@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from mec_gym.core.digests import file_digest
+from mec_gym.core.digests import change_mark
 from mec_gym.traces.grid import Grid, put_on_grid
 from mec_gym.traces.order import Timeline, put_in_order
 from mec_gym.traces.rows import SECOND, Origin, Rows, Times
@@ -81,7 +81,7 @@ def load(source: Source, kind: Kind) -> Samples:
     if source.weather and kind != "harvest":
         raise ValueError(f"weather applies to a harvest, not to a {kind}")
     options = source.model_dump_json(exclude={"values", "times", *_APPLIED_LATER})
-    contents = tuple((path.resolve(), file_digest(path)) for path in source.files())
+    contents = tuple((path.resolve(), change_mark(path)) for path in source.files())
     return _load(options, source.values, source.times, contents, kind)
 
 

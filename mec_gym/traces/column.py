@@ -36,8 +36,8 @@ class Column(NamedTuple):
         for cells in (column.cells for column in (self, *others)):
             words = -(-cells.itemsize // 8)  # pandas tells 8 bytes apart fastest as one integer.
             for word in cells.astype(f"S{8 * words}").view(np.uint64).reshape(-1, words).T:
-                own, distinct = pd.factorize(word)
-                codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
+                own, distinct = pd.factorize(word, size_hint=1024)
+                codes = pd.factorize(codes * len(distinct) + own, size_hint=1024)[0]
         return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
     def distinct(self) -> list[str]:

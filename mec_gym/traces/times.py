@@ -28,13 +28,12 @@ def read_times(
     if not (choices := _dates(parts, options, notes)):
         return None
     found = _settle([choice._replace(wall=choice.wall + time) for choice in choices], first)
-    wall, said = found.wall, set(names.words(title))
+    wall, starts = found.wall, (said := set(names.words(title))) & names.START_WORDS
     if found.kind == "time of day":
         wall = wall + np.cumsum(np.diff(wall, prepend=wall[0]) < -DAY // 2) * DAY
     elif period and not form:
         wall = daylight_saving.from_numbered(wall - time, time, period, options.timezone)
     ends = found.mark_end or time.max() == DAY or (period and time.max() >= 23 * HOUR)
-    starts = said & names.START_WORDS
     ends = bool(ends or (said & names.END_WORDS and not starts) or form == "TMY3")
     mark_end = ends if ends or starts else None
     if period and (period != HOUR or form in ("EPW", "TMY2")):
@@ -99,15 +98,17 @@ def _dates(parts: dict[str, Column], options: Options, notes: list[str]) -> list
         return _from_numbers(date, options, len(parts) > 1, notes)
     iso = re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", date.text(0))
     if iso and (np.char.str_len(date.cells) == iso.end()).all():
-        with contextlib.suppress(ValueError):  # NumPy reads the commonest form ten times as fast.
-            return [Times("date", date.cells.astype("M8[us]").astype(np.int64))]
+        halves = (date.cells if iso[1] else np.char.add(date.cells, b":00")).view("S11, S8")
+        with contextlib.suppress(ValueError):  # The commonest form needs no search for its parts.
+            day = date._replace(cells=halves["f0"]).map(lambda c: np.datetime64(c[:10], "us"))
+            time = date._replace(cells=halves["f1"]).map(lambda c: np.datetime64(f"1970-01-01T{c}"))
+            return [Times("date", (day + (time - np.datetime64(0, "s"))).astype(np.int64))]
     return _from_stamps(date, options.day_first)
 
 
 def _from_date_parts(parts: dict[str, Column]) -> Times:
     given = {p: _numbers(parts[p], 9999) for p in parts.keys() & {"year", "month", "day"}}
-    column = parts.get("day") or next(iter(parts.values()))
-    ones = np.ones(len(column.cells))
+    ones = np.ones(len((column := parts.get("day") or [*parts.values()][0]).cells))
     month, day = given.get("month", ones), given.get("day", ones)
     later = _numbers(parts["day_of_year"], 366) if "day_of_year" in parts else ones
     # Without years, a new one begins after each December: from 1990, or with a leap day in 1992.
@@ -174,8 +175,7 @@ def _from_stamps(column: Column, day_first: bool | None) -> list[Times]:
     column.refuse(zoned != zoned[0], "mixes stamps with and without a UTC offset")
     codes, rows = (date := column.part(*spans.T[:2])).groups()
     texts = [date.text(row) for row in rows]
-    days = {first: dates.day_numbers(texts, first) for first in (True, False)}
-    days = days if day_first is None else {day_first: days[day_first]}
+    days = {own: dates.day_numbers(texts, own) for own in (True, False) if day_first in (None, own)}
     best = min(days, key=lambda first: np.isnan(days[first]).sum())
     problem = f"is not a date when the {'day' if best else 'month'} comes first"
     column.refuse(np.isnan(days[best])[codes], problem)

@@ -197,6 +197,12 @@ def test_large_file_reads_as_a_small_one(write, refusal, odd):
         np.testing.assert_allclose(read(path), values, rtol=1e-15)
 
 
+def test_impossible_date_among_many(write, refusal):
+    stamps = pd.date_range("2021-02-01", periods=3000, freq="min").astype(str).tolist()
+    stamps[2000] = "2021-02-30 00:00:00"
+    assert "line 2002" in refusal(write(["time,kw", *(f"{stamp},1" for stamp in stamps)]))
+
+
 def peak_bytes(run):
     tracemalloc.start()
     run()

@@ -92,7 +92,9 @@ def test_bad_source(refusal, given, cause):
     assert cause in refusal(given)
 
 
-def test_file_is_read_once_until_it_changes(write):
+@pytest.mark.parametrize("large", [2**25, 1])
+def test_file_is_read_once_until_it_changes(write, monkeypatch, large):
+    monkeypatch.setattr("mec_gym.core.digests._LARGE_BYTES", large)
     path = write(["1", "2"])
     first = load(Source(path=path), "price")
     assert load(Source(path=path, span=(0, 0.5), scale=False, slots_per_sample=2), "price") is first

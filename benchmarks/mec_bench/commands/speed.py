@@ -27,5 +27,5 @@ def speed(
     else:
         header = "env", "figure", "measured", "baseline", "ratio", "target", ""
         shared.print_table(
-            "One thread unless a row says otherwise.", header, [f.row() for f in figures]
+            "Envs use one thread, unless a row says two.", header, [f.row() for f in figures]
         )
