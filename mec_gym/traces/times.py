@@ -98,11 +98,11 @@ def _dates(parts: dict[str, Column], options: Options, notes: list[str]) -> list
         return _from_numbers(date, options, len(parts) > 1, notes)
     iso = re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", date.text(0))
     if iso and (np.char.str_len(date.cells) == iso.end()).all():
-        halves = (date.cells if iso[1] else np.char.add(date.cells, b":00")).view("S11, S8")
+        halves = np.array(date.cells if iso[1] else np.char.add(date.cells, b":00"), "S19")
+        days, clocks = (date._replace(cells=halves.view("S11, S8")[f]) for f in ("f0", "f1"))
         with contextlib.suppress(ValueError):  # The commonest form needs no search for its parts.
-            day = date._replace(cells=halves["f0"]).map(lambda c: np.datetime64(c[:10], "us"))
-            time = date._replace(cells=halves["f1"]).map(lambda c: np.datetime64(f"1970-01-01T{c}"))
-            return [Times("date", (day + (time - np.datetime64(0, "s"))).astype(np.int64))]
+            time = clocks.map(lambda cell: np.datetime64(f"1970-01-01T{cell}", "us")).view(int)
+            return [Times("date", days.map(lambda d: np.datetime64(d[:10], "us")).view(int) + time)]
     return _from_stamps(date, options.day_first)
 
 

@@ -195,7 +195,7 @@ def _summarise(
         place = _place(experiment, result, name)
         write((*place, *own, distance, first, *difference, over, backlog))
         held = "" if backlog is None else f"{backlog:.5g}"
-        change = "" if name == first else f"{paired.rounded(sign='+')} vs {first}"
+        change = "" if name == first else f"{paired.text('.4g', '+')} vs {first}"
         shown = "" if distance is None else f"{distance:.1%}"
         fitted = notes.fitted_note(played[0].fitted)
         if fitted and len(played) > 1:
@@ -206,7 +206,7 @@ def _summarise(
             fitted,
             notes.wrappers_note(played[0].wrappers),
         )
-        rows.append([describe(result.place), name, score.rounded(), held, change, shown, note])
+        rows.append([describe(result.place), name, score.text(), held, change, shown, note])
     return rows
 
 
