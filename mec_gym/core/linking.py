@@ -16,6 +16,7 @@ from numba.core.compiler import Compiler
 
 _LOG = logging.getLogger("mec_gym.compiling")
 _ONE_PASS_IS_ENOUGH = llvm.llvm_version_info[0] >= 22  # In LLVM 15 it left a step a third slower.
+_CALLEES: dict[Any, Any] = {}  # By function, argument types and options.
 
 
 class _Library(JITCodeLibrary):
@@ -93,6 +94,16 @@ class CalleeCompiler(Compiler):
     def define_pipelines(self) -> Any:
         _compile_into(_CalleeLibrary, self.state)
         return super().define_pipelines()
+
+    def compile_extra(self, function: Any) -> Any:
+        """Numba asks again for each set of options among the callers, even for those that the
+        function does not inherit."""
+        flags = self.state.flags
+        options = flags.nrt, flags.forceinline, flags.error_model, repr(flags.fastmath)
+        key = function, self.state.args, options
+        if key not in _CALLEES:
+            _CALLEES[key] = super().compile_extra(function)
+        return _CALLEES[key]._replace(metadata={})  # Numba notes each request's timings there.
 
 
 class KernelCompiler(Compiler):

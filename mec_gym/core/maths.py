@@ -6,9 +6,9 @@ They hold no loops, since only an innermost loop is vectorised.
 import math
 
 import numpy as np
-from numba.misc.quicksort import make_py_quicksort
+from numba.misc.quicksort import make_quicksort_impl
 
-from mec_gym.core.jit import in_python, jitable
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -63,11 +63,25 @@ def cos_of_half_turns(share: float) -> float:
     return x * (1 - square * (1 / 6) * (1 - square * (1 / 20) * tail))
 
 
-def _argsort_as_numba_does(values: Floats) -> Ints:
-    return make_py_quicksort(is_argsort=True, is_np_array=True).run_quicksort(values)
+@jitable
+def lowered(stored: float, value: float) -> float:
+    """`min` for a loop that writes the result over `stored`.
+
+    Adding zero keeps LLVM from writing only the changed entries, which is far slower on AMD.
+    """
+    return min(stored, value) + 0.0
 
 
-@in_python(_argsort_as_numba_does)
+def _is_before(first: float, second: float) -> bool:
+    """As in NumPy, NaN comes last."""
+    return first < second or (math.isnan(second) and not math.isnan(first))
+
+
+# Numba's own sort. Made of our kind of function, it compiles faster and also runs in Python.
+_quicksort = make_quicksort_impl(routine, _is_before, is_argsort=True).run_quicksort
+
+
+@jitable
 def argsort(values: Floats) -> Ints:
     """`np.argsort` that orders equal values alike in a kernel and outside one."""
-    return np.argsort(values)
+    return _quicksort(values)

@@ -7,9 +7,14 @@ import sys
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 from mec_gym.core.jit import jitable, kernel, routine
+from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import uniform
+
+numbas_argsort = numba.njit(lambda values: np.argsort(values))
+our_argsort = numba.njit(lambda values: argsort(values))
 
 
 @numba.njit
@@ -44,6 +49,27 @@ def test_a_callee_can_print_raise_allocate_and_call_numbas_own_functions(capsys)
     with pytest.raises(ValueError, match="below zero"):
         run(-1.0)
     assert gc.isenabled()
+
+
+def test_a_function_with_inlined_and_other_callers_is_compiled_once():
+    @jitable
+    def shared(value):
+        return value + 1.0
+
+    inlined, apart = jitable(lambda value: shared(value)), routine(lambda value: shared(value))
+    with event.install_recorder("numba:run_pass") as recorder:
+        assert numba.njit(lambda value: inlined(value) * apart(value))(2.0) == 9.0
+    passes = [one.data for _, one in recorder.buffer if one.is_start]
+    lowered = [one["qualname"] for one in passes if "native_lowering" in one["name"]]
+    assert lowered.count(shared.__qualname__) == 1
+
+
+@pytest.mark.parametrize("size", [0, 1, 7, 16, 300])
+def test_argsort_orders_ties_and_nan_as_numbas_own_in_a_kernel_and_outside(size):
+    values = np.random.default_rng(size).choice([0.0, 1.0, -2.0, np.inf, np.nan], size)
+    expected = numbas_argsort(values).tolist()
+    assert our_argsort(values).tolist() == expected == argsort(values).tolist()
+    np.testing.assert_array_equal(values[expected], np.sort(values))
 
 
 def test_a_users_own_numba_function_can_call_ours():
