@@ -9,6 +9,7 @@ from mec_gym.core.action import TOLERANCE
 from mec_gym.core.config import Seed, Settings, argument
 from mec_gym.core.jit import in_python, jitable, kernel
 from mec_gym.core.layout import Floats, Quantity
+from mec_gym.core.maths import lowered
 
 
 class OptimalOptions(Settings):
@@ -47,7 +48,7 @@ def _lower(best: Floats, cost: float, later: Floats, above: float) -> None:
     """Take an option at each level where it is cheaper. It leaves `above` steps over a level."""
     for level in range(best.size):
         rest = later[level] + above * (later[level + 1] - later[level])
-        best[level] = min(best[level], cost + rest)
+        best[level] = lowered(best[level], cost + rest)
 
 
 @kernel

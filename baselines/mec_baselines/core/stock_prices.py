@@ -19,8 +19,9 @@ def usable(inflow: Floats, capacity: float) -> Floats:
 
 def cost_of_rises(prices: Floats, room: Floats) -> float:
     """Both are (node, slot). A dot product's last digits would depend on the number of cores."""
-    rises = np.diff(prices)
-    return float(np.sum(rises[rises > 0] * room[:, 1:][rises > 0]))
+    before, after = prices[:, :-1], prices[:, 1:]
+    rising = after > before
+    return float(np.sum((after[rising] - before[rising]) * room[:, 1:][rising]))
 
 
 @jitable

@@ -11,6 +11,7 @@ import numpy as np
 from mec_gym.core.action import unsigned
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.maths import lowered
 from mec_gym.core.randomness import Stream, pick, uniform
 from mec_gym.systems.energy_budget.actions import first_server
 from mec_gym.systems.energy_budget.dynamics import (
@@ -146,40 +147,80 @@ def scatter(params: Params, game: Game, stream: Stream) -> None:
         move(game, device, *_random_choice(params, game, stream, device))
 
 
-@routine
-def cgba(params: Params, game: Game, slack: float) -> int:
-    """Algorithm 3, from the current assignment, with λ as `slack`. Return the number of moves."""
-    devices, stations = game.station.size, game.stations
-    in_room = np.empty((params.cores.size // params.servers_per_room, devices))
-    best, moves = np.empty(devices), 0
+class _Offers(NamedTuple):
+    """What each device would pay. Devices are the inner loop throughout, so that it vectorises."""
+
+    cost: Floats  # (resource, device)
+    in_room: Floats  # (room, device) For the room's cheapest server.
+    best: Floats  # (device,) For its cheapest route.
+
+
+@lean_routine
+def _reprice(game: Game, offers: _Offers, resource: int) -> None:
+    cost = offers.cost[resource]
+    for device in range(cost.size):
+        cost[device] = _cost(game, resource, device, 1.0)
+
+
+@jitable
+def _find_best_routes(params: Params, stations: int, offers: _Offers) -> None:
+    best = offers.best
+    for room in range(len(offers.in_room)):
+        least, first = offers.in_room[room], 2 * stations + room * params.servers_per_room
+        for device in range(best.size):
+            least[device] = math.inf
+        for resource in range(first, first + params.servers_per_room):
+            cost = offers.cost[resource]
+            for device in range(best.size):
+                least[device] = lowered(least[device], cost[device])
+    for device in range(best.size):
+        best[device] = math.inf
+    for station in range(stations):
+        access, fronthaul = offers.cost[station], offers.cost[stations + station]
+        least = offers.in_room[params.room_of_station[station]]
+        for device in range(best.size):
+            route = access[device] + fronthaul[device] + least[device]
+            best[device] = lowered(best[device], route)
+
+
+@jitable
+def _keenest_mover(game: Game, offers: _Offers, slack: float) -> int:
+    """The device that its best route saves most, or -1 if none saves the share `slack`."""
+    mover, largest = -1, 0.0
+    for device in range(offers.best.size):
+        now, best = 0.0, offers.best[device]
+        for resource in resources_of(game, game.station[device], game.server[device]):
+            now += offers.cost[unsigned(resource), device]
+        if now - best > largest and (1.0 - slack - 1e-12) * now > best:
+            mover, largest = device, now - best
+    return mover
+
+
+@lean_routine
+def _best_responses(params: Params, game: Game, offers: _Offers, slack: float) -> int:
+    """A move changes the costs of only the resources that it leaves and joins."""
+    for resource in range(game.load.size):
+        _reprice(game, offers, resource)
+    moves = 0
     while True:
-        # Devices are the inner loop throughout, so that it vectorises.
-        for room in range(len(in_room)):
-            least, first = in_room[room], 2 * stations + room * params.servers_per_room
-            for device in range(devices):
-                least[device] = math.inf
-            for resource in range(first, first + params.servers_per_room):
-                for device in range(devices):
-                    least[device] = min(least[device], _cost(game, resource, device, 1.0))
-        for device in range(devices):
-            best[device] = math.inf
-        for station in range(stations):
-            least = in_room[params.room_of_station[station]]
-            for device in range(devices):
-                link = _cost(game, station, device, 1.0) + _cost(
-                    game, stations + station, device, 1.0
-                )
-                best[device] = min(best[device], link + least[device])
-        mover, largest = -1, 0.0
-        for device in range(devices):
-            now = _choice_cost(game, device, game.station[device], game.server[device], 1.0)
-            if now - best[device] > largest and (1.0 - slack - 1e-12) * now > best[device]:
-                mover, largest = device, now - best[device]
+        _find_best_routes(params, game.stations, offers)
+        mover = _keenest_mover(game, offers, slack)
         if mover < 0:
             return moves
         station, server, _ = best_response(params, game, mover, 1.0)
+        left = resources_of(game, game.station[mover], game.server[mover])
         move(game, mover, station, server)
+        for resource in left + resources_of(game, station, server):
+            _reprice(game, offers, resource)
         moves += 1
+
+
+@routine
+def cgba(params: Params, game: Game, slack: float) -> int:
+    """Algorithm 3, from the current assignment, with λ as `slack`. Return the number of moves."""
+    (resources, devices), rooms = game.weight.shape, params.cores.size // params.servers_per_room
+    offers = _Offers(np.empty((resources, devices)), np.empty((rooms, devices)), np.empty(devices))
+    return _best_responses(params, game, offers, slack)
 
 
 @lean_routine

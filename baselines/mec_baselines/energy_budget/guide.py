@@ -20,6 +20,7 @@ from mec_baselines.energy_budget.game import (
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
 from mec_gym.core.ledger import total
+from mec_gym.core.maths import lowered
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.energy_budget import EnergyBudget
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
@@ -41,7 +42,7 @@ def _offer(
     for device in range(weights.size):
         cost = price * weights[device] + rest[device]
         chosen[device] = option if cost < lowest[device] else chosen[device]
-        lowest[device] = min(lowest[device], cost)
+        lowest[device] = lowered(lowest[device], cost)
 
 
 @routine

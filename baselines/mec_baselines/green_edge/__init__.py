@@ -13,13 +13,13 @@ SUITE = Suite(
     agents={
         "jtoes": rounded(
             "The paper's: splits tasks by a linear program, then rounds at random",
-            rounding.dependent,
+            rounding.DEPENDENT,
         ),
         "jtoes-irr": rounded(
-            "Like `jtoes`, but each task's node is one draw from its split", rounding.independent
+            "Like `jtoes`, but each task's node is one draw from its split", rounding.INDEPENDENT
         ),
         "jtoes-top": rounded(
-            "Like `jtoes`, but rounds up the largest fractions first", rounding.top
+            "Like `jtoes`, but rounds up the largest fractions first", rounding.TOP
         ),
         "jtoes-opt": EXACT,
         "greedy": Recipe(

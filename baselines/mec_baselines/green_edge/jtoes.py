@@ -8,10 +8,9 @@ import numpy as np
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.linear import Solver
-from mec_baselines.core.rows import Rule
 from mec_baselines.core.suite import Recipe
 from mec_baselines.green_edge.program import Programs, integer_program, relaxation
-from mec_baselines.green_edge.rounding import Memory, dependent, top
+from mec_baselines.green_edge.rounding import DEPENDENT, TOP, Knobs, Memory, round_and_repair
 from mec_gym.core.config import Positive, argument, middle
 from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.green_edge import GreenEdge
@@ -44,24 +43,25 @@ def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
 class _Rounded(Baseline):
     """Hands a program's solution to a rounding rule."""
 
-    def __init__(self, rounding: Rule, counter: str, system: GreenEdge, options: Any) -> None:
+    def __init__(self, rounding: int, counter: str, system: GreenEdge, options: Any) -> None:
         # The drift is that of the batteries themselves, with no level to steer to.
         super().__init__(
             system,
-            rounding,
+            round_and_repair,
             options.V,
             Memory,
             counters=(counter, "p2_objective"),
             battery_target_j=0.0,
             seed=options.seed,
         )
+        self._rounding = Knobs(options.V, rounding)
         self._programs, self._leader = Programs(system, options.V), None
         if options.same_states:
-            self._leader = Jtoes(dependent, system, JtoesOptions(V=options.V))
+            self._leader = Jtoes(DEPENDENT, system, JtoesOptions(V=options.V))
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
         self._solve(slots, self.memory.view(memory))
-        decisions = super().decide(slots, memory, streams)
+        decisions = self._rule(self._rounding, slots, memory, streams)
         return self._leader.decide(slots, memory.copy(), streams) if self._leader else decisions
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
@@ -72,7 +72,7 @@ class _Rounded(Baseline):
 class Jtoes(_Rounded):
     """Solves the relaxation P3."""
 
-    def __init__(self, rounding: Rule, system: GreenEdge, options: JtoesOptions) -> None:
+    def __init__(self, rounding: int, system: GreenEdge, options: JtoesOptions) -> None:
         super().__init__(rounding, "repaired", system, options)
         # The program is scaled already. On so small a one, presolve and edge weights cost more than
         # they save.
@@ -81,17 +81,20 @@ class Jtoes(_Rounded):
         )
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
-        for out, terms in zip(memory.fractions, self._programs(slots), strict=True):
-            shares = self._solver.solve(relaxation(terms, self.system.jit)).reshape(len(out), -1)
-            out[:] = shares[:, : out.shape[1]]
-            out[:, : len(terms.battery)] += shares[:, out.shape[1] :]
+        programs = (relaxation(terms, self.system.jit) for terms in self._programs(slots))
+        solutions = [self._solver.solve(program) for program in programs]
+        count, devices, nodes = memory.fractions.shape
+        shares = np.reshape(solutions, (count, devices, -1))
+        on_grid, on_batteries = shares[..., :nodes], shares[..., nodes:]
+        memory.fractions[:] = on_grid
+        memory.fractions[..., : on_batteries.shape[-1]] += on_batteries
 
 
 class Exact(_Rounded):
     """Solves P2 by branch and bound."""
 
     def __init__(self, system: GreenEdge, options: ExactOptions) -> None:
-        super().__init__(top, "mip_gap", system, options)
+        super().__init__(TOP, "mip_gap", system, options)
         self._solver = Solver(time_limit=options.time_limit_s, mip_rel_gap=1e-6)
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
@@ -105,7 +108,7 @@ class Exact(_Rounded):
             memory.mip_gap[env] = np.nan_to_num(min(self._solver.highs.getInfo().mip_gap, 1.0))
 
 
-def rounded(summary: str, rounding: Rule) -> Recipe:
+def rounded(summary: str, rounding: int) -> Recipe:
     """JTOES with one way of rounding."""
     return Recipe(summary, partial(Jtoes, rounding), JtoesOptions, settle=settle, search=_SEARCH)
 
@@ -117,5 +120,5 @@ EXACT = Recipe(
     ExactOptions,
     default=False,
     settle=settle,
-    search=_SEARCH._replace(stand_in=partial(Jtoes, top)),
+    search=_SEARCH._replace(stand_in=partial(Jtoes, TOP)),
 )

@@ -2,7 +2,9 @@
 
 import math
 
-from mec_gym.core.jit import jitable, routine
+import numpy as np
+
+from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.maths import argsort
 from mec_gym.systems.green_edge.actions import has_room
@@ -10,7 +12,7 @@ from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cos
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 
-@routine
+@lean_routine
 def best_green(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> None:
     """Solve P2 for green energy alone: use it wherever it saves more than its shadow price."""
     for device in range(decision.node.size):
@@ -35,7 +37,10 @@ def place(
 @routine
 def dearest_first(params: Params, slot: Slot) -> Ints:
     """The devices by falling λᵉ × input, which is by what their tasks lose in the cloud."""
-    return argsort(-params.energy_weight * slot.input_kb)
+    keys = np.empty(slot.input_kb.size)
+    for device in range(keys.size):
+        keys[device] = -params.energy_weight[device] * slot.input_kb[device]
+    return argsort(keys)
 
 
 @routine

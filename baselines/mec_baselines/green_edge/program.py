@@ -84,7 +84,7 @@ class Programs:
 
     def __call__(self, slots: Floats) -> list[Coefficients]:
         rows = self._kernel(self._V, slots, np.empty((len(slots), 0)))
-        return [self._layout.view(row) for row in rows]
+        return [Coefficients(*one) for one in zip(*self._layout.view(rows), strict=True)]
 
 
 @kernel

@@ -5,13 +5,20 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from mec_baselines.green_edge.placing import best_green, dearest_first, place, place_the_rest
-from mec_gym.core.jit import jitable, routine
+from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
+from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream, fork, pick, uniform
 from mec_gym.systems.green_edge.dynamics import spend_green, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
+DEPENDENT, INDEPENDENT, TOP = range(3)
 _WHOLE = 1e-9
+
+
+class Knobs(NamedTuple):
+    V: float
+    rounding: int
 
 
 class Memory(NamedTuple):
@@ -49,7 +56,9 @@ def _finish(
     params: Params, V: float, slot: Slot, used: Floats, memory: Memory, decision: Decision
 ) -> None:
     """Equation (12), divided by V, prices a green joule at -Q / V."""
-    shadow = slot.battery * (-1.0 / V)
+    shadow = np.empty(slot.battery.size)
+    for front in range(shadow.size):
+        shadow[front] = slot.battery[front] * (-1.0 / V)
     memory.repaired[0] = place_the_rest(params, slot, shadow, used, decision)
     best_green(params, slot, shadow, decision)
     value = -spend_green(params, slot, decision)
@@ -70,46 +79,47 @@ def _place_drawn(params: Params, V: float, slot: Slot, memory: Memory, decision:
     _finish(params, V, slot, used, memory, decision)
 
 
-@jitable
-def dependent(
-    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
-) -> None:
-    """RCRDR as printed, then the repair."""
-    for device in range(decision.node.size):
-        decision.node[device] = rcrdr(memory.fractions[device], fork(stream, device))
-    _place_drawn(params, V, slot, memory, decision)
-
-
-@jitable
-def independent(
-    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
-) -> None:
-    """Each task draws a node with its fractions as the chances. Then the same repair."""
+@lean_routine
+def _draw_independently(stream: Stream, fractions: Floats, decision: Decision) -> None:
+    """Each task draws a node with its fractions as the chances."""
     for device in range(decision.node.size):
         node, level = 0, uniform(stream, device)
-        while node < slot.price.size and level > memory.fractions[device, node]:
-            level -= memory.fractions[device, node]
+        while node < fractions.shape[1] - 1 and level > fractions[device, node]:
+            level -= fractions[device, node]
             node += 1
         decision.node[device] = node
-    _place_drawn(params, V, slot, memory, decision)
 
 
-@jitable
-def top(
-    params: Params, V: float, stream: Stream, slot: Slot, memory: Memory, decision: Decision
-) -> None:
+@routine
+def _round_from_the_top(params: Params, slot: Slot, fractions: Floats, decision: Decision) -> None:
     """Round fractions up from the largest down, while there is room.
 
-    A task that finds none takes its largest fraction's node into the same repair.
+    A task that finds none takes its largest fraction's node.
     """
-    used, fractions = np.zeros(slot.tally.size), memory.fractions.flatten()
+    used, falling = np.zeros(slot.tally.size), np.empty(fractions.size)
     for device in range(decision.node.size):
         decision.node[device] = -1
-    for entry in np.argsort(-fractions):
+        for node in range(used.size):
+            falling[device * used.size + node] = -fractions[device, node]
+    for entry in argsort(falling):
         device, node = divmod(entry, used.size)
-        if fractions[entry] > _WHOLE and decision.node[device] < 0:
+        if fractions[device, node] > _WHOLE and decision.node[device] < 0:
             place(params, slot, device, node, used, decision)
     for device in range(decision.node.size):
         if decision.node[device] < 0:
-            decision.node[device] = np.argmax(memory.fractions[device])
-    _place_drawn(params, V, slot, memory, decision)
+            decision.node[device] = np.argmax(fractions[device])
+
+
+@jitable
+def round_and_repair(
+    params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: Memory, decision: Decision
+) -> None:
+    """One of the three roundings, and then the same repair."""
+    if knobs.rounding == DEPENDENT:
+        for device in range(decision.node.size):
+            decision.node[device] = rcrdr(memory.fractions[device], fork(stream, device))
+    elif knobs.rounding == INDEPENDENT:
+        _draw_independently(stream, memory.fractions, decision)
+    else:
+        _round_from_the_top(params, slot, memory.fractions, decision)
+    _place_drawn(params, knobs.V, slot, memory, decision)

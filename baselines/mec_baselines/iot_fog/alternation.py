@@ -5,11 +5,12 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mec_baselines.iot_fog.joint import refill, trade
+from mec_baselines.iot_fog.joint import refill
 from mec_baselines.iot_fog.needs import radio_needs
 from mec_baselines.iot_fog.response import LEAST_LOCAL
 from mec_baselines.iot_fog.shares import NEWTON_STEPS, solve_shares
 from mec_baselines.iot_fog.subcarriers import allocate
+from mec_baselines.iot_fog.trades import trade
 from mec_gym.core.jit import lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream

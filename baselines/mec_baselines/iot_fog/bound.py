@@ -13,8 +13,9 @@ from mec_baselines.core.dual import Ascent, Multiplier, best_dual
 from mec_baselines.core.stock_prices import usable
 from mec_baselines.iot_fog.device_floor import least_cost
 from mec_baselines.iot_fog.subcarriers import best_counts
-from mec_gym.core.jit import jitable, lean_routine, routine
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
+from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream
 from mec_gym.systems.iot_fog import IoTFog
 from mec_gym.systems.iot_fog.dynamics import fog_delay_s, fog_service_per_s, snr_per_w
@@ -61,27 +62,18 @@ def _fog_node(params: Params, slot: Slot, price: Dual, order: Ints) -> tuple[flo
     return best
 
 
-@lean_routine
-def _sort_floors(params: Params, slot: Slot, floors: Floats) -> None:
-    """Each device's noise over gain, the best subcarrier first."""
-    for device in range(len(floors)):
-        for filled_up_to in range(floors.shape[1]):
-            floor, place = 1.0 / snr_per_w(params, slot, device, filled_up_to), filled_up_to
-            while place and floors[device, place - 1] > floor:
-                floors[device, place], place = floors[device, place - 1], place - 1
-            floors[device, place] = floor
-
-
 @routine
 def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) -> float:
     """The devices' least total cost over the ways to share out the number of subcarriers.
 
     A device's outcome for a count is computed only when the best deal asks for it. Until then it
-    is that of a larger count, which costs no more.
+    is that of a larger count, which costs no more. Each device's `fading` must be in falling order.
     """
     devices, subcarriers = slot.fading.shape
     floors, known = np.empty((devices, subcarriers)), np.zeros((devices, subcarriers + 1), np.bool_)
-    _sort_floors(params, slot, floors)
+    for device in range(devices):
+        for subcarrier in range(subcarriers):
+            floors[device, subcarrier] = 1.0 / snr_per_w(params, slot, device, subcarrier)
     even, value = -(-subcarriers // devices), 0.0
     counts[:] = subcarriers
     for attempt in range(known.size + even + 2):
@@ -115,7 +107,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
     devices, subcarriers = slot.fading.shape
     table, counts = np.empty((3, devices, subcarriers + 1)), np.empty(devices, np.int64)
     value = _deal(params, slot, price, table, counts)
-    order = np.argsort(params.weight / slot.requests_per_s)
+    order = argsort(params.weight / slot.requests_per_s)
     at_the_node, waiting, arrivals = _fog_node(params, slot, price, order)
     slack.waiting[0], slack.arrivals[0] = -waiting, -arrivals
     for device in range(devices):
@@ -134,6 +126,7 @@ def bound(system: IoTFog, traffic: Floats) -> float:
     params, traffic = system.params, traffic.copy()
     slots = system.slot.view(traffic)
     slots.harvest[:] = usable(slots.harvest, params.battery_capacity_j)
+    slots.fading[:] = -np.sort(-slots.fading)  # Each device's best subcarrier first.
     # No finite price would quickly find that nothing runs before the first harvest.
     slots.battery[:] = slots.harvest.cumsum(axis=0)
     # A request costs at most its dropping, and about the delay of an idle device if it is served.

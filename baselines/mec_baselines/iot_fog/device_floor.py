@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mec_baselines.iot_fog.power import filled, water_level
+from mec_baselines.iot_fog.power import at_full_power, drained
 from mec_gym.core.jit import jitable, lean_routine
 from mec_gym.core.layout import Floats
 from mec_gym.systems.iot_fog.dynamics import (
@@ -89,6 +89,14 @@ def _best_shares(local: _Local, piece: _Piece) -> Outcome:
 
 
 @jitable
+def _with_free_radio(local: _Local, most_fog: float) -> float:
+    """The least cost if fog shares up to `most_fog` cost nothing."""
+    rest = 1.0 - most_fog
+    share = min(local.wanted, rest)
+    return min(local.drop * rest, _local_cost(local, share) + local.drop * (rest - share))
+
+
+@jitable
 def _without_radio(params: Params, slot: Slot, device: int, local: _Local) -> Outcome:
     cost = local.drop * (1.0 - local.wanted) + _local_cost(local, local.wanted)
     if cost < local.drop:
@@ -112,13 +120,13 @@ def least_cost(
         return _without_radio(params, slot, device, local)
     nats = slot_bits(params, slot, device) * math.log(2.0) / params.subcarrier_hz
     above = above_j = 0.0
-    level, best = math.inf, (math.inf, 0.0, 0.0)
+    (filling, lowest), best = at_full_power(floors, most_w), (math.inf, 0.0, 0.0)
     for index in range(len(_EDGES) - 1, -1, -1):
         low = _EDGES[index]
         below, below_j = shadow * nats * floors[0], nats * floors[0]
         if index:  # A smaller share has a lower level, so each search starts from the last.
-            level = water_level(floors, most_w, shadow, weight * low, math.inf, level)
-            power, rate = filled(floors, most_w, level)
+            filling = drained(floors, most_w, lowest, shadow, weight * low, filling)
+            _, power, rate = filling
             below = (1.0 - 1e-5) * nats * (weight * low + shadow * power) / rate
             below_j = nats * power / rate
         if index + 1 < len(_EDGES):
@@ -129,5 +137,7 @@ def least_cost(
             if value < best[0]:
                 sending_j = fog * (below_j + (above_j - below_j) * (fog - low) / (high - low))
                 best = value, local_j(params, slot, device, at_home) + sending_j, fog
+            if _with_free_radio(local, low) > best[0]:  # No smaller share can do better.
+                break
         above, above_j = below, below_j
     return best

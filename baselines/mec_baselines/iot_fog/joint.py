@@ -26,7 +26,6 @@ from mec_gym.systems.iot_fog.types import FOG, Decision, Params, Slot
 _SHALLOWEST = 1e-4
 _POINTS = 9
 _PASSES = 3
-_NONE = -1
 
 Pair = tuple[float, float]
 
@@ -84,7 +83,7 @@ def _best_level(
 
 
 @routine
-def _tolls(params: Params, slot: Slot, decision: Decision) -> Floats:
+def fog_tolls(params: Params, slot: Slot, decision: Decision) -> Floats:
     """What a unit of each device's fog share costs at the fog node, to it and to the others."""
     service, waiting = fog_service_per_s(params, slot), 0.0
     load = fog_arrivals_per_s(slot, decision)
@@ -97,23 +96,23 @@ def _tolls(params: Params, slot: Slot, decision: Decision) -> Floats:
     return tolls
 
 
-@routine
-def _floors_of(params: Params, slot: Slot, owner: Floats, device: int, floors: Floats) -> Floats:
-    """Noise over gain on the device's subcarriers, in the leading entries of `floors`."""
+@lean_routine
+def _gather(params: Params, slot: Slot, owner: Floats, device: int, floors: Floats) -> int:
+    """Put noise over gain on the device's subcarriers first in `floors`, and count them."""
     count = 0
     for subcarrier in range(owner.size):
         if owner[subcarrier] == device:
             floors[count] = 1.0 / snr_per_w(params, slot, device, subcarrier)
             count += 1
-    return floors[:count]
+    return count
 
 
 @routine
 def refill(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> None:
     """Write each device's best powers, given what the others now send to the fog node."""
-    tolls, space = _tolls(params, slot, decision), np.empty(decision.owner.size)
+    tolls, space = fog_tolls(params, slot, decision), np.empty(decision.owner.size)
     for device in range(shadow.size):
-        floors = _floors_of(params, slot, decision.owner, device, space)
+        floors = space[: _gather(params, slot, decision.owner, device, space)]
         if floors.size == 0 or slot.requests_per_s[device] == 0.0:
             continue
         prices = shadow[device], tolls[device]
@@ -124,57 +123,17 @@ def refill(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> No
                 decision.power_w[subcarrier] = min(max(depth, 0.0), params.max_power_w)
 
 
-@routine
-def _least_cost(params: Params, slot: Slot, device: int, prices: Pair, owner: Floats) -> float:
+@lean_routine
+def least_cost(
+    params: Params, slot: Slot, device: int, prices: Pair, owner: Floats, space: Floats
+) -> float:
     """The device's cost on the subcarriers that it owns, at its best level and shares."""
     if slot.requests_per_s[device] == 0.0:
         return 0.0
-    floors = _floors_of(params, slot, owner, device, np.empty(owner.size))
+    floors = space[: _gather(params, slot, owner, device, space)]
     if floors.size == 0:
         lowest = _cost_at(params, slot, device, prices, (0.0, 0.0), False)
         if _can_run_locally(params, slot, device):
             lowest = min(lowest, _cost_at(params, slot, device, prices, (0.0, 0.0), True))
         return lowest
     return _best_level(params, slot, device, prices, floors, _PASSES - 1)[1]
-
-
-@jitable
-def _best_to_give(slot: Slot, owner: Floats, giver: int, taker: int) -> tuple[int, float]:
-    """The giver's subcarrier that suits the taker most, relative to the giver, and that ratio."""
-    best, highest = _NONE, 0.0
-    for subcarrier in range(owner.size):
-        if owner[subcarrier] == giver:
-            ratio = slot.fading[taker, subcarrier] / slot.fading[giver, subcarrier]
-            if ratio > highest:
-                best, highest = subcarrier, ratio
-    return best, highest
-
-
-@routine
-def trade(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> bool:
-    """For each pair of devices, try the likeliest gift of a subcarrier, or else the likeliest swap.
-
-    Return whether any lowered the cost. The powers must then be written again.
-    """
-    tolls, owner, traded = _tolls(params, slot, decision), decision.owner, False
-    prices = [(shadow[device], tolls[device]) for device in range(shadow.size)]
-    cost = [_least_cost(params, slot, device, own, owner) for device, own in enumerate(prices)]
-    for giver in range(shadow.size):
-        for taker in range(shadow.size):
-            given, ratio = _best_to_give(slot, owner, giver, taker)
-            if giver == taker or given == _NONE:
-                continue
-            returned, other_ratio = _best_to_give(slot, owner, taker, giver)
-            for swaps in range(2 if ratio * other_ratio > 1.0 else 1):
-                owner[given] = taker
-                if swaps:
-                    owner[returned] = giver
-                less = _least_cost(params, slot, giver, prices[giver], owner)
-                more = _least_cost(params, slot, taker, prices[taker], owner)
-                if less + more < (cost[giver] + cost[taker]) * (1.0 - 1e-6):
-                    cost[giver], cost[taker], traded = less, more, True
-                    break
-                owner[given] = giver
-                if swaps:
-                    owner[returned] = taker
-    return traded

@@ -1,6 +1,7 @@
 """SP2‴ (35): one device's powers, by water-filling."""
 
 import math
+from typing import NamedTuple
 
 from mec_gym.core.jit import jitable, lean_routine
 from mec_gym.core.layout import Floats
@@ -23,27 +24,50 @@ def filled(floors: Floats, most_w: float, level: float) -> tuple[float, float]:
     return power, logged + log(product)
 
 
-@lean_routine
-def water_level(
-    floors: Floats, most_w: float, per_w: float, fixed: float, cap: float, start: float = math.inf
-) -> float:
-    """Minimise `(per_w * power + fixed) / nats`, with `power / nats` at most `cap`.
+class Filling(NamedTuple):
+    """A water level, and what `filled` gives there."""
 
-    Dinkelbach's iteration falls to the optimum from full power, or from a `start` above the
-    optimum. With no positive price on power, the level is the highest that the cap allows. A cap
-    that no level meets is ignored.
-    """
+    level: float
+    power: float
+    nats: float
+
+
+@jitable
+def at_full_power(floors: Floats, most_w: float) -> tuple[Filling, float]:
+    """The filling that gives every subcarrier the greatest power, and the lowest floor."""
     lowest, level = math.inf, 0.0
     for index in range(floors.size):
         lowest, level = min(lowest, floors[index]), max(level, floors[index] + most_w)
-    level = min(level, start)
-    power, nats = filled(floors, most_w, level)
+    return Filling(level, *filled(floors, most_w, level)), lowest
+
+
+@jitable
+def drained(
+    floors: Floats, most_w: float, lowest: float, per_w: float, fixed: float, start: Filling
+) -> Filling:
+    """Minimise `(per_w * power + fixed) / nats`.
+
+    Dinkelbach's iteration falls to the optimum from a `start` above it. With no positive price on
+    power, it stays there.
+    """
+    level, power, nats = start
     for _ in range(60 if per_w > 0.0 else 0):
         following = max((power + fixed / per_w) / nats, lowest * (1.0 + 1e-9))
         if not following < level * (1.0 - 1e-6):
             break
         level = following
         power, nats = filled(floors, most_w, level)
+    return Filling(level, power, nats)
+
+
+@lean_routine
+def water_level(floors: Floats, most_w: float, per_w: float, fixed: float, cap: float) -> float:
+    """The level of `drained`, or the highest below it at which `power / nats` is at most `cap`.
+
+    A cap that no level meets is ignored.
+    """
+    full, lowest = at_full_power(floors, most_w)
+    level, power, nats = drained(floors, most_w, lowest, per_w, fixed, full)
     if power > cap * nats and cap > lowest:
         low = lowest
         for _ in range(24):

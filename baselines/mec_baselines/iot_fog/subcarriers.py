@@ -7,7 +7,8 @@ import numpy as np
 from mec_baselines.iot_fog.exchanges import exchange
 from mec_baselines.iot_fog.needs import UNUSED, Needs, cost_with, gather
 from mec_baselines.iot_fog.power import filled, water_level
-from mec_gym.core.jit import routine
+from mec_gym.core.action import unsigned
+from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.maths import log
 from mec_gym.core.randomness import Stream, pick
@@ -18,23 +19,29 @@ PRIORITY, GAIN, EQUAL, RANDOM, EXCHANGE = range(5)
 _USABLE_SNR = 0.01
 
 
+@jitable
+def _best_count(others: Floats, own: Floats, left: int) -> tuple[float, int]:
+    """The least sum if one device and the others share `left`, and that device's count."""
+    lowest, best = math.inf, 0
+    for count in range(left + 1):
+        value = others[unsigned(left - count)] + own[count]
+        lowest, best = (value, count) if value < lowest else (lowest, best)
+    return lowest, best
+
+
 @routine
 def best_counts(costs: Floats, total: int, counts: Ints) -> float:
     """Minimise the sum of `costs[i, counts[i]]` with at most `total` in all, exactly."""
-    choice, best = np.zeros((len(costs), total + 1), np.int32), np.zeros(total + 1)
-    for device in range(len(costs)):
-        for left in range(total, -1, -1):
-            lowest = math.inf
-            for count in range(left + 1):
-                value = best[left - count] + costs[device, count]
-                if value < lowest:
-                    lowest, choice[device, left] = value, count
-            best[left] = lowest
-    left = total
+    # A row holds the least sums of the devices before it, by the number that they may take.
+    least = np.zeros((len(costs), total + 1))
+    for device in range(len(costs) - 1):
+        for left in range(total + 1):
+            least[device + 1, left] = _best_count(least[device], costs[device], left)[0]
+    lowest, left = _best_count(least[len(costs) - 1], costs[-1], total)[0], total
     for device in range(len(costs) - 1, -1, -1):
-        counts[device] = choice[device, left]
+        counts[device] = _best_count(least[device], costs[device], left)[1]
         left -= counts[device]
-    return best[total]
+    return lowest
 
 
 @routine
