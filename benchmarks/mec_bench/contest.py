@@ -7,7 +7,6 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import mec_baselines
 from mec_bench.agent_names import split_names
 from mec_bench.comparison import Comparison
 from mec_bench.contest_jobs import Course, Played, Progress, SlotCount
@@ -107,18 +106,15 @@ class Contest:
             ("bound", partial(self._course.bounds, self.seeds[first::parts]))
             for first in range(parts)
         ]
-        # The next agents often share the first one's kernel, and would only wait while it compiles.
-        return agents[:1] + bounds + agents[1:]
+        return agents + bounds
 
     def _all_bounds(self, known: dict[int, float], cores: int, count: SlotCount) -> list[float]:
         """The kernels release the interpreter's lock, so threads help with the missing ones."""
         missing = [seed for seed in self.seeds if seed not in known]
         advance = count.restart("bound", len(known) * self.task.slots)
-        bound_of = partial(mec_baselines.bound, self.task.vector(1))
-        with ThreadPoolExecutor(self._that_fit(min(cores, _MOST_THREADS))) as threads:
-            for seed, value in zip(missing, threads.map(bound_of, missing), strict=True):
-                known[seed] = value
-                advance(self.task.slots)
+        if missing:
+            with ThreadPoolExecutor(self._that_fit(min(cores, _MOST_THREADS))) as threads:
+                known |= self._course.bounds(missing, advance, threads.map)
         return [known[seed] for seed in self.seeds]
 
     def _that_fit(self, workers: int) -> int:

@@ -1,6 +1,7 @@
 """The parts of a comparison, which any process can compute, and the count of their slots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mec_baselines
@@ -45,10 +46,13 @@ class Course(NamedTuple):
         """For another process, to which an `Entrant` cannot be sent."""
         return self.play(entrant(agent, self.task.single()), advance)
 
-    def bounds(self, seeds: Sequence[int], advance: Advance) -> dict[int, float]:
-        env, found = self.task.vector(1), {}
-        for seed in seeds:
-            found[seed] = mec_baselines.bound(env, seed)
+    def bounds(
+        self, seeds: Sequence[int], advance: Advance, mapping: Callable[..., Iterable[float]] = map
+    ) -> dict[int, float]:
+        """By seed. `mapping` may be a pool's `map`."""
+        bound_of, found = partial(mec_baselines.bound, self.task.vector(1)), {}
+        for seed, value in zip(seeds, mapping(bound_of, seeds), strict=True):
+            found[seed] = value
             advance(self.task.slots)
         return found
 

@@ -10,8 +10,9 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,7 @@ Job = Callable[[Callable[[int], None]], T]
 
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _LOOK_EVERY_S = 0.1
+_NO_PROCESS = OSError, RuntimeError, ValueError  # Windows refuses over 61 processes.
 _work_done: Any = None  # In a worker, the shared array with an entry for each job.
 
 
@@ -41,6 +43,9 @@ def run_jobs(
 ) -> dict[int, T]:
     """The results by each job's number. `watch` is told how much work each job has done.
 
+    Jobs start in order, but while the latest has done no work yet, they are taken from the end of
+    the list. It may be compiling, and its neighbours would only wait for the same kernel.
+
     A job is left out if it raises, or if its process is lost or cannot be started. The caller then
     does it alone, which needs less memory and shows any error where it arises.
     """
@@ -48,12 +53,12 @@ def run_jobs(
     try:
         work_done, compiling = context.RawArray("q", len(jobs)), context.RawValue("b", False)
         pool = ProcessPoolExecutor(processes, context, _prepare_worker, (work_done, compiling))
-        futures = [pool.submit(_run_job, number, job) for number, job in enumerate(jobs)]
-    except (OSError, RuntimeError, ValueError):  # Windows refuses over 61 processes.
-        _end_children_but(others)
+    except _NO_PROCESS:
         return {}
+    queue = _Queue(jobs, work_done)
     try:
-        while wait(futures, _LOOK_EVERY_S).not_done:
+        while running := queue.fill(pool, processes):
+            wait(running, _LOOK_EVERY_S, FIRST_COMPLETED)
             if compiling.value:
                 worker_compiles()
             watch(list(work_done))
@@ -61,9 +66,34 @@ def run_jobs(
         _end_children_but(others)
         raise
     finally:
+        if not queue.started:  # Some processes may have started before one was refused.
+            _end_children_but(others)
         pool.shutdown(cancel_futures=True)
     watch(list(work_done))
-    return {n: _result(future) for n, future in enumerate(futures) if future.exception() is None}
+    return {n: _result(one) for n, one in sorted(queue.started.items()) if one.exception() is None}
+
+
+class _Queue:
+    def __init__(self, jobs: Sequence[Job[Any]], work_done: Sequence[int]) -> None:
+        self._waiting, self._work_done = deque(enumerate(jobs)), work_done
+        self.started: dict[int, Future[Any]] = {}
+
+    def fill(self, pool: ProcessPoolExecutor, processes: int) -> list["Future[Any]"]:
+        """Give each idle process a job, and return all that are running."""
+        running = [future for future in self.started.values() if not future.done()]
+        while self._waiting and len(running) < processes:
+            number, job = self._waiting.pop() if self._is_preparing() else self._waiting.popleft()
+            try:
+                self.started[number] = pool.submit(_run_job, number, job)
+            except _NO_PROCESS:
+                self._waiting.clear()
+                break
+            running.append(self.started[number])
+        return running
+
+    def _is_preparing(self) -> bool:
+        latest = self._waiting[0][0] - 1
+        return latest >= 0 and not self._work_done[latest] and not self.started[latest].done()
 
 
 def _end_children_but(others: Sequence[Any]) -> None:

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -73,6 +74,28 @@ def test_a_workers_warning_is_passed_on_and_its_error_leaves_the_job_out():
     with pytest.warns(UserWarning, match="from a worker"):
         results = crew.run_jobs([fails, warns], 2, lambda done: None)
     assert list(results) == [1] and results[1] != os.getpid()
+
+
+def does_no_work_until(path, advance):
+    deadline = time.monotonic() + 60
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def notes_its_start(path, number, advance):
+    with path.open("a") as file:
+        file.write(f"{number} ")
+    advance(1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only a fork has this module.")
+def test_jobs_start_from_the_end_while_an_earlier_one_prepares(tmp_path):
+    jobs = [partial(notes_its_start, tmp_path / "starts", number) for number in range(1, 4)]
+    release = partial(notes_its_start, tmp_path / "released", 0)
+    waits = partial(does_no_work_until, tmp_path / "released")
+    assert len(crew.run_jobs([waits, release, *jobs], 2, lambda done: None)) == 5
+    crew.run_jobs(jobs, 1, lambda done: None)
+    assert (tmp_path / "starts").read_text() == "3 2 1 1 2 3 "
 
 
 def test_what_a_lost_process_leaves_is_computed_by_the_command_itself(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from mec_bench.commands import shared
+from mec_bench.garbage import keep_loaded
 
 
 def compare(
@@ -36,6 +37,7 @@ def compare(
     from mec_bench.crew import process_count
     from mec_bench.output.folder import prepare_folder
 
+    keep_loaded()
     arguments, processes = shared.env_arguments(scenario, settings), process_count(jobs)
     # What a user's code prints must not end up in the JSON.
     with shared.progress_bar() as progress, redirect_stdout(sys.stderr):
