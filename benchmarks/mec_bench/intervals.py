@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-_ROUNDING_PERCENT = 1e-6  # Actions are float32, so a smaller change is only their rounding.
+_ROUNDING = 1e-8
 
 
 class Interval(NamedTuple):
@@ -23,6 +23,11 @@ class Interval(NamedTuple):
     def high(self) -> Any:
         return self.mean + self.half
 
+    @property
+    def is_rounding(self) -> bool:
+        """Whether a relative change is so small that it is only the rounding of float32 actions."""
+        return abs(self.mean) < _ROUNDING and not self.half > _ROUNDING
+
     def text(self, form: str = ".5g", sign: str = "") -> str:
         """Such as "12.3 ± 0.4". A percentage's half-width keeps the mean's decimals."""
         spread = format(self.half, form if form.endswith("%") else ".2g")
@@ -32,7 +37,7 @@ class Interval(NamedTuple):
     def rounded(self, unit: str = "", sign: str = "") -> str:
         """Both numbers to the half-width's second digit, such as "760 ± 310"; `unit` may be "%"."""
         mean, half = (100 * value if unit == "%" else value for value in self)
-        if unit == "%" and abs(mean) < _ROUNDING_PERCENT and not half > _ROUNDING_PERCENT:
+        if unit == "%" and self.is_rounding:
             return "0%"
         if not 1e-9 * abs(mean) < half < math.inf:  # One sample, or all alike.
             return f"{mean:{sign}.4g}{unit}"
@@ -54,8 +59,14 @@ def interval(samples: Any) -> Interval:
 
 
 def paired_change(own: Any, other: Any) -> Interval:
-    """The differences seed by seed, over the size of the other's mean."""
-    return interval(np.subtract(own, other) / (abs(np.mean(other)) or math.nan))
+    """The mean difference over the size of the other's mean, for samples that come in pairs.
+
+    Both means are uncertain, so the interval is the delta method's for their ratio.
+    """
+    own, other = np.asarray(own, dtype=float), np.asarray(other, dtype=float)
+    reference = other.mean() or math.nan
+    half = interval(own - own.mean() / reference * other).half
+    return Interval(np.mean(own - other) / abs(reference), half / abs(reference))
 
 
 def paired_lead(own: Any, other: Any, sense: str) -> Interval:
@@ -72,11 +83,6 @@ def gap(score: float, bound: float | None, sense: str) -> float | None:
 
 
 def gap_interval(scores: Any, bounds: Any, sense: str) -> Interval:
-    """The gap of the mean score, with the delta method's interval for a ratio of paired means.
-
-    That of `paired_change` would leave out that the mean bound is uncertain too.
-    """
-    scores, bounds = np.asarray(scores, dtype=float), np.asarray(bounds, dtype=float)
-    residuals = scores - scores.mean() / bounds.mean() * bounds
-    half = interval(residuals).half / abs(bounds.mean())
-    return Interval(gap(scores.mean(), bounds.mean(), sense), half)
+    """The gap of the mean score to the mean bound."""
+    change = paired_change(scores, bounds)
+    return change if sense == "min" else change._replace(mean=-change.mean)

@@ -182,8 +182,8 @@ def test_a_table_has_a_row_for_each_point_and_a_column_for_each_agent():
         ["5", "20.0 ± 2.5", "15.0 ± 2.5", "10.0 ± 2.5"],
         ["9", "—", "400 ± 270", "200 ± 250"],
     ]
-    assert changes.plain().rows == [["5", "-25"], ["9", "—"]]
-    # Less the ratio times the bound, the scores have the deviations 1, 0.5 and 90.
+    assert changes.plain().rows == [["5", "-25.0 ± 3.1"], ["9", "—"]]
+    # Less the ratio times their reference, the scores have the deviations 0.25, 1, 0.5 and 90.
     assert gaps.plain().rows == [["5", "100 ± 25", "50 ± 12"], ["9", "—", "100 ± 110"]]
     source, page = scores.latex(), scores.html()
     assert source.startswith(r"\begin{table}") and r"\label{tab:01-test-score}" in source
@@ -215,6 +215,11 @@ def test_the_best_is_bold(sense, marks, bold, underlined):
 def test_small_numbers_share_a_power_of_ten():
     (sheet,) = sheets(point({}, a=[1.9e-4, 2e-4, 2.1e-4]))
     assert sheet.plain().rows == [["Cost per slot, in units of 10^-6", "200 ± 25"]]
+
+
+def test_a_change_within_the_rounding_of_actions_is_zero():
+    (sheet,) = sheets(point({}, a=[1, 2, 3], b=[1 + 2e-10, 2, 3]))
+    assert sheet.plain().rows[1][1:] == ["—", "0"]
 
 
 def test_a_large_table_is_split_and_loses_no_entry():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mec_bench import compare
-from mec_bench.intervals import Interval, gap_interval
+from mec_bench.intervals import Interval, gap_interval, paired_change
 from mec_bench.output.tables import Table
 from mec_bench.output.terminal import fitted
 
@@ -34,6 +34,16 @@ def test_a_gaps_interval_covers_the_true_gap_where_the_bound_varies(sense, score
     for _ in range(1000):
         gap = gap_interval(generator.normal(score, 5, 8), generator.normal(100, 20, 8), sense)
         covered += gap.low < true_gap < gap.high
+    assert 925 < covered < 975
+
+
+@pytest.mark.parametrize(("shared", "own_mean"), [(0.0, 3000), (0.7, 0), (-1.0, 5)])
+def test_a_changes_interval_covers_the_true_change_where_the_reference_varies(shared, own_mean):
+    generator, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        other = generator.normal(100, 20, 8)
+        change = paired_change(shared * other + generator.normal(own_mean, 1, 8), other)
+        covered += change.low < shared + own_mean / 100 - 1 < change.high
     assert 925 < covered < 975
 
 

@@ -200,6 +200,8 @@ def _leaders(costs: Mapping[str, Any]) -> tuple[set[str], set[str]]:
 def _entry(value: _Value | None, quantity: str, exponent: int) -> Entry:
     if value is None or not math.isfinite(value.interval.mean):
         return Entry(Text.of(_ABSENT))
+    if quantity in (_CHANGE, _GAP) and value.interval.is_rounding:
+        return Entry(Text.of("0" + value.marks))
     scaled = Interval(*(number * 10.0**-exponent for number in value.interval))
     text = scaled.rounded(sign="+" if quantity == _CHANGE and scaled.mean else "")
     text = re.sub(r"e([-+]\d+)", lambda power: rf"${{\times}}10^{{{int(power[1])}}}$", text)
