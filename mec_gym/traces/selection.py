@@ -51,6 +51,8 @@ def select(table: Table, options: Options, notes: list[str]) -> Selection:
     time = dict(zip(parts, columns, strict=False))
     values = columns[len(parts) :]
     if hours:
+        if all(names.stem(preview[at].name).isdigit() for at in hours) and "1" in hours.values():
+            notes.append("its numbered columns are read as the parts of a day; set column if not")
         time, values = _a_row_for_each_hour(time, values, list(hours.values()))
     unused = [at for at in every if at not in wanted and at not in selecting]
     return Selection(values, time, preview, unused, table)
