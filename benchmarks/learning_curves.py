@@ -14,7 +14,7 @@ import pandas as pd
 
 from mec_agents.store import LOG
 from mec_bench.about import About
-from mec_bench.output import figures
+from mec_bench.output import figures, style
 from mec_bench.output.tables import markdown
 from mec_bench.output.words import Words
 from mec_bench.study.outline import read_points
@@ -68,13 +68,13 @@ def table(trainings: list[Trainings]) -> str:
     return markdown(header, rows)
 
 
-@figures.printing()
+@style.printing()
 def draw(trainings: list[Trainings], path: Path) -> None:
     """The mean over the training seeds, in a band from their least to their greatest."""
     figure, panels = figures.panels(len(trainings))
-    looks = figures.styles(name.split()[-1] for one in trainings for name in one.curves)
+    looks = style.styles(name.split()[-1] for one in trainings for name in one.curves)
     for axes, (env, about, paper_score, curves) in zip(panels, trainings, strict=True):
-        figures.level(axes, paper_score, "the paper's, fitted", **figures.BOUND)
+        figures.level(axes, paper_score, "the paper's, fitted", **style.BOUND)
         for name, runs in curves.items():
             steps, scores = runs[0].steps, np.array([run.score for run in runs])
             # The colour and the marker tell the algorithm, and a solid line that it is guided.
@@ -84,7 +84,7 @@ def draw(trainings: list[Trainings], path: Path) -> None:
             axes.fill_between(steps / 1000, low, high, color=look["color"], alpha=0.15, linewidth=0)
         figures.label(axes, "Training steps (thousands)", Words(about).metric("score"), env)
     figures.add_legend(figure)
-    figures.save(figure, path)
+    style.save(figure, path)
 
 
 if __name__ == "__main__":

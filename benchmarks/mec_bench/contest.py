@@ -9,9 +9,10 @@ from typing import Any
 
 from mec_bench.agent_names import split_names
 from mec_bench.comparison import Comparison
-from mec_bench.contest_jobs import Course, Played, Progress, SlotCount
+from mec_bench.contest_jobs import Course, Played, SlotCount
 from mec_bench.crew import Job, process_count, run_jobs
 from mec_bench.entrants import default_names, entrant, name_of
+from mec_bench.progress import Progress
 from mec_bench.slot_log import joined_logs, require_room_for_log
 from mec_bench.task import Task
 from mec_gym import BUILT_IN_IDS

@@ -9,6 +9,7 @@ from mec_baselines.core.faults import AgentError
 from mec_baselines.core.rollout import Episodes
 from mec_bench.entrants import Entrant, entrant
 from mec_bench.evaluating import evaluate
+from mec_bench.progress import Progress
 from mec_bench.slot_log import SlotLog
 from mec_bench.task import Task
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Advance = Callable[[int], None]  # Takes a number of slots that have just been played.
-Progress = Callable[[str, float, float], None]
 
 
 class Played(NamedTuple):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mec_bench.about import About
 from mec_bench.claims import Claim, within
 from mec_bench.intervals import interval
-from mec_bench.output import figures, scales
+from mec_bench.output import figures, scales, style
 from mec_bench.output.words import Words
 from mec_bench.study.results import Agents, Result
 from mec_gym.core.batch import episode_traffic
@@ -57,13 +57,13 @@ class Guarantee(NamedTuple):
 
     def draw(self) -> Figure:
         figure, (axes,) = figures.panels(1)
-        look = figures.styles(["measured"])["measured"]
+        look = style.styles(["measured"])["measured"]
         figures.band(axes, self.xs, interval(self.measured), "measured", **look)
-        figures.band(axes, self.xs, interval(self.limits), "proved limit", **figures.BOUND)
+        figures.band(axes, self.xs, interval(self.limits), "proved limit", **style.BOUND)
         option = Words(About(sense="min")).key(self.option)
         figures.label(axes, option, self.label[0].upper() + self.label[1:])
         scales.ticks_at(axes, self.xs)
-        figures.log_scale_if_wide(axes, [*self.measured.mean(axis=0), *self.limits.mean(axis=0)])
+        scales.log_scale_if_wide(axes, [*self.measured.mean(axis=0), *self.limits.mean(axis=0)])
         figures.add_legend(figure)
         return figure
 

@@ -109,9 +109,7 @@ def _explain(env_id: str) -> None:
 
 def _meanings(title: str, meanings: dict[str, str]) -> None:
     if meanings:
-        # A table leaves out a row that has only a name.
-        rows = [(name, meaning or "Not described") for name, meaning in meanings.items()]
-        print_table(title, ("name", "what it is"), rows, wrap=True)
+        print_table(title, ("name", "what it is"), meanings.items(), wrap=True)
 
 
 def _default(field: Any) -> str:

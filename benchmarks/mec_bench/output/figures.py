@@ -1,4 +1,4 @@
-"""The parts that figures are made of. Use them within `printing`."""
+"""The parts that figures are made of. Use them within `style.printing`."""
 
 import math
 import warnings
@@ -10,12 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mec_bench.intervals import Interval
-from mec_bench.output.scales import log_scale_if_wide
-from mec_bench.output.style import BOUND, COLUMN_IN, PAGE_IN, Look, printing, save, styles
+from mec_bench.output.style import COLUMN_IN, PAGE_IN, Look
 from mec_bench.output.text import Text
-
-# A figure needs only this module.
-__all__ = ["BOUND", "log_scale_if_wide", "printing", "save", "styles"]
 
 _ROW_IN = 2.2
 _DOT_ROW_IN = 0.15
@@ -23,11 +19,6 @@ _MOST_MARKERS = 13  # On one line. A longer one gets only a few.
 _FEW_MARKERS = 6
 _NAME_LENGTH = 48
 _CHARACTERS_PER_IN = 18
-
-
-def plain(text: str) -> str:
-    """Keep Matplotlib from reading a name as mathematics."""
-    return Text.of(text).drawn()
 
 
 def panels(count: int, wide: bool = False) -> tuple[Figure, list[Axes]]:

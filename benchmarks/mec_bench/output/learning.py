@@ -13,7 +13,7 @@ from mec_baselines.core.validity import beats
 from mec_bench.about import About
 from mec_bench.entrants import entrant
 from mec_bench.evaluating import evaluate
-from mec_bench.output import figures
+from mec_bench.output import figures, scales, style
 from mec_bench.output.words import Words
 from mec_bench.task import Task
 from mec_gym.core.storage import replacing
@@ -47,16 +47,16 @@ class LearningCurve:
             warnings.warn("a score BEATS THE BOUND, which cannot hold here", stacklevel=1)
         figure = self._draw(steps, scores)
         with replacing(self._folder / PICTURE) as file:
-            figures.save(figure, file)
+            style.save(figure, file)
 
-    @figures.printing()
+    @style.printing()
     def _draw(self, steps: list[float], scores: list[float]) -> Figure:
-        (figure, (axes,)), looks = figures.panels(1), figures.styles([self._name, self._paper])
+        (figure, (axes,)), looks = figures.panels(1), style.styles([self._name, self._paper])
         figures.line(axes, steps, scores, self._name, **looks[self._name])
         figures.level(axes, self._score, self._paper, **looks[self._paper])
         if self._bound is not None:
-            figures.level(axes, self._bound, "bound", **figures.BOUND)
+            figures.level(axes, self._bound, "bound", **style.BOUND)
         figures.label(axes, "Training steps", Words(About.of(self._task)).metric("score"))
-        figures.log_scale_if_wide(axes, scores if self._bound is None else [*scores, self._bound])
+        scales.log_scale_if_wide(axes, scores if self._bound is None else [*scores, self._bound])
         figures.add_legend(figure)
         return figure

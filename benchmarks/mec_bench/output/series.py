@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from mec_bench.output import figures
+from mec_bench.output import figures, style
 from mec_gym.traces.grid import Grid
 
 _MOST_POINTS = 2000
@@ -15,9 +15,9 @@ _DAY_S = 86_400
 
 
 def save_series(grid: Grid, stamps: pd.Index | None, path: Path) -> None:
-    with figures.printing():
+    with style.printing():
         try:
-            figures.save(_draw(grid, stamps), path)
+            style.save(_draw(grid, stamps), path)
         except OSError as error:
             raise ValueError(f"{path}: cannot write the plot: {error.strerror}") from None
 
@@ -39,7 +39,7 @@ def _draw(grid: Grid, stamps: pd.Index | None) -> Figure:
     group = _samples_per_point(count, grid.step_s)
     starts = np.arange(0, count, group)
     x = starts if dates is None else dates.to_numpy()[starts]
-    looks = figures.styles(map(str, range(len(rows.names))))
+    looks = style.styles(map(str, range(len(rows.names))))
     for column, (name, series) in enumerate(zip(rows.names, rows.values.T, strict=True)):
         look = looks[str(column)] | {"marker": ""}
         means = np.add.reduceat(series, starts) / np.diff(starts, append=count)

@@ -57,13 +57,10 @@ class Sheet(NamedTuple):
             cells = []
             for at, entry in enumerate(row):
                 text = page.inline(entry.text)
-                text = (
-                    f"<b>{text}</b>"
-                    if entry.bold
-                    else f"<u>{text}</u>"
-                    if entry.underlined
-                    else text
-                )
+                if entry.bold:
+                    text = f"<b>{text}</b>"
+                elif entry.underlined:
+                    text = f"<u>{text}</u>"
                 cells.append(f"<{tag}{'' if at < self.naming else ' class=number'}>{text}</{tag}>")
             return f"<tr>{''.join(cells)}</tr>"
 

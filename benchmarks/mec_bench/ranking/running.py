@@ -6,9 +6,10 @@ from typing import Any
 
 from mec_baselines.core.faults import AgentError
 from mec_bench.agent_names import split_names
-from mec_bench.contest import Agents, Progress, named_agents
+from mec_bench.contest import Agents, named_agents
 from mec_bench.entrants import Entrant, entrant, is_taken
 from mec_bench.evaluating import evaluate
+from mec_bench.progress import Progress
 from mec_bench.ranking import reference
 from mec_bench.ranking.reference import REFERENCE, RIVALS, Figures, Shipped
 from mec_bench.ranking.standings import Outcome, Standings

@@ -1,20 +1,18 @@
 """Speed and memory, always as a ratio to a baseline that is measured in the same run."""
 
-from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
+from mec_bench.progress import Progress
 from mec_bench.speed import environments, reading, sweeps
 from mec_bench.speed.figure import Figure, Targets
 from mec_bench.systems import folder_of
 from mec_gym import env_ids
 
 
-def measure(
-    env_id: str | None, of_sweeps: bool, progress: Callable[[str, float, float], None]
-) -> list[Figure]:
+def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Figure]:
     """The figures of one env, or of all and of the file reader, or else those of sweeps."""
     names, figures = [env_id] if env_id else env_ids(), list[Figure]()
     folders = [folder_of(name) for name in names]

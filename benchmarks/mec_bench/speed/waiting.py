@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from mec_bench.progress import Progress
 from mec_bench.speed.figure import Figure
 
 _SOURCE_ROOTS = ".", "baselines", "agents", "benchmarks"
@@ -65,9 +66,7 @@ class _Version:
         return times
 
 
-def figures(
-    env_id: str | None, checkout: Path, progress: Callable[[str, float, float], None]
-) -> list[Figure]:
+def figures(env_id: str | None, checkout: Path, progress: Progress) -> list[Figure]:
     """Both versions run the other's default agents and the bound. They take turns."""
     if not all((checkout / root).is_dir() for root in (*_SOURCE_ROOTS, "mec_gym")):
         raise ValueError(f"--beside takes a checkout of mec-gym, and {checkout} is none")

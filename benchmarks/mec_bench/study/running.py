@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mec_bench.crew import process_count
 from mec_bench.output.folder import prepare_folder
+from mec_bench.progress import Progress
 from mec_bench.study.cell_files import read_failure, write_failure
 from mec_bench.study.cells import Cell, Record, compute, warm
 from mec_bench.study.cluster import Cluster, StoppedError, connected
@@ -21,7 +22,6 @@ from mec_bench.study.study_folder import StudyFolder
 from mec_bench.study.tally import Tally
 from mec_gym.core.extras import require
 
-Progress = Callable[[str, float, float], None]
 Work = tuple[Cell, StudyFolder]
 
 _LOOK_AGAIN_S = 0.5
