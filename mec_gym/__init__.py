@@ -5,7 +5,7 @@ from typing import Any
 from mec_gym.core.registry import env_ids, register
 
 __all__ = ["env_ids", "parallel_env", "register"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def parallel_env(env_id: str, **kwargs: Any) -> Any:
