@@ -39,4 +39,4 @@ def test_an_argument_has_its_default_its_unit_and_then_its_meaning():
 
 def test_an_agent_with_no_summary_is_still_listed(monkeypatch):
     monkeypatch.setitem(SUITE.agents, "silent", SUITE.agents["local"]._replace(summary=""))
-    assert any(line.startswith("silent ") for line in listed("MultiServer-v0"))
+    assert "silent" in listed("MultiServer-v0")

@@ -15,7 +15,7 @@ from helpers import random_actions, run_command, transitions
 from mec_agents import Guided
 from mec_baselines import baseline_names, make_baseline
 from mec_baselines.core.suite import suite_of
-from mec_bench.output.figures import styles
+from mec_bench.output.style import styles
 from mec_bench.output.trade_offs import TradeOff
 from mec_bench.study.outline import read_heading
 from mec_bench.study.reporting import publish_report

@@ -28,7 +28,8 @@ def test_a_gain_is_paired_and_says_what_it_took():
         "other": episodes(score=[11.0, 31.0], backlog_mb=[200, 400], cost=[3500, 3700]),
     }
     point = Result(Task.of("HybridEnergy-v0", {}, None), {}, agents)
-    expected = "+5.00% ± 0.00%; 3 × the backlog; over budget: pays 3600 of 3500"
+    # Less 1.05 times the reference, the scores are ±0.5. Student's t for two samples is 12.7.
+    expected = "+5.0% ± 31.8%; 3 × the backlog; over budget: pays 3600 of 3500"
     assert SCRIPT["gain"](point, "other") == expected
 
 
