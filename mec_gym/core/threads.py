@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from queue import SimpleQueue
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.layout import Array, Floats
-from mec_gym.core.stepping import Rows, compiled_step
+from mec_gym.core.stepping import Rows, Step, compiled_step
 from mec_gym.core.system import System
 
 _MOST_RUNS_EACH = 4
+_WORTH_SHARING = 1_000_000  # Entries. Fewer are searched before another thread has woken.
 
 
 @cache
@@ -45,24 +47,38 @@ class ThreadedStep:
 
     def __call__(self, actions: Array, observations: Array, infos: Floats) -> bool:
         # NaN in one run must leave the other runs unchanged too.
-        if not len(actions) or np.isnan(actions.min()):
+        if not len(actions) or self._holds_nan(actions):
             return self._whole(actions, observations, infos)
+
+        def play(run: slice, step: Step) -> None:
+            own_infos = np.empty((len(infos), run.stop - run.start))  # A kernel takes no strides.
+            step(actions[run], observations[run], own_infos)
+            infos[:, run] = own_infos
+
+        self._share(play)
+        return True
+
+    def _holds_nan(self, actions: Array) -> bool:
+        if actions.size < _WORTH_SHARING:
+            return bool(np.isnan(actions.min()))
+        least: list[float] = []
+        self._share(lambda run, _: least.append(actions[run].min()))
+        return bool(np.isnan(least).any())
+
+    def _share(self, work: Callable[[slice, Step], None]) -> None:
         waiting: SimpleQueue[Any] = SimpleQueue()
         for part in self._parts + [None] * self._threads:  # Each thread stops at a None.
             waiting.put(part)
 
-        def play() -> None:
+        def work_through() -> None:
             for run, step in iter(waiting.get, None):
-                own_infos = np.empty((len(infos), run.stop - run.start))  # Kernels take no strides.
-                step(actions[run], observations[run], own_infos)
-                infos[:, run] = own_infos
+                work(run, step)
 
         pool = _pool(self._threads - 1, os.getpid())
-        others = [pool.submit(play) for _ in range(self._threads - 1)]
+        others = [pool.submit(work_through) for _ in range(self._threads - 1)]
         try:
-            play()
+            work_through()
         finally:
             wait(others)
         for other in others:
             other.result()
-        return True

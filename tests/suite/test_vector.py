@@ -37,6 +37,18 @@ def test_threads_change_no_trajectory(env_id):
         assert data_equivalence(one.step(actions), many.step(actions), exact=True)
 
 
+@pytest.mark.parametrize("row", [0, 250, 499])
+def test_threads_find_nan_anywhere_in_a_large_batch_before_any_env_moves(row):
+    one, many = (gymnasium.make_vec("EnergyBudget-v0", 500, num_threads=n) for n in (1, 2))
+    assert data_equivalence(one.reset(seed=0), many.reset(seed=0), exact=True)
+    (actions,) = random_actions(one, 1)
+    faulty = actions.copy()
+    faulty[row, -1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        many.step(faulty)
+    assert data_equivalence(one.step(actions), many.step(actions), exact=True)
+
+
 def test_threads_with_replaced_traffic_and_more_threads_than_envs():
     traffic = {"price": lambda rng, slots, shape: rng.uniform(0, 1e-6, (slots, *shape))}
     one, many = (
