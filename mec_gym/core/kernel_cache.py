@@ -17,7 +17,7 @@ from numba.core.runtime import rtsys
 from mec_gym.core.sources import is_installed
 
 _CONSTANTS = (int, float, complex, str, np.generic, np.ndarray)
-_OUR_PACKAGES = ("mec_gym", "mec_baselines", "mec_agents")
+_OUR_PACKAGES = ("mec_gym", "mec_baselines", "mec_agents", "numba")  # The last, for our `argsort`.
 _LONGEST_WAIT_S = 60.0  # For another process, which may have been suspended while it compiled.
 
 

@@ -104,3 +104,18 @@ def test_two_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
     both = [subprocess.Popen([sys.executable, "shared.py", name], **options) for name in "ab"]
     printed = sorted(process.communicate(timeout=200)[0] for process in both)
     assert printed == ["7\n", "compiles\n7\n"]
+
+
+SORTS = """
+import sys, gymnasium, mec_gym
+from mec_baselines import make_baseline
+
+env = gymnasium.make("GreenEdge-v0")
+make_baseline("greedy", env, dearest_first=True).predict(env.reset(seed=0)[0])
+print("numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_cached_kernels_that_sort_load_without_numbas_compiler():
+    runs = [subprocess.check_output([sys.executable, "-c", SORTS], text=True) for _ in range(2)]
+    assert runs[1] == "False\n"
