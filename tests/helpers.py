@@ -107,10 +107,10 @@ def heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def wait_for(condition, process, seconds=240):
+def wait_for(condition, process=None, seconds=240):
     deadline = time.monotonic() + seconds
     while not condition():
-        assert process.poll() is None, "the process ended too early"
+        assert process is None or process.poll() is None, "the process ended too early"
         assert time.monotonic() < deadline
         time.sleep(0.01)
 

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -77,9 +76,7 @@ def test_a_workers_warning_is_passed_on_and_its_error_leaves_the_job_out():
 
 
 def does_no_work_until(path, advance):
-    deadline = time.monotonic() + 60
-    while not path.exists() and time.monotonic() < deadline:
-        time.sleep(0.01)
+    wait_for(path.exists, seconds=60)
 
 
 def notes_its_start(path, number, advance):

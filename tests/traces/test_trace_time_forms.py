@@ -1,5 +1,7 @@
 """The ways in which tables give their time, each against the series that was written."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -252,6 +254,7 @@ def test_hours_from_one_to_midnight_are_ends_only_if_a_clock_change_shows_it(wri
     [
         [f"T{hour:02}00" for hour in range(24)],
         [f"Hour {hour}" for hour in range(1, 25)],
+        [str(hour) for hour in range(1, 25)],
         [f"{hour}時" for hour in range(24)],
         [f"{hour:02}-{hour + 1:02}" for hour in range(24)],
         [f"{n // 2 % 24}:{n % 2 * 30:02}" for n in range(1, 49)],
@@ -268,7 +271,11 @@ def test_a_column_for_each_hour(write, labels, date):
         f"{day},{','.join(map(str, row))},{row.sum()}" for day, row in zip(days, grid, strict=True)
     ]
     path = write([f"YMD,{','.join(labels)},Total", *rows[::-1]])
-    assert_reads(path, grid.size, 86400 / len(labels))
+    may_be_meters = pytest.warns(
+        UserWarning, match="numbered columns are read as the parts of a day"
+    )
+    with may_be_meters if labels[0] == "1" else nullcontext():
+        assert_reads(path, grid.size, 86400 / len(labels))
     assert read(path, labels[1]).tolist() == grid[:, 1].tolist()
 
 
@@ -351,14 +358,6 @@ def test_columns_of_hours_that_are_empty_at_night(write):
     path = write([",".join(["Date", *(f"H{n}" for n in range(1, 25))]), ",".join(row)])
     with pytest.warns(UserWarning, match="trimmed 6"):
         assert_reads(path, 13, 3600, 6 * 3600)
-
-
-def test_columns_with_bare_numbers_may_be_meters_and_not_hours(write):
-    path = write(
-        [",".join(map(str, row)) for row in (["Date", *range(1, 25)], ["2021-02-15", *values(24)])]
-    )
-    with pytest.warns(UserWarning, match="numbered columns are read as the parts of a day"):
-        assert_reads(path, 24, 3600)
 
 
 def test_sunrise_is_not_the_time_of_a_daily_row(write):
