@@ -11,7 +11,7 @@ import numpy as np
 
 from mec_baselines.core.dual import Ascent, Multiplier, best_dual
 from mec_baselines.core.stock_prices import usable
-from mec_baselines.iot_fog.device_floor import least_cost
+from mec_baselines.iot_fog.device_floor import cost_floor
 from mec_baselines.iot_fog.subcarriers import best_counts
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
@@ -85,7 +85,7 @@ def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) 
             shadow = price.energy[device] + price.spending[device]
             toll = price.waiting[0] * params.weight[device]
             toll += price.arrivals[0] * slot.requests_per_s[device]
-            outcome = least_cost(params, slot, device, (shadow, toll), floors[device, :count])
+            outcome = cost_floor(params, slot, device, (shadow, toll), floors[device, :count])
             while count >= 0 and not known[device, count]:
                 for part in range(3):
                     table[part, device, count] = outcome[part]

@@ -105,7 +105,7 @@ def _without_radio(params: Params, slot: Slot, device: int, local: _Local) -> Ou
 
 
 @lean_routine
-def least_cost(
+def cost_floor(
     params: Params, slot: Slot, device: int, prices: tuple[float, float], floors: Floats
 ) -> Outcome:
     """A lower limit of the device's cost on these subcarriers, with its energy and fog share.
