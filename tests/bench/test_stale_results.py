@@ -110,6 +110,13 @@ def test_an_agents_own_log_is_no_input(tmp_path):
     assert len((tmp_path / "log.txt").read_text()) == 2 * SLOTS
 
 
+def test_a_log_that_an_agent_never_closes_is_whole(tmp_path):
+    source = agent_source(LOCAL, before="A.log.write('.')")
+    write(tmp_path, source + "A.log = open(__file__ + '.log', 'a')\n", "mine.py")
+    assert not run(study(tmp_path, "mine:A"), tmp_path / "out").errors
+    assert len((tmp_path / "mine.py.log").read_text()) == 2 * SLOTS
+
+
 def test_a_users_system_counts_with_the_constants_that_it_imports(tmp_path):
     source = (ROOT / "docs/examples/sensors.py").read_text().replace("sensors:", "tolls:")
     rule = "action.send[:] = 1"

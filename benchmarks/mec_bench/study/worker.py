@@ -11,7 +11,7 @@ import warnings
 from typing import Any, BinaryIO
 
 from mec_bench.compiling import when_compiling
-from mec_bench.garbage import collect_seldom
+from mec_bench.garbage import collect_seldom, keep_loaded
 from mec_bench.study.watch import WATCHER
 
 # Bad input reaches the caller as one of these. A user's own class could not be unpickled there.
@@ -39,9 +39,11 @@ def serve() -> None:
     warnings.showwarning = lambda message, *_, **__: send("warning", str(message))
     when_compiling(lambda: send("compiling", None))
     WATCHER.watch_imports()
-    while (request := waiting.get()) is not None:
+    for number, request in enumerate(iter(waiting.get, None)):
         try:
             function, arguments = pickle.loads(request)
+            if number == 0:
+                keep_loaded()  # Unpickling has imported this package, and none of a user's code.
             result = function(*arguments)
             for item in result if inspect.isgenerator(result) else [result]:
                 send("item", item)
