@@ -4,7 +4,6 @@ import warnings
 from abc import abstractmethod
 from typing import ClassVar
 
-from mec_gym.core.config import change
 from mec_gym.core.system import C, System
 
 # No configuration may take more than this as an argument.
@@ -29,7 +28,7 @@ class BudgetSystem(System[C]):
         self.params = self.params._replace(overspend_penalty=penalty)
 
     def _warn_of_charges(self) -> None:
-        for term, weight in (change(self.config, "extra_cost") or {}).items():
+        for term, weight in (self.config.extra_cost or {}).items():
             if weight < 0 or (weight > 0 and term not in self.covered_terms):
                 warnings.warn(
                     f"extra_cost {term} may make overspending pay; set overspend_penalty above "

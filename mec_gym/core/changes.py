@@ -1,5 +1,6 @@
 """Check what a user changes in a system: its traffic, its nodes' values and its objective."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from functools import partial
@@ -8,37 +9,52 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mec_gym.core.config import Config, checked
-from mec_gym.core.inputs import KINDS, first_hour
+from mec_gym.core.inputs import KINDS, Stamps, first_hour
 from mec_gym.core.layout import TRAFFIC
 from mec_gym.core.names import unknown
 from mec_gym.core.randomness import Instance
-from mec_gym.traffic.replacement import Replacement
+from mec_gym.traffic.recorded import Recording
+from mec_gym.traffic.replacement import Replacement, is_drawn, named_errors
 from mec_gym.traffic.target import ANY_NUMBER, HOURS, NOT_NEGATIVE, Limits, Target
 
 if TYPE_CHECKING:
     from mec_gym.core.system import System
 
 
-def replacements(
-    system: "System[Any]", traffic: Mapping[str, Any], instance: Instance
-) -> dict[str, Replacement]:
-    """The replaced fields in the slot's order, whatever the order in which they were given."""
+def checked_traffic(system: "System[Any]", traffic: Mapping[str, Any]) -> dict[str, Any]:
+    """The replaced fields in the slot's order, with each array or table read as a `Recording`."""
     if not traffic:
         return {}
-    layout, fields = system.slot, system.fields(TRAFFIC)
+    fields, in_order = system.fields(TRAFFIC), {}
     for name in traffic:
         _require_replaceable(system, name, fields)
     if "load" in traffic and system.load_field in traffic:
         raise ValueError(f"argument traffic: {system.load_field} would hide load; give only one")
-    replaced = {}
     for name in filter(traffic.__contains__, fields):
+        given, size = traffic[name], math.prod(system.slot.shapes[name])
+        with named_errors(name):
+            in_order[name] = given if is_drawn(given) else Recording.read(given, name, size)
+    return in_order
+
+
+def first_stamps(traffic: Mapping[str, object]) -> Stamps | None:
+    """Those of the table that sets the clock. As among series, harvest, price and load go first."""
+    tables = (traffic.get(name) for name in (*KINDS, *traffic))
+    return next((one.stamps for one in tables if isinstance(one, Recording) and one.stamps), None)
+
+
+def replacements(
+    system: "System[Any]", traffic: Mapping[str, Any], instance: Instance
+) -> dict[str, Replacement]:
+    """What plays each field of `checked_traffic`, on the system's clock."""
+    layout, replaced = system.slot, {}
+    for name in traffic:
         target = Target(
             name=name,
             axes=layout.axes[name],
             shape=layout.shapes[name],
             unit=layout.quantities[name].unit,
             limits=_limits(system, name),
-            slot_s=system.slot_s,
             instance=instance,
             defaults=system.process_defaults(name),
             own_mean=_own_mean(system, name),

@@ -1,8 +1,9 @@
 """Checked configuration."""
 
 import copy
+import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from pydantic import (
 )
 
 from mec_gym.core.names import unknown
+from mec_gym.core.read_only import ReadOnlyDict
 from mec_gym.core.shapes import as_numbers
 from mec_gym.traces.source import Source
 from mec_gym.traffic.forms import as_json
@@ -86,9 +88,8 @@ def is_range(field: Any) -> bool:
 
 
 def _own_copy(table: dict[str, Any]) -> dict[str, Any] | None:
-    return {
-        name: one if callable(one) else copy.deepcopy(one) for name, one in table.items()
-    } or None
+    own = {name: one if callable(one) else copy.deepcopy(one) for name, one in table.items()}
+    return ReadOnlyDict(own) or None
 
 
 def _as_lists(values: Any) -> Any:
@@ -124,6 +125,15 @@ class Settings(BaseModel):
     )
 
 
+CHANGES = ("instance", "traffic", "extra_cost", "jit")
+# `gymnasium.make` and `make_vec` take the others for themselves.
+_RESERVED = (
+    *CHANGES,
+    *("scenario", "system", "render_mode", "max_episode_steps", "disable_env_checker"),
+    *("num_envs", "autoreset_mode"),
+)
+
+
 class Config(Settings):
     """What every system takes."""
 
@@ -139,15 +149,15 @@ class Config(Settings):
         exclude=True,
     )
 
-
-CHANGES = ("instance", "traffic", "extra_cost", "jit")
-
-
-def change(config: Config, name: str) -> Any:
-    """One of `CHANGES`. A system may have an argument of its own under the same name."""
-    common = Config.model_fields[name]
-    is_common = type(config).model_fields[name].description == common.description
-    return getattr(config, name) if is_common else common.default
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: object) -> None:
+        for base in cls.__mro__:
+            declared = () if base is Config else inspect.get_annotations(base)
+            for name in filter(declared.__contains__, _RESERVED):
+                raise ValueError(
+                    f"{base.__name__} declares {name}, which is reserved: every env takes an "
+                    "argument of that name. Rename your own, or set a value for it in a scenario"
+                )
 
 
 class HarvestConfig(Config):
@@ -165,6 +175,8 @@ class Scenario(NamedTuple):
 
     description: str
     settings: Mapping[str, Any]
+    # From the system that the settings give, new values for those that follow other arguments.
+    follow: Callable[[Any], Mapping[str, float]] | None = None
 
 
 def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:

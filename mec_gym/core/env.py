@@ -1,12 +1,28 @@
 """The single environment: a batch of one."""
 
+import inspect
 from typing import Any
 
 import gymnasium
 
 from mec_gym.core.action import as_float32
 from mec_gym.core.layout import Array
-from mec_gym.core.shell import RENDER_MODES, Shell
+from mec_gym.core.shell import RENDER_MODES, Shell, warn_of_options
+
+
+def _limit_given_to_make() -> int | None:
+    """The episode's length, if `gymnasium.make` is building this env.
+
+    A traffic function is called for a whole episode. But `make` hands the length only to the
+    `TimeLimit` that it adds afterwards, so it is read from the arguments of that call.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not gymnasium.make.__code__:
+        frame = frame.f_back
+    if frame is None:
+        return None
+    spec, limit = frame.f_locals["env_spec"], frame.f_locals["max_episode_steps"]
+    return spec.max_episode_steps if limit is None else max(limit, 0)
 
 
 class MecEnv(Shell, gymnasium.Env[Array, Array]):
@@ -15,12 +31,13 @@ class MecEnv(Shell, gymnasium.Env[Array, Array]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
 
     def __init__(self, system: str, render_mode: str | None = None, **arguments: Any) -> None:
-        super().__init__(system, (), render_mode, arguments)
+        super().__init__(system, (), render_mode, arguments, _limit_given_to_make())
         self.observation_space, self.action_space = self._boxes()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, float]]:
+        warn_of_options(options)
         super().reset(seed=seed)
         self.batch.restart(0, self.np_random)
         observations, _ = self.batch.begin()

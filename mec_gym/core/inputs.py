@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_gym import traces
-from mec_gym.core.config import Config, change
+from mec_gym.core.config import Config
 from mec_gym.core.digests import file_digest
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Array, Floats, Layout
@@ -29,6 +29,7 @@ _FEED = np.dtype(
         ("columns", np.int64),
         ("slots_per_sample", np.float64),
         ("first_slot_of_day", np.float64),  # NaN without time stamps.
+        ("period", np.float64),  # The slots that it goes back by at its end.
         ("target", np.int64),  # Where the field starts in a slot's row.
         ("nodes", np.int64),
         ("leads_draw", np.bool_),  # Load scales the random draws; the others replace them.
@@ -43,25 +44,42 @@ class Inputs(NamedTuple):
     samples: Floats  # For each feed, a gain per node and then its samples row by row.
     feeds: Array
     slots_per_day: float
+    first_slot_of_day: float  # Where a table of traffic starts every episode. Otherwise NaN.
     hour_entry: int  # -1 when the system has no time of day.
     harvest_span: tuple[int, int]
     outage_probability: float
     outage_slots: int
 
 
+class Stamps(NamedTuple):
+    """What the time stamps of a table under `traffic` tell."""
+
+    step_s: float
+    start_s: float  # After midnight.
+    slots_per_sample: float | None
+
+
 def build_inputs(
-    config: Config, layout: Layout, means: Mapping[str, Any], slot_s: float | None
+    config: Config,
+    layout: Layout,
+    means: Mapping[str, Any],
+    slot_s: float | None,
+    table: Stamps | None,
 ) -> Inputs:
-    """Load, cut and scale the series that `config` names. `means` has each input's own mean."""
+    """Load, cut and scale the series that `config` names. `means` has each input's own mean.
+
+    The first series with time stamps sets the length of a slot, or else the `table` does. The
+    table also sets the time of day at which episodes start. All other data follows that clock.
+    """
     sources = {kind: getattr(config, kind) for kind in KINDS if getattr(config, kind, None)}
     loaded = {kind: _load(kind, source) for kind, source in sources.items()}
-    # The first series with time stamps sets the clock, and the others follow it.
     order = sorted(sources, key=lambda kind: loaded[kind].step_s is None)
     blocks, feeds, clock_s = [np.empty(0)], [], None
+    if table and not any(samples.step_s for samples in loaded.values()):
+        clock_s = table.step_s / _hold(table.slots_per_sample, table.step_s, slot_s)
     for kind in order:
         source, (values, step_s, start_s) = sources[kind], loaded[kind]
-        natural_s = clock_s or slot_s
-        hold = source.slots_per_sample or (step_s / natural_s if step_s and natural_s else 1.0)
+        hold = _hold(source.slots_per_sample, step_s, clock_s or slot_s)
         clock_s = clock_s or (step_s or 3600.0) / hold
         first, last = (round(edge * len(values)) for edge in source.span)
         values = average_within_slots(values[first:last], hold)
@@ -71,14 +89,16 @@ def build_inputs(
         gains = _gains(kind, values, means[kind], span.stop - span.start, source.scale)
         first_slot = (start_s + first * step_s) / clock_s if step_s else math.nan
         start = sum(map(len, blocks)) + len(gains)
-        timing = max(hold, 1.0), first_slot
+        period = whole_days(len(values) * max(hold, 1.0), _DAY_S / clock_s if step_s else math.inf)
+        timing = max(hold, 1.0), first_slot, period
         feeds.append((start, *values.shape, *timing, span.start, len(gains), kind == "load"))
         blocks += [gains, values.ravel()]
-    harvest = layout.spans.get("harvest", slice(0, 0))
+    harvest, clock_s = layout.spans.get("harvest", slice(0, 0)), clock_s or slot_s or 3600.0
     return Inputs(
         samples=np.concatenate(blocks),
         feeds=np.array(feeds, dtype=_FEED),
-        slots_per_day=_DAY_S / (clock_s or slot_s or 3600.0),
+        slots_per_day=_DAY_S / clock_s,
+        first_slot_of_day=table.start_s % _DAY_S / clock_s if table else math.nan,
         hour_entry=layout.spans["hour"].start if "hour" in layout.spans else -1,
         harvest_span=(harvest.start, harvest.stop),
         outage_probability=getattr(config, "outage_probability", 0.0),
@@ -86,10 +106,21 @@ def build_inputs(
     )
 
 
+def _hold(slots_per_sample: float | None, step_s: float | None, slot_s: float | None) -> float:
+    """The slots that a sample lasts: as the user set it, or else in real time, or else one."""
+    return slots_per_sample or (step_s / slot_s if step_s and slot_s else 1.0)
+
+
+def whole_days(slots: float, slots_per_day: float) -> float:
+    """The slots by which data can go back and keep its time of day. Under a day, it is all."""
+    days = math.floor(slots / slots_per_day + 1e-9)
+    return days * slots_per_day if days else slots
+
+
 def series_files(config: Config) -> dict[str, list[Path]]:
     """The files behind each series and each replaced field that `config` names."""
     files = {kind: getattr(config, kind).files() for kind in KINDS if getattr(config, kind, None)}
-    for name, given in (change(config, "traffic") or {}).items():
+    for name, given in (config.traffic or {}).items():
         if (path := path_of(given)) is not None:
             files[f"traffic {name}"] = traces.Source(path=path).files()
     return files
@@ -98,7 +129,7 @@ def series_files(config: Config) -> dict[str, list[Path]]:
 def without_file_names(config: Config) -> dict[str, Any]:
     """Every argument as JSON, for a key in which files count by what they hold."""
     record = config.model_dump(mode="json", exclude={kind: {"path"} for kind in KINDS})
-    for name, given in (change(config, "traffic") or {}).items():
+    for name, given in (config.traffic or {}).items():
         if path_of(given) is not None:
             record["traffic"][name] = with_path(record["traffic"][name], "")
     return record
@@ -164,15 +195,16 @@ def _gains(kind: str, values: Floats, mean: Any, nodes: int, scale: bool) -> Flo
 def choose_starts(inputs: Inputs, clock: Any) -> None:
     """Draw where in each series an episode starts: the same part of each, at one time of day."""
     position, day = uniform(fork(clock.key, _START_STREAM), 0), inputs.slots_per_day
-    clock.first_slot_of_day = 0.0
+    is_set = not math.isnan(inputs.first_slot_of_day)
+    clock.first_slot_of_day = inputs.first_slot_of_day if is_set else 0.0
     for index in range(inputs.feeds.size):
         feed = inputs.feeds[index]
         start = int(position * feed.rows) * feed.slots_per_sample
         stamped = not math.isnan(feed.first_slot_of_day)
         slot_of_day = start + (feed.first_slot_of_day if stamped else 0.0)
-        if index == 0:
+        if index == 0 and not is_set:
             clock.first_slot_of_day = slot_of_day % day
-        elif stamped and feed.rows * feed.slots_per_sample >= day:
+        elif (stamped or index == 0) and feed.rows * feed.slots_per_sample >= day:
             start -= (slot_of_day - clock.first_slot_of_day + 1e-9) % day - 1e-9
             start += day if start < -1e-6 else 0.0
         clock.starts[index] = start
@@ -188,11 +220,14 @@ def first_hour(inputs: Inputs, key: int) -> float:
 
 @jitable
 def feed_series(inputs: Inputs, clock: Any, values: Floats, leads_draw: bool) -> None:
-    """Write this slot's samples into its row. A series starts again after its end."""
+    """Write this slot's samples into its row. After its end, a series starts again."""
     for index in range(inputs.feeds.size):
         feed = inputs.feeds[index]
         if feed.leads_draw == leads_draw:
-            row = int((clock.starts[index] + clock.slot) / feed.slots_per_sample + 1e-6) % feed.rows
+            slot = clock.starts[index] + clock.slot + 1e-6 * feed.slots_per_sample
+            if slot >= feed.rows * feed.slots_per_sample:
+                slot -= int(slot / feed.period) * feed.period
+            row = int(slot / feed.slots_per_sample) % feed.rows
             for node in range(feed.nodes):
                 sample = inputs.samples[feed.source + row * feed.columns + node % feed.columns]
                 values[feed.target + node] = (

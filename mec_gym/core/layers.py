@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from mec_gym.core.layout import Array
-from mec_gym.core.observation import observation_of
+from mec_gym.core.layout import Array, Floats, Ints
+from mec_gym.core.observation import observation_of, recode
 from mec_gym.core.shell import Shell, system_of
 
 _CLOSE = 1e-5  # Observations are float32.
@@ -57,11 +57,24 @@ def observed_spans(env: Any) -> dict[str, slice]:
     return spans
 
 
+def shown_entries(env: Any) -> Ints:
+    """For each number in the flat observation of `env`, the slot's entry that it stands for."""
+    spans, forecaster = system_of(env).slot.spans, layer_with(env, "forecast_shapes")
+    entries = np.r_[tuple(spans[name] for name in observed_spans(env))]
+    return np.append(entries, forecaster.forecast_entries) if forecaster else entries
+
+
+def shown_coding(env: Any) -> Floats:
+    """The table of the codings in which `env` shows the fields. `Recode` changes it."""
+    recoder = layer_with(env, "shown_coding")
+    return recoder.shown_coding if recoder else system_of(env).coding
+
+
 class OwnObservation:
     """Turns what a wrapped env shows back into the observation that built-in agents decode.
 
-    It drops a forecast and undoes a normalisation. Any other wrapper, such as one that adds noise,
-    keeps its effect.
+    It drops a forecast, and undoes `Recode` and a normalisation. Any other wrapper, such as one
+    that adds noise, keeps its effect.
     """
 
     def __init__(self, env: Any = None) -> None:
@@ -71,7 +84,7 @@ class OwnObservation:
         if layer_with(env, "forecast_shapes") and not layer_with(env, "observed_fields"):
             self._size = system_of(env).observation_size
             self._shown = (single_space(env).shape or (0,))[-1]
-        if rescales(env):
+        if rescales(env) or layer_with(env, "shown_coding"):
             self._rescaled_env = env
 
     def __call__(self, observation: Array) -> Array:
@@ -89,7 +102,9 @@ class OwnObservation:
             own = own.reshape(np.shape(observation))
             if np.allclose(observation, own, rtol=0, atol=_CLOSE):
                 return observation
-            expected = None if normaliser is None else _normalised(normaliser, own)
+            env = self._rescaled_env
+            shown = recode(own, system_of(env).coding, shown_coding(env))
+            expected = shown if normaliser is None else _normalised(normaliser, shown)
             if expected is not None and np.allclose(observation, expected, _CLOSE, _CLOSE):
                 return own
         cause = "a wrapper has rescaled the observation"

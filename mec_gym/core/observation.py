@@ -74,3 +74,11 @@ def recover(table: Floats, initial: Floats, observations: Array, rows: Floats) -
             values[entry] = shift[entry] + level * scale[entry] / headroom
         for entry in range(observation.size, initial.size):
             values[entry] = initial[entry]
+
+
+def recode(observations: Array, table: Floats, other: Floats) -> Array:
+    """The same values under the `other` table. One beyond a linear coding's ends leaves [0, 1]."""
+    rows = np.array(observations, np.float32, order="C").reshape(-1, table.shape[1])
+    values = np.empty(rows.shape)
+    recover(table, np.zeros(table.shape[1]), rows, values)
+    return coded(values, *other).astype(np.float32).reshape(np.shape(observations))

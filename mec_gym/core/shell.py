@@ -1,6 +1,7 @@
 """What the single and the vector environment have in common."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from pkgutil import resolve_name
 from typing import Any
 
@@ -11,7 +12,9 @@ from gymnasium.error import ResetNeeded
 from mec_gym.core import codec
 from mec_gym.core.batch import Batch
 from mec_gym.core.layout import Array
+from mec_gym.core.marks import mark_codings
 from mec_gym.core.names import unknown
+from mec_gym.core.read_only import ReadOnlyDict, refusal
 from mec_gym.core.system import System
 
 RENDER_MODES = ["rgb_array", "ansi"]
@@ -30,6 +33,7 @@ class Shell:
         leading: tuple[int, ...],
         render_mode: str | None,
         arguments: Mapping[str, Any],
+        episode_slots: int | None,
     ) -> None:
         if "frameskip" in arguments:
             raise _NoFrameskipError("got an unexpected keyword argument 'frameskip'")
@@ -37,7 +41,7 @@ class Shell:
             raise unknown("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
         self.system: System[Any] = resolve_name(system).from_arguments(arguments)
-        self.config = self.system.config
+        self.system.cover(episode_slots)
         self.batch = Batch(self.system, leading[0] if leading else 1)
         self._leading = leading
         self._action_shape = (*leading, self.system.action.size)
@@ -73,15 +77,30 @@ class Shell:
         return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
 
     @property
+    def config(self) -> Any:
+        """Every argument as it is used. It is read-only."""
+        return self.system.config
+
+    @config.setter
+    def config(self, _: object) -> None:
+        raise AttributeError(refusal("config"))
+
+    @property
     def instance(self) -> dict[str, Array]:
-        """Every per-node value, drawn or set, as the argument `instance` takes it."""
-        return {name: values.copy() for name, values in self.system.nodes.values.items()}
+        """A read-only table of every per-node value, as the argument `instance` takes it."""
+        copies = {name: values.copy() for name, values in self.system.nodes.values.items()}
+        for values in copies.values():
+            values.flags.writeable = False
+        return ReadOnlyDict(copies)
+
+    @instance.setter
+    def instance(self, _: object) -> None:
+        raise AttributeError(refusal("instance"))
 
     def _boxes(self) -> tuple[spaces.Box, spaces.Box]:
-        return (
-            spaces.Box(0.0, 1.0, (self.system.observation_size,), np.float32),
-            spaces.Box(-1.0, 1.0, (self.system.action.size,), np.float32),
-        )
+        observations = spaces.Box(0.0, 1.0, (self.system.observation_size,), np.float32)
+        mark_codings(observations, self.system.recoded)
+        return observations, spaces.Box(-1.0, 1.0, (self.system.action.size,), np.float32)
 
     def _frame(self, env: int) -> Any:
         from mec_gym.rendering import frame
@@ -92,6 +111,16 @@ class Shell:
     def _require_reset(self) -> None:
         if not self.batch.started:
             raise ResetNeeded("call reset() first")
+
+
+def warn_of_options(options: Mapping[str, object] | None, known: Collection[str] = ()) -> None:
+    """It cannot be an error, because PettingZoo's API test resets with an unknown option."""
+    if unused := [name for name in options or () if name not in known]:
+        warnings.warn(
+            f"reset ignores the options {', '.join(map(str, unused))}: an env's arguments are "
+            "fixed once it is made, so give them to `make`",
+            stacklevel=3,
+        )
 
 
 def system_of(env: Any) -> System[Any]:

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from mec_gym.core.digests import AnyPath
@@ -24,6 +25,30 @@ def replacing(path: AnyPath) -> Iterator[BinaryIO]:
     finally:
         with suppress(FileNotFoundError):
             os.remove(partial)
+
+
+@contextmanager
+def one_writer(folder: Path, work: str) -> Iterator[None]:
+    """Refuse to start while another process does this work in the folder.
+
+    The operating system frees the lock of a process that is killed.
+    """
+    from filelock import FileLock, Timeout
+
+    path = folder / f".{work}.lock"
+    lock = FileLock(path, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(
+            f"another {work} is writing into {folder}: wait for it, or choose another folder"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            path.unlink()
 
 
 def write_record(

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 import numpy as np
 
 from mec_gym.core import changes, defaults
-from mec_gym.core.config import Config, Scenario, change, checked, laid_over
+from mec_gym.core.config import Config, Scenario, checked, laid_over
+from mec_gym.core.effects import require_effects
 from mec_gym.core.inputs import KINDS, build_inputs, mean_size, peak_load
 from mec_gym.core.jit import CAN_COMPILE, F, uncompiled
 from mec_gym.core.layout import SCRATCH, Array, Floats, Layout
@@ -37,6 +38,9 @@ class System(ABC, Generic[C]):
     main_metrics: ClassVar[
         tuple[str, ...]
     ] = ()  # The `info` keys for tables. The first is plotted.
+    # Each `info` key that is a mean over things, such as tasks, with the key that counts them.
+    # Over many slots it is then a ratio of two sums, to which a slot without any adds nothing.
+    ratios: ClassVar[Mapping[str, str]] = {}
     config_class: ClassVar[type[Config]] = Config
     model: ClassVar[Model]
     # "module:name" of a `mec_baselines.Suite`. Without one, `rules` and `bound` make the suite.
@@ -47,6 +51,8 @@ class System(ABC, Generic[C]):
     load_field: ClassVar[str] = ""  # The traffic field whose mean is the system's load.
     # For a field that `draw` reads, the others that it multiplies. Their codings follow it.
     multiplies: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    # Each argument that only `draw` reads, with the fields that it shapes.
+    drawn_with: ClassVar[Mapping[str, str]] = {}
     # For each shared action part, the scores whose winning device sets it among device agents.
     set_by_winner: ClassVar[Mapping[str, str]] = {}
     Params: ClassVar[Any]  # That of the default `draw_instance`.
@@ -59,10 +65,10 @@ class System(ABC, Generic[C]):
     def __init__(self, config: C) -> None:
         self.config = config
         self._check_declaration()
-        self.jit: bool = change(config, "jit") and CAN_COMPILE
+        self.jit: bool = config.jit and CAN_COMPILE
         self._is_plain = bool(self.model.plain_functions())
         self._lay_out()
-        self.nodes = Instance(config.instance_seed, change(config, "instance"))
+        self.nodes = Instance(config.instance_seed, config.instance)
         changes.check_instance_values(config, self.nodes.given)
         self.params = self.draw_instance(self.nodes)
         self.initial = self._initial_row()
@@ -70,7 +76,7 @@ class System(ABC, Generic[C]):
         self.config = changes.with_instance_ranges(config, self.nodes)
         self.coding = coding_table(self.slot, self.codings)
         self.observation_size = self.coding.shape[1]
-        self.charges = changes.charges(self, change(config, "extra_cost") or {})
+        self.charges = changes.charges(self, config.extra_cost or {})
         self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
 
     def _check_declaration(self) -> None:
@@ -80,9 +86,16 @@ class System(ABC, Generic[C]):
         if getattr(self, "sense", None) not in ("min", "max"):
             raise ValueError(f'{name} needs sense = "min" or "max"')
         self.model.check()
-        for key in self.main_metrics:
-            if key not in self.model.Info._fields:
-                raise unknown(f"{name}.main_metrics key", key, self.model.Info._fields)
+        keys, counts = self.model.Info._fields, list(self.ratios.values())
+        for part, named in (
+            ("main_metrics", self.main_metrics),
+            ("ratios", [*self.ratios, *counts]),
+        ):
+            for key in named:
+                if key not in keys:
+                    raise unknown(f"{name}.{part} key", key, keys)
+        for key in self.ratios.keys() & {"objective", "score", *counts}:
+            raise ValueError(f"{name}.ratios cannot hold {key}, which is a mean per slot")
 
     def _lay_out(self) -> None:
         model, self.sizes = self.model, self.axis_sizes()
@@ -121,8 +134,9 @@ class System(ABC, Generic[C]):
             if kind not in self.slot.spans:
                 raise ValueError(f"argument {kind}: {type(self).__name__} has no field {kind}")
         means = {kind: self.own_mean(kind) for kind in kinds}
-        self.inputs = build_inputs(config, self.slot, means, self.slot_s)
-        traffic = {**self.own_traffic(), **(change(config, "traffic") or {})}
+        traffic = changes.checked_traffic(self, {**self.own_traffic(), **(config.traffic or {})})
+        stamps = changes.first_stamps(traffic)
+        self.inputs = build_inputs(config, self.slot, means, self.slot_s, stamps)
         self.replaced = changes.replacements(self, traffic, self.nodes)
         self.replaced_entries = self.slot.entries(self.replaced)
         self.recoded = recoded(self.codings, self.replaced, self._growths())
@@ -148,6 +162,16 @@ class System(ABC, Generic[C]):
 
     def fields(self, role: str) -> list[str]:
         return [name for name in self.roles if self.roles[name] == role]
+
+    def coding_with(self, recoded: Mapping[str, Coding]) -> Floats:
+        """The table `coding` if replaced traffic had changed these codings, and no others."""
+        codings = {name: recoded.get(name, usual) for name, usual in self.usual_codings.items()}
+        return coding_table(self.slot, codings)
+
+    def cover(self, slots: int | None) -> None:
+        """Tell the replaced traffic how long an episode is. None is an episode without a limit."""
+        for one in self.replaced.values():
+            one.cover(slots or 0)
 
     def compiled(self) -> Self:
         """The same system without `jit=False`, for long work that is neither env nor agent."""
@@ -183,10 +207,36 @@ class System(ABC, Generic[C]):
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Build the system that `make` would."""
-        config: Any = cls.configure(arguments)
-        system = cls(config)
+        system = cls._built(arguments)
+        require_effects(system, arguments, cls._built)
         changes.warn_of_pairs(arguments, system.nodes)
         return system
+
+    @classmethod
+    def _built(cls, arguments: Mapping[str, Any]) -> Self:
+        config: Any = cls.configure(arguments)
+        system, scenario = cls(config), cls.scenarios.get(arguments.get("scenario") or "default")
+        if scenario and scenario.follow:
+            followed = {n: v for n, v in scenario.follow(system).items() if n not in arguments}
+            if any(value != getattr(config, name) for name, value in followed.items()):
+                return cls._built({**arguments, **followed})
+        return system
+
+    def is_given(self, field: str) -> bool:
+        """Whether replaced traffic or a series takes the place of what `draw` writes there."""
+        is_series = field in ("harvest", "price") and getattr(self.config, field, None)
+        return field in self.replaced or bool(is_series)
+
+    def is_configured_by(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether these arguments give this system's configuration, whatever `jit` is."""
+        own, other = self.config, self.configure(arguments)
+        if any(getattr(own, kind, None) != getattr(other, kind, None) for kind in KINDS):
+            return False  # That spares reading the other one's files.
+        if (own.traffic or {}).keys() != (other.traffic or {}).keys():
+            return False
+        if not all(isinstance(one, Mapping) for one in (own.traffic or {}).values()):
+            return False
+        return self.from_arguments(arguments).config.model_dump() == own.model_dump()
 
     def axis_sizes(self) -> dict[str, int]:
         """The length of every axis that the named tuples mention. By default, `num_<axis>s`."""

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from mec_gym.core.action import as_float32
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.names import unknown
-from mec_gym.core.shell import RENDER_MODES, Shell
+from mec_gym.core.shell import RENDER_MODES, Shell, warn_of_options
 
 
 def _whole(name: str, value: Any) -> int:
@@ -52,7 +52,7 @@ class MecVectorEnv(Shell, VectorEnv):
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
-        super().__init__(system, (self.num_envs,), render_mode, arguments)
+        super().__init__(system, (self.num_envs,), render_mode, arguments, self.max_episode_steps)
         self.batch.threads = min(threads, self.num_envs)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = self._boxes()
@@ -68,6 +68,7 @@ class MecVectorEnv(Shell, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
+        warn_of_options(options, ["reset_mask"])
         seeds: Sequence[int | None]
         if seed is None:
             seeds = [None] * self.num_envs

@@ -1,8 +1,7 @@
 """Traffic from a process or a user's function, which each episode's key draws anew."""
 
 import inspect
-import itertools
-import warnings
+import math
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -14,21 +13,37 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.shapes import as_numbers
 from mec_gym.traffic.target import Target
 
-# A function that returns is asked for this many slots at once: 30 weeks of hours, and longer than
-# any registered episode or tuning episode. Only a very large field gets fewer.
+# A function that returns is asked for at least this many slots, so that the traffic of a shorter
+# episode does not depend on its length. Only a very large field gets fewer.
 CALL_SLOTS = 5040
 _MOST_CALL_ENTRIES = 20_000_000
 _SAMPLE_EPISODES, _SAMPLE_ENTRIES = 4, 2**19
+USE_A_GENERATOR = "make the function a generator that yields one block of slots after another"
 
 
 class Drawn:
-    """Calls `function(rng, slots, shape)`, which returns a block or yields one after another."""
+    """Calls `function(rng, slots, shape)`, which returns a whole episode or yields its blocks."""
 
     def __init__(self, function: Callable[..., Any], stream: str, target: Target) -> None:
         self._function, self._target = function, target
         self._stream = zlib.crc32(stream.encode())
         self._yields = any(map(inspect.isgeneratorfunction, (function, type(function).__call__)))
-        self._call_slots = max(min(CALL_SLOTS, _MOST_CALL_ENTRIES // target.size), 1)
+        self._most_slots = max(_MOST_CALL_ENTRIES // target.size, 1)
+        self._call_slots = min(CALL_SLOTS, self._most_slots)
+
+    @property
+    def slots(self) -> float:
+        """The length of the longest episode that it can play."""
+        return math.inf if self._yields else self._call_slots
+
+    def cover(self, slots: int) -> None:
+        """Ask the function for whole episodes of this length."""
+        if not self._yields and slots > self._most_slots:
+            raise ValueError(
+                f"an episode of {slots:,} slots is too much for one call of the function, which "
+                f"can return {self._most_slots:,} of this field; {USE_A_GENERATOR}"
+            )
+        self._call_slots = max(self._call_slots, slots)
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
         """`most_slots` limits the memory that is held, and never changes a value."""
@@ -51,8 +66,8 @@ class Drawn:
             parts.append(next(blocks))
         return np.concatenate(parts)[:slots]
 
-    def _rng(self, key: int, call: int) -> np.random.Generator:
-        return np.random.default_rng([self._stream, call, key])
+    def _rng(self, key: int) -> np.random.Generator:
+        return np.random.default_rng([self._stream, 0, key])
 
     def _checked(self, block: Any, first_slot: int) -> Floats:
         rows = self._target.spread(as_numbers(block)) if np.size(block) else None
@@ -63,7 +78,7 @@ class Drawn:
 
     def _yielded(self, key: int) -> Iterator[Floats]:
         target, slot = self._target, 0
-        blocks = _run(self._function, self._rng(key, 0), target.block_slots, target.shape)
+        blocks = _run(self._function, self._rng(key), target.block_slots, target.shape)
         while (block := _run(next, blocks, None)) is not None:
             rows = self._checked(block, slot)
             slot += len(rows)
@@ -71,23 +86,21 @@ class Drawn:
         raise ValueError(f"the function stopped after {slot} slots; it must yield without end")
 
     def _returned(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """Where a whole block is too much to hold, the call is repeated for each part of it."""
-        for call in itertools.count():
-            for first in range(0, self._call_slots, most_slots):
-                yield self._block(key, call, first == 0)[first : first + most_slots].copy()
+        """Where a whole episode is too much to hold, the same call is repeated for each part.
 
-    def _block(self, key: int, call: int, is_new: bool) -> Floats:
-        slots, target = self._call_slots, self._target
-        block = _run(self._function, self._rng(key, call), slots, target.shape)
-        rows = self._checked(block, call * slots)
+        The last row then goes on, for readers that look ahead of the episode's end.
+        """
+        for first in range(0, self._call_slots, most_slots):
+            block = self._episode(key)[first : first + most_slots].copy()
+            yield block
+        while True:
+            yield np.repeat(block[-1:], self._target.block_slots, axis=0)
+
+    def _episode(self, key: int) -> Floats:
+        slots, shape = self._call_slots, self._target.shape
+        rows = self._checked(_run(self._function, self._rng(key), slots, shape), 0)
         if len(rows) != slots:
             raise ValueError(f"the function was asked for {slots} slots and gave {len(rows)}")
-        if is_new and call == 1 and _has_memory(rows):
-            warnings.warn(
-                f"traffic {target.name}: the function is called anew every {slots:,} slots, so a "
-                "trend or a walk starts again there; yield its blocks to go on without a break",
-                stacklevel=1,
-            )
         return rows
 
 
@@ -96,10 +109,3 @@ def _run(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     except Exception as error:
         raise ValueError(located(error)) from error
-
-
-def _has_memory(rows: Floats) -> bool:
-    """For independent slots, a step's mean square is twice the variance."""
-    if len(rows) < 100:
-        return False
-    return bool(np.mean(np.diff(rows, axis=0) ** 2) < 1.4 * rows.var(axis=0).mean() * (1 - 1e-9))

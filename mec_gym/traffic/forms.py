@@ -6,6 +6,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from mec_gym.traces.source import Source
+
 _FUNCTION_NAME = re.compile(r"(?!pvlib:)[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
@@ -47,5 +49,8 @@ def as_json(given: Any) -> Any:
             raise ValueError(f'{given!r} cannot be stored: put it in a module, "module:function"')
         return f"{module}:{name}"
     if hasattr(given, "to_numpy"):
-        return given.to_numpy().tolist()
+        table = Source.model_validate(given) if hasattr(given, "iloc") else None
+        if table is None or table.times is None:
+            return given.to_numpy().tolist()
+        return table.model_dump(mode="json", exclude_defaults=True)
     return given.tolist() if hasattr(given, "tolist") else given

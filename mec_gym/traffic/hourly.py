@@ -1,7 +1,9 @@
 """Processes that run hour by hour from midnight, and how they keep to an episode's clock."""
 
+import copy
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -34,11 +36,22 @@ class Hourly(Process):
         return Process.for_field(self.model_copy(update={"mean": np.asarray(mean)}), target)
 
 
+def _always(hour: float, key: int) -> float:
+    return hour
+
+
 class OnTheClock:
     """Gives each slot the value of the hour that it starts in."""
 
-    def __init__(self, hourly: Drawn, target: Target) -> None:
+    def __init__(self, hourly: Drawn, process: Hourly, target: Target) -> None:
         self._hourly, self._target = hourly, target
+        self.mean = float(np.asarray(process.mean).mean())
+
+    def starting_at(self, hour: float) -> Self:
+        """The same for episodes that all start at this time of day."""
+        twin = copy.copy(self)
+        twin._target = self._target._replace(first_hour=partial(_always, hour))
+        return twin
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
         first_hour, pace = self._target.first_hour(key), self._target.hours_per_slot

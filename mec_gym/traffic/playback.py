@@ -21,6 +21,11 @@ def _width(replaced: Replaced) -> int:
     return sum(one.target.size for one in replaced.values())
 
 
+def _require_slot(replaced: Replaced, slot: int) -> None:
+    for one in replaced.values():
+        one.require_slot(slot)
+
+
 class _Track:
     """One field of one episode."""
 
@@ -69,6 +74,7 @@ def rows_at(replaced: Replaced, keys: Array, slots: Array) -> Floats:
     for key in np.unique(keys).tolist() if replaced else ():
         is_its = keys == np.uint64(key)
         first, last = int(slots[is_its].min()), int(slots[is_its].max())
+        _require_slot(replaced, last)
         rows[is_its] = Reader(replaced, key).take(first, last + 1 - first)[slots[is_its] - first]
     return rows
 
@@ -82,6 +88,7 @@ class Playback:
         self.rows = np.zeros((count, self._ahead + _KEPT_SLOTS, width))
         self._ends = np.zeros(count, np.int64)  # Each episode's first slot that is not in `rows`.
         self._readers: dict[int, Reader] = {}
+        self._has_end = any(one.longest_episode < np.inf for one in replaced.values())
 
     def restart(self, env: int) -> None:
         self._ends[env] = 0
@@ -90,6 +97,8 @@ class Playback:
     def prepare(self, clocks: Array, advances: bool) -> None:
         """Fetch the slot that each episode is about to draw, if it is not there."""
         wanted = clocks["slot"] + (advances > clocks["fresh"])
+        if self._has_end:
+            _require_slot(self._replaced, int(wanted.max()))
         fetched: dict[tuple[int, int], int] = {}  # Episodes with the same traffic fetch it once.
         for env in (wanted >= self._ends).nonzero()[0].tolist():
             key, first = int(clocks["key"][env]), int(wanted[env])

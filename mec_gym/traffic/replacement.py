@@ -1,28 +1,29 @@
 """One replaced field: where its values come from, and how large they are."""
 
 import copy
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mec_gym.core.config import checked
-from mec_gym.core.digests import bytes_digest
+from mec_gym.core.digests import bytes_digest, value_digest
 from mec_gym.core.faults import located
 from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding
 from mec_gym.traffic.channels import Moving, Rayleigh, Rician
 from mec_gym.traffic.daily import Daily
-from mec_gym.traffic.drawn import Drawn
+from mec_gym.traffic.drawn import USE_A_GENERATOR, Drawn
 from mec_gym.traffic.forms import is_function_name
 from mec_gym.traffic.hourly import Hourly, OnTheClock
 from mec_gym.traffic.persistent import Persistent
 from mec_gym.traffic.processes import GaussMarkov, Markov, OnOff, Poisson, Process
-from mec_gym.traffic.recorded import Recorded
+from mec_gym.traffic.recorded import Recorded, Recording
 from mec_gym.traffic.target import Target
 from mec_gym.traffic.weather import Weather
 
@@ -43,6 +44,21 @@ PROCESSES: dict[str, type[Process]] = {
 _SHARP_UP_TO = 1e5
 
 
+@contextmanager
+def named_errors(field: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"traffic {field}: {error}") from error.__cause__
+
+
+def is_drawn(given: object) -> bool:
+    """Whether it is a process or a function. Anything else is read as a `Recording`."""
+    if isinstance(given, Mapping):
+        return "process" in given or "transitions" in given
+    return callable(given) or is_function_name(given)
+
+
 class Replacement:
     """The figures are those of all of an array, or of a fixed sample of a process."""
 
@@ -50,34 +66,70 @@ class Replacement:
         self.target, self._given = target, given
         self.coding: Coding | None = None  # The system sets it, if the field is observed.
         self._has_warned = False
-        with self.named_errors():
+        with named_errors(target.name):
             self.source = _source(given, target)
             sample = self.source.sample()
         self.mean, self.size = float(sample.mean()), float(np.abs(sample).mean())
         self.sizes = np.abs(sample).mean(axis=0)  # For each entry, or one for all.
         self.low, self.high = float(sample.min()), float(sample.max())
         self.highest_mean = float(sample.mean(axis=1).max())  # Over the nodes, in one slot.
-        self.digest = bytes_digest(sample.tobytes())
+        self.is_constant = bool((sample == sample[0]).all())
+        self._sample_digest = bytes_digest(sample.tobytes())
 
-    def for_tuning(self) -> "Replacement":
-        """The same, but weather that is kept for tests gives way to that for training."""
-        if not isinstance(self._given, Mapping) or self._given.get("days") != "test":
-            return self
+    @property
+    def digest(self) -> str:
+        """Stands for the values that episodes meet, as far as a sample tells them."""
+        if isinstance(self.source, Recorded):
+            return self.source.digest
+        return value_digest([self._sample_digest, self.longest_episode])
+
+    @property
+    def stated_size(self) -> float:
+        """`size`, but exact for a process that is scaled to a mean."""
+        return self.source.mean if isinstance(self.source, OnTheClock) else self.size
+
+    @property
+    def weather_days(self) -> str | None:
+        """The part of the measured year that the process `weather` plays, and otherwise None."""
+        is_weather = isinstance(self._given, Mapping) and self._given.get("process") == "weather"
+        return self._given.get("days", "all") if is_weather else None
+
+    @property
+    def longest_episode(self) -> float:
+        """In slots. Only a function that returns has an end."""
+        return self.source.slots if isinstance(self.source, Drawn) else math.inf
+
+    def cover(self, slots: int) -> None:
+        """Prepare for episodes of this length."""
+        if isinstance(self.source, Drawn):
+            with named_errors(self.target.name):
+                self.source.cover(slots)
+
+    def require_slot(self, slot: int) -> None:
+        """Refuse to play past the end of what a function has returned."""
+        if slot > self.longest_episode:
+            raise ValueError(
+                f"traffic {self.target.name}: the function was called for "
+                f"{self.longest_episode:,} slots, and this episode is longer; set "
+                f"max_episode_steps to its length, or {USE_A_GENERATOR}"
+            )
+
+    def playing(self, source: Drawn | OnTheClock | Recorded) -> Self:
+        """A twin with the same figures that takes its values from another source."""
         twin = copy.copy(self)
-        twin.source = _source({**self._given, "days": "training"}, self.target)
+        twin.source = source
         return twin
 
-    @contextmanager
-    def named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(f"traffic {self.target.name}: {error}") from error.__cause__
+    def for_tuning(self) -> Self:
+        """The same, but weather that is kept for tests gives way to that for training."""
+        if self.weather_days != "test":
+            return self
+        return self.playing(_source({**self._given, "days": "training"}, self.target))
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
         """An episode's rows from its start, without end."""
         first_slot = 0
-        with self.named_errors():
+        with named_errors(self.target.name):
             for block in self.source.blocks(key, most_slots):
                 self._warn_of_blur(block, first_slot)
                 first_slot += len(block)
@@ -100,14 +152,15 @@ class Replacement:
 
 
 def _source(given: Any, target: Target) -> Drawn | OnTheClock | Recorded:
+    if isinstance(given, Recording):
+        return Recorded(given, target)
     if isinstance(given, Mapping) and "process" in given:
         process = _process(given, target)
         drawn = Drawn(process, process.stream(target), target)
-        return OnTheClock(drawn, target) if isinstance(process, Hourly) else drawn
+        return OnTheClock(drawn, process, target) if isinstance(process, Hourly) else drawn
     if isinstance(given, Mapping) and "transitions" in given:
         raise ValueError('add "process": "markov"')
-    function = _imported(given) if is_function_name(given) else given
-    return Drawn(function, target.name, target) if callable(function) else Recorded(given, target)
+    return Drawn(_imported(given) if is_function_name(given) else given, target.name, target)
 
 
 def _process(given: Mapping[str, Any], target: Target) -> Process:

@@ -52,7 +52,6 @@ class Target(NamedTuple):
     shape: tuple[int, ...]
     unit: str
     limits: Limits
-    slot_s: float | None  # Set where series must play in real time.
     instance: Instance
     defaults: Mapping[str, Any]  # For the options of any process that has them.
     own_mean: Any  # Of a harvest, a price or a load. Otherwise None.

@@ -1,6 +1,14 @@
 """Other forms of action and observation, for single environments."""
 
 from mec_gym.wrappers.actions import DictAction, DiscreteAction, MultiDiscreteAction
+from mec_gym.wrappers.codings import Recode
 from mec_gym.wrappers.observations import DictObservation, Forecast
 
-__all__ = ["DictAction", "DictObservation", "DiscreteAction", "Forecast", "MultiDiscreteAction"]
+__all__ = [
+    "DictAction",
+    "DictObservation",
+    "DiscreteAction",
+    "Forecast",
+    "MultiDiscreteAction",
+    "Recode",
+]

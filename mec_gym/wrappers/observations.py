@@ -10,22 +10,15 @@ from gymnasium.utils import RecordConstructorArgs
 from mec_gym.core.batch import sample_traffic
 from mec_gym.core.codec import decode
 from mec_gym.core.inputs import FORECAST_STREAM
-from mec_gym.core.layers import layer_with, observed_spans, rescales
+from mec_gym.core.layers import layer_with, observed_spans, rescales, shown_coding
 from mec_gym.core.layout import Array, Floats
+from mec_gym.core.marks import FORECAST_MARK, keep_marks
 from mec_gym.core.observation import coded, recover
 from mec_gym.core.randomness import fork, normal
 from mec_gym.core.shell import system_of
 from mec_gym.traffic.playback import Reader
 
 _BLOCK_SLOTS = 128
-# A model saves its spaces. No shape tells a forecast's error, so the space carries the arguments.
-FORECAST_MARK = "mec_gym_forecast"
-
-
-def keep_mark(inner: spaces.Space, outer: spaces.Space) -> None:
-    """For a wrapper that passes a forecast on in a space of its own."""
-    if hasattr(inner, FORECAST_MARK):
-        setattr(outer, FORECAST_MARK, getattr(inner, FORECAST_MARK))
 
 
 class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
@@ -41,6 +34,8 @@ class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
             raise ValueError(
                 "DictObservation gives physical units, so it cannot follow a rescaling"
             )
+        if layer_with(env, "shown_coding"):
+            raise ValueError("DictObservation gives physical units, so it needs no Recode")
         self._system = system = system_of(env)
         self._fields, self._forecaster = (
             list(observed_spans(env)),
@@ -56,7 +51,7 @@ class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
                 f"DictObservation has names for {size} numbers, not for {env.observation_space}"
             )
         self.observation_space = spaces.Dict(parts)
-        keep_mark(env.observation_space, self.observation_space)
+        keep_marks(env.observation_space, self.observation_space)
 
     def observation(self, observation: Array) -> dict[str, Array]:
         whole = np.zeros(self._system.observation_size, np.float32)
@@ -97,7 +92,8 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         if not self._fields or not isinstance(env.observation_space, spaces.Box):
             raise ValueError("a forecast needs a Box observation and a harvest, a price or a load")
         self._entries = np.r_[tuple(system.slot.spans[name] for name in self._fields)]
-        self._coding = np.ascontiguousarray(system.coding[:, self._entries])
+        self.forecast_entries = np.tile(self._entries, slots)
+        self._coding = np.ascontiguousarray(shown_coding(env)[:, self._entries])
         self._slots, self._spread = slots, math.sqrt(math.log1p(error**2))
         self._block_of, self._block = (-1, -1), np.empty(0)
         self._reader = Reader(system.replaced, key=0)
@@ -105,6 +101,7 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         inner, added = env.observation_space, np.zeros(slots * len(self._entries), np.float32)
         low, high = np.append(inner.low, added), np.append(inner.high, added + 1)
         self.observation_space = spaces.Box(low, high, dtype=np.float32)
+        keep_marks(inner, self.observation_space)
         setattr(self.observation_space, FORECAST_MARK, {"slots": slots, "error": error})
 
     def observation(self, observation: Array) -> Array:

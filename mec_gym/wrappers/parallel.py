@@ -68,7 +68,7 @@ class DeviceAgents(ParallelEnv):
         return self._by_agent(self._actions.split(np.asarray(action, np.float32)))
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        self._observation, info = self.central.reset(seed=seed)
+        self._observation, info = self.central.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self._by_agent(self._observation[self._seen]), self._infos(info)
 

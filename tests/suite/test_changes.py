@@ -1,5 +1,6 @@
 """The arguments `instance` and `extra_cost`, and what agents and bounds make of a changed model."""
 
+import copy
 import warnings
 
 import gymnasium
@@ -67,10 +68,19 @@ def test_set_weights_are_those_in_the_cost():
     assert info["objective"] == pytest.approx(fee * slot.input_kb @ [0.1, 0.9])
 
 
-def test_editing_what_instance_gives_changes_nothing():
-    env = gymnasium.make("GreenEdge-v0").unwrapped
-    env.instance["energy_weight"][:] = 0
-    assert env.instance["energy_weight"].all() and env.system.params.energy_weight.all()
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+def test_config_and_instance_refuse_edits_and_still_serve_as_arguments(make):
+    env = make("GreenEdge-v0", extra_cost={"used_j": 1}).unwrapped
+    with pytest.raises(ValueError, match="read-only"):
+        env.instance["energy_weight"][:] = 0
+    for table in (env.instance, env.config.extra_cost, copy.deepcopy(env).config.extra_cost):
+        with pytest.raises(TypeError, match="read-only"):
+            table["used_j"] = 0
+    for name in ("config", "instance"):
+        with pytest.raises(AttributeError, match="make a new env"):
+            setattr(env, name, getattr(env, name))
+    other = make("GreenEdge-v0", instance=env.instance, instance_seed=9).unwrapped
+    assert data_equivalence(other.instance, env.instance, exact=True)
 
 
 def test_a_list_of_two_for_two_nodes_is_not_a_range_in_silence():

@@ -30,7 +30,8 @@ def trajectories(env_id):
 def test_trajectories_are_as_released(env_id):
     found = trajectories(env_id)
     for scenario, pinned in json.loads((PINS / f"{env_id}.json").read_text()).items():
-        np.testing.assert_allclose(found[scenario], pinned, rtol=1e-6, atol=1e-12, err_msg=scenario)
+        released = np.array(found[scenario])[:, : len(pinned[0])]  # Later `info` keys come last.
+        np.testing.assert_allclose(released, pinned, rtol=1e-6, atol=1e-12, err_msg=scenario)
 
 
 if __name__ == "__main__":

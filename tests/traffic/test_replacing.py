@@ -26,6 +26,11 @@ def exponential(rng, slots, shape):
     return rng.exponential(2e-8, (slots, *shape))
 
 
+def exponential_blocks(rng, slots, shape):
+    while True:
+        yield exponential(rng, slots, shape)
+
+
 def walk(rng, slots, shape):
     level = np.zeros(shape)
     while True:
@@ -193,7 +198,7 @@ def test_a_copy_goes_on_and_a_refused_step_changes_nothing(form, clone):
         assert np.array_equal(env.step(action)[0], twin.step(action)[0])
 
 
-@pytest.mark.parametrize("given", [exponential, {"process": "moving", "k_factor": 0}])
+@pytest.mark.parametrize("given", [exponential_blocks, {"process": "moving", "k_factor": 0}])
 def test_a_long_episode_takes_no_more_memory_than_a_short_one(given):
     env = gymnasium.make(ENV, traffic={"gain": given}, max_episode_steps=-1).unwrapped
     env.reset(seed=0)
@@ -208,13 +213,45 @@ def test_a_long_episode_takes_no_more_memory_than_a_short_one(given):
     assert peaks[1] < 1.1 * peaks[0] < 5e6
 
 
-def test_a_function_with_memory_is_told_where_it_starts_again():
-    def trend(rng, slots, shape):
-        return np.arange(slots) * 1e-9
+def noisy_trend(rng, slots, shape):
+    return np.linspace(1e-8, 2e-8, slots) + rng.uniform(0, 3e-8, slots)
 
-    system = gymnasium.make(ENV, traffic={"gain": trend}).unwrapped.system
-    with pytest.warns(UserWarning, match="called anew every 5,040 slots.*yield"):
-        episode_traffic(system, 0, 5041)
+
+def test_a_function_that_returns_is_called_for_the_whole_episode():
+    slots, arguments = 12_000, {"traffic": {"gain": noisy_trend}}
+    env = gymnasium.make(ENV, max_episode_steps=slots, **arguments)
+    played = [slot.gain[0, 0] for slot, *_ in transitions(env, random_actions(env, slots))]
+    noise = played - np.linspace(1e-8, 2e-8, slots)
+    assert noise.min() >= 0 and noise.max() <= 3e-8
+    batch = gymnasium.make_vec(ENV, 2, max_episode_steps=slots, **arguments)
+    for system in (batch.unwrapped.system, gymnasium.make(env.spec).unwrapped.system):
+        assert system.slot.view(episode_traffic(system, 0, slots)).gain[:, 0, 0].tolist() == played
+
+
+def test_single_devices_own_episode_is_one_call_and_a_short_episode_keeps_its_values():
+    def asked(env_id, **arguments):
+        calls = set()
+
+        def gain(rng, slots, shape):
+            calls.add(slots)
+            return np.full(slots, 1e-8)
+
+        env = gymnasium.make(env_id, traffic={"gain": gain}, **arguments)
+        calls.clear()
+        env.reset(seed=0)
+        return calls
+
+    assert asked("SingleDevice-v0") == {10_000}
+    assert asked("SingleDevice-v0", max_episode_steps=30) == {5040}
+
+
+def test_a_generator_is_asked_for_only_where_one_call_cannot_serve():
+    env = gymnasium.make(ENV, traffic={"gain": noisy_trend}, max_episode_steps=-1)
+    list(transitions(env, random_actions(env, 5040)))
+    with pytest.raises(ValueError, match="called for 5,040 slots.*generator"):
+        env.step(env.action_space.low)
+    with pytest.raises(ValueError, match="traffic gain: an episode of 2,000,000 slots.*generator"):
+        gymnasium.make(ENV, traffic={"gain": noisy_trend}, max_episode_steps=2_000_000)
 
 
 def test_a_late_value_that_an_observation_cannot_hold_is_not_passed_in_silence():

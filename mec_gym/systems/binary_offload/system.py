@@ -56,6 +56,11 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
         ),
         "field": field_scenario(["gain"], has_price=False),
     }
+    drawn_with = {
+        "arrival_mb": "arrival_mb",
+        **dict.fromkeys(["distance_m", "even_distances", "antenna_gain", "carrier_mhz"], "gain"),
+        **dict.fromkeys(["path_loss_exponent", "sight_share"], "gain"),
+    }
     load_field = "arrival_mb"
     covered_terms = ("cost", "used_j", "bought_j", "offloading_devices")
 

@@ -123,6 +123,9 @@ class EnergyBudgetConfig(Config):
         if self.num_rooms > self.num_stations:
             raise ValueError("argument num_rooms: every room needs a station; raise num_stations")
         if self.power_curve is not None:
+            for name in ("power_coefficients", "power_spread"):
+                if getattr(self, name) != type(self).model_fields[name].default:
+                    raise ValueError(f"argument {name}: power_curve takes its place; give only one")
             ghz, watts = np.array(self.power_curve).T
             if (np.diff(ghz) <= 0).any():
                 raise ValueError("argument power_curve: the frequencies must rise")

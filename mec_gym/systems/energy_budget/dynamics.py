@@ -135,7 +135,9 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     processing, communication = latencies_s(params, slot, decision)
     watts = total_power_w(params, decision.frequency_ghz)
     paid = bill(params, slot, decision.frequency_ghz)
-    objective = processing + communication
+    objective, tasks = processing + communication, 0
+    for device in range(slot.task_mb.size):
+        tasks += slot.task_mb[device] + slot.task_mcycles[device] > 0.0
     return Info(
         objective=objective,
         score=objective + params.overspend_penalty * pay(slot.balance, paid, params.budget),
@@ -148,4 +150,6 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         bought_j=watts * _J_PER_WATT_SLOT,
         spilled_j=0.0,
         stored_j=0.0,
+        tasks=1.0 * tasks,
+        latency_s=objective / max(tasks, 1),
     )

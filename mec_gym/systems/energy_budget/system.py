@@ -39,6 +39,13 @@ from mec_gym.systems.energy_budget.dynamics import (
 from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, Slot
 
 
+def _has_own_shape(trend: tuple[float, ...]) -> bool:
+    """Whether it is neither flat nor a multiple of the default."""
+    default = EnergyBudgetConfig().price_trend
+    levels = np.divide(trend, default) if len(trend) == len(default) else np.array(trend)
+    return len(set(trend)) > 1 and not np.allclose(levels, levels[0], rtol=1e-6, atol=0.0)
+
+
 class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     """Devices pick a station and a server, and servers a clock, under an electricity budget."""
 
@@ -46,6 +53,7 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     objective = "latency (s)"
     sense = "min"
     main_metrics = ("cost", "processing_s", "frequency_ghz")
+    ratios = {"latency_s": "tasks"}
     config_class = EnergyBudgetConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.energy_budget:SUITE"
@@ -54,6 +62,13 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         "field": field_scenario(["efficiency"]),
     }
     slot_s = 3600.0
+    drawn_with = {
+        "task_mcycles": "task_mcycles",
+        "task_mb": "task_mb",
+        "daily_swing": "task_mcycles task_mb",
+        "access_bps_per_hz": "efficiency",
+        **dict.fromkeys(["price_trend", "price_deviation"], "price"),
+    }
     load_field = "task_mb"
     multiplies = {"load": ("task_mb", "task_mcycles")}
     base_penalty = 2.0
@@ -61,10 +76,20 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         "cost",
         "processing_s",
         "communication_s",
+        "latency_s",
         "frequency_ghz",
         "used_j",
         "bought_j",
     )
+
+    def __init__(self, config: EnergyBudgetConfig) -> None:
+        super().__init__(config)
+        if self.is_given("price") and _has_own_shape(config.price_trend):
+            raise ValueError(
+                "argument price_trend: only its mean counts here, because the scenario, a series "
+                "or traffic replaces the price. Give one number; the process daily takes a day's "
+                "shape as traffic.price.profile"
+            )
 
     def axis_sizes(self) -> dict[str, int]:
         config = self.config

@@ -66,3 +66,5 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+    tasks: float
+    latency_s: float

@@ -146,4 +146,5 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         bought_j=max(used - total(decision.green_j), 0.0),
         spilled_j=spilled,
         stored_j=total(slot.battery),
+        tasks=tasks,
     )

@@ -41,12 +41,21 @@ class GreenEdge(System[GreenEdgeConfig]):
     objective = "cost"
     sense = "min"
     main_metrics = ("stored_j", "bought_j", "cloud_tasks")
+    ratios = {"latency_s": "tasks"}
     config_class = GreenEdgeConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.green_edge:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,
         "field": field_scenario(["uplink_mbps", "downlink_mbps"], harvest_j=40.0),
+    }
+    drawn_with = {
+        **dict.fromkeys(["input_kb", "task_probability"], "input_kb"),
+        "output_ratio": "output_kb",
+        "task_gcycles": "gcycles",
+        **dict.fromkeys(["front_mbps", "backend_mbps", "cloud_mbps"], "uplink_mbps downlink_mbps"),
+        **dict.fromkeys(["front_price", "backend_price"], "price"),
+        "harvest_j": "harvest",
     }
     load_field = "input_kb"
     multiplies = {"load": ("input_kb", "output_kb", "gcycles"), "input_kb": ("output_kb",)}

@@ -66,3 +66,4 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+    tasks: float

@@ -67,6 +67,12 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
         **HARVEST_SCENARIOS,
         "field": field_scenario(["uplink_mbps"], harvest_j=100.0),
     }
+    drawn_with = {
+        "arrival_mb": "arrival_mb",
+        **dict.fromkeys(["bandwidth_mhz", "noise_w_per_hz"], "uplink_mbps"),
+        **dict.fromkeys(["price_mean", "price_variance"], "price"),
+        "harvest_j": "harvest",
+    }
     load_field = "arrival_mb"
     base_penalty = 0.01
     # These shrink with a plan's amounts, so the proof in `most_worth_of_money` holds.

@@ -146,27 +146,40 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     """The cost (15) and the batteries (12). `decide` has already summed the radio."""
     fog_s = shared_delay_s(params, slot, decision)
     delay_cost = drop_cost = local = fog = used = spilled = 0.0
-    devices = slot.battery.size
-    for device in range(devices):
+    active = requests = dropped = waited = 0.0
+    for device in range(slot.battery.size):
         delay, dropping, energy = device_outcome(params, slot, decision, device, fog_s)
         delay_cost += delay
         drop_cost += dropping
-        local += decision.shares[device, LOCAL] / devices
-        fog += decision.shares[device, FOG] / devices
+        arrived = slot.requests_per_s[device] * params.slot_s
+        if arrived > 0.0:
+            active += 1.0
+            local += decision.shares[device, LOCAL]
+            fog += decision.shares[device, FOG]
+            requests += arrived
+            dropped += arrived * decision.shares[device, DROP]
+            waited += arrived * delay / params.weight[device]
         used += energy
         change = slot.harvest[device] - energy
         spilled += recharge(slot.battery, device, change, params.battery_capacity_j)
+    delay_s = waited / (requests - dropped) if requests > dropped else 0.0
+    drop_ratio = dropped / requests if requests > 0.0 else 0.0
     return Info(
         objective=delay_cost + drop_cost,
         score=delay_cost + drop_cost,
         delay_cost=delay_cost,
         drop_cost=drop_cost,
-        local_share=local,
-        fog_share=fog,
-        dropped_share=max(1.0 - local - fog, 0.0),
+        local_share=local / max(active, 1.0),
+        fog_share=fog / max(active, 1.0),
+        dropped_share=max(active - local - fog, 0.0) / max(active, 1.0),
         harvested_j=total(slot.harvest),
         used_j=used,
         bought_j=0.0,
         spilled_j=spilled,
         stored_j=total(slot.battery),
+        active_devices=active,
+        requests=requests,
+        served_requests=requests - dropped,
+        delay_s=delay_s,
+        drop_ratio=drop_ratio,
     )

@@ -39,13 +39,22 @@ class IoTFog(System[IoTFogConfig]):
     paper = "Chang et al. 2021"
     objective = "cost"
     sense = "min"
-    main_metrics = ("stored_j", "local_share", "fog_share", "dropped_share")
+    main_metrics = ("stored_j", "local_share", "fog_share", "drop_ratio")
+    ratios = {
+        **dict.fromkeys(["local_share", "fog_share", "dropped_share"], "active_devices"),
+        "delay_s": "served_requests",
+        "drop_ratio": "requests",
+    }
     config_class = IoTFogConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.iot_fog:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,
         "field": field_scenario(["fading"], harvest_j=0.08, has_price=False),
+    }
+    drawn_with = {
+        **{name: name for name in ("requests_per_s", "device_load", "fog_load")},
+        **dict.fromkeys(["harvest_packets", "packet_j"], "harvest"),
     }
     load_field = "requests_per_s"
     set_by_winner = {"power": "owner_scores"}

@@ -70,3 +70,8 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+    active_devices: float
+    requests: float
+    served_requests: float
+    delay_s: float
+    drop_ratio: float

@@ -69,9 +69,20 @@ def option_cost(params: Params, slot: Slot, device: int, option: int) -> float:
 
 
 @jitable
+def _delay_s(params: Params, option: int, energy_j: float) -> float:
+    """A task that runs takes until its deadline, unless even the least power sends it sooner.
+
+    A dropped task takes no energy, and so no time.
+    """
+    if option == LOCAL:
+        return params.deadline_s
+    return min(energy_j / params.transmit_w[0], params.deadline_s)
+
+
+@jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     """Pay for each task, and update the batteries by equation (16)."""
-    local = dropped = offload_cost = used = spilled = 0.0
+    local = dropped = offload_cost = used = spilled = waited = 0.0
     for device in range(slot.task.size):
         option, energy = int(decision.option[device]), 0.0
         if slot.task[device]:
@@ -79,21 +90,26 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
             local += option == LOCAL
             dropped += option > slot.price.size
             offload_cost += option_cost(params, slot, device, option) * (option <= slot.price.size)
+            waited += _delay_s(params, option, energy)
         used += energy
         change = slot.harvest[device] - energy
         spilled += recharge(slot.battery, device, change, params.battery_capacity_j)
-    objective = offload_cost + dropped * params.drop_cost
+    objective, tasks = offload_cost + dropped * params.drop_cost, total(slot.task)
     return Info(
         objective=objective,
         score=objective,
         offload_cost=offload_cost,
         drop_cost=dropped * params.drop_cost,
         local_tasks=local,
-        offloaded_tasks=total(slot.task) - local - dropped,
+        offloaded_tasks=tasks - local - dropped,
         dropped_tasks=dropped,
         harvested_j=total(slot.harvest),
         used_j=used,
         bought_j=0.0,
         spilled_j=spilled,
         stored_j=total(slot.battery),
+        tasks=tasks,
+        completed_tasks=tasks - dropped,
+        delay_s=waited / max(tasks - dropped, 1.0),
+        drop_ratio=dropped / max(tasks, 1.0),
     )

@@ -48,6 +48,7 @@ class MultiServer(System[MultiServerConfig]):
     objective = "cost"
     sense = "min"
     main_metrics = ("stored_j", "local_tasks", "offloaded_tasks", "dropped_tasks")
+    ratios = {"delay_s": "completed_tasks", "drop_ratio": "tasks"}
     config_class = MultiServerConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.multi_server:SUITE"
@@ -58,6 +59,13 @@ class MultiServer(System[MultiServerConfig]):
         ),
         **HARVEST_SCENARIOS,
         "field": field_scenario(["gain"], harvest_j=2e-6),
+    }
+    drawn_with = {
+        "task_probability": "task",
+        **dict.fromkeys(["distance_m", "reference_m", "reference_gain"], "gain"),
+        **dict.fromkeys(["path_loss_exponent", "fading"], "gain"),
+        "price_per_bit": "price",
+        **dict.fromkeys(["harvest_packets", "packet_j"], "harvest"),
     }
     load_field = "task"
     multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.

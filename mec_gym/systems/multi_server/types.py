@@ -61,3 +61,7 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+    tasks: float
+    completed_tasks: float
+    delay_s: float
+    drop_ratio: float

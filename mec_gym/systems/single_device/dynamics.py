@@ -90,4 +90,7 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         bought_j=0.0,
         spilled_j=slot.harvest[0] - decision.store_j[0] + overflow_j,
         stored_j=slot.battery[0],
+        tasks=slot.task[0],
+        completed_tasks=slot.task[0] - dropped,
+        drop_ratio=dropped,
     )

@@ -44,12 +44,18 @@ class SingleDevice(System[SingleDeviceConfig]):
     objective = "cost (s)"
     sense = "min"
     main_metrics = ("stored_j", "local_tasks", "offloaded_tasks", "dropped_tasks")
+    ratios = {"delay_s": "completed_tasks", "drop_ratio": "tasks"}
     config_class = SingleDeviceConfig
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.single_device:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,
         "field": field_scenario(["gain"], harvest_j=24e-6, has_price=False),
+    }
+    drawn_with = {
+        "task_probability": "task",
+        **dict.fromkeys(["distance_m", "reference_gain", "path_loss_exponent"], "gain"),
+        "harvest_w": "harvest",
     }
     load_field = "task"
     multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.

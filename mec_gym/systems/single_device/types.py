@@ -61,3 +61,6 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+    tasks: float
+    completed_tasks: float
+    drop_ratio: float

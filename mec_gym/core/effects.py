@@ -1,0 +1,48 @@
+"""Refuse an argument that would change nothing, so that no sweep over it draws a flat curve."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mec_gym.core.layout import Floats
+
+if TYPE_CHECKING:
+    from mec_gym.core.system import System
+
+Build = Callable[[Mapping[str, Any]], "System[Any]"]
+
+
+def require_effects(system: "System[Any]", arguments: Mapping[str, Any], build: Build) -> None:
+    """`build` makes a system of the same kind from other arguments."""
+    config = system.config
+    if "outage_slots" in arguments and "outage_probability" not in config.model_fields_set:
+        raise ValueError("argument outage_slots: there are no outages; set outage_probability too")
+    for name in arguments.keys() & system.drawn_with.keys():
+        fields = system.drawn_with[name].split()
+        if not all(map(system.is_given, fields)):
+            continue
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                without = build({key: one for key, one in arguments.items() if key != name})
+        except ValueError:  # The other arguments need it.
+            continue
+        is_set = getattr(without.config, name) != getattr(config, name)
+        if is_set and _are_alike(_outline(system), _outline(without)):
+            raise ValueError(
+                f"argument {name}: it has no effect here, because the scenario, a series or "
+                f"traffic replaces the draw of {' and '.join(fields)}; leave it out, or change "
+                f"what replaces that draw"
+            )
+
+
+def _outline(system: "System[Any]") -> Floats:
+    """All that such an argument can still change: the traffic, the observation and the reward."""
+    traffic = [[one.mean, one.low, one.high, *one.sizes] for one in system.replaced.values()]
+    reward = [system.reward_per_score, getattr(system.config, "overspend_penalty", None) or 0.0]
+    return np.concatenate([*traffic, system.inputs.samples, system.coding.ravel(), reward])
+
+
+def _are_alike(first: Floats, second: Floats) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-12, atol=0.0)

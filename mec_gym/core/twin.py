@@ -1,0 +1,130 @@
+"""A twin of a single env, which shows the same present slot and draws another future."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.wrappers.utils import RunningMeanStd
+
+from mec_gym.core.batch import Batch, first_key
+from mec_gym.core.inputs import KINDS, first_hour
+from mec_gym.core.layers import layers
+from mec_gym.core.layout import Array, Floats
+from mec_gym.core.system import System
+from mec_gym.traffic.hourly import OnTheClock
+from mec_gym.traffic.recorded import Recorded
+
+_OTHER_KEY = 0x9E37_79B9_7F4A_7C15
+# What wrappers change in place, so that the twin's need their own.
+_CONTAINERS = list, dict, set, deque, np.ndarray, RunningMeanStd
+
+
+def _shift(slots: float, slots_per_day: float, rng: np.random.Generator) -> float:
+    """A distance to another part of data that lasts `slots` slots: whole days, if it has two."""
+    step = slots_per_day if slots >= 2 * slots_per_day else 1.0
+    return step * float(rng.integers(1, max(math.floor(slots / step + 1e-9), 2)))
+
+
+def _with_other_data(system: System[Any], key: int, rng: np.random.Generator) -> System[Any]:
+    """A copy that keeps the episode's time of day, and plays other parts of arrays and weather."""
+    twin, day = copy.deepcopy(system), system.inputs.slots_per_day
+    hour = first_hour(system.inputs, key)
+    twin.inputs = twin.inputs._replace(first_slot_of_day=hour / 24.0 * day)
+    for name, one in twin.replaced.items():
+        source = one.for_tuning().source
+        if isinstance(source, OnTheClock):
+            source = source.starting_at(hour)
+        elif isinstance(source, Recorded) and name != "hour":
+            source = source.later(_shift(source.slots, day, rng))
+        twin.replaced[name] = one.playing(source)
+    return twin
+
+
+class _TwinBatch(Batch):
+    """No seed gives it the traffic that the scored env has for that seed."""
+
+    def __init__(self, system: System[Any], shifts: Floats) -> None:
+        super().__init__(system, 1)
+        self._shifts, self._is_in_step = shifts, False
+
+    def restart(self, env: int, generator: np.random.Generator) -> None:
+        super().restart(env, generator)
+        self.clocks["key"] ^= np.uint64(_OTHER_KEY)
+
+    def step(self, actions: Array) -> tuple[Array, Floats]:
+        self._is_in_step = False
+        return super().step(actions)
+
+    def mirror(self, scored: Batch) -> None:
+        self.values[:], self.decisions[:] = scored.values, scored.decisions
+        self.clocks[:], self.started = scored.clocks, True
+        self.clocks["key"] ^= np.uint64(_OTHER_KEY)
+        self.clocks["starts"] += self._shifts
+        if self._playback is not None:
+            if not self._is_in_step or not self.clocks["slot"][0]:
+                self._playback.restart(0)
+            # A copy of the twin then has its next slots at hand.
+            self._playback.prepare(self.clocks, advances=False)
+        self._is_in_step = True
+
+
+class _Followed(gymnasium.Wrapper):
+    def __init__(self, env: gymnasium.Env, mirror: Callable[[], None]) -> None:
+        super().__init__(env)
+        self._mirror = mirror
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        outcome = self.env.reset(seed=seed, options=options)
+        self._mirror()
+        return outcome
+
+    def step(self, action: object) -> Any:
+        outcome = self.env.step(action)
+        self._mirror()
+        return outcome
+
+
+class Twin:
+    """`env` stands in for an env, with a copy of each of its wrappers, in the episode of `seed`.
+
+    Whatever is done to it leaves the scored env as it is, and is undone at that env's next step.
+    """
+
+    def __init__(self, env: gymnasium.Env, seed: int) -> None:
+        *self._wrappers, scored = layers(env)
+        key = first_key(seed)
+        rng, inputs = np.random.default_rng([key, _OTHER_KEY]), scored.system.inputs
+        shifts = np.zeros(len(KINDS))
+        for index, feed in enumerate(inputs.feeds):
+            shifts[index] = _shift(feed["period"], inputs.slots_per_day, rng)
+        inner = copy.copy(scored)
+        inner.system, inner.np_random = _with_other_data(scored.system, key, rng), rng
+        inner.batch = _TwinBatch(inner.system, shifts)
+        self._batches = scored.batch, inner.batch
+        self._copies = [copy.copy(wrapper) for wrapper in self._wrappers]
+        self._counterparts = [
+            *zip(self._wrappers, self._copies, strict=True),
+            *((scored, inner), (scored.system, inner.system), self._batches),
+        ]
+        self.env: gymnasium.Env = [*self._copies, inner][0]
+        self._mirror_wrappers()
+
+    def following(self, scored: gymnasium.Env) -> gymnasium.Env:
+        """The scored env, wrapped so that each reset and step brings the twin to its slot."""
+        return _Followed(scored, self._mirror)
+
+    def _mirror(self) -> None:
+        scored, twin = self._batches
+        twin.mirror(scored)
+        self._mirror_wrappers()
+
+    def _mirror_wrappers(self) -> None:
+        twins = {id(scored): twin for scored, twin in self._counterparts}
+        for wrapper, twin in zip(self._wrappers, self._copies, strict=True):
+            for name, value in vars(wrapper).items():
+                own = copy.copy(value) if isinstance(value, _CONTAINERS) else value
+                vars(twin)[name] = twins.get(id(value), own)

@@ -1,0 +1,70 @@
+"""Show a trained model the observation in the codings that it learned."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+
+from mec_gym.core.layers import rescales, shown_coding, shown_entries, single_space
+from mec_gym.core.layout import Array
+from mec_gym.core.marks import keep_marks, mark_codings, marked_codings
+from mec_gym.core.observation import Coding, recode
+from mec_gym.core.shell import system_of
+from mec_gym.core.system import System
+
+
+class Recode(gymnasium.ObservationWrapper):
+    """Shows the observation in the codings that a model was trained in.
+
+    Replaced traffic, as in the scenario `field`, changes some codings. A model that met other
+    traffic would misread those numbers. A value beyond the range of a linear coding then lies
+    outside [0, 1]. The method `observation` also converts a batch from a vector env.
+
+    Args:
+        env: A single env, inside any wrapper that rescales or stacks the observation.
+        like: The model, the env of its training or that env's observation space. "same" says that
+            it was trained on the traffic of `env`.
+        **arguments: In place of `like`, those that the env of the training was made with, such as
+            `scenario="default"`.
+    """
+
+    def __init__(self, env: gymnasium.Env, like: object = None, **arguments: Any) -> None:
+        super().__init__(env)
+        system, entries = system_of(env), shown_entries(env)
+        if rescales(env) or env.observation_space.shape != entries.shape:
+            raise ValueError(
+                f"Recode needs the env's coded observation, not {env.observation_space}: put it "
+                "inside that wrapper"
+            )
+        recoded = _codings_of_training(system, like, arguments)
+        self.shown_coding = system.coding_with(recoded)
+        tables = shown_coding(env), self.shown_coding
+        self._tables = [np.ascontiguousarray(table[:, entries]) for table in tables]
+        self.changes_values = bool((self._tables[0] != self._tables[1]).any())
+        self.observation_space = Box(0.0, 1.0, entries.shape, np.float32)
+        keep_marks(env.observation_space, self.observation_space)
+        mark_codings(self.observation_space, recoded)
+
+    def observation(self, observation: Array) -> Array:
+        return recode(observation, *self._tables) if self.changes_values else observation
+
+
+def _codings_of_training(
+    system: System[Any], like: object, arguments: dict[str, Any]
+) -> dict[str, Coding]:
+    if (like is None) == (not arguments):
+        raise ValueError("Recode needs either the model or the arguments of its training")
+    if arguments:
+        return system.from_arguments(arguments).recoded
+    if isinstance(like, str):
+        if like != "same":
+            raise ValueError(f"Recode takes a scenario by name, as in Recode(scenario={like!r})")
+        return system.recoded
+    recoded = marked_codings(single_space(like) if hasattr(like, "observation_space") else like)
+    if recoded is None:
+        raise ValueError(
+            "that observation space does not record its codings: give Recode the arguments of the "
+            "training, as in Recode(env, scenario='default')"
+        )
+    return recoded
