@@ -3,7 +3,13 @@
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.dual import Ascent, Multiplier, best_dual, dual_bytes
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.gauges import budget_gauges, emptiness, trait_gauges, usual
+from mec_baselines.core.gauges import (
+    budget_gauges,
+    emptiness,
+    hourly_harvest_j,
+    trait_gauges,
+    usual,
+)
 from mec_baselines.core.guide import (
     BATTERY_LIMITS,
     Guide,
@@ -56,6 +62,7 @@ __all__ = [
     "fill_table",
     "filled_in",
     "group_means",
+    "hourly_harvest_j",
     "mean_harvest_j",
     "mpc_recipe",
     "next_stage",

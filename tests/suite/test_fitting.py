@@ -17,6 +17,7 @@ from mec_gym.core.registry import system_class
 
 # Options that set how much work a solver does, or what it reports, and the paper's λ = 0.
 NOT_FREE = {"seed", "newton_steps", "horizon", "time_limit_s", "rounds", "proposals", "slack"}
+NOT_FREE.add("queue_factor")  # It is a reading of the paper, as `initial_queue` is.
 
 
 @pytest.fixture(autouse=True)

@@ -87,3 +87,22 @@ def test_in_multi_server_a_new_episode_forgets_and_a_strange_state_is_refused():
         make_baseline("mpc", envs).predict(observations, state)
     with pytest.raises(ValueError, match="mpc option levels"):
         make_baseline("mpc", envs, levels=1)
+
+
+@pytest.mark.parametrize("scenario", ["solar", "wind"])
+def test_in_iot_fog_the_last_bit_of_an_observation_moves_no_planned_price(scenario):
+    """With an empty battery and no harvest, many prices need exactly the energy that is there."""
+    arguments = {"num_devices": 2, "num_subcarriers": 8, "instance_seed": 2, "scenario": scenario}
+    envs = gymnasium.make_vec("IoTFog-v0", 16, max_episode_steps=12, **arguments)
+    agent, (seen, _), rng = (
+        make_baseline("mpc", envs),
+        envs.reset(seed=256),
+        np.random.default_rng(0),
+    )
+    state = other = None
+    for _ in range(12):
+        nudged = np.nextafter(seen, rng.integers(0, 2, seen.shape).astype(np.float32))
+        actions, state = agent.predict(seen, state)
+        _, other = agent.predict(np.where(seen > 0, nudged, seen), other)
+        np.testing.assert_allclose(other.fractions, state.fractions, atol=5e-3)
+        seen = envs.step(actions)[0]

@@ -17,7 +17,8 @@ from mec_bench.claims import stretch
 ENV = "BinaryOffload-v0"
 
 
-def test_the_network_trains_as_pytorchs_does():
+@pytest.mark.parametrize("as_authors", [False, True])
+def test_the_network_trains_as_pytorchs_does(as_authors):
     rng = np.random.default_rng(0)
     network = Perceptron.untrained(6, 2, rng)
     values = [torch.tensor(one, requires_grad=True) for one in network.values]
@@ -32,10 +33,12 @@ def test_the_network_trains_as_pytorchs_does():
     for _ in range(3):
         inputs = rng.normal(size=(16, 6)).astype(np.float32)
         labels = rng.integers(2, size=(16, 2)).astype(np.float32)
+        if as_authors:
+            optimiser = torch.optim.Adam(values, lr=0.01, weight_decay=1e-4)
         optimiser.zero_grad()
         torch.nn.functional.binary_cross_entropy(scores(inputs), torch.tensor(labels)).backward()
         optimiser.step()
-        network = network.trained(inputs, labels)
+        network = (network.trained_as_authors if as_authors else network.trained)(inputs, labels)
     np.testing.assert_allclose(network.scores(inputs), scores(inputs).detach(), atol=1e-4)
 
 
@@ -57,6 +60,13 @@ def test_it_learns_to_hold_about_as_little_backlog_as_lycd():
     )
     assert early > 2 and 0.9 < late < 1.5
     assert episodes["lydroo"].curves["candidates"].min() < 10
+
+
+def test_the_option_picks_the_authors_optimiser():
+    agents = "lydroo,lydroo:authors_optimiser=true"
+    ours, theirs = mec_bench.compare(ENV, agents, seeds=1, slots=90, bound=False).episodes.values()
+    differs = (ours.curves["backlog_mb"] != theirs.curves["backlog_mb"])[0]
+    assert not differs[:20].any() and differs.any()
 
 
 def test_it_repeats_for_a_seed_in_any_batch_and_forgets_at_an_episodes_start():

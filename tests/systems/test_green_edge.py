@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import mec_bench
 from helpers import agent_steps, box_points, transitions
+from mec_baselines import make_baseline
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.rounding import rcrdr
@@ -74,6 +75,18 @@ def relaxed(env, slot, bonus):
     return linprog(costs, rows, limits, shares, np.ones(devices))
 
 
+def split_value(env, slot, fractions, bonus):
+    """The LP's objective at these fractions, with the best use of the batteries."""
+    cost, saving = paper_terms(env, slot)
+    value = (cost * fractions).sum()
+    for front, left in enumerate(slot.battery):
+        worth = saving[:, front] + bonus[front]
+        for i in np.argsort(-worth):
+            given = min(left, fractions[i, front] * slot.input_kb[i] * 0.005) * (worth[i] > 0)
+            value, left = value - given * worth[i], left - given
+    return value
+
+
 @given(box_points(85), st.sampled_from(PRICES), st.sampled_from([1.0, 0.6]))
 def test_steps_are_feasible_and_follow_the_paper(actions, price, chance):
     env = gymnasium.make(ENV, price=price, task_probability=chance).unwrapped
@@ -107,15 +120,7 @@ def test_traffic_has_the_ranges_of_table_ii():
 def test_the_relaxation_agrees_with_scipy(price):
     for env, slot, decision, memory, _ in agent_steps(ENV, "jtoes", 8, price=price, num_devices=16):
         best = relaxed(env, slot, slot.battery / 7)
-        cost, saving = paper_terms(env, slot)
-        value = (cost * memory.fractions).sum()
-        for front, left in enumerate(slot.battery):
-            worth = saving[:, front] + left / 7
-            for i in np.argsort(-worth):
-                given = min(left, memory.fractions[i, front] * slot.input_kb[i] * 0.005) * (
-                    worth[i] > 0
-                )
-                value, left = value - given * worth[i], left - given
+        value = split_value(env, slot, memory.fractions, slot.battery / 7)
         assert value == pytest.approx(best.fun, rel=1e-7)
         rounded = assignment_value(
             env, slot, decision.node.astype(int), slot.battery, slot.battery / 7
@@ -165,9 +170,10 @@ def test_the_priced_solver_ends_where_no_move_and_no_swap_helps(price):
 
 
 def test_the_rivals_rank_as_in_a_plain_implementation():
-    agents = mec_bench.compare(
-        ENV, "jtoes,jtoes-top,greedy,no-harvest,cloud", seeds=2, slots=250, bound=False
-    )
+    """That implementation repairs only the servers' capacity."""
+    names = {name: f"{name}:moves_overdrawn=false" for name in ("jtoes", "jtoes-top")}
+    names |= {name: name for name in ("greedy", "no-harvest", "cloud")}
+    agents = mec_bench.compare(ENV, names, seeds=2, slots=250, bound=False)
     cost = {name: one["score"] for name, one in agents.to_json()["agents"].items()}
     for name, low, high in [
         ("jtoes-top", 0.93, 0.98),
@@ -185,11 +191,42 @@ def costs(agents, slots=120, **arguments):
     return [one.metrics["score"].mean() for one in result.episodes.values()]
 
 
+def test_moving_the_tasks_that_overdraw_a_battery_saves_nine_percent():
+    moved, kept = costs("jtoes:V=1000,jtoes:V=1000:moves_overdrawn=false", 400)
+    assert 1 - moved / kept == pytest.approx(0.09, abs=0.015)
+
+
+def test_the_offset_leaves_tuned_little_to_gain():
+    offset, tuned, paper = costs("jtoes-offset:theta_j=500:V=100,tuned,jtoes:V=1000", 1000)
+    assert offset / tuned - 1 == pytest.approx(0.013, abs=0.005) and offset < 0.88 * paper
+    assert costs("jtoes-offset:theta_j=0:V=7") == costs("jtoes")
+
+
+def test_the_offsets_relaxation_agrees_with_scipy():
+    options = {"theta_j": 300, "V": 80}
+    for env, slot, _, memory, _ in agent_steps(ENV, "jtoes-offset", 12, options):
+        bonus = (slot.battery - 300) / 80
+        value = split_value(env, slot, memory.fractions, bonus)
+        assert value == pytest.approx(relaxed(env, slot, bonus).fun, rel=1e-7)
+
+
+def test_the_offsets_constants_follow_the_harvest_the_battery_and_the_price():
+    def constants(**arguments):
+        options = make_baseline("jtoes-offset", gymnasium.make(ENV, **arguments)).options
+        return options["theta_j"], options["V"]
+
+    theta_j, V = constants()
+    assert (theta_j, V) == pytest.approx((500, 100), rel=0.02)
+    assert constants(harvest_j=(0, 800)) == pytest.approx((10 * theta_j, 10 * V))
+    assert constants(front_price=(10, 20)) == pytest.approx((theta_j, V / 10))
+    assert constants(battery_capacity_j=100) == pytest.approx((100, V / 5))
+
+
 def test_every_rounding_keeps_dear_tasks_out_of_the_cloud():
     jtoes, irr, top, greedy, ordered = costs(
         "jtoes,jtoes-irr,jtoes-top,greedy,greedy:dearest_first=true", num_devices=25
     )
-    assert jtoes / greedy == pytest.approx(0.8, abs=0.04)
+    assert jtoes / greedy == pytest.approx(0.75, abs=0.04)
     assert irr / jtoes == pytest.approx(1, abs=0.05) and top < 0.9 * greedy and ordered < greedy
 
 

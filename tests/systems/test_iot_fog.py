@@ -191,3 +191,10 @@ def test_myopic_solves_its_slot_when_energy_binds():
     for env, slot, _, _, info in agent_steps(ENV, "myopic", 30, num_devices=1, num_subcarriers=1):
         assert info["objective"] < 1.005 * grid_cost(env, slot)
     assert cost("myopic", slots=300) < 2.33
+
+
+def test_the_priority_on_the_relative_gain_saves_three_percent():
+    agents = ["lyapunov", "lyapunov:relative_gain=false"]
+    result = mec_bench.compare("IoTFog-v0", agents, seeds=2, slots=400, bound=False)
+    relative, absolute = (result.episodes[name].mean("score") for name in agents)
+    assert 1 - relative / absolute == pytest.approx(0.035, abs=0.01)

@@ -12,6 +12,7 @@ from mec_gym.systems.binary_offload import BinaryOffload
 from mec_gym.systems.binary_offload.types import Decision, Params, Slot
 
 MJ_PER_J = 1000.0
+_PAPER_ARRIVAL_MB, _PAPER_BUDGET_W = 3.0, 0.08
 # In place of a mode that all devices take.
 _SEARCHED = -1
 
@@ -27,7 +28,25 @@ class Memory(NamedTuple):
     energy_queue: Annotated[Floats, Quantity("device", "mJ", "Y")]
 
 
-SEARCH = Search((Free("V", 1e-2, 1e3), Free("energy_weight", 1e-2, 1e3)), decisions=10_000)
+def data_scale(system: BinaryOffload) -> float:
+    """The mean arrivals over the paper's."""
+    return system.typical("load") / _PAPER_ARRIVAL_MB or 1.0
+
+
+def energy_scale(system: BinaryOffload) -> float:
+    """The power budget over the paper's."""
+    return system.config.budget / _PAPER_BUDGET_W
+
+
+def _typical(system: BinaryOffload) -> dict[str, float]:
+    """V w adds to a queue of data, and η Y prices a joule in those queues' data squared."""
+    paper, data, energy = LyapunovOptions(), data_scale(system), energy_scale(system)
+    return {"V": paper.V * data, "energy_weight": paper.energy_weight * (data / energy) ** 2}
+
+
+SEARCH = Search(
+    (Free("V", 1e-2, 1e3), Free("energy_weight", 1e-2, 1e3)), decisions=10_000, typical=_typical
+)
 
 
 @jitable

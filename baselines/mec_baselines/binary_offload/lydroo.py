@@ -1,25 +1,47 @@
 """LyDROO: a network proposes modes, the allocation picks the best, and the network learns those."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from mec_baselines.author import Baseline, Seeded
 from mec_baselines.binary_offload.allocation import allocate
-from mec_baselines.binary_offload.lyapunov import MJ_PER_J, LyapunovOptions, queue_offers
+from mec_baselines.binary_offload.lyapunov import (
+    MJ_PER_J,
+    LyapunovOptions,
+    data_scale,
+    energy_scale,
+    queue_offers,
+)
 from mec_baselines.binary_offload.perceptron import Perceptron
-from mec_gym.author import Array, Floats, Quantity, Stream, argsort, generator, jitable, normal
+from mec_gym.author import (
+    Array,
+    Floats,
+    Quantity,
+    Stream,
+    argsort,
+    argument,
+    generator,
+    jitable,
+    normal,
+)
 from mec_gym.systems.binary_offload import BinaryOffload
 from mec_gym.systems.binary_offload.types import Decision, Params, Slot
 
 _KEPT_FRAMES, _BATCH = 1024, 128
 _TRAIN_EVERY, _ADAPT_EVERY = 20, 32
-# What the network's inputs are divided by: the gains, Q in Mb and Y in mJ.
+# What the authors divide the network's inputs by: the gains, Q in Mb and Y in mJ.
 _INPUT_UNITS = 1e-10, 1e4, 1e4
 
 
 class LydrooOptions(Seeded, LyapunovOptions):
-    pass
+    authors_optimiser: bool = argument(
+        False,
+        "",
+        "",
+        "Train as the authors' code does: a new Adam at each step, with weight decay.",
+    )
 
 
 class Memory(NamedTuple):
@@ -81,13 +103,14 @@ class Learner(NamedTuple):
 
     network: Perceptron
     kept: tuple[Array, ...]  # For each frame, its inputs and then its winning modes.
+    train: Callable[[Perceptron, Array, Array], Perceptron]
 
     def after(self, inputs: Array, modes: Floats, frames: int, stream: Stream) -> "Learner":
         kept = (*self.kept[1 - _KEPT_FRAMES :], np.concatenate([inputs, modes], dtype=np.float32))
         if frames % _TRAIN_EVERY:
             return self._replace(kept=kept)
         batch = np.array([kept[one] for one in generator(stream).integers(len(kept), size=_BATCH)])
-        return Learner(self.network.trained(*np.hsplit(batch, [inputs.size])), kept)
+        return Learner(self.train(self.network, *np.hsplit(batch, [inputs.size])), kept, self.train)
 
 
 class Lydroo(Baseline):
@@ -103,6 +126,11 @@ class Lydroo(Baseline):
             counters=("energy_queue", "candidates"),
             seed=options.seed,
         )
+        is_authors = options.authors_optimiser
+        self._train = Perceptron.trained_as_authors if is_authors else Perceptron.trained
+        # Whole powers of ten follow another unit, and keep the authors' values under another load.
+        sizes = 1.0, data_scale(system), energy_scale(system)
+        self._units = np.multiply(_INPUT_UNITS, 10.0 ** np.round(np.log10(sizes)))
 
     def predict(
         self,
@@ -129,9 +157,11 @@ class Lydroo(Baseline):
 
     def _inputs(self, slots: Slot) -> Array:
         parts = slots.gain, slots.backlog_mb, MJ_PER_J * slots.energy_queue_j
-        scaled = [part / unit for part, unit in zip(parts, _INPUT_UNITS, strict=True)]
+        scaled = [part / unit for part, unit in zip(parts, self._units, strict=True)]
         return np.concatenate(scaled, axis=1, dtype=np.float32)
 
     def _untrained(self, stream: Stream) -> Learner:
         devices = self.system.sizes["device"]
-        return Learner(Perceptron.untrained(3 * devices, devices, generator(stream)), ())
+        return Learner(
+            Perceptron.untrained(3 * devices, devices, generator(stream)), (), self._train
+        )

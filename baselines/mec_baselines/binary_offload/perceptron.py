@@ -11,6 +11,7 @@ from mec_gym.author import Array
 
 HIDDEN = 256, 128
 _RATE, _MOMENTUM, _SECOND_MOMENTUM = 0.01, 0.9, 0.999  # Adam's.
+_AUTHORS_WEIGHT_DECAY = 1e-4
 
 
 class Perceptron(NamedTuple):
@@ -64,3 +65,14 @@ class Perceptron(NamedTuple):
             after.heading.append(heading)
             after.square.append(square)
         return after
+
+    def trained_as_authors(self, inputs: Array, labels: Array) -> "Perceptron":
+        """After the first step of a new Adam with weight decay, as in the authors' PyTorch code.
+
+        With no earlier moments, that step moves each weight by the learning rate.
+        """
+        values = []
+        for value, slope in zip(self.values, self.slopes(inputs, labels), strict=True):
+            gradient = slope + _AUTHORS_WEIGHT_DECAY * value
+            values.append(value - _RATE * gradient / (np.abs(gradient) + 1e-8))
+        return self._replace(values=values)

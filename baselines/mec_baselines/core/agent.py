@@ -65,6 +65,7 @@ class Baseline:
         # `make_baseline` fills these with every option's value, and with those that `fit` chose.
         self.options: dict[str, Any] = {}
         self.fitted: dict[str, float] = {}
+        self.caveats: tuple[str, ...] = ()  # What tables must say beside its score.
         self.own_observation = OwnObservation()
         self.memory = Layout(memory, system.sizes)
         self._rule = RowKernel(system, rule, self.memory, system.decision, allocates)

@@ -12,7 +12,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from mec_gym.core.config import change
+from mec_baselines.core.fitting import Constants
 from mec_gym.core.digests import bytes_digest, file_digest, value_digest
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.sources import STARTED_AT, reach
@@ -22,7 +22,6 @@ from mec_gym.traffic.forms import function_modules
 
 _FORMAT = 1
 _PACKAGES = "mec_gym", "mec_baselines"
-Constants = dict[str, float]
 
 
 def cached(
@@ -56,7 +55,7 @@ def _is_whole(constants: Any, names: set[str]) -> bool:
 
 def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
     """Series count by the samples that are played, and code by its source."""
-    traffic = change(system.config, "traffic") or {}
+    traffic = system.config.traffic or {}
     if any(map(callable, traffic.values())):
         return None
     config = system.config.model_dump(mode="json", exclude=set(KINDS))
@@ -64,10 +63,10 @@ def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
     code = [_source_digest(home) for home in [*homes, *function_modules(traffic)]]
     if None in code:
         return None
-    timing = [system.inputs.feeds.tolist(), system.inputs.slots_per_day]
-    parts = [type(system).__qualname__, config, system.params, timing, code, about]
-    parts.append([one.digest for one in system.replaced.values()])
-    return value_digest([*parts, bytes_digest(system.inputs.samples.tobytes())])
+    series = system.inputs._replace(samples=bytes_digest(system.inputs.samples.tobytes()))  # type: ignore[arg-type]
+    replaced = {name: one.digest for name, one in system.replaced.items()}
+    name = type(system).__qualname__
+    return value_digest([name, config, system.params, series, replaced, code, about])
 
 
 def _source_digest(module: str) -> str | None:

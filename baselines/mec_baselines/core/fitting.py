@@ -1,7 +1,7 @@
 """The search behind a baseline's option `fit`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,16 @@ from mec_gym.core.config import Settings, argument
 from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
 
-# Longer episodes are tuned on this many slots.
-LONGEST_TUNING = 5000
 _MOST_EPISODES = 32
 _FIRST_STEP = 0.12  # Of each constant's range.
 _DIGITS = 4
 # Differences in the loss below this are rounding, which must not choose between constants.
 _TIE = 1e-7
+# A constant within this share of its range's end lies at the edge. The search then goes on beyond
+# it, for as long as that improves the loss by the given share.
+_EDGE, _WORTH_WIDENING, _MOST_WIDENINGS = 0.05, 1e-3, 4
+
+Constants = dict[str, float]
 
 
 class Fittable(Settings):
@@ -28,7 +31,10 @@ class Fittable(Settings):
 
 
 class Free(NamedTuple):
-    """An option that is searched on a log scale, between two factors on its default."""
+    """An option that is searched on a log scale, between two factors on its typical value.
+
+    That value is the option's default, unless the `Search` gives one.
+    """
 
     name: str
     low: float
@@ -52,6 +58,8 @@ class Search(NamedTuple):
     # The trials for each constant: all over its range, and then of Nelder-Mead.
     scans: int = 8
     steps: int = 12
+    # From the system, where the ranges lie for constants whose defaults do not follow its units.
+    typical: Callable[[Any], Mapping[str, float]] = lambda system: {}
 
 
 def episodes_for(system: System[Any], search: Search, slots: int) -> int:
@@ -63,61 +71,104 @@ def episodes_for(system: System[Any], search: Search, slots: int) -> int:
 def best_constants(
     system: System[Any],
     search: Search,
-    start: dict[str, float],
-    build: Callable[[dict[str, float]], Any],
+    start: Constants,
+    typical: Constants,
+    build: Callable[[Constants], Any],
     slots: int,
-) -> dict[str, float]:
-    """Scan the ranges of the options in `start`, then refine the best point by Nelder-Mead.
+) -> Constants:
+    """Search ranges around the `typical` constants, and move on where the best lie at an edge.
 
     Every trial meets the same traffic. `start` itself is returned unless a trial beats it.
     """
-    free = [one.within_reach(system, start[one.name]) for one in search.free if one.name in start]
     episodes = episodes_for(system, search, slots)
     played = for_many_trials(system, episodes, slots)
     unfitted = tuning_means(played, build(start), episodes, slots)
-    losses = {tuple(start.values()): loss(system, unfitted)}
-    best = start
+    start_loss = loss(system, unfitted)
+    losses = {tuple(start.values()): start_loss}
 
-    def trial(point: Floats) -> float:
-        nonlocal best
-        constants = _constants_at(point, free, start, system)
+    def loss_of(constants: Constants) -> float:
         key = tuple(constants.values())
         if key not in losses:
             means = tuning_means(played, build(constants), episodes, slots)
             excess = _excess(search, means, unfitted)
             # Above the cap, a trial is worse than the start by more the further it is.
-            over = losses[tuple(start.values())] + excess
-            losses[key] = over if excess > 0 else loss(system, means)
-            if losses[key] < losses[tuple(best.values())] - _TIE:
-                best = constants
-        return round(losses[key] / _TIE)
+            losses[key] = start_loss + excess if excess > 0 else loss(system, means)
+        return losses[key]
 
-    at_start = np.array([math.log(one.low) / math.log(one.low / one.high) for one in free])
+    free = [one for one in search.free if one.name in start]
+    best, free = _search_ranges(system, search, free, typical, loss_of)
+    for _ in range(_MOST_WIDENINGS):
+        if not free:
+            break
+        before, (found, free) = best, _search_ranges(system, search, free, best, loss_of)
+        best = min(best, found, key=loss_of)
+        if loss_of(best) > loss_of(before) - _WORTH_WIDENING * abs(loss_of(before)):
+            break
+    return best if loss_of(best) < start_loss - _TIE else start
+
+
+def _search_ranges(
+    system: System[Any],
+    search: Search,
+    free: Sequence[Free],
+    centre: Constants,
+    loss_of: Callable[[Constants], float],
+) -> tuple[Constants, list[Free]]:
+    """Scan the ranges, and then refine the best point by Nelder-Mead.
+
+    Returns:
+        The best constants. If any of them lies at an edge of its range, also the ranges to search
+            next, as factors on the best constants.
+    """
+    free = [one.within_reach(system, centre[one.name]) for one in free]
+    tried: list[tuple[int, Floats]] = []
+
+    def trial(point: Floats) -> int:
+        tried.append(
+            (round(loss_of(_constants_at(point, free, centre, system)) / _TIE), point.copy())
+        )
+        return tried[-1][0]
+
+    at_centre = np.array([math.log(one.low) / math.log(one.low / one.high) for one in free])
     halton = scipy.stats.qmc.Halton(len(free), scramble=False)
     scanned = halton.random(search.scans * len(free))
-    centre = min([at_start.clip(0.0, 1.0), *scanned], key=trial)
-    inward = np.where(centre < 0.5, _FIRST_STEP, -_FIRST_STEP)
+    first = min([at_centre.clip(0.0, 1.0), *scanned], key=trial)
+    inward = np.where(first < 0.5, _FIRST_STEP, -_FIRST_STEP)
     options = {
         "maxfev": search.steps * len(free),
-        "initial_simplex": np.vstack([centre, centre + np.diag(inward)]),
+        "initial_simplex": np.vstack([first, first + np.diag(inward)]),
         "xatol": 0.003,
         "fatol": math.inf,
     }
     cube = [(0, 1)] * len(free)
-    scipy.optimize.minimize(trial, centre, method="Nelder-Mead", bounds=cube, options=options)
-    return best
+    scipy.optimize.minimize(trial, first, method="Nelder-Mead", bounds=cube, options=options)
+    _, point = min(tried, key=lambda one: one[0])
+    best = _constants_at(point, free, centre, system)
+    at_edge = [
+        position < _EDGE or (position > 1.0 - _EDGE and best[one.name] < 0.9 * one.at_most(system))
+        for one, position in zip(free, point, strict=True)
+    ]
+    return best, list(map(_next_range, free, point, at_edge)) if any(at_edge) else []
+
+
+def _next_range(free: Free, position: float, is_at_edge: bool) -> Free:
+    """The range as factors on the constant at `position`. One that ended there now goes beyond."""
+    width = free.high / free.low
+    if is_at_edge:
+        position = 0.75 if position < 0.5 else 0.25
+    return free._replace(low=width**-position, high=width ** (1.0 - position))
 
 
 def _constants_at(
-    point: Floats, free: Sequence[Free], start: dict[str, float], system: System[Any]
-) -> dict[str, float]:
+    point: Floats, free: Sequence[Free], centre: Constants, system: System[Any]
+) -> Constants:
     """The options at a point of the unit cube."""
     factors: dict[str, float] = {}
     for one, position in zip(free, point, strict=True):
         factor = float(f"{one.low * (one.high / one.low) ** position:.{_DIGITS}g}")
         factor *= factors.get(one.along, 1.0)
-        factors[one.name] = min(factor, one.at_most(system) / (start[one.name] or 1.0))
-    return {name: start[name] * factors[name] for name in start}
+        factors[one.name] = min(factor, one.at_most(system) / (centre[one.name] or 1.0))
+    return {name: centre[name] * factors[name] for name in centre}
 
 
 def _excess(search: Search, means: dict[str, float], unfitted: dict[str, float]) -> float:

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mec_gym.core.layout import Floats
+from mec_gym.core.system import System
 
 T = TypeVar("T")
 
@@ -32,6 +33,16 @@ def usual(system: Any, kind: str) -> float:
     return system.typical(kind) or 1.0
 
 
+def slots_per_hour(system: System[Any]) -> float:
+    """A slot counts as an hour, unless a series or a table sets the clock."""
+    return system.inputs.slots_per_day / 24.0
+
+
+def hourly_harvest_j(system: System[Any]) -> float:
+    """The typical harvest of an hour. A learned policy measures stored energy in this."""
+    return usual(system, "harvest") * slots_per_hour(system)
+
+
 def emptiness(amount: Floats, half: float) -> Floats:
     """From 1 at nothing, through 0 at `half`, toward -1."""
     return (half - amount) / (half + amount)
@@ -39,7 +50,7 @@ def emptiness(amount: Floats, half: float) -> Floats:
 
 def battery_gauges(system: Any, slots: Any) -> list[Floats]:
     """Each is (env, node). This slot's harvest counts as stored, since it will be."""
-    harvest_j, capacity_j = usual(system, "harvest"), system.params.battery_capacity_j
+    harvest_j, capacity_j = hourly_harvest_j(system), system.params.battery_capacity_j
     stored_j = np.minimum(slots.battery + slots.harvest, capacity_j)
     for_a_night = emptiness(stored_j, 12.0 * harvest_j)
     return [
@@ -54,9 +65,10 @@ def battery_gauges(system: Any, slots: Any) -> list[Floats]:
 
 
 def budget_gauges(system: Any, slots: Any) -> list[Floats]:
-    """The overspend, on the scales of days' budgets and of a few slots'. Each is (env, payer)."""
-    in_slots = slots.balance.reshape(len(slots.balance), -1) / (system.config.budget or 1.0)
-    return [in_slots / (np.abs(in_slots) + scale) for scale in (50.0, 5.0)]
+    """The overspend, on the scales of days' budgets and of a few hours'. Each is (env, payer)."""
+    hourly = (system.config.budget or 1.0) * slots_per_hour(system)
+    in_hours = slots.balance.reshape(len(slots.balance), -1) / hourly
+    return [in_hours / (np.abs(in_hours) + scale) for scale in (50.0, 5.0)]
 
 
 @once_per_system

@@ -9,6 +9,7 @@ import numpy as np
 
 from mec_baselines.core.agent import Baseline
 from mec_baselines.core.playing import PlayedSlot, played_slots
+from mec_baselines.core.ratios import linearised, ratio, totals_of
 from mec_gym.core.layout import Floats
 
 CURVE_POINTS = 250
@@ -18,12 +19,53 @@ _BLOCK_SLOTS = 256  # Booking an agent's metrics slot by slot would take longer 
 class Episodes(NamedTuple):
     """One row per seed."""
 
-    metrics: dict[str, Floats]  # The mean per slot of each `info` key and of the agent's own.
+    # The mean of each `info` key and of the agent's own. It is per slot, except for the `ratios`.
+    metrics: dict[str, Floats]
     curves: dict[str, Floats]  # (seed, point) The same within stretches of the episode.
     ends: list[int]  # The number of slots played at each stretch's end.
     decision_s: float
     fitted: Mapping[str, float] = {}  # The constants that the agent's option `fit` chose.
     wrappers: Sequence[str] = ()  # Those that it played through, innermost first.
+    caveats: Sequence[str] = ()  # What else a table must say beside the score.
+    ratios: Mapping[str, str] = {}  # The system's: each such metric, and the one that counts.
+
+    def samples(self, name: str) -> Floats:
+        """A value for each seed. Their mean and their interval are the metric's over all seeds."""
+        return self._samples(self.metrics, name)
+
+    def mean(self, name: str) -> float:
+        """A metric over all seeds."""
+        return float(self.samples(name).mean())
+
+    def curve_samples(self, name: str) -> Floats:
+        """`samples` for each stretch of the episode."""
+        return self._samples(self.curves, name)
+
+    def total_samples(self, name: str) -> Floats:
+        """`samples` of the sum since the episode's start. That of a ratio is its numerator's."""
+        values = self.curves[name]
+        if self.ratios.get(name) in self.curves:
+            values = totals_of(values, self.curves[self.ratios[name]])
+        return np.cumsum(values * np.diff(self.ends, prepend=0), axis=-1)
+
+    def running_samples(self, name: str) -> Floats:
+        """`samples` of the mean since the episode's start."""
+        if self.ratios.get(name) not in self.curves:
+            return self.total_samples(name) / np.array(self.ends)
+        counts = self.total_samples(self.ratios[name])
+        return linearised(ratio(self.total_samples(name), counts), counts)
+
+    def pooled(self) -> "Episodes":
+        """All seeds as one row."""
+        return self._replace(
+            metrics={name: self.samples(name).mean(0, keepdims=True) for name in self.metrics},
+            curves={name: self.curve_samples(name).mean(0, keepdims=True) for name in self.curves},
+        )
+
+    def _samples(self, table: dict[str, Floats], name: str) -> Floats:
+        """A folder from before a metric was a ratio has no counts, and keeps its plain mean."""
+        counts = table.get(self.ratios.get(name, ""))
+        return table[name] if counts is None else linearised(table[name], counts)
 
     @classmethod
     def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
@@ -77,6 +119,15 @@ def _total(sums: Floats) -> Floats:
     return sums.cumsum(axis=0)[-1]
 
 
+def _means(
+    sums: dict[str, Floats], slots: int | Floats, ratios: Mapping[str, str]
+) -> dict[str, Floats]:
+    return {
+        name: ratio(values, sums[ratios[name]]) if name in ratios else values / slots
+        for name, values in sums.items()
+    }
+
+
 def play(
     env: Any,
     agent: Any,
@@ -90,10 +141,14 @@ def play(
     ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:].tolist()
     lengths = np.diff(ends, prepend=0)
     sums, own = np.zeros((len(ends), len(names), count)), _OwnSums(len(ends), count)
-    seconds, point = 0.0, 0
+    ratios, seconds, point = env.unwrapped.system.ratios, 0.0, 0
+    # A ratio's row adds up its numerator, which is the slot's value times the slot's count.
+    is_ratio = np.array([[name in ratios] for name in names])
+    count_rows = np.array([names.index(ratios.get(name, name)) for name in names])
     with closing(played_slots(env, agent, seeds, slots, watch is not None)) as episode:
         for slot, played in enumerate(episode):
-            sums[point] += played.turn.infos
+            infos = played.turn.infos
+            sums[point] += np.where(is_ratio, infos * infos[count_rows], infos) if ratios else infos
             own.add(point, played.own)
             if slot or slots == 1:  # The first call may compile.
                 seconds += played.seconds
@@ -103,10 +158,15 @@ def play(
                 if progress:
                     progress(count * lengths[point])
                 point += 1
+    totals = dict(zip(names, _total(sums), strict=True))
+    stretches = dict(zip(names, sums.transpose(1, 2, 0), strict=True))
+    caveats = getattr(agent, "caveats", ())
     return Episodes(
-        metrics=dict(zip(names, _total(sums) / slots, strict=True)) | own.metrics(),
-        curves=dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True)) | own.curves(),
+        metrics=_means(totals, slots, ratios) | own.metrics(),
+        curves=_means(stretches, lengths, ratios) | own.curves(),
         ends=ends,
         decision_s=seconds / max(slots - 1, 1) / count,
         fitted=agent.fitted if isinstance(agent, Baseline) else {},
+        caveats=list(map(str, caveats)) if isinstance(caveats, tuple) else (),
+        ratios=ratios,
     )

@@ -8,12 +8,19 @@ from typing import Any, NamedTuple
 
 from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.fit_cache import cached
-from mec_baselines.core.fitting import LONGEST_TUNING, Search, best_constants
+from mec_baselines.core.fitting import Constants, Search, best_constants
 from mec_baselines.core.guide import Guide
 from mec_baselines.core.rules import RandomActions, from_rule
+from mec_baselines.core.shipped_fits import shipped_constants
+from mec_baselines.core.tuning import (
+    LONGEST_TUNING,
+    in_sample_caveats,
+    in_sample_fields,
+    without_scored_rows,
+)
 from mec_baselines.core.validity import has_physics_of
 from mec_gym.core.batch import episode_traffic
-from mec_gym.core.config import Config, Settings, change, checked
+from mec_gym.core.config import Config, Settings, checked
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import SCRATCH, Floats
 from mec_gym.core.names import unknown
@@ -46,6 +53,13 @@ class Suite(NamedTuple):
     counters: tuple[str, ...] = ()  # The virtual queues and counters that its agents report.
     # From the system, the least memory that the bound takes per slot, beyond the traffic itself.
     bound_bytes: Callable[[Any], int] = lambda system: 0
+    # The textbook improvements on the paper's agent, the one that is usually strongest first.
+    variants: tuple[str, ...] = ()
+
+    def lyapunov_names(self) -> list[str]:
+        """The agents that a gain is measured against once they are fitted."""
+        names = [*self.variants, *list(self.agents)[:1]]
+        return [name for name in names if self.agents[name].search]
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:
@@ -92,7 +106,7 @@ def why_no_bound(system: type[System[Any]], config: Config) -> str:
     first = next(one for one in reversed(heirs) if suite_of(one).bound is own)
     if not has_physics_of(system, first):
         return f"{system.__name__} replaces the physics that {first.__name__}'s was derived for"
-    if any((change(config, "extra_cost") or {}).values()):
+    if any((config.extra_cost or {}).values()):
         return "it does not count the extra cost"
     return ""
 
@@ -124,13 +138,16 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     if "horizon" in recipe.options.model_fields:
         options.setdefault("horizon", episode_limit(env))
     given, fitted = checked(recipe.options, options, f"{name} option"), {}
+    slots = episode_limit(env)
+    unscored = without_scored_rows(system, slots)
     if recipe.search and getattr(given, "fit", False):
-        slots = min(episode_limit(env) or LONGEST_TUNING, LONGEST_TUNING)
-        fitted = _fit(system.compiled(), name, given, slots)
-    settled = recipe.settle(system, given.model_copy(update=fitted))
+        fitted = shipped_constants(system, name, given, slots) or fit(unscored, name, given, slots)
+    settled = recipe.settle(unscored, given.model_copy(update=fitted))
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):
         agent.options, agent.fitted = settled.model_dump(), fitted
+        if fitted:
+            agent.caveats += in_sample_caveats("fitted", in_sample_fields(system, slots))
     if hasattr(agent, "own_observation"):
         agent.own_observation = OwnObservation(env)
     return agent
@@ -148,20 +165,26 @@ def _free_names(recipe: Recipe, given: Settings) -> list[str]:
     return [one.name for one in free if one.name not in held]
 
 
-def _fit(system: System[Any], name: str, given: Settings, slots: int) -> dict[str, float]:
-    recipe = suite_of(system).agents[name]
+def fit(system: System[Any], name: str, given: Settings, episode_slots: int | None) -> Constants:
+    """Search an agent's open constants, or take them from the cache."""
+    system, recipe = system.compiled(), suite_of(system).agents[name]
+    slots = min(episode_slots or LONGEST_TUNING, LONGEST_TUNING)
     names = _free_names(recipe, given)
 
     assert recipe.search is not None
     plan, make = recipe.search, recipe.search.stand_in or recipe.build
 
-    def build(constants: dict[str, float]) -> Any:
+    def build(constants: Constants) -> Any:
         return make(system, recipe.settle(system, given.model_copy(update=constants)))
 
-    def search() -> dict[str, float]:
-        defaults = recipe.settle(system, given)
-        start = {name: float(getattr(defaults, name)) for name in names}
-        return best_constants(system, plan, start, build, slots)
+    def settled(values: Mapping[str, float]) -> Constants:
+        open_values = {name: values[name] for name in names if name in values}
+        options = recipe.settle(system, given.model_copy(update=open_values))
+        return {name: float(getattr(options, name)) for name in names}
+
+    def search() -> Constants:
+        start, typical = settled({}), settled(plan.typical(system))
+        return best_constants(system, plan, start, typical, build, slots)
 
     about = {"agent": name, "options": given.model_dump(), "free": names, "slots": slots}
     return cached(system, about, set(names), search) if names else {}

@@ -2,18 +2,24 @@
 
 import copy
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 from gymnasium.utils import seeding
 
 from mec_gym.core.batch import Batch
+from mec_gym.core.inputs import KINDS
 from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
+from mec_gym.traffic.recorded import Recorded
 from mec_gym.traffic.replacement import Replacement
 
 FIRST_TUNING_SEED = 500_000
+# Longer episodes are tuned on this many slots.
+LONGEST_TUNING = 5000
+_LEAST_SPARE = 0.5  # The share of a tuning episode that an array's spare rows must fill.
 _MOST_KEPT_ENTRIES = 2**23
 
 
@@ -24,12 +30,68 @@ def without_test_days(system: System[Any]) -> System[Any]:
     return twin
 
 
+def _arrays_with_spare_rows(
+    system: System[Any], slots: int | None
+) -> tuple[dict[str, Recorded], int]:
+    """The arrays that have enough rows after a scored episode, and the slot where those start.
+
+    It is a whole number of days, so that the spare rows keep their time of day.
+    """
+    if slots is None:
+        return {}, 0
+    day = system.inputs.slots_per_day
+    first = math.ceil(math.ceil(slots / day - 1e-9) * day - 1e-9) if day <= slots else slots
+    enough = first + _LEAST_SPARE * min(slots, LONGEST_TUNING)
+    sources = {name: one.source for name, one in system.replaced.items()}
+    arrays = {name: one for name, one in sources.items() if isinstance(one, Recorded)}
+    return {name: one for name, one in arrays.items() if one.slots >= enough}, first
+
+
+def without_scored_rows(system: System[Any], slots: int | None) -> System[Any]:
+    """A system whose episodes of `slots` slots play an array is tuned on the rows after those."""
+    arrays, first = _arrays_with_spare_rows(system, slots)
+    if not arrays:
+        return system
+    episodes = max(int(min(one.slots for one in arrays.values()) // first) - 1, 1)
+    twin = copy.copy(system)
+    twin.replaced = system.replaced | {
+        name: system.replaced[name].playing(one.after(first, episodes))
+        for name, one in arrays.items()
+    }
+    return twin
+
+
+def measured_fields(system: System[Any]) -> list[str]:
+    """The traffic that is played from fixed data, so that new seeds bring no new values."""
+    series = [kind for kind in KINDS if getattr(system.config, kind, None)]
+    return series + [
+        name
+        for name, one in system.replaced.items()
+        if (isinstance(one.source, Recorded) or one.weather_days)
+        and not one.is_constant
+        and name != "hour"
+    ]
+
+
+def in_sample_fields(system: System[Any], slots: int | None) -> list[str]:
+    """The fixed data that a fit cannot keep apart from the scored episodes."""
+    apart = set(_arrays_with_spare_rows(system, slots)[0])
+    apart |= {name for name, one in system.replaced.items() if one.weather_days == "test"}
+    return [name for name in measured_fields(system) if name not in apart]
+
+
+def in_sample_caveats(verb: str, fields: Sequence[str]) -> tuple[str, ...]:
+    """What tables must say of an agent that was fitted or trained on these fields' data."""
+    return (f"in-sample: {verb} on the scored {', '.join(fields)}",) if fields else ()
+
+
 class _Kept:
     """Stands in for a replaced field, and draws each of its episodes only once."""
 
     def __init__(self, replacement: Replacement) -> None:
         self._replacement, self.target = replacement, replacement.target
         self._starts: dict[int, Iterator[Floats]] = {}
+        self.longest_episode = math.inf  # No tuning episode is longer than a scored one.
 
     def for_tuning(self) -> Self:
         return self
@@ -49,17 +111,21 @@ def for_many_trials(system: System[Any], episodes: int, slots: int) -> System[An
 
 
 def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> dict[str, float]:
-    """The mean per slot of each `info` key when a batched agent plays the tuning episodes."""
+    """The mean of each `info` key when a batched agent plays the tuning episodes."""
     batch = Batch(without_test_days(system), episodes)
     for env in range(episodes):
         batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
     observations, _ = batch.begin()
     state, totals = None, np.zeros(len(batch.info_keys))
+    rows = {name: batch.info_keys.index(name) for pair in system.ratios.items() for name in pair}
     for _slot in range(slots):
         actions, state = agent.predict(observations, state)
         observations, infos = batch.step(actions)
+        for name, count in system.ratios.items():
+            infos[rows[name]] *= infos[rows[count]]
         totals += infos.mean(axis=1)
-    return dict(zip(batch.info_keys, (totals / slots).tolist(), strict=True))
+    means = dict(zip(batch.info_keys, (totals / slots).tolist(), strict=True))
+    return means | {name: means[name] / (means[n] or 1.0) for name, n in system.ratios.items()}
 
 
 def loss(system: System[Any], means: dict[str, float]) -> float:

@@ -28,6 +28,9 @@ class QueueOptions(Fittable, Seeded):
     initial_queue: NonNegative | None = argument(
         None, "$", "Q(1)", "The budget's virtual queue at the start."
     )
+    queue_factor: NonNegative = argument(
+        1.0, "", "", "If `initial_queue` is unset, it is this many times the queue's steady value."
+    )
 
 
 class CgbaOptions(QueueOptions):
@@ -66,7 +69,15 @@ def _settle(method: int, system: EnergyBudget, options: Any) -> Any:
         return options
     # The chain's temperature hardly moves the steady value, and V does not.
     knobs = _knobs(method, options)._replace(V=1.0, temperature=McbaOptions().temperature)
-    return filled_in(options, initial_queue=options.V * _steady_shadow(system, knobs))
+    steady_queue = options.V * _steady_shadow(system, knobs)
+    return filled_in(options, initial_queue=options.queue_factor * steady_queue)
+
+
+def _typical(system: EnergyBudget) -> dict[str, float]:
+    """Q / V is the latency that a dollar is worth, and Q follows the budget."""
+    default = EnergyBudget.from_arguments({})
+    money = system.config.budget / default.config.budget or system.money_unit()
+    return {"V": _PAPER_V * money**2 * default.scale() / system.scale()}
 
 
 def _build(method: int, system: EnergyBudget, options: Any) -> Baseline:
@@ -83,7 +94,7 @@ def _build(method: int, system: EnergyBudget, options: Any) -> Baseline:
 
 def _recipe(summary: str, method: int, options: type[QueueOptions], search: Search) -> Recipe:
     build, settle = partial(_build, method), partial(_settle, method)
-    return Recipe(summary, build, options, settle=settle, search=search)
+    return Recipe(summary, build, options, settle=settle, search=search._replace(typical=_typical))
 
 
 AGENTS = {

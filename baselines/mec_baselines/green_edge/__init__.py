@@ -6,7 +6,7 @@ from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.green_edge import rivals, rounding
 from mec_baselines.green_edge.bound import bound
 from mec_baselines.green_edge.guide import GUIDE
-from mec_baselines.green_edge.jtoes import EXACT, rounded
+from mec_baselines.green_edge.jtoes import EXACT, OFFSET, rounded
 from mec_baselines.mpc.agent import mpc_recipe
 
 SUITE = Suite(
@@ -15,6 +15,7 @@ SUITE = Suite(
             "The paper's: splits tasks by a linear program, then rounds at random",
             rounding.DEPENDENT,
         ),
+        "jtoes-offset": OFFSET,
         "jtoes-irr": rounded(
             "Like `jtoes`, but each task's node is one draw from its split", rounding.INDEPENDENT
         ),
@@ -39,4 +40,5 @@ SUITE = Suite(
     bound_bytes=dual_bytes,
     guide=GUIDE,
     counters=("battery_queue", "repaired", "mip_gap", "p2_objective"),
+    variants=("jtoes-offset",),
 )

@@ -20,7 +20,7 @@ from mec_gym.systems.green_edge.types import Slot
 _DEAREST = 10.0
 
 
-def _saving(system: GreenEdge, price: float) -> float:
+def top_saving(system: GreenEdge, price: float) -> float:
     """What a green joule saves the most energy-minded device."""
     config = system.config
     return abs((config.grid_factor - config.green_factor) * price) * config.energy_weight[1]
@@ -29,11 +29,11 @@ def _saving(system: GreenEdge, price: float) -> float:
 def _ranges(system: GreenEdge) -> dict[str, Range]:
     """Up to the saving at the mean price."""
     price = system.size_of("price", middle(system.config.front_price))
-    return {"energy": Range(_saving(system, price))}
+    return {"energy": Range(top_saving(system, price))}
 
 
 @once_per_system
-def _front_price(system: GreenEdge) -> float:
+def front_price(system: GreenEdge) -> float:
     """The typical size of a front server's price, also in a series' own units."""
     config = system.config
     if "price" in system.replaced:
@@ -45,7 +45,7 @@ def _front_price(system: GreenEdge) -> float:
 
 def _wide_ranges(system: GreenEdge) -> dict[str, Range]:
     """A joule may be kept for an hour that is dearer than the mean."""
-    return {"energy": Range(_saving(system, _front_price(system)), most=_DEAREST)}
+    return {"energy": Range(top_saving(system, front_price(system)), most=_DEAREST)}
 
 
 @once_per_system
@@ -61,7 +61,7 @@ def _senses(system: GreenEdge, slots: Slot) -> Senses:
     price = slots.price[:, : system.config.num_front].mean(axis=1, keepdims=True)
     weights = _energy_weights(system)
     return Senses(
-        {**streams, "price": price / (_front_price(system) or 1.0)},
+        {**streams, "price": price / (front_price(system) or 1.0)},
         [*gauges, *(np.full((1, 1), 2.0 * one - 1.0) for one in weights)],
         {"energy": guess["energy"] * (0.5 + weights[0])},
         follows_market=1.0,

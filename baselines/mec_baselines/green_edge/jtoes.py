@@ -1,7 +1,6 @@
 """JTOES (Algorithm 1), with each slot's program relaxed or solved exactly."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -9,15 +8,19 @@ from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.linear import Solver
 from mec_baselines.core.suite import Recipe
+from mec_baselines.green_edge.guide import front_price, top_saving
 from mec_baselines.green_edge.program import Programs, integer_program, relaxation
 from mec_baselines.green_edge.rounding import DEPENDENT, TOP, Knobs, Memory, round_and_repair
-from mec_gym.core.config import Positive, argument, middle
+from mec_gym.core.config import NonNegative, Positive, argument, middle
 from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.green_edge import GreenEdge
 
-# The paper's V, and its mean λᵉ times its mean price at a front server.
-PAPER_V, _PAPER_COST_PER_J = 7.0, 0.5 * 1.5
-_SEARCH = Search((Free("V", 1e-3, 1e5),), decisions=3000)
+# The paper's V, its mean λᵉ times its mean price at a front server, and its mean harvest.
+PAPER_V, _PAPER_COST_PER_J, _PAPER_HARVEST_J = 7.0, 0.5 * 1.5, 40.0
+# The offset holds this many slots of the mean harvest. An empty battery prices a joule at this
+# share of what it saves the device with the highest λᵉ.
+_SLOTS_IN_THETA, _EMPTY_PRICE = 12.5, 0.75
+_HIGHEST_V = 1e15  # Where green energy saves nothing, only the cost counts.
 
 
 class JtoesOptions(Fittable, Seeded):
@@ -27,41 +30,76 @@ class JtoesOptions(Fittable, Seeded):
     )
 
 
+class RoundingOptions(JtoesOptions):
+    moves_overdrawn: bool = argument(
+        True, "", "", "Whether the repair also moves a task that would overdraw a battery."
+    )
+
+
+class OffsetOptions(RoundingOptions):
+    theta_j: NonNegative | None = argument(
+        None, "J", "θ", "The level that batteries are steered to."
+    )
+
+
 class ExactOptions(JtoesOptions):
     time_limit_s: Positive = argument(10.0, "s", "", "The solver's limit for one slot.")
 
 
-def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
+def _converted_v(system: GreenEdge) -> float:
     """The paper's V, converted to this unit of cost by the weighted price of a joule."""
     config = system.config
     own_units = "price" in system.replaced or (config.price is not None and not config.price.scale)
     price = system.typical("price") if own_units else abs(middle(config.front_price))
     cost_per_j = middle(config.energy_weight) * price or _PAPER_COST_PER_J
-    return filled_in(options, V=PAPER_V * (_PAPER_COST_PER_J / cost_per_j))
+    return PAPER_V * (_PAPER_COST_PER_J / cost_per_j)
+
+
+def _harvest_j(system: GreenEdge) -> float:
+    """A front server's mean harvest, or with no harvest the energy of one task."""
+    task_j = system.typical("load") * system.config.front_j_per_kb
+    return system.typical("harvest") or task_j or _PAPER_HARVEST_J
+
+
+def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
+    return filled_in(options, V=_converted_v(system))
+
+
+def _typical(system: GreenEdge) -> dict[str, float]:
+    """Q / V is a price, so V also follows the size of the harvest."""
+    return {"V": _converted_v(system) * (_harvest_j(system) / _PAPER_HARVEST_J)}
+
+
+def _settle_offset(system: GreenEdge, options: OffsetOptions) -> OffsetOptions:
+    """θ holds some slots of harvest, within the battery. V sets an empty battery's price."""
+    theta_j = min(_SLOTS_IN_THETA * _harvest_j(system), system.params.battery_capacity_j)
+    empty_price = _EMPTY_PRICE * top_saving(system, front_price(system))
+    V = (options.theta_j or theta_j) / empty_price if empty_price else _HIGHEST_V
+    return filled_in(options, theta_j=theta_j, V=min(V, _HIGHEST_V))
 
 
 class _Rounded(Baseline):
     """Hands a program's solution to a rounding rule."""
 
-    def __init__(self, rounding: int, counter: str, system: GreenEdge, options: Any) -> None:
-        # The drift is that of the batteries themselves, with no level to steer to.
+    def __init__(
+        self, knobs: Knobs, counter: str, system: GreenEdge, options: JtoesOptions
+    ) -> None:
         super().__init__(
             system,
             round_and_repair,
-            options.V,
+            knobs,
             Memory,
             counters=(counter, "p2_objective"),
-            battery_target_j=0.0,
+            battery_target_j=knobs.theta_j,
             seed=options.seed,
         )
-        self._rounding = Knobs(options.V, rounding)
-        self._programs, self._leader = Programs(system, options.V), None
+        self._programs, self._leader = Programs(system, knobs), None
         if options.same_states:
-            self._leader = Jtoes(DEPENDENT, system, JtoesOptions(V=options.V))
+            self._leader = Jtoes(DEPENDENT, system, RoundingOptions(V=options.V))
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
         self._solve(slots, self.memory.view(memory))
-        decisions = self._rule(self._rounding, slots, memory, streams)
+        decisions = super().decide(slots, memory, streams)
         return self._leader.decide(slots, memory.copy(), streams) if self._leader else decisions
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
@@ -73,7 +111,10 @@ class Jtoes(_Rounded):
     """Solves the relaxation P3."""
 
     def __init__(self, rounding: int, system: GreenEdge, options: JtoesOptions) -> None:
-        super().__init__(rounding, "repaired", system, options)
+        assert options.V is not None
+        theta_j = getattr(options, "theta_j", 0.0)  # The paper's queue is the battery itself.
+        knobs = Knobs(options.V, theta_j, rounding, getattr(options, "moves_overdrawn", True))
+        super().__init__(knobs, "repaired", system, options)
         # The program is scaled already. On so small a one, presolve and edge weights cost more than
         # they save.
         self._solver = Solver(
@@ -94,7 +135,10 @@ class Exact(_Rounded):
     """Solves P2 by branch and bound."""
 
     def __init__(self, system: GreenEdge, options: ExactOptions) -> None:
-        super().__init__(TOP, "mip_gap", system, options)
+        assert options.V is not None
+        super().__init__(
+            Knobs(options.V, 0.0, TOP, moves_overdrawn=False), "mip_gap", system, options
+        )
         self._solver = Solver(time_limit=options.time_limit_s, mip_rel_gap=1e-6)
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
@@ -108,9 +152,23 @@ class Exact(_Rounded):
             memory.mip_gap[env] = np.nan_to_num(min(self._solver.highs.getInfo().mip_gap, 1.0))
 
 
+_SEARCH = Search((Free("V", 1e-3, 1e5),), decisions=3000, typical=_typical)
+
+
 def rounded(summary: str, rounding: int) -> Recipe:
     """JTOES with one way of rounding."""
-    return Recipe(summary, partial(Jtoes, rounding), JtoesOptions, settle=settle, search=_SEARCH)
+    return Recipe(summary, partial(Jtoes, rounding), RoundingOptions, settle=settle, search=_SEARCH)
+
+
+OFFSET = Recipe(
+    "Like `jtoes`, but steers each battery to a level θ, and so saves energy",
+    partial(Jtoes, DEPENDENT),
+    OffsetOptions,
+    settle=_settle_offset,
+    search=Search(
+        (Free("theta_j", 1 / 10, 100.0), Free("V", 1 / 4, 10.0, along="theta_j")), decisions=3000
+    ),
+)
 
 
 # Branch and bound is too slow to try each V, so the search is that of its nearest relative.

@@ -43,28 +43,23 @@ def dearest_first(params: Params, slot: Slot) -> Ints:
     return argsort(keys)
 
 
-@routine
-def place_the_rest(
-    params: Params, slot: Slot, shadow: Floats, used: Floats, decision: Decision
-) -> bool:
-    """Move each task whose node is -1 to its cheapest node with room. Say whether there was any."""
-    left, moved = slot.battery.copy(), False
-    for device in range(decision.node.size):
-        if 0 <= decision.node[device] < left.size:
-            front = int(decision.node[device])
-            left[front] -= energy_j(params, slot, device, front)
-    for device in dearest_first(params, slot):
-        if decision.node[device] >= 0:
-            continue
-        best, lowest, moved = 0, math.inf, True
-        for node in range(used.size):
-            cost = task_cost(params, slot, device, node)
-            if node < left.size:
-                green = min(max(left[node], 0.0), energy_j(params, slot, device, node))
-                cost -= green * max(green_saving(params, slot, device, node) - shadow[node], 0.0)
-            if cost < lowest and has_room(params, slot, used, device, node):
-                best, lowest = node, cost
-        place(params, slot, device, best, used, decision)
-        if best < left.size:
-            left[best] -= energy_j(params, slot, device, best)
-    return moved
+@lean_routine
+def place_at_least_cost(
+    params: Params,
+    slot: Slot,
+    device: int,
+    shadow: Floats,
+    left_j: Floats,
+    used: Floats,
+    decision: Decision,
+) -> None:
+    """Put a task on its cheapest node with room, given the energy that each battery has left."""
+    best, lowest = 0, math.inf
+    for node in range(used.size):
+        cost = task_cost(params, slot, device, node)
+        if node < left_j.size:
+            green = min(max(left_j[node], 0.0), energy_j(params, slot, device, node))
+            cost -= green * max(green_saving(params, slot, device, node) - shadow[node], 0.0)
+        if cost < lowest and has_room(params, slot, used, device, node):
+            best, lowest = node, cost
+    place(params, slot, device, best, used, decision)

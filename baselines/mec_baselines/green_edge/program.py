@@ -4,7 +4,7 @@ The solver's tolerances are absolute, so costs, energies and cycles are each cou
 that a typical task of the slot sets.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from scipy import sparse
 from mec_baselines.core.agent import NoMemory
 from mec_baselines.core.linear import Program
 from mec_baselines.core.rows import RowKernel
+from mec_baselines.green_edge.rounding import Knobs
 from mec_gym.core.jit import jitable, kernel, uncompiled
 from mec_gym.core.layout import Array, Floats, Layout, Quantity
 from mec_gym.core.randomness import Stream
@@ -53,24 +54,25 @@ def _units(params: Params, slot: Slot) -> tuple[float, float, float]:
 
 @jitable
 def _coefficients(
-    params: Params, V: float, stream: Stream, slot: Slot, work: Any, out: Coefficients
+    params: Params, knobs: Knobs, stream: Stream, slot: Slot, work: NoMemory, out: Coefficients
 ) -> None:
-    """The objective (13), divided by V."""
+    """The objective (13), divided by V, with Q - θ as each battery's queue."""
     unit, unit_j, unit_gcycles = _units(params, slot)
-    tasks, fullest_j = slot.gcycles.size, 0.0
+    tasks, longest_j = slot.gcycles.size, 0.0
     for server in range(out.capacity.size):
         out.capacity[server] = min(params.capacity_gcycles[server] / unit_gcycles, tasks)
     for front in range(slot.battery.size):
         out.battery[front] = min(slot.battery[front] / unit_j, tasks)
-        fullest_j = max(fullest_j, slot.battery[front])
-    V = max(V, fullest_j * unit_j / (_MOST_DRIFT * unit))
+        longest_j = max(longest_j, abs(slot.battery[front] - knobs.theta_j))
+    V = max(knobs.V, longest_j * unit_j / (_MOST_DRIFT * unit))
     for device in range(tasks):
         out.cycles[device] = slot.gcycles[device] / unit_gcycles
         for node in range(slot.tally.size):
             out.cost[device, node] = task_cost(params, slot, device, node) / unit
         for front in range(slot.battery.size):
             energy = energy_j(params, slot, device, front)
-            weight = green_saving(params, slot, device, front) + slot.battery[front] / V
+            queue_j = slot.battery[front] - knobs.theta_j
+            weight = green_saving(params, slot, device, front) + queue_j / V
             out.energy[device, front] = energy / unit_j
             out.gain[device, front] = energy * weight / unit
 
@@ -78,12 +80,12 @@ def _coefficients(
 class Programs:
     """Builds each slot's coefficients."""
 
-    def __init__(self, system: GreenEdge, V: float) -> None:
-        self._layout, self._V = Layout(Coefficients, system.sizes), V
+    def __init__(self, system: GreenEdge, knobs: Knobs) -> None:
+        self._layout, self._knobs = Layout(Coefficients, system.sizes), knobs
         self._kernel = RowKernel(system, _coefficients, Layout(NoMemory, {}), self._layout)
 
     def __call__(self, slots: Floats) -> list[Coefficients]:
-        rows = self._kernel(self._V, slots, np.empty((len(slots), 0)))
+        rows = self._kernel(self._knobs, slots, np.empty((len(slots), 0)))
         return [Coefficients(*one) for one in zip(*self._layout.view(rows), strict=True)]
 
 

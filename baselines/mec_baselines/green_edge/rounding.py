@@ -4,12 +4,12 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mec_baselines.green_edge.placing import best_green, dearest_first, place, place_the_rest
+from mec_baselines.green_edge.placing import best_green, dearest_first, place, place_at_least_cost
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream, fork, pick, uniform
-from mec_gym.systems.green_edge.dynamics import spend_green, task_cost
+from mec_gym.systems.green_edge.dynamics import energy_j, spend_green, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 DEPENDENT, INDEPENDENT, TOP = range(3)
@@ -18,7 +18,9 @@ _WHOLE = 1e-9
 
 class Knobs(NamedTuple):
     V: float
+    theta_j: float
     rounding: int
+    moves_overdrawn: bool
 
 
 class Memory(NamedTuple):
@@ -51,32 +53,65 @@ def rcrdr(fractions: Floats, stream: Stream) -> int:
     return int(np.argmax(weights))
 
 
+@jitable
+def _overdraws(params: Params, slot: Slot, device: int, node: int, left_j: Floats) -> bool:
+    """Whether a task needs more energy than its front server's battery has left."""
+    return node < left_j.size and energy_j(params, slot, device, node) > left_j[node]
+
+
+@lean_routine
+def _draw_on_battery(params: Params, slot: Slot, device: int, node: int, left_j: Floats) -> None:
+    if 0 <= node < left_j.size:
+        left_j[node] -= energy_j(params, slot, device, node)
+
+
 @routine
-def _finish(
-    params: Params, V: float, slot: Slot, used: Floats, memory: Memory, decision: Decision
-) -> None:
-    """Equation (12), divided by V, prices a green joule at -Q / V."""
+def _overfills(params: Params, slot: Slot, decision: Decision) -> bool:
+    """Whether the rounded nodes put more on some server than it has room for."""
+    used = np.zeros(slot.tally.size)
+    for device in range(decision.node.size):
+        if not place(params, slot, device, int(decision.node[device]), used, decision):
+            return True
+    return False
+
+
+@routine
+def _repair(params: Params, knobs: Knobs, slot: Slot, shadow: Floats, decision: Decision) -> None:
+    """Let tasks take their rounded nodes from the dearest down.
+
+    A task that would overdraw a battery takes its cheapest node at once. A task that finds its
+    server full takes its cheapest node after all the others.
+    """
+    used, left_j = np.zeros(slot.tally.size), slot.battery.copy()
+    order = dearest_first(params, slot)
+    for device in order:
+        node = int(decision.node[device])
+        if knobs.moves_overdrawn and _overdraws(params, slot, device, node, left_j):
+            place_at_least_cost(params, slot, device, shadow, left_j, used, decision)
+        elif not place(params, slot, device, node, used, decision):
+            decision.node[device] = -1
+        _draw_on_battery(params, slot, device, int(decision.node[device]), left_j)
+    for device in order:
+        if decision.node[device] < 0:
+            place_at_least_cost(params, slot, device, shadow, left_j, used, decision)
+            _draw_on_battery(params, slot, device, int(decision.node[device]), left_j)
+
+
+@routine
+def _finish(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: Decision) -> None:
+    """Equation (12), divided by V, prices a green joule at (θ - Q) / V. The paper's θ is 0."""
     shadow = np.empty(slot.battery.size)
     for front in range(shadow.size):
-        shadow[front] = slot.battery[front] * (-1.0 / V)
-    memory.repaired[0] = place_the_rest(params, slot, shadow, used, decision)
+        shadow[front] = (slot.battery[front] - knobs.theta_j) * (-1.0 / knobs.V)
+    memory.repaired[0] = _overfills(params, slot, decision)
+    _repair(params, knobs, slot, shadow, decision)
     best_green(params, slot, shadow, decision)
     value = -spend_green(params, slot, decision)
     for device in range(decision.node.size):
         value += task_cost(params, slot, device, int(decision.node[device]))
     for front in range(shadow.size):
         value += shadow[front] * decision.green_j[front]
-    memory.p2_objective[0] = V * value
-
-
-@routine
-def _place_drawn(params: Params, V: float, slot: Slot, memory: Memory, decision: Decision) -> None:
-    """Let the dearest tasks keep the nodes that they drew, and repair the rest."""
-    used = np.zeros(slot.tally.size)
-    for device in dearest_first(params, slot):
-        if not place(params, slot, device, int(decision.node[device]), used, decision):
-            decision.node[device] = -1
-    _finish(params, V, slot, used, memory, decision)
+    memory.p2_objective[0] = knobs.V * value
 
 
 @lean_routine
@@ -122,4 +157,4 @@ def round_and_repair(
         _draw_independently(stream, memory.fractions, decision)
     else:
         _round_from_the_top(params, slot, memory.fractions, decision)
-    _place_drawn(params, knobs.V, slot, memory, decision)
+    _finish(params, knobs, slot, memory, decision)

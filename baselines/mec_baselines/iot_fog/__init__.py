@@ -30,4 +30,5 @@ SUITE = Suite(
     bound_bytes=dual_bytes,
     guide=GUIDE,
     counters=("battery_queue", "newton_failed"),
+    variants=("lyapunov-gain",),
 )

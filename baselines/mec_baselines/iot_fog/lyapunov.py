@@ -13,7 +13,7 @@ from mec_baselines.core.suite import Recipe
 from mec_baselines.core.tuning import loss, tuning_means
 from mec_baselines.iot_fog.alternation import Method, Prices, alternate
 from mec_baselines.iot_fog.shares import NEWTON_STEPS
-from mec_baselines.iot_fog.subcarriers import GAIN, PRIORITY
+from mec_baselines.iot_fog.subcarriers import ABSOLUTE_PRIORITY, GAIN, PRIORITY
 from mec_gym.core.config import Count, NonNegative, Positive, argument
 from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.iot_fog import IoTFog
@@ -45,7 +45,17 @@ class LyapunovOptions(Fittable, Seeded):
     )
 
 
-class FixedPowerOptions(LyapunovOptions):
+class PriorityOptions(LyapunovOptions):
+    relative_gain: bool = argument(
+        True, "", "", "Rank subcarriers by the gain over the device's mean gain, not by the gain."
+    )
+
+    @property
+    def priority(self) -> int:
+        return PRIORITY if self.relative_gain else ABSOLUTE_PRIORITY
+
+
+class FixedPowerOptions(PriorityOptions):
     power_w: Positive | None = argument(None, "W", "", "The power of every subcarrier in use.")
 
 
@@ -93,20 +103,22 @@ def _settle(system: IoTFog, options: Any) -> Any:
 
 
 def _make(subcarriers: int, system: IoTFog, options: Any) -> Baseline:
-    return Lyapunov(system, Method(subcarriers, options.newton_steps), options)
+    method = options.priority if subcarriers == PRIORITY else subcarriers
+    return Lyapunov(system, Method(method, options.newton_steps), options)
 
 
 def with_power_control(summary: str, subcarriers: int) -> Recipe:
     """Algorithm 1 with one way of giving out the subcarriers."""
     search = Search((_CHI, _V), decisions=3000)
-    return Recipe(summary, partial(_make, subcarriers), LyapunovOptions, True, _settle, search)
+    options = PriorityOptions if subcarriers == PRIORITY else LyapunovOptions
+    return Recipe(summary, partial(_make, subcarriers), options, True, _settle, search)
 
 
 def _make_fixed(system: IoTFog, options: Any) -> Baseline:
     most_w = system.config.max_power_w
     if options.power_w > most_w * (1.0 + 1e-9):
         raise ValueError(f"fixed-power option power_w: it is above max_power_w, {most_w:g}")
-    method = Method(PRIORITY, options.newton_steps, options.power_w, refills=False)
+    method = Method(options.priority, options.newton_steps, options.power_w, refills=False)
     return Lyapunov(system, method, options)
 
 

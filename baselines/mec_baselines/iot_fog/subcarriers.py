@@ -14,9 +14,10 @@ from mec_gym.core.maths import log
 from mec_gym.core.randomness import Stream, pick
 from mec_gym.systems.iot_fog.types import Decision
 
-PRIORITY, GAIN, EQUAL, RANDOM, EXCHANGE = range(5)
-# c₀ of equation (30) is set so that v = 1 at this signal-to-noise ratio under the greatest power.
-_USABLE_SNR = 0.01
+PRIORITY, GAIN, EQUAL, RANDOM, EXCHANGE, ABSOLUTE_PRIORITY = range(6)
+# c₀ of equation (30) is set so that v = 1 at this share of a device's mean gain. On the absolute
+# gain, v = 1 at this signal-to-noise ratio under the greatest power.
+_USABLE = 0.01
 
 
 @jitable
@@ -44,6 +45,15 @@ def best_counts(costs: Floats, total: int, counts: Ints) -> float:
     return lowest
 
 
+@jitable
+def _floor_at_mean_gain(needs: Needs, device: int) -> float:
+    """The noise over the device's mean gain in this slot."""
+    subcarriers, gains = needs.floor_w.shape[1], 0.0
+    for subcarrier in range(subcarriers):
+        gains += 1.0 / needs.floor_w[device, subcarrier]
+    return subcarriers / gains
+
+
 @routine
 def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
     """Each device's term of SP2″ (31) for every count, at its mean gain.
@@ -53,10 +63,8 @@ def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
     devices, subcarriers = needs.floor_w.shape
     costs, floor = np.zeros((devices, subcarriers + 1)), np.empty(1)
     for device in range(devices):
-        costs[device, 0], gains = needs.unserved[device], 0.0
-        for subcarrier in range(subcarriers):
-            gains += 1.0 / needs.floor_w[device, subcarrier]
-        floor[0], per_w = subcarriers / gains, needs.per_w[device]
+        costs[device, 0] = needs.unserved[device]
+        floor[0], per_w = _floor_at_mean_gain(needs, device), needs.per_w[device]
         for count in range(1, subcarriers + 1 if needs.fixed[device] > 0.0 else 0):
             fixed = needs.fixed[device] / count
             level = floor[0] + fixed_w
@@ -68,16 +76,20 @@ def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
 
 
 @routine
-def _by_priority(needs: Needs, fixed_w: float, owner: Ints) -> None:
-    """Algorithm 2: the pairs in falling priority (30), until each device has its count."""
+def _by_priority(needs: Needs, fixed_w: float, is_relative: bool, owner: Ints) -> None:
+    """Algorithm 2: the pairs in falling priority (30), until each device has its count.
+
+    On the absolute gain, the nearest devices would pick first, though they lose least by waiting.
+    """
     devices, subcarriers = needs.floor_w.shape
     counts, priority = np.empty(devices, np.int64), np.empty((devices, subcarriers))
     best_counts(count_costs(needs, fixed_w), subcarriers, counts)
     for device in range(devices):
+        unit_w = _floor_at_mean_gain(needs, device) if is_relative else needs.most_w
         for subcarrier in range(subcarriers):
-            floor = needs.floor_w[device, subcarrier]
-            v = max(needs.most_w / (floor * _USABLE_SNR), 1.0)
-            priority[device, subcarrier] = needs.weight[device] * floor * (v * log(v) - v + 1.0)
+            gain = unit_w / needs.floor_w[device, subcarrier]
+            v = max(gain / _USABLE, 1.0)
+            priority[device, subcarrier] = needs.weight[device] * (v * log(v) - v + 1.0) / gain
     for _ in range(subcarriers):
         taker, taken, highest = -1, -1, -1.0
         for device in range(devices):
@@ -119,8 +131,8 @@ def allocate(needs: Needs, method: int, fixed_w: float, stream: Stream, out: Dec
     """Write the owners and the powers."""
     devices, subcarriers = needs.floor_w.shape
     owner, floors = np.full(subcarriers, UNUSED), np.empty(subcarriers)
-    if method == PRIORITY:
-        _by_priority(needs, fixed_w, owner)
+    if method in (PRIORITY, ABSOLUTE_PRIORITY):
+        _by_priority(needs, fixed_w, method == PRIORITY, owner)
     elif method in (GAIN, EXCHANGE):
         _by_gain(needs, owner)
         if method == EXCHANGE:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mec_baselines.core.agent import filled_in
+from mec_baselines.core.gauges import usual
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.core.suite import Recipe, suite_of
@@ -22,6 +23,9 @@ _LONGEST_DAY = 288  # Slots. A longer day is replayed in stretches of this lengt
 _ENDLESS = 10_000  # The slots that are taken to be left where the episode's end is unknown.
 _PLANNED = "energy", "budget"
 _MARKET_LIMITS = 0.1, 10.0
+# As a share of the typical harvest or of the budget. A plan often needs exactly what is there, such
+# as nothing on a dark night, over a whole stretch of prices. Rounding must not pick among those.
+_TIE = 1e-5
 
 
 class MpcOptions(Settings):
@@ -132,7 +136,7 @@ class Mpc:
         fractions = self._probe.fractions("budget")
         balance = slots[:, self._system.slot.spans["balance"]]
         for env, later in self._later_slots(past).items():
-            allowed = (later + 1) * self._system.params.budget - balance[env]
+            allowed = (later + 1 + _TIE) * self._system.params.budget - balance[env]
             bills = np.ascontiguousarray(paid[env] + later * past.paid[env])
             worth = self._system.as_run(worth_of_money)(fractions, bills, allowed)
             past.fractions[env, self._solver.prices.spans["budget"]] = worth
@@ -149,13 +153,14 @@ class Mpc:
         )
         prices = self._probe.fractions("energy") ** power
         capacity_j = float(self._system.params.battery_capacity_j)
+        tie_j = _TIE * min(usual(self._system, "harvest"), capacity_j)
         for env, later in self._later_slots(past).items():
             planned = min(later, self._lookahead)
             worth = self._system.as_run(worth_of_energy)(
                 Record(past.drawn_j[env], past.harvest_j[env], past.shortfall_j[env]),
                 now.battery[env].copy(),
                 *self._forecasts(int(past.slots[env]), past.market[env]),
-                Horizon(prices, capacity_j, planned, later - planned),
+                Horizon(prices, capacity_j, planned, later - planned, tie_j),
             )
             past.fractions[env, self._solver.prices.spans["energy"]] = worth ** (1.0 / power)
         return past

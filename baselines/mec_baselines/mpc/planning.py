@@ -28,6 +28,7 @@ class Horizon(NamedTuple):
     capacity_j: float
     planned: int  # Slots after this one that are planned one by one.
     beyond: int  # Those after them, which count as one stretch of mean demand and harvest.
+    tie_j: float = 0.0  # Amounts of energy that are nearer than this count as equal.
 
 
 @jitable
@@ -66,9 +67,11 @@ def _one_worth(
         plan_backwards(record, lags[index], horizon, need_j)
         for level in range(prices.size):
             left_j = max(battery_j - record.drawn_j[-1, level], 0.0) + record.harvest_j[-1]
-            if left_j < horizon.capacity_j:
+            if left_j + horizon.tie_j < horizon.capacity_j:
                 excess[level] += (
-                    markets[index] * _first_crossing(prices, need_j, left_j) / lags.size
+                    markets[index]
+                    * _first_crossing(prices, need_j, left_j + horizon.tie_j)
+                    / lags.size
                 )
     return _first_crossing(prices, excess, 0.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.gauges import emptiness, usual
+from mec_baselines.core.gauges import emptiness, hourly_harvest_j
 from mec_baselines.core.guide import (
     Guide,
     Range,
@@ -26,12 +26,26 @@ from mec_gym.systems.multi_server.actions import feasible
 from mec_gym.systems.multi_server.dynamics import option_cost, option_j
 from mec_gym.systems.multi_server.types import LOCAL, Decision, Params, Slot
 
-_PAPER_V, _PAPER_FEE = 1e-7, 1e-6
+_PAPER_V, _PAPER_FEE, _PAPER_TASK_BITS, _PAPER_HARVEST_J = 1e-7, 1e-6, 1000.0, 2e-6
 
 
 class LyapunovOptions(Fittable):
     V: Positive | None = argument(None, "J²", "V", "Weight of cost against the batteries' drift.")
     theta_j: NonNegative = argument(2e-4, "J", "θ", "The level that batteries are steered to.")
+
+
+def _converted_v(system: MultiServer) -> float:
+    """The paper's V, converted to this unit of money by the servers' fee."""
+    fee = system.typical("price") or system.config.drop_cost / (2 * system.params.task_bits.mean())
+    return _PAPER_V * (_PAPER_FEE / fee if fee else 1.0)
+
+
+def _typical(system: MultiServer) -> dict[str, float]:
+    """θ follows the harvest, and V its square over what offloading a task costs."""
+    energy = system.typical("harvest") / _PAPER_HARVEST_J or 1.0
+    bits = float(system.params.task_bits.mean()) / _PAPER_TASK_BITS
+    theta_j = LyapunovOptions().theta_j * energy
+    return {"theta_j": theta_j, "V": _converted_v(system) * energy**2 / bits}
 
 
 # The cost moves in steps, and with a small battery its best region is narrow.
@@ -43,13 +57,12 @@ SEARCH = Search(
     decisions=16_000,
     scans=40,
     steps=20,
+    typical=_typical,
 )
 
 
 def settle(system: MultiServer, options: LyapunovOptions) -> LyapunovOptions:
-    """The paper's V, converted to this unit of money by the servers' fee."""
-    fee = system.typical("price") or system.config.drop_cost / (2 * system.params.task_bits.mean())
-    return filled_in(options, V=_PAPER_V * (_PAPER_FEE / fee if fee else 1.0))
+    return filled_in(options, V=_converted_v(system))
 
 
 class Prices(NamedTuple):
@@ -172,7 +185,7 @@ def _senses(system: MultiServer, slots: Slot) -> Senses:
     """
     streams, gauges, *_ = battery_senses(system, slots, "device")
     left_j = np.maximum(slots.battery - system.params.local_j, 0.0) + slots.harvest
-    reserve = [emptiness(left_j, share * usual(system, "harvest")) for share in (1.0, 0.25)]
+    reserve = [emptiness(left_j, share * hourly_harvest_j(system)) for share in (1.0, 0.25)]
     at_stake = (1.0 + reserve[0]) * emptiness(np.abs(streams["price"]), 1.0)
     guess = {"energy": 0.45 + 0.4 * reserve[0]}
     gauges = [*gauges, *reserve, at_stake]

@@ -10,8 +10,8 @@ from mec_baselines.author import (
     battery_rule,
     battery_senses,
     emptiness,
+    hourly_harvest_j,
     mean_harvest_j,
-    usual,
 )
 from mec_baselines.single_device.solver import cheapest
 from mec_gym.author import Floats, Quantity, Stream, jitable
@@ -48,7 +48,7 @@ def _wide_ranges(system: SingleDevice) -> dict[str, Range]:
 def _senses(system: SingleDevice, slots: Slot) -> Senses:
     """Where channels last, a poor one now foretells dear tasks."""
     streams, gauges, *_ = battery_senses(system, slots, "device")
-    for_long = emptiness(slots.battery, 100.0 * usual(system, "harvest"))
+    for_long = emptiness(slots.battery, 100.0 * hourly_harvest_j(system))
     gain = slots.gain / (system.size_of("gain", system.params.mean_gain) or 1.0)
     guess = {"energy": 0.35 + 0.15 * gauges[0]}
     return Senses({**streams, "gain": gain}, [*gauges, for_long], guess, reads_regularity=True)

@@ -12,6 +12,7 @@ from mec_gym.systems.single_device.types import Decision, Params, Slot
 
 # At θ itself, a full battery would turn away the harvest that replaces what the slot uses.
 _OVER_CAPACITY = 1.1
+_PAPER_HARVEST_J, _PAPER_DROP_COST_S = 2.4e-5, 2e-3
 
 
 class LodcoOptions(Fittable):
@@ -26,6 +27,14 @@ class Memory(NamedTuple):
     peak_battery_j: Annotated[Floats, Quantity("", "J", "The highest level so far")]
 
 
+def _typical(system: SingleDevice) -> dict[str, float]:
+    """The paper's E_min and V, for this harvest and this cost of a drop. θ follows them."""
+    paper, config = LodcoOptions(), system.config
+    energy = system.typical("harvest") / _PAPER_HARVEST_J or 1.0
+    cost = (config.drop_cost_s or config.deadline_s) / _PAPER_DROP_COST_S
+    return {"min_energy_j": paper.min_energy_j * energy, "V": paper.V * energy**2 / cost}
+
+
 SEARCH = Search(
     (
         Free("theta_j", 1e-2, 3.0),
@@ -35,6 +44,7 @@ SEARCH = Search(
     decisions=20_000,
     scans=12,
     steps=16,
+    typical=_typical,
 )
 
 

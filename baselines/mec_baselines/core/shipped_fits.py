@@ -1,0 +1,46 @@
+"""Fitted constants that ship with a suite, for its system's defaults and named scenarios."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mec_baselines.core.fitting import Constants
+from mec_gym.core.config import Settings
+from mec_gym.core.storage import read_record, write_record
+from mec_gym.core.system import System
+
+_FORMAT = 1
+
+
+def _path(system: type[System[Any]]) -> Path | None:
+    """None where the system is not the one that names its suite, such as a user's subclass."""
+    module = vars(system).get("baselines", "").partition(":")[0]
+    if not module.startswith("mec_baselines.") or not system.__module__.startswith("mec_gym."):
+        return None
+    return Path(import_module(module).__path__[0], "fits.json")
+
+
+def shipped_constants(
+    system: System[Any], agent: str, given: Settings, slots: int | None
+) -> Constants | None:
+    """What the search gives, if that ships for this configuration, options and length."""
+    path = _path(type(system))
+    if path is None or not path.is_file() or given.model_fields_set != {"fit"}:
+        return None
+    record = read_record(path, _FORMAT)
+    if slots != record["slots"]:
+        return None
+    for scenario, agents in record["scenarios"].items():
+        if agent in agents and system.is_configured_by({"scenario": scenario}):
+            return agents[agent]
+    return None
+
+
+def write_shipped(
+    system: type[System[Any]], slots: int, scenarios: Mapping[str, Mapping[str, Constants]]
+) -> None:
+    """`scenarios` has the constants by scenario, and then by agent."""
+    path = _path(system)
+    assert path is not None
+    write_record(path, {"slots": slots, "scenarios": scenarios}, _FORMAT)
