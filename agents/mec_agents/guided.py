@@ -17,9 +17,9 @@ from mec_gym.core.choices import Combinations, checked_levels, level_entries
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation, layer_with, single_space
 from mec_gym.core.layout import Array
+from mec_gym.core.marks import keep_marks
 from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
-from mec_gym.wrappers.observations import keep_mark
 
 
 class Steering:
@@ -81,7 +81,7 @@ class _Steered:
         self._own_observation = OwnObservation(self.env)
         self._observation: Array | None = None
         space = Box(inner.low[self._shown], inner.high[self._shown], dtype=inner.dtype)
-        keep_mark(inner, space)
+        keep_marks(inner, space)
         return space
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:

@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
@@ -84,8 +82,8 @@ class Session(ABC):
     def score(self) -> None:
         """Add a point to the learning curve."""
         agent = self.agent(system_of(self._curve_envs))
-        metrics = play(self._curve_envs, agent, CURVE_SEEDS, self.run.slots).metrics
-        means = {name: float(np.mean(values)) for name, values in metrics.items()}
+        episodes = play(self._curve_envs, agent, CURVE_SEEDS, self.run.slots)
+        means = {name: episodes.mean(name) for name in episodes.metrics}
         seconds = time.perf_counter() - self._began
         self.rows.append({"steps": self.steps_done(), "seconds": seconds, **means})
         self.log(means)

@@ -1,8 +1,10 @@
 """Run folders and the policies that ship with the package."""
 
+import copy
 import csv
 import io
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,21 @@ import numpy as np
 
 from mec_agents.guided import Steering
 from mec_agents.learned.agent import Learned
+from mec_agents.learned.lessons import lessons
+from mec_agents.learned.ranges import range_caveats, trained_ranges
 from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.numbered import Numbering
 from mec_agents.tuned import Tuned, fit
 from mec_baselines.core.pricing import Reach
+from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.codec import decode_rows
-from mec_gym.core.config import Settings, checked
+from mec_gym.core.config import Config, Settings, checked
+from mec_gym.core.inputs import KINDS, series_digests, without_file_names
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
-from mec_gym.core.observation import Coding, coded, coding_table
+from mec_gym.core.observation import Coding, recode
 from mec_gym.core.shell import episode_limit, system_of
 from mec_gym.core.storage import read_record, replacing, write_record
 from mec_gym.core.system import System
@@ -41,6 +47,13 @@ _SHIPPED = Path(__file__).with_name("pretrained")
 
 # A training reports the steps done, the steps in all and the latest score.
 Progress = Callable[[int, int, float], None]
+
+
+def _data(config: Config, field: str) -> object:
+    """The series or the traffic that a configuration gives for one field, without file names."""
+    traffic = {name: one for name, one in (config.traffic or {}).items() if name == field}
+    record = without_file_names(config.model_copy(update={"traffic": traffic}))
+    return record.get(field), record["traffic"]
 
 
 class Run(Settings):
@@ -70,6 +83,8 @@ class Run(Settings):
     recoded: dict[str, Coding] = {}
     # Without this key, the constants of "tuned" are for the price ranges of `Guided`.
     wide_prices: bool = False
+    # The conditions that `learned` met. A run without this key counted its memory in slots.
+    ranges: dict[str, tuple[float, float]] | None = None
 
     @property
     def needs_torch(self) -> bool:
@@ -100,6 +115,22 @@ class Run(Settings):
         pinned = self.pinned_arguments(system)
         return type(system)(system.config.model_copy(update=pinned)) if pinned else system
 
+    def on_its_clock(self, system: System[Any]) -> System[Any]:
+        """A `learned` that counted slots while its own data set the clock goes on doing so."""
+        if self.ranges is not None or not self.arguments.keys() & {*KINDS, "traffic"}:
+            return system
+        twin = copy.copy(system)
+        twin.inputs = system.inputs._replace(slots_per_day=24.0)
+        return twin
+
+    def met_data_of(self, system: System[Any], field: str) -> bool:
+        """Whether the training played the data that `system` has in this field."""
+        trained, scored = system.configure(self.arguments), system.config
+        now = series_digests(scored)
+        then = now if self.series is None else self.series
+        has_same_files = all(then.get(key) == now.get(key) for key in (field, f"traffic {field}"))
+        return has_same_files and _data(trained, field) == _data(scored, field)
+
     def write(self, folder: Path) -> None:
         write_record(folder / RECORD, self.model_dump(mode="json"), FORMAT)
 
@@ -111,9 +142,9 @@ class Run(Settings):
 
 
 def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
-    """The learning curve."""
+    """The learning curve. A resumed run may have gained metrics since its first row."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer = csv.DictWriter(text, list({**rows[0], **rows[-1]}), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     with replacing(folder / LOG) as file:
@@ -124,18 +155,15 @@ class Policy:
     """A trained network behind Stable-Baselines3's `predict`. It is always deterministic."""
 
     batched = True
+    caveats: tuple[str, ...] = ()
 
     def __init__(self, network: Network, system: System[Any], run: Run) -> None:
         self.network, self._system = network, run.as_trained(system)
         self._steering = Steering(self._system, run.levels) if run.guided else None
         self._numbering = Numbering(system, run.levels) if run.levels and not run.guided else None
         self.own_observation = OwnObservation()
-        self._learned_coding = None
-        if run.recoded != system.recoded:
-            learned = {
-                name: run.recoded.get(name, one) for name, one in system.usual_codings.items()
-            }
-            self._learned_coding = coding_table(system.slot, learned)
+        is_recoded = run.recoded != system.recoded
+        self._learned_coding = system.coding_with(run.recoded) if is_recoded else None
 
     def predict(
         self,
@@ -145,11 +173,10 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Array, None]:
         observation = np.asarray(self.own_observation(observation))
-        rows = decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
+        decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
         seen = observation
         if self._learned_coding is not None:  # The network must see values as it learned them.
-            seen = coded(rows[:, : observation.shape[-1]], *self._learned_coding)
-            seen = seen.reshape(observation.shape).astype(np.float32)
+            seen = recode(observation, self._system.coding, self._learned_coding)
         if self._steering is not None:
             prices = self.network(self._steering.summarise(seen))
             return self._steering.act(observation, prices), None
@@ -162,14 +189,10 @@ def shipped(env: Any) -> dict[str, Path]:
     """The pretrained agents that were made for this environment's configuration, or for any."""
     system, env_id, found = system_of(env), _env_id(env), {}
     for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
-        if folder.parent.name == ANY_CONFIGURATION or _was_made_for(Run.read(folder), system):
+        fits_all = folder.parent.name == ANY_CONFIGURATION
+        if fits_all or system.is_configured_by(Run.read(folder).arguments):
             found[folder.name] = folder
     return {name: found[name] for name in NAMES if name in found}
-
-
-def _was_made_for(run: Run, system: System[Any]) -> bool:
-    """Whatever `jit` is."""
-    return system.from_arguments(run.arguments).config.model_dump() == system.config.model_dump()
 
 
 def load(name_or_dir: str | Path, env: Any) -> Any:
@@ -198,7 +221,10 @@ def built_in(name: str, env: Any) -> Any:
     if name in fitting:
         return _seeing(_from_folder(fitting[name], env), env)
     if name == "tuned":
-        return _seeing(Tuned(system, fit(system, episode_limit(env) or 1000)), env)
+        slots = episode_limit(env)
+        agent = Tuned(system, fit(system, slots or 1000))
+        agent.caveats = in_sample_caveats("fitted", in_sample_fields(system, slots))
+        return _seeing(agent, env)
     raise ValueError(
         f"no pretrained {name!r} fits this configuration of {_env_id(env)}: "
         "make one with `mec-gym train`"
@@ -215,8 +241,29 @@ def _from_folder(folder: Path, env: Any) -> Tuned | Learned | Policy:
     run = Run.read(folder)
     if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
+    agent = _stored_agent(folder, run, env)
+    agent.caveats = _caveats(run, system, episode_limit(env))
+    return agent
+
+
+def _caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
+    """What tables must say of a stored agent in this system."""
+    fields = measured_fields(system)
+    if run.algo == "tuned" and (slots or run.slots) <= run.slots:
+        fields = in_sample_fields(system, run.slots)
+    shared = [name for name in fields if run.met_data_of(system, name)]
+    caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
     if run.algo == "learned":
-        return Learned(system, Weights.read(folder / POLICY), episode_limit(env))
+        with suppress(ValueError):  # A run without ranges may have lost its data files.
+            ranges = run.ranges or trained_ranges(lessons(run.env, run.arguments, run.slots))
+            caveats += range_caveats(system, ranges)
+    return caveats
+
+
+def _stored_agent(folder: Path, run: Run, env: Any) -> Tuned | Learned | Policy:
+    system = system_of(env)
+    if run.algo == "learned":
+        return Learned(run.on_its_clock(system), Weights.read(folder / POLICY), episode_limit(env))
     if run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
     if not run.guided and run.observed != list(system.codings):

@@ -14,6 +14,8 @@ from mec_agents import store
 from mec_agents.gradient_session import GradientSession
 from mec_agents.guided import Steering
 from mec_agents.learned.evolution import evolution_settings
+from mec_agents.learned.lessons import lessons
+from mec_agents.learned.ranges import trained_ranges
 from mec_agents.learned.session import EvolutionSession
 from mec_agents.numbered import Numbering
 from mec_agents.recipe import hyperparameters
@@ -28,6 +30,7 @@ from mec_gym.core.extras import require
 from mec_gym.core.inputs import series_digests
 from mec_gym.core.registry import checked_slots
 from mec_gym.core.shell import system_of
+from mec_gym.core.storage import one_writer
 from mec_gym.core.system import System
 from mec_gym.traffic.forms import as_json
 
@@ -50,8 +53,10 @@ def plan(
     envs = gymnasium.make_vec(env_id, 1, max_episode_steps=episode_slots, **arguments)
     system, packages = system_of(envs), ["gymnasium", "numpy", "numba", "scipy"]
     name, settings = envs.spec.id, {}  # type: ignore[union-attr]
+    ranges = None
     if algo == "learned":
         settings = evolution_settings(name, system, tuning).model_dump(mode="json")
+        ranges = trained_ranges(lessons(env_id, arguments, episode_slots))
     elif algo != "tuned":
         chosen = hyperparameters(name, algo, guided, tuning)
         require_room(system, chosen.num_envs, "hyperparameter num_envs")
@@ -92,6 +97,7 @@ def plan(
         series=series_digests(system.config),
         recoded=system.recoded,
         wide_prices=algo in ("tuned", "learned"),
+        ranges=ranges,
     )
 
 
@@ -109,8 +115,13 @@ def _require_discrete_form(system: System[Any], guided: bool, levels: int) -> No
 
 def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | None = None) -> Run:
     """Carry out a plan."""
-    check_folder(run, folder, resume)
     folder.mkdir(parents=True, exist_ok=True)
+    with one_writer(folder, "training"):
+        check_folder(run, folder, resume)
+        return _train(run, folder, progress)
+
+
+def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
     if (folder / store.RECORD).exists():
         stored = Run.read(folder)
         if stored.algo == "tuned" and stored.scores:

@@ -8,7 +8,7 @@ import scipy
 
 from mec_baselines.core.pricing import PricedSolver, Reach
 from mec_baselines.core.suite import suite_of
-from mec_baselines.core.tuning import for_many_trials, loss, tuning_means
+from mec_baselines.core.tuning import for_many_trials, loss, tuning_means, without_scored_rows
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
@@ -24,6 +24,7 @@ class Tuned:
     """Sets the prices by the system's rule with the given constants."""
 
     batched = True
+    caveats: tuple[str, ...] = ()
 
     def __init__(self, system: System[Any], constants: Floats, reach: Reach = "wide") -> None:
         self.constants = constants
@@ -46,7 +47,7 @@ class Tuned:
 
 def fit(system: System[Any], slots: int) -> Floats:
     """The constants with the best mean score on fixed tuning episodes."""
-    system = system.compiled()
+    system = without_scored_rows(system.compiled(), slots)
     agent = Tuned(system, np.empty(0), "trial")
     episodes = int(np.clip(round(agent.solver.guide.trial_slots / slots), *_EPISODES))
     played = for_many_trials(system, episodes, slots)

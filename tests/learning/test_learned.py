@@ -11,9 +11,10 @@ import pytest
 import mec_agents
 import mec_bench
 from helpers import BUILT_IN, ROOT, contents, sized
-from mec_agents import training
+from mec_agents import store, training
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.memory import Memory
+from mec_agents.learned.ranges import trained_ranges
 from mec_agents.store import Run
 from mec_baselines import baseline_names, multi_server
 from mec_baselines.core.rollout import play
@@ -185,3 +186,63 @@ def test_in_multi_server_an_older_run_folder_keeps_its_name(name, tmp_path, monk
     assert isinstance(mec_agents.load(name, gymnasium.make(ENV)), mec_agents.store.Policy)
     with pytest.raises(ValueError, match="different names"):
         mec_bench.benchmark(name, envs=ENV, tracks="paper")
+
+
+FIVE_MINUTES = {"path": "pvlib:703165TY.csv", "weather": "wind", "slots_per_sample": 12}
+
+
+def test_its_memory_of_a_day_does_not_depend_on_the_length_of_a_slot():
+    def after_a_week(slots_per_hour):
+        memory = Memory.blank(1, 1, 1, 1)
+        for slot in range(168 * slots_per_hour):
+            hour = np.array([slot / slots_per_hour % 24])
+            light = 1 + np.cos(np.pi * hour / 12) + (slot >= 144 * slots_per_hour)
+            memory = memory.after(light[None, None], hour, slots_per_hour)
+        return np.r_[memory.means.ravel(), np.abs(memory.cycles[0]).ravel()]
+
+    np.testing.assert_allclose(after_a_week(12), after_a_week(1), rtol=0.04)
+
+
+def test_at_five_minutes_a_slot_it_leads_in_single_device_and_is_marked():
+    result = mec_bench.compare(
+        "SingleDevice-v0", "lodco,learned", seeds=6, slots=4032, bound=False, harvest=FIVE_MINUTES
+    )
+    lodco, learned = result.episodes.values()
+    assert learned.mean("score") < 0.8 * lodco.mean("score")
+    assert "outside its training range: slot length" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "outside"),
+    [
+        ({}, ""),
+        ({"scenario": "field", "num_devices": 20, "instance_seed": 3}, ""),
+        ({"harvest_j": [0, 400]}, "harvest_j"),
+        ({"battery_capacity_j": 80}, "battery size"),
+        ({"traffic": {"harvest": [400]}}, "mean harvest"),
+        ({"scenario": "outage"}, "outage_probability"),
+    ],
+)
+def test_green_edge_names_what_lies_outside_the_training(arguments, outside):
+    agent = mec_agents.load("learned", gymnasium.make("GreenEdge-v0", **arguments))
+    assert agent.caveats == ((f"outside its training range: {outside}",) if outside else ())
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_shipped_ranges_are_those_of_the_lessons(name):
+    run = store.Run.read(store.shipped(gymnasium.make(name))["learned"])
+    expected = trained_ranges(lessons(name, {}, run.slots))
+    assert list(run.ranges) == list(expected)
+    np.testing.assert_allclose([*run.ranges.values()], [*expected.values()], rtol=1e-4)
+
+
+def test_a_single_device_run_that_counted_slots_keeps_doing_so(tmp_path):
+    def score(change):
+        source = store.shipped(envs)["learned"]
+        shutil.copytree(source, tmp_path, dirs_exist_ok=True)
+        store.Run.read(source).model_copy(update=change).write(tmp_path)
+        return play(envs, mec_agents.load(tmp_path, envs), range(6), 4032).mean("score")
+
+    envs = gymnasium.make_vec("SingleDevice-v0", 6, max_episode_steps=4032, harvest=FIVE_MINUTES)
+    assert score({"ranges": None}) == score({})  # It was trained on hourly slots.
+    assert score({"ranges": None, "arguments": {"harvest": FIVE_MINUTES}}) > 1.3 * score({})

@@ -9,8 +9,8 @@ import pytest
 
 import mec_agents
 import mec_bench
-from helpers import attics, contents, released
-from mec_agents import training
+from helpers import attics, contents, released, run_command
+from mec_agents import store, training
 from mec_agents.network import Network
 
 ENV = "MultiServer-v0"
@@ -104,3 +104,19 @@ def test_no_corrupted_byte_gives_another_policy(tmp_path):
         network._replace(traits=network.traits * np.nan, normalisation=(np.nan, 1)).write(file)
     with pytest.raises(ValueError, match="not finite"):
         mec_agents.load(old / "run", env)
+
+
+def test_a_second_multi_server_training_into_a_busy_folder_is_refused(tmp_path):
+    words = "train", "MultiServer-v0", "--algo", "learned", "--slots", 20, "--out", tmp_path
+    refusals = []
+
+    def start_others(*_):
+        if not refusals:
+            refusals.append(run_command(*words, "--steps", 100, "--resume", expect=2).stderr)
+            with pytest.raises(ValueError, match="another training is writing"):
+                training.train(training.plan("MultiServer-v0", algo="tuned"), tmp_path)
+
+    run = training.plan("MultiServer-v0", algo="learned", slots=20, tuning={"steps": 100})
+    done = training.train(run, tmp_path, progress=start_others)
+    assert "another training is writing into" in refusals[0]
+    assert store.Run.read(tmp_path) == done and not list(tmp_path.glob("*.lock"))

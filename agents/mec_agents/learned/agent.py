@@ -7,6 +7,7 @@ import numpy as np
 from mec_agents.learned.memory import Memory
 from mec_agents.learned.perception import Perception
 from mec_agents.learned.weights import Weights
+from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.pricing import PricedSolver, Reach
 from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.core.suite import suite_of
@@ -27,6 +28,7 @@ class Learned:
     """
 
     batched = True
+    caveats: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -43,7 +45,7 @@ class Learned:
             raise ValueError(f"the policy's weights were not made for {type(system).__name__}")
         self._most = np.array([one.most for one in self._solver.ranges.values()])
         self._blank = self._perception.blank(1)  # For the latest number of envs.
-        self.weights = weights
+        self.weights, self._slots_per_hour = weights, slots_per_hour(system)
 
     def predict(
         self,
@@ -65,13 +67,14 @@ class Learned:
         fractions = wanted * self._market_factor(memory, powers)
         if self._horizon and "energy" in self._solver.fields:
             left = np.where(memory.slots <= self._horizon, self._horizon - memory.slots, np.inf)
-            fractions[..., self._solver.fields.index("energy")] *= self.weights.fading(left)[..., 0]
+            fading = self.weights.fading(left / self._slots_per_hour)
+            fractions[..., self._solver.fields.index("energy")] *= fading[..., 0]
         columns = [
             fractions[..., index] if count > 1 else fractions[..., index].mean(axis=1)
             for index, count in enumerate(self._solver.counts)
         ]
         actions = self._solver.solve(slots, np.column_stack(columns))
-        memory = memory.with_own(np.minimum(wanted, self._most))
+        memory = memory.with_own(np.minimum(wanted, self._most), self._slots_per_hour)
         return actions.reshape(*np.shape(observation)[:-1], -1), memory
 
     def _market_factor(self, memory: Memory, powers: Floats) -> Floats | float:

@@ -21,7 +21,9 @@ class Lesson(NamedTuple):
         arguments = self.arguments
         if self.instances > 1:
             arguments = {**arguments, "instance_seed": FIRST_TUNING_SEED + number}
-        return without_test_days(system_class(self.env_id).from_arguments(arguments).compiled())
+        system = system_class(self.env_id).from_arguments(arguments)
+        system.cover(self.slots)
+        return without_test_days(system.compiled())
 
 
 def env_table(env_id: str) -> dict[str, Any]:

@@ -11,13 +11,13 @@ import numpy as np
 
 from mec_gym.core.layout import Floats
 
-# For the recent, the daily and the weekly mean: the slots that each remembers, and the slots of
+# For the recent, the daily and the weekly mean: the hours that each remembers, and the hours of
 # typical traffic that it starts from.
-_MEAN_SLOTS = np.array([3.0, 24.0, 168.0])[:, None, None, None]
-_PRIOR_SLOTS = np.array([0.0, 3.0, 24.0])[:, None, None, None]
-_CYCLE_SLOTS, _CYCLE_PRIOR_SLOTS = 120.0, 18.0
+_MEAN_HOURS = np.array([3.0, 24.0, 168.0])[:, None, None, None]
+_PRIOR_HOURS = np.array([0.0, 3.0, 24.0])[:, None, None, None]
+_CYCLE_HOURS, _CYCLE_PRIOR_HOURS = 120.0, 18.0
 _HARMONICS = np.array([1.0, 2.0])[:, None, None, None]
-_OWN_SLOTS = 48.0
+_OWN_HOURS = 48.0
 # Independent values change by 1.3 to 1.4 times their distance from the mean, and sunlight by 0.4.
 _NO_PERSISTENCE, _FULL_PERSISTENCE = 1.1, 0.6
 
@@ -43,11 +43,12 @@ class Memory(NamedTuple):
             own=np.zeros((envs, nodes, prices)),
         )
 
-    def after(self, streams: Floats, hour: Floats) -> "Memory":
+    def after(self, streams: Floats, hour: Floats, slots_per_hour: float) -> "Memory":
         """The memory once it has seen a slot. `streams` is (env, node, stream)."""
         slots = self.slots + 1.0
-        means = self.means + (streams - self.means) / np.minimum(slots + _PRIOR_SLOTS, _MEAN_SLOTS)
-        pace = 1.0 / np.minimum(slots + _CYCLE_PRIOR_SLOTS, _CYCLE_SLOTS)
+        windows = _window(slots, _PRIOR_HOURS, _MEAN_HOURS, slots_per_hour)
+        means = self.means + (streams - self.means) / windows
+        pace = 1.0 / _window(slots, _CYCLE_PRIOR_HOURS, _CYCLE_HOURS, slots_per_hour)
         deviations = streams - means[2]
         change = np.abs(streams - self.latest).mean(axis=1, keepdims=True)
         distance = np.abs(deviations).mean(axis=1, keepdims=True)
@@ -60,8 +61,9 @@ class Memory(NamedTuple):
             distance=self.distance + pace * (distance - self.distance),
         )
 
-    def with_own(self, fractions: Floats) -> "Memory":
-        return self._replace(own=self.own + (fractions - 0.5 - self.own) / _OWN_SLOTS)
+    def with_own(self, fractions: Floats, slots_per_hour: float) -> "Memory":
+        window = max(_OWN_HOURS * slots_per_hour, 1.0)
+        return self._replace(own=self.own + (fractions - 0.5 - self.own) / window)
 
     def persistence(self) -> Floats:
         """(env, 1, stream) From 0 for independent or constant values to 1."""
@@ -89,6 +91,14 @@ class Memory(NamedTuple):
         in_spells = [trust[..., :1] * one for one in (gauges, clock)]
         plain = [gauges, (week - 1.0) / (size + 1.0), 2.0 * self.own]
         return np.concatenate([*plain, *in_spells, *foretelling], axis=2)
+
+
+def _window(
+    slots: Floats, prior_hours: Floats | float, most_hours: Floats | float, slots_per_hour: float
+) -> Floats:
+    """The number of slots that a running mean averages, once it has seen `slots` of them."""
+    most = np.maximum(most_hours * slots_per_hour, 1.0)
+    return np.minimum(slots + prior_hours * slots_per_hour, most)
 
 
 def _phases(hour: Floats) -> Floats:

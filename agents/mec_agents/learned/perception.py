@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mec_agents.learned.memory import Memory
+from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.guide import Senses
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.core.suite import suite_of
@@ -33,7 +34,8 @@ class Perception:
 
     def inputs_of(self, senses: Senses, hour: Floats, memory: Memory) -> tuple[Floats, Memory]:
         """(env, node, input), and the memory once it has seen this slot."""
-        memory = memory.after(self.side_by_side(list(senses.streams.values()), len(hour)), hour)
+        streams = self.side_by_side(list(senses.streams.values()), len(hour))
+        memory = memory.after(streams, hour, slots_per_hour(self._system))
         gauges = self.side_by_side([np.ones((1, 1)), *senses.gauges], len(hour))
         inputs = memory.features(gauges, hour)
         if senses.reads_regularity:

@@ -9,7 +9,7 @@ from mec_agents.network import stored_arrays
 from mec_gym.core.layout import Floats
 
 # The untrained time of the fading, and how strongly its weight changes that.
-_FADING_SLOTS, _FADING_GAIN = 8.0, 5.0
+_FADING_HOURS, _FADING_GAIN = 8.0, 5.0
 
 
 class Weights(NamedTuple):
@@ -33,9 +33,9 @@ class Weights(NamedTuple):
         """From (env, node, input) to (env, node, price)."""
         return inputs @ self.direct + np.tanh(inputs @ self.hidden) @ self.output
 
-    def fading(self, slots_left: Floats) -> Floats:
+    def fading(self, hours_left: Floats) -> Floats:
         """From 0 in an episode's last slot, after which stored energy is worthless, toward 1."""
-        return -np.expm1(-slots_left / (_FADING_SLOTS * np.exp(_FADING_GAIN * self.ending)))
+        return -np.expm1(-hours_left / (_FADING_HOURS * np.exp(_FADING_GAIN * self.ending)))
 
     def flat(self) -> Floats:
         return np.concatenate([part.ravel() for part in self])
