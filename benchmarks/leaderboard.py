@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from mec_bench.output.tables import markdown
 from mec_bench.ranking import reference
-from mec_bench.ranking.reference import REFERENCE, RIVALS, Shipped
+from mec_bench.ranking.reference import PAPER, REFERENCE, RIVALS, Shipped
 from mec_bench.ranking.running import benchmark
 from mec_bench.ranking.standings import Standings
 from mec_bench.ranking.tasks import LATEST, trials
@@ -31,6 +31,8 @@ def recompute(entries: Sequence[str], envs: Sequence[str]) -> None:
             pool.submit(reference.compute, trial, entry): (trial.name, entry)
             for trial in chosen
             for entry in entries
+            # A released list keeps its zero.
+            if entry != PAPER or PAPER not in shipped[trial.name].figures
         }
         for job in as_completed(jobs):
             task, entry = jobs[job]

@@ -12,9 +12,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from mec_baselines.core.suite import suite_of
 from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
 from mec_bench.intervals import Interval, paired_change
-from mec_bench.notes import budget_note, budget_of, joined
+from mec_bench.notes import budget_note, budget_of, joined, short
 from mec_bench.output.tables import markdown
 from mec_bench.study.outline import read_heading
 from mec_bench.study.results import Result, results
@@ -40,9 +41,19 @@ PICTURES = {
 }
 
 
+def strongest(point: Result) -> str:
+    """The fitted Lyapunov baseline with the best mean score."""
+    system = point.task.system
+    names = [f"{name}:fit=true" for name in suite_of(system).lyapunov_names()]
+    choose = min if system.sense == "min" else max
+    return choose(
+        filter(point.agents.__contains__, names), key=lambda n: point.agents[n].mean("score")
+    )
+
+
 def change(point: Result, agent: str) -> Interval:
-    """The paired difference from the first agent, the paper's with `fit=true`, over its mean."""
-    own, other = (point.agents[name].metrics["score"] for name in (agent, point.first))
+    """The paired difference from the strongest baseline, over its mean."""
+    own, other = (point.agents[name].metrics["score"] for name in (agent, strongest(point)))
     return paired_change(own, other)
 
 
@@ -53,13 +64,15 @@ def percent(value: Interval) -> str:
 
 def scores(point: Result) -> str:
     """One row for each agent of an experiment."""
-    first = point.agents[point.first]
+    first = point.agents[strongest(point)]
     beside = [metric for metric in _BESIDE if metric in first.metrics]
-    header = ["Agent", "Score", f"Against `{point.first}`"]
+    header = ["Agent", "Score", f"Against `{strongest(point)}`"]
     header += [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():
-        label = joined(f"`{name}`", budget_note(episodes, budget_of(point.task)))
+        label = joined(
+            f"`{name}`", budget_note(episodes, budget_of(point.task)), *map(short, episodes.caveats)
+        )
         row = [label, f"{episodes.metrics['score'].mean():.5g}"]
         row.append("" if episodes is first else percent(change(point, name)))
         row += [f"{episodes.metrics[one].mean():.4g}" for one in beside]
@@ -71,23 +84,25 @@ def gain(point: Result, agent: str) -> str:
     """The change, with what it took: more backlog than the reference holds, or overspending."""
     if agent not in point.agents:
         return ""
-    own, other = point.agents[agent], point.agents[point.first]
+    own, other = point.agents[agent], point.agents[strongest(point)]
     backlog = ""
     if "backlog_mb" in own.metrics:
         ratio = own.metrics["backlog_mb"].mean() / other.metrics["backlog_mb"].mean()
         backlog = f"{ratio:.2g} × the backlog"
-    return joined(percent(change(point, agent)), backlog, budget_note(own, budget_of(point.task)))
+    marks = budget_note(own, budget_of(point.task)), *map(short, own.caveats)
+    return joined(percent(change(point, agent)), backlog, *marks)
 
 
 def gains(points: dict[str, Result]) -> str:
     """A row for each configuration that has shipped agents."""
     rows = [
         [name.removesuffix(", shipped"), point.task.system.objective]
+        + [joined(f"`{strongest(point)}`", *map(short, point.agents[strongest(point)].caveats))]
         + [gain(point, agent) for agent in _SHIPPED]
         for name, point in points.items()
         if name.endswith(", shipped")
     ]
-    return markdown(["", "", *(f"`{agent}`" for agent in _SHIPPED)], rows)
+    return markdown(["", "", "Against", *(f"`{agent}`" for agent in _SHIPPED)], rows)
 
 
 def full_run(out: Path) -> list[Experiment]:

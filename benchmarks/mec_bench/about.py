@@ -1,12 +1,15 @@
 """What tables and figures say about a system. It is stored, so a report needs no user's code."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
+
+import numpy as np
 
 from mec_baselines.core.suite import suite_of
 from mec_bench.notes import BLIND_TO_EXTRA_COST, budget_of
 from mec_bench.task import Task
-from mec_gym.core.config import Settings, change
+from mec_gym.core.config import Settings
+from mec_gym.core.layout import Floats
 from mec_gym.core.registry import env_ids, system_class
 from mec_gym.core.system import System
 
@@ -23,13 +26,20 @@ class About(Settings):
     symbols: dict[str, str] = {}  # The paper's for the same, where it has any.
     has_extra_cost: bool = False
     no_bound: str = ""  # Why none holds.
+    ratios: dict[str, str] = {}  # The system's.
+    score_differs: bool = False  # Whether some agent's score was seen to differ from its objective.
+
+    def seeing(self, means: Iterable[Mapping[str, Floats]]) -> "About":
+        """A system of the user's may add a penalty that nothing declares, so the metrics tell."""
+        differs = any(np.any(one["score"] != one.get("objective", one["score"])) for one in means)
+        return self.model_copy(update={"score_differs": True}) if differs else self
 
     @property
     def score_header(self) -> str:
         """What the score has beyond the objective. Empty where they are the same."""
         if self.has_extra_cost:
             return "with extra cost"
-        return "with penalty" if self.has_penalty else ""
+        return "with penalty" if self.has_penalty or self.score_differs else ""
 
     @property
     def plotted(self) -> str:
@@ -44,7 +54,7 @@ class About(Settings):
     @classmethod
     def of(cls, task: Task, varying: Collection[str] = (), agents: Collection[str] = ()) -> "About":
         """`varying` has arguments, and options of the `agents`."""
-        weights = change(task.system.configure(task.arguments), "extra_cost") or {}
+        weights = task.system.configure(task.arguments).extra_cost or {}
         changes = {"has_extra_cost": any(weights.values()), "no_bound": task.why_no_bound()}
         return cls._of_system(task.system, varying, budget_of(task), agents).model_copy(
             update=changes
@@ -83,6 +93,7 @@ class About(Settings):
             main_metrics=system.main_metrics,
             has_penalty="cost" in system.model.Info._fields,
             budget=budget,
+            ratios=dict(system.ratios),
             units={name: extra.get("unit", "") for name, extra in extras.items()},
             symbols={
                 name: extra["symbol"] for name, extra in extras.items() if extra.get("symbol")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mec_baselines.core.ratios import pooled
 from mec_baselines.core.rollout import Episodes
 from mec_bench.intervals import interval
 from mec_bench.output.charts import describe
@@ -71,7 +72,7 @@ def excess(points: Sequence[Result], agent: str, rivals: str, metric: str = "sco
     places = [describe({k: v for k, v in p.place.items() if k not in shared}) for p in points]
     return {
         ", ".join(filter(None, [f"vs {rival}", place])): (
-            _relative(point.agents[agent].metrics[metric], point.agents[rival].metrics[metric])
+            _relative(point.agents[agent].samples(metric), point.agents[rival].samples(metric))
         )
         for point, place in zip(points, places, strict=True)
         for rival in rivals.split()
@@ -83,7 +84,7 @@ def trend(
 ) -> Claim:
     """It holds if the metric moves that way from the first point to the last, and no step between
     goes clearly the other way."""
-    values, sign = [point.agents[agent].metrics[metric] for point in points], 1 if rises else -1
+    values, sign = [point.agents[agent].samples(metric) for point in points], 1 if rises else -1
     places = [describe(point.place) for point in points]
     first, last = 0, len(points) - 1
     for before, after in pairwise(range(len(points))):
@@ -131,9 +132,13 @@ def where(data: Data, key: str, value: Any) -> Data:
 
 def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) -> Any:
     """A metric's mean between two shares of the episode's length."""
-    curves = episodes.curves[metric]
-    first = min(int(start * curves.shape[1]), curves.shape[1] - 1)
-    return curves[:, first : max(int(stop * curves.shape[1]), first + 1)].mean(axis=1)
+    points = len(episodes.ends)
+    first = min(int(start * points), points - 1)
+    part = slice(first, max(int(stop * points), first + 1))
+    values = episodes.curves[metric][:, part]
+    if metric in episodes.ratios:
+        return pooled(values.T, episodes.curves[episodes.ratios[metric]][:, part].T)
+    return values.mean(axis=1)
 
 
 def late_growth(episodes: Episodes, metric: str) -> Any:

@@ -24,7 +24,12 @@ COLUMNS = ("env", "agent", "seed", "metric", "value")
 
 
 def _four_digits(value: float) -> str:
-    return f"{float(f'{value:.4g}'):,g}"
+    return "" if math.isnan(value) else f"{float(f'{value:.4g}'):,g}"
+
+
+def _number(value: float) -> float | None:
+    """JSON has no NaN, which is what a mean over no tasks comes to."""
+    return None if math.isnan(value) else value
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +77,13 @@ class Comparison:
 
     @cached_property
     def about(self) -> About:
-        return self.stored_about or About.of(self.task)
+        about = self.stored_about or About.of(self.task)
+        return about.seeing(episodes.metrics for episodes in self.episodes.values())
+
+    @property
+    def reference(self) -> str:
+        """The agent that the table takes its differences from."""
+        return next(iter(self.episodes), "")
 
     @property
     def frame(self) -> "pd.DataFrame":
@@ -103,7 +114,7 @@ class Comparison:
                 "ci": None if math.isnan(score.half) else [float(score.low), float(score.high)],
                 "gap": self._gap(name),
                 "per_seed": self._scores(name).tolist(),
-                "metrics": {key: float(values.mean()) for key, values in episodes.metrics.items()},
+                "metrics": {key: _number(episodes.mean(key)) for key in episodes.metrics},
             }
             if budget is not None:
                 agents[name]["over_budget"] = notes.is_over_budget(episodes, budget)
@@ -113,8 +124,11 @@ class Comparison:
                 agents[name]["fitted"] = dict(episodes.fitted)
             if episodes.wrappers:
                 agents[name]["wrappers"] = list(episodes.wrappers)
+            if episodes.caveats:
+                agents[name]["caveats"] = list(episodes.caveats)
         head = {"env": self.task.env_id, "sense": sense, "slots": self.task.slots}
-        summary = head | {"seeds": self.seeds, "bound": self.bound, "agents": agents}
+        summary = head | {"seeds": self.seeds, "bound": self.bound, "reference": self.reference}
+        summary["agents"] = agents
         if self.about.no_bound:
             summary["no_bound"] = self.about.no_bound
         return summary | ({"errors": self.errors} if self.errors else {})
@@ -129,10 +143,11 @@ class Comparison:
                 notes.budget_note(one, budget),
                 notes.fitted_note(one.fitted),
                 notes.wrappers_note(one.wrappers),
+                *one.caveats,
             )
             for name, one in self.episodes.items()
         }
-        first = next(iter(self.episodes), "")
+        first = self.reference
         if self.bounds is not None:
             rows.append(["bound", "", "", interval(self.bounds).rounded()])
         sign = 1 if about.sense == "min" else -1
@@ -146,7 +161,7 @@ class Comparison:
             if has_score:
                 row.append(interval(scores).rounded())
             row.append(interval(episodes.metrics["objective"]).rounded())
-            row += [_four_digits(episodes.metrics[key].mean()) for key in about.main_metrics]
+            row += [_four_digits(episodes.mean(key)) for key in about.main_metrics]
             row.append(duration(episodes.decision_s))
             if remarks[name]:
                 row.append(remarks[name])

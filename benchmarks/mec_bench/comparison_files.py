@@ -114,8 +114,8 @@ def _read(folder: Path) -> tuple[Comparison, dict[str, Curves]]:
     for name, one in episodes.items():
         seconds = stored.get("decision_s", {}).get(name, math.nan)
         entry = summary["agents"][name]
-        fitted, wrappers = entry.get("fitted", {}), entry.get("wrappers", ())
-        episodes[name] = one._replace(decision_s=seconds, fitted=fitted, wrappers=wrappers)
+        remarks = {key: entry[key] for key in ("fitted", "wrappers", "caveats") if key in entry}
+        episodes[name] = one._replace(decision_s=seconds, ratios=about.ratios, **remarks)
     task = Task(summary["env"], {}, summary["slots"])
     bounds = bound.metrics["score"].tolist() if bound else None
     result = Comparison(task, summary["seeds"], episodes, bounds, summary.get("errors", {}), about)

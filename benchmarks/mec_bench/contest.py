@@ -7,11 +7,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from mec_baselines.core.rollout import Episodes
 from mec_bench.agent_names import split_names
 from mec_bench.comparison import Comparison
 from mec_bench.contest_jobs import Course, Played, SlotCount
 from mec_bench.crew import Job, process_count, run_jobs
-from mec_bench.entrants import default_names, entrant, name_of
+from mec_bench.entrants import default_names, entrant, fitted_lyapunov_names, name_of
 from mec_bench.progress import Progress
 from mec_bench.slot_log import joined_logs, require_room_for_log
 from mec_bench.task import Task
@@ -50,6 +51,7 @@ class Contest:
         if self.bound:
             self.task.require_room_for_bound()
         named = named_agents(default_names(env) if agents is None else agents)
+        self._references = fitted_lyapunov_names(env) if agents is None else []
         self.players = [entrant(agent, env)._replace(name=name) for name, agent in named]
         self._given, names = dict(named), [player.name for player in self.players]
         if not names or len({*names, "bound"}) <= len(names):
@@ -68,6 +70,7 @@ class Contest:
                 played[player.name] = self._course.play(player, count.restart(player.name))
             count.finish(player.name)
         episodes = {name: one for name in names if (one := played[name].episodes)}
+        episodes = self._strongest_first(episodes)
         errors = {name: played[name].error for name in names if name not in episodes}
         logs = {name: log for name in names if (log := played[name].log) is not None}
         in_order = None
@@ -77,6 +80,13 @@ class Contest:
             except (Exception, SystemExit) as error:  # The agents' results are kept.
                 errors["bound"] = f"{type(error).__name__}: {error}"
         return Comparison(self.task, self.seeds, episodes, in_order, errors, log=joined_logs(logs))
+
+    def _strongest_first(self, episodes: dict[str, Episodes]) -> dict[str, Episodes]:
+        """Differences are taken from the first agent. By default that is the strongest baseline."""
+        played = [name for name in self._references if name in episodes]
+        sign = self.system.reward_per_score
+        best = max(played, key=lambda name: sign * episodes[name].mean("score"), default=None)
+        return episodes if best is None else {best: episodes[best]} | episodes
 
     def _share_out(
         self, processes: int, count: SlotCount
@@ -158,7 +168,7 @@ def compare(
         env_id: The env.
         agents: A list, or a dict by name. Each is a name as on the command line, an object with
             `predict`, a class or function that makes one, or any of these in `Wrapped`. None is
-            the quick baselines and the pretrained agents that fit.
+            the fitted Lyapunov baselines, the quick baselines and the pretrained agents that fit.
         seeds: The reset seeds, or their number, which counts from 0.
         slots: The length of an episode. None is the env's own.
         bound: Whether to compute the bound, where one holds.

@@ -34,6 +34,7 @@ class Entrant(NamedTuple):
     wrappers: Sequence[Wrapper] = ()
     vecnormalize: Any = None
     model_file: Path | None = None
+    takes_env: bool = False  # Whether it is a user's class or function that is built from the env.
 
     @property
     def batched(self) -> bool:
@@ -49,11 +50,20 @@ def is_taken(name: str, folder: Path = Path()) -> bool:
 
 
 def default_names(env: Any, folder: Path = Path()) -> list[str]:
-    """The baselines that are quick and hold here, and the pretrained agents made for it."""
+    """The fitted Lyapunov baselines, the quick ones that hold here, and the pretrained agents."""
     system = system_of(env)
     recipes = suite_of(system).agents.items()
     names = [name for name, recipe in recipes if recipe.default and not recipe.objection(system)]
-    return names + [name for name in store.shipped(env) if not is_taken(name, folder)]
+    shipped = [name for name in store.shipped(env) if not is_taken(name, folder)]
+    return [*fitted_lyapunov_names(env), *names, *shipped]
+
+
+def fitted_lyapunov_names(env: Any) -> list[str]:
+    """The agents that a gain is measured against, the one that is usually strongest first."""
+    system = system_of(env)
+    suite = suite_of(system)
+    names = [name for name in suite.lyapunov_names() if not suite.agents[name].objection(system)]
+    return [f"{name}:fit=true" for name in names]
 
 
 def name_of(agent: Any) -> str:
@@ -198,5 +208,5 @@ def _own_entrant(name: str, target: Any, options: Mapping[str, Any]) -> Entrant:
         or (first.default is first.empty and first.kind is not first.VAR_KEYWORD)
     )
     if wants_env:
-        return player._replace(build=lambda env: target(env, **options))
+        return player._replace(build=lambda env: target(env, **options), takes_env=True)
     return player._replace(build=lambda env: target(**options))

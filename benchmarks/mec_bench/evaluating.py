@@ -11,6 +11,7 @@ from mec_bench.own.adapting import adapters
 from mec_bench.own.wrappers import wrap
 from mec_bench.slot_log import SlotLog
 from mec_bench.task import Task
+from mec_gym.core.twin import Twin
 
 
 class Seat(NamedTuple):
@@ -19,6 +20,7 @@ class Seat(NamedTuple):
     env: Any
     agent: Any
     wrappers: list[str]
+    caveats: tuple[str, ...] = ()
 
     def play(
         self,
@@ -29,21 +31,28 @@ class Seat(NamedTuple):
     ) -> Episodes:
         watch = log.follow(seeds) if log else None
         episodes = play(self.env, self.agent, seeds, slots, progress, watch)
-        return episodes._replace(wrappers=self.wrappers)
+        return episodes._replace(wrappers=self.wrappers, caveats=[*episodes.caveats, *self.caveats])
 
 
 def seat(player: Entrant, env: Any, seed: int) -> Seat:
     """A failure counts as the agent's, so that other results are kept."""
     try:
         named = list(player.wrappers)
-        env = wrap(env, named)
-        agent = player.build(env)
+        wrapped = wrap(env, named)
+        # With the env itself, a user's agent could see the future and change its own score.
+        twin = Twin(wrapped, seed) if player.takes_env else None
+        agent = player.build(twin.env if twin else wrapped)
         inspect.signature(agent.predict)
         if not named:  # It may have chosen them while it was built.
             named = declared_wrappers(agent)
-            env = wrap(env, named)
-        added = adapters(agent, env, player.vecnormalize, player.model_file, bool(named)).wrappers
-        return Seat(wrap(env, added), agent, [wrapper.label for wrapper in named + added])
+            wrapped = wrap(wrapped, named)
+        tried = twin.following(wrapped) if twin else wrapped
+        needed = adapters(agent, tried, player.vecnormalize, player.model_file, bool(named))
+        if needed.inner:
+            wrapped = wrap(env, needed.inner + named)
+        wrapped = wrap(wrapped, needed.outer)
+        labels = [wrapper.label for wrapper in needed.inner + named + needed.outer]
+        return Seat(twin.following(wrapped) if twin else wrapped, agent, labels, needed.caveats)
     except (Exception, SystemExit) as error:
         raise AgentError(f"seed {seed}, before slot 0: {described(error)}") from error
 

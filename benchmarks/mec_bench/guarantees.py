@@ -25,7 +25,7 @@ class Case(NamedTuple):
     agents: Agents
 
     def mean(self, agent: str, metric: str = "score") -> float:
-        return float(self.agents[agent].metrics[metric].mean())
+        return self.agents[agent].mean(metric)
 
 
 class Guarantee(NamedTuple):

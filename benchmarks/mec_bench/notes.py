@@ -52,5 +52,10 @@ def wrappers_note(wrappers: Sequence[str]) -> str:
     return f"through {' + '.join(wrappers)}" if wrappers else ""
 
 
+def short(caveat: str) -> str:
+    """A caveat without its explanation, for a place with little room."""
+    return caveat.partition(":")[0]
+
+
 def joined(*notes: str) -> str:
     return "; ".join(filter(None, notes))

@@ -47,6 +47,8 @@ def record(
     system, spec = system_of(env), env.unwrapped.spec
     slots = checked_slots(spec.id if spec else "", episode_limit(env) if slots is None else slots)
     require_room_for_log(system, slots)
+    if slots != episode_limit(env):  # Agents that plan or fit read the length from the env.
+        env = gymnasium.wrappers.TimeLimit(env, slots)
     log = SlotLog(system)
     try:
         seat(entrant(agent, env), env, int(seed)).play([int(seed)], slots, log=log)

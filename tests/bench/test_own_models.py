@@ -1,6 +1,8 @@
 """Models that users trained, as objects and as files."""
 
 import json
+import pickle
+import re
 import zipfile
 from functools import partial
 
@@ -12,7 +14,7 @@ import stable_baselines3 as sb3
 from gymnasium.wrappers import FlattenObservation, NormalizeObservation, RescaleAction
 from pytest import approx
 from stable_baselines3.common.callbacks import CheckpointCallback
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import mec_bench
 import study_helpers
@@ -20,6 +22,7 @@ from helpers import run_command
 from mec_agents import Guided
 from mec_agents.vec_env import make_vec_env
 from mec_bench import Wrapped
+from mec_gym.core.marks import FORECAST_MARK
 from mec_gym.wrappers import (
     DictAction,
     DictObservation,
@@ -27,7 +30,6 @@ from mec_gym.wrappers import (
     Forecast,
     MultiDiscreteAction,
 )
-from mec_gym.wrappers.observations import FORECAST_MARK
 from model_helpers import ENV, SEEDS, SLOTS, by_hand, compared, make, scored, small_ppo, stirred
 
 pytestmark = pytest.mark.xdist_group("models")
@@ -187,9 +189,9 @@ def test_vec_normalize_is_applied_or_refused(form, algorithm, tmp_path):
     assert scored(f"{path}:vecnormalize=false") == approx(raw)
     envs.save(tmp_path / "stats.pkl")
     assert scored(f"{path}:vecnormalize={tmp_path / 'stats.pkl'}") == approx(expected)
-    envs.save(tmp_path / "vec_normalize.pkl")
+    envs.save(tmp_path / "model_vecnormalize.pkl")
     assert scored(path) == approx(expected)
-    assert "VecNormalize(vec_normalize.pkl)" in repr(compared(path))
+    assert "VecNormalize(model_vecnormalize.pkl)" in repr(compared(path))
 
 
 def test_statistics_are_taken_only_from_the_same_training(tmp_path):
@@ -199,11 +201,87 @@ def test_statistics_are_taken_only_from_the_same_training(tmp_path):
     assert "run_vecnormalize_16_steps.pkl" in repr(compared(tmp_path / "run_16_steps.zip"))
     envs.save(tmp_path / "vecnormalize.pkl")
     model.learn(48).save(path := tmp_path / "later.zip")
-    with pytest.raises(ValueError, match="not saved at the same step"):
+    with pytest.raises(ValueError, match="vecnormalize=FILE"):
         compared(path)
     fresh = VecNormalize(DummyVecEnv([make]))
     assert "statistics are new" in compared(sb3.PPO.load(path, fresh)).errors["A"]
     assert "vecnormalize=FILE" in compared(sb3.PPO.load(path, make())).errors["A"]
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return open, (str(self.path), "w")
+
+
+def test_no_file_is_unpickled_unless_it_is_named_or_named_after_the_model(tmp_path):
+    normalised_model(algorithm=sb3.SAC)[0].save(tmp_path / "sac")
+    for name in ("abnormal_results.pkl", "vecnormalize.pkl"):
+        (tmp_path / name).write_bytes(pickle.dumps(Trap(tmp_path / "sprung")))
+    with pytest.raises(ValueError, match="vecnormalize=FILE"):
+        compared(tmp_path / "sac.zip")
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_ars_gets_its_statistics_or_is_refused(tmp_path):
+    envs = VecNormalize(DummyVecEnv([make]))
+    model = stirred(sb3_contrib.ARS("LinearPolicy", envs, n_delta=2, seed=0).learn(100))
+    model.save(path := tmp_path / "ars.zip")
+    with pytest.raises(ValueError, match="vecnormalize=FILE"):
+        compared(path)
+    envs.save(tmp_path / "ars_vecnormalize.pkl")
+    assert scored(path) == approx(by_hand(model, make(), envs.normalize_obs))
+    assert scored(path) != approx(by_hand(model, make()))
+
+
+def test_a_table_says_where_a_model_may_have_needed_statistics(tmp_path):
+    model, envs = normalised_model(algorithm=sb3.SAC)
+    model.save(tmp_path / "trained")
+    sb3.SAC.load(tmp_path / "trained", make()).save(path := tmp_path / "loaded.zip")
+    for agent in (model.policy, path):
+        result = compared(agent)
+        assert "played on raw observations" in result.table().rows[0][-1]
+        assert "played on raw observations" in result.to_json()["agents"]["A"]["caveats"][0]
+    assert "played on raw" in repr(mec_bench.benchmark([path], envs=ENV, tracks="paper").table())
+    assert "raw" not in repr(compared(f"{path}:vecnormalize=false")) + repr(
+        compared(small_ppo(make()))
+    )
+    envs.save(tmp_path / "loaded_vecnormalize.pkl")
+    assert scored(path) == approx(scored(model))
+
+
+def test_a_model_of_stacked_frames_is_told_its_wrappers_and_refused_a_forecast(tmp_path):
+    envs = VecFrameStack(DummyVecEnv([make]), 6)
+    (model := small_ppo(envs)).save(path := tmp_path / "model.zip")
+    with pytest.raises(ValueError, match="stacking frames") as advice:
+        compared(path)
+    envs.seed(SEEDS[0])
+    observation, scores = envs.reset(), []
+    for _ in range(SLOTS):
+        observation, _, _, (info,) = envs.step(model.predict(observation, deterministic=True)[0])
+        scores.append(info["score"])
+    wrappers = re.search("wrappers=.*", str(advice.value))[0]
+    assert scored(f"{path}:{wrappers}")[0] == approx(np.mean(scores))
+    with pytest.raises(ValueError, match="stacking frames"):  # 31 slots of 5 harvests are 5 frames.
+        compared(f"{path}:wrappers=Forecast(31)")
+
+
+def test_one_files_buffer_options_reach_no_other_model(tmp_path):
+    small = {"buffer_size": 50, "seed": 0}
+    frugal = {
+        "optimize_memory_usage": True,
+        "replay_buffer_kwargs": {"handle_timeout_termination": False},
+    }
+    models = {
+        "n_step": sb3.SAC("MlpPolicy", make(), n_steps=3, **small),
+        "ddpg": sb3.DDPG("MlpPolicy", make(), **small),
+        "frugal": sb3.TD3("MlpPolicy", make(), **small, **frugal),
+    }
+    for name, model in models.items():
+        stirred(model).save(tmp_path / name)
+        assert scored(tmp_path / f"{name}.zip") == approx(by_hand(model, make()))
 
 
 def test_normalised_rewards_alone_need_nothing(tmp_path):

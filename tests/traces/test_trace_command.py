@@ -40,6 +40,14 @@ def test_prints_what_it_understood_and_draws_it(write, tmp_path):
     assert imread(plot).std() > 0
 
 
+def test_a_plot_moves_another_file_of_its_name_aside(write, tmp_path):
+    (plot := tmp_path / "plot.png").write_text("mine")
+    with pytest.warns(UserWarning, match="moved the earlier plot.png"):
+        run(write(["1", "2"]), "--plot", plot)
+    assert [path.read_text() for path in tmp_path.glob("replaced-*/plot.png")] == ["mine"]
+    assert imread(plot).std() > 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

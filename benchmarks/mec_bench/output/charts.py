@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mec_baselines.core.rollout import Episodes
 from mec_bench.intervals import Interval, interval
 from mec_bench.output import figures, scales
 from mec_bench.output.style import Look, printing, styles
@@ -21,6 +22,13 @@ from mec_bench.study.schema import Labels, Plot
 # Figures with more panels cannot be read. The tables still hold every point.
 MOST_PANELS = 12
 _MOST_MERGED = 5
+
+_SAMPLES = {
+    "grid": Episodes.samples,
+    "time": Episodes.curve_samples,
+    "running": Episodes.running_samples,
+    "total": Episodes.total_samples,
+}
 
 M = TypeVar("M")
 
@@ -111,14 +119,12 @@ class Chart(Panels[Mark]):
         self._x_key = along[0] if along else None
 
     def _marks(self, result: Result) -> dict[str, Mark]:
-        plot, on_grid, samples = self.plot, self.plot.kind == "grid", {}
-        for name, episodes in result.agents.items():
-            own = (episodes.metrics if on_grid else episodes.curves).get(plot.y)
-            if own is not None and plot.kind in ("running", "total"):
-                own = figures.running_mean(own, episodes.ends)
-                own = own * episodes.ends if plot.kind == "total" else own
-            if own is not None:
-                samples[name] = own
+        plot, on_grid = self.plot, self.plot.kind == "grid"
+        samples = {
+            name: _SAMPLES[plot.kind](episodes, plot.y)
+            for name, episodes in result.agents.items()
+            if plot.y in (episodes.metrics if on_grid else episodes.curves)
+        }
         return {
             name: Mark(
                 result.place.get(self._x_key or "") if on_grid else result.agents[name].ends, y
@@ -183,8 +189,8 @@ class Chart(Panels[Mark]):
 
 def _levels(panels: Sequence[Panel[Mark]]) -> list[float]:
     """The mean height of each line."""
-    lines = [line for panel in panels for line in panel.lines.values()]
-    return [float(np.mean([np.mean(mark.y.mean) for mark in line])) for line in lines]
+    lines = [np.hstack([mark.y.mean for mark in line]) for p in panels for line in p.lines.values()]
+    return [float(np.nanmean(line)) for line in lines if np.isfinite(line).any()]
 
 
 def _set_ticks(axes: Axes, values: Sequence[Any]) -> dict[str, float]:

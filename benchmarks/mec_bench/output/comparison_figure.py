@@ -28,13 +28,19 @@ class Curves(NamedTuple):
     ends: list[int]
     running: list[float]  # The running mean of the score,
     half: list[float]  # and its interval's half-width, which is stored but not drawn.
-    level: list[float]  # The system's first main metric.
+    level: list[float]  # The system's first main metric,
+    running_level: list[float] | None = None  # and its running mean, where it is a ratio.
 
     @classmethod
     def of(cls, episodes: Episodes, about: About) -> "Curves":
-        running = interval(figures.running_mean(episodes.curves["score"], episodes.ends))
-        level = episodes.curves[about.plotted].mean(axis=0)
-        return cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
+        running = interval(episodes.running_samples("score"))
+        level = episodes.curve_samples(about.plotted).mean(axis=0)
+        curves = cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
+        if about.plotted not in about.ratios:
+            return curves
+        return curves._replace(
+            running_level=episodes.running_samples(about.plotted).mean(0).tolist()
+        )
 
 
 @printing()
@@ -109,8 +115,10 @@ def _draw_standings(
 
 
 def _marked(result: Comparison, name: str) -> str:
-    is_over = notes.is_over_budget(result.episodes[name], result.about.budget)
-    return f"{name} (over budget)" if is_over else name
+    episodes = result.episodes[name]
+    marks = ["over budget"] if notes.is_over_budget(episodes, result.about.budget) else []
+    marks += map(notes.short, episodes.caveats)
+    return f"{name} ({', '.join(marks)})" if marks else name
 
 
 def _draw_over_time(
@@ -123,7 +131,7 @@ def _draw_over_time(
     about, (left, right) = result.about, panels
     for name, one in curves.items():
         figures.line(left, one.ends, one.running, name, **looks[name])
-        levels = figures.running_mean(np.array(one.level), one.ends)
+        levels = one.running_level or figures.running_mean(np.array(one.level), one.ends)
         figures.line(right, one.ends, levels, name, **looks[name])
     if result.bound is not None:
         figures.level(left, result.bound, "bound for the whole episode", **BOUND)

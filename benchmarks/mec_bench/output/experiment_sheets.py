@@ -88,6 +88,8 @@ class ExperimentSheets:
                 texts.append(
                     words.agent(name) + f" plays {notes.wrappers_note(episodes.wrappers)}."
                 )
+            caveats = (text for one in result.instances for text in one.agents[name].caveats)
+            texts += [words.agent(name) + f": {text}." for text in caveats]
         self._notes |= dict.fromkeys(texts)
 
     def sheets(self, stem: str, mark: str) -> list[Sheet]:
@@ -131,8 +133,6 @@ class ExperimentSheets:
         title = words.metric(quantity)
         if any(point.words.metric(quantity) != title for point in self._points):
             title = Text.of(f"{quantity.capitalize()} per slot")  # The envs differ in what it is.
-        elif quantity == "score" and words.about.score_header:
-            title += f", {words.about.score_header}"
         sizes = [abs(v.interval.mean) for p in self._points for v in p.values[quantity].values()]
         largest = max(filter(math.isfinite, sizes), default=0.0)
         if largest == 0 or 0.01 <= largest < 1e6:
@@ -176,7 +176,7 @@ def _paired(result: Result, base: str, marks: Mapping[str, str]) -> _Values:
 
 
 def _means(result: Result, metric: str, marks: Mapping[str, str]) -> _Values:
-    samples = {n: one.metrics[metric] for n, one in result.agents.items() if metric in one.metrics}
+    samples = {n: one.samples(metric) for n, one in result.agents.items() if metric in one.metrics}
     rivals, best, close = samples.keys() - {"bound"}, set[str](), set[str]()
     if metric in ("score", "objective", *_LESS_IS_BETTER) and len(rivals) > 1:
         sign = 1 if result.about.sense == "min" or metric in _LESS_IS_BETTER else -1

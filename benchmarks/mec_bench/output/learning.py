@@ -11,7 +11,7 @@ from mec_agents.store import CURVE_SEEDS, LOG, PICTURE, Run
 from mec_baselines import baseline_names, bound
 from mec_baselines.core.validity import beats
 from mec_bench.about import About
-from mec_bench.entrants import entrant
+from mec_bench.entrants import entrant, fitted_lyapunov_names
 from mec_bench.evaluating import evaluate
 from mec_bench.output import figures, scales, style
 from mec_bench.output.words import Words
@@ -20,15 +20,19 @@ from mec_gym.core.storage import replacing
 
 
 class LearningCurve:
-    """Draws learning.png, with the paper's agent and any bound on the curve's own seeds."""
+    """Draws learning.png, with the Lyapunov baselines and any bound on the curve's own seeds."""
 
     def __init__(self, run: Run, folder: Path) -> None:
         self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
         self._name = f"guided {run.algo}" if run.guided and run.needs_torch else run.algo
-        self._paper, env = baseline_names(run.env)[0], self._task.vector(1)
-        played = evaluate(self._task, entrant(self._paper, self._task.single()), CURVE_SEEDS)
-        self._score = played.metrics["score"].mean()
-        self._bound, self.caption = None, f"{self._paper} {self._score:.5g}"
+        env = self._task.single()
+        names = [*fitted_lyapunov_names(env)[:1], baseline_names(run.env)[0]]
+        self._rivals = {
+            name: evaluate(self._task, entrant(name, env), CURVE_SEEDS).mean("score")
+            for name in names
+        }
+        self._bound = None
+        self.caption = ", ".join(f"{name} {score:.5g}" for name, score in self._rivals.items())
         if not self._task.why_no_bound():
             self._bound = float(np.mean([bound(env, seed) for seed in CURVE_SEEDS]))
             self.caption += f", bound {self._bound:.5g}"
@@ -43,20 +47,23 @@ class LearningCurve:
         rows = list(csv.DictReader(log.read_text().splitlines()))
         steps, scores = ([float(row[key]) for row in rows] for key in ("steps", "score"))
         sense = self._task.system.sense
-        if self._bound is not None and beats([*scores, self._score], self._bound, sense).any():
+        every = [*scores, *self._rivals.values()]
+        if self._bound is not None and beats(every, self._bound, sense).any():
             warnings.warn("a score BEATS THE BOUND, which cannot hold here", stacklevel=1)
-        figure = self._draw(steps, scores)
+        means = {key: np.array([float(row[key]) for row in rows]) for key in ("score", "objective")}
+        figure = self._draw(steps, scores, About.of(self._task).seeing([means]))
         with replacing(self._folder / PICTURE) as file:
             style.save(figure, file)
 
     @style.printing()
-    def _draw(self, steps: list[float], scores: list[float]) -> Figure:
-        (figure, (axes,)), looks = figures.panels(1), style.styles([self._name, self._paper])
+    def _draw(self, steps: list[float], scores: list[float], about: About) -> Figure:
+        (figure, (axes,)), looks = figures.panels(1), style.styles([self._name, *self._rivals])
         figures.line(axes, steps, scores, self._name, **looks[self._name])
-        figures.level(axes, self._score, self._paper, **looks[self._paper])
+        for name, score in self._rivals.items():
+            figures.level(axes, score, name, **looks[name])
         if self._bound is not None:
             figures.level(axes, self._bound, "bound", **style.BOUND)
-        figures.label(axes, "Training steps", Words(About.of(self._task)).metric("score"))
+        figures.label(axes, "Training steps", Words(about).metric("score"))
         scales.log_scale_if_wide(axes, scores if self._bound is None else [*scores, self._bound])
         figures.add_legend(figure)
         return figure

@@ -34,6 +34,7 @@ _SUMMARY = (
     "difference_high",
     "over_budget",
     "backlog_mb",
+    "caveats",
 )
 _MOST_ROWS = 500
 _MISSING = "experiment", "point", "agent", "episodes", "cause"
@@ -211,5 +212,8 @@ def _write_summary(
         own, difference = ([float(x) for x in (i.mean, i.low, i.high)] for i in (score, paired))
         over = None if over_budget is None else name in over_budget
         backlog = notes.mean_backlog_mb(result.agents[name])
-        place = _place(experiment, result, name)
-        write((*place, *own, distance, first, *difference, over, backlog))
+        place, caveats = (
+            _place(experiment, result, name),
+            notes.joined(*result.agents[name].caveats),
+        )
+        write((*place, *own, distance, first, *difference, over, backlog, caveats))

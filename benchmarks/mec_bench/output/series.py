@@ -8,6 +8,7 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from mec_bench.output import figures, style
+from mec_bench.output.folder import replace_file, staging
 from mec_gym.traces.grid import Grid
 
 _MOST_POINTS = 2000
@@ -15,11 +16,14 @@ _DAY_S = 86_400
 
 
 def save_series(grid: Grid, stamps: pd.Index | None, path: Path) -> None:
-    with style.printing():
-        try:
-            style.save(_draw(grid, stamps), path)
-        except OSError as error:
-            raise ValueError(f"{path}: cannot write the plot: {error.strerror}") from None
+    """A different file of that name is moved aside."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(
+            f"{path}: cannot write the plot: it must be a file in a folder that exists"
+        )
+    with style.printing(), staging(path.parent) as stage:
+        style.save(_draw(grid, stamps), stage / path.name)
+        replace_file(stage / path.name, path)
 
 
 def _samples_per_point(count: int, step_s: float | None) -> int:

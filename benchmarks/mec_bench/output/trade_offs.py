@@ -49,10 +49,12 @@ class TradeOff(Panels[Mark]):
 
     def _marks(self, result: Result) -> dict[str, Mark]:
         plot, marks = self.plot, {}
-        metrics = {name: one.metrics for name, one in result.agents.items()}
-        samples = {name: own[plot.y] for name, own in metrics.items() if plot.y in own}
+        samples = {
+            n: one.samples(plot.y) for n, one in result.agents.items() if plot.y in one.metrics
+        }
         for name, y in self._intervals(samples).items():
-            x = interval(metrics[name][plot.x]) if plot.x in metrics[name] else None
+            episodes = result.agents[name]
+            x = interval(episodes.samples(plot.x)) if plot.x in episodes.metrics else None
             if x is not None or name == "bound":
                 marks[name] = Mark(result.place.get(self._key), x, y)
         return marks

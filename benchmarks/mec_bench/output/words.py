@@ -136,4 +136,6 @@ class Words(NamedTuple):
             words = f"running mean of {words}" if kind == "running" else f"total {words}"
         elif name in ("score", "objective", "cost"):
             words += " per slot"
+        if name == "score" and self.about.score_header:
+            words += f", {self.about.score_header}"
         return _phrase(words), unit

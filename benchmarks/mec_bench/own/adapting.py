@@ -7,24 +7,31 @@ from typing import Any, NamedTuple
 from gymnasium import ActionWrapper, ObservationWrapper
 from gymnasium.wrappers import NormalizeObservation
 
+from mec_bench.own.codings import recoding
 from mec_bench.own.saved import is_model
-from mec_bench.own.spaces import has_spaces, misfit, told_wrappers
+from mec_bench.own.spaces import has_spaces, misfit, refuse_forecast_for_frames, told_wrappers
 from mec_bench.own.statistics import (
     Statistics,
     given_statistics,
-    lost_statistics,
+    statistics_beside,
     statistics_in_env,
+    was_normalised,
 )
 from mec_bench.own.wrappers import Wrapper, wrap
 from mec_gym.core.layers import layers, normaliser_of, observed_spans
+from mec_gym.wrappers import Recode
+
+_RAW = "played on raw observations: it does not show whether its training normalised them"
 
 
 class Adapters(NamedTuple):
+    inner: list[Wrapper]  # Inside the named wrappers.
     told: list[Wrapper]  # By the model's spaces.
     statistics: Statistics | None
+    caveats: tuple[str, ...] = ()
 
     @property
-    def wrappers(self) -> list[Wrapper]:
+    def outer(self) -> list[Wrapper]:
         return [*self.told, self.statistics.wrapper()] if self.statistics else self.told
 
 
@@ -32,11 +39,12 @@ def adapters(
     agent: Any, env: Any, vecnormalize: Any, file: Path | None, names_wrappers: bool
 ) -> Adapters:
     """`env` has the named wrappers already. `file` is the one that the agent was loaded from."""
-    statistics = None
+    statistics, caveats = None, tuple[str, ...]()
     if vecnormalize is not None and vecnormalize is not False:
         statistics = given_statistics(vecnormalize, agent)
     if not is_model(agent):
-        return Adapters(_for_other_library(agent, env), statistics)
+        chain = _for_other_library(agent, env)
+        return Adapters(recoding(agent, wrap(env, chain)), chain, statistics)
     must_find = vecnormalize is None and not _is_normalised_already(env)
     if must_find:
         statistics = statistics_in_env(agent)
@@ -45,11 +53,14 @@ def adapters(
     if told is None:
         raise misfit(agent, env)
     fitting = wrap(env, told)
+    refuse_forecast_for_frames(agent, fitting)
     if must_find and statistics is None:
         hour = None if names_wrappers else observed_spans(fitting).get("hour")
-        statistics = lost_statistics(agent, file, hour.start if hour else None)
+        is_needed = was_normalised(agent, hour.start if hour else None)
+        statistics = statistics_beside(agent, file, is_needed)
+        caveats = (_RAW,) if is_needed is None and statistics is None else ()
     _warn_of_missing_wrappers(agent, fitting)
-    return Adapters(told, statistics)
+    return Adapters(recoding(agent, fitting), told, statistics, caveats)
 
 
 def _is_normalised_already(env: Any) -> bool:
@@ -68,7 +79,7 @@ def _warn_of_missing_wrappers(model: Any, env: Any) -> None:
     trained_on = getattr(inner, "envs", None)
     if not isinstance(trained_on, list):
         return
-    present = {type(layer) for layer in layers(env)} | {NormalizeObservation}
+    present = {type(layer) for layer in layers(env)} | {NormalizeObservation, Recode}
     for layer in layers(trained_on[0]):
         if isinstance(layer, ActionWrapper | ObservationWrapper) and type(layer) not in present:
             warnings.warn(

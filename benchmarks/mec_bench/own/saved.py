@@ -1,5 +1,6 @@
 """Models of Stable-Baselines3 and sb3-contrib. Their files are pickles, which can run any code."""
 
+import copy
 import sys
 import zipfile
 from importlib import import_module
@@ -23,6 +24,7 @@ _FOR_TRAINING: dict[str, Any] = {
     "clip_range": 0.2,
     "clip_range_vf": None,
     "buffer_size": 1,
+    "optimize_memory_usage": False,
     "replay_buffer_class": None,
     "replay_buffer_kwargs": {},
     "rollout_buffer_class": None,
@@ -42,6 +44,12 @@ def is_model(agent: Any) -> bool:
     return isinstance(agent, BaseAlgorithm | BasePolicy)
 
 
+def has_its_env(model: object) -> bool:
+    """Whether it holds the env that it was made with, and not one that it was loaded into."""
+    space = getattr(getattr(model, "env", None), "observation_space", None)
+    return space is not None and space is getattr(model, "observation_space", None)
+
+
 def load_model(path: Path) -> Any:
     _require_model(path)
     require("stable_baselines3", "rl")
@@ -50,7 +58,8 @@ def load_model(path: Path) -> Any:
     try:
         data, *_ = load_from_zip_file(path, custom_objects=_FOR_TRAINING, device="cpu")
         algorithm = _algorithm_for((data or {})["policy_class"])
-        return algorithm.load(path, device="cpu", custom_objects=_FOR_TRAINING)
+        # An algorithm writes into the dicts that it is given.
+        return algorithm.load(path, device="cpu", custom_objects=copy.deepcopy(_FOR_TRAINING))
     except (Exception, SystemExit) as error:  # Unpickling runs the user's code.
         if isinstance(error, ImportError) and error.name == "sb3_contrib":
             require("sb3_contrib", "rl")

@@ -12,6 +12,8 @@ from gymnasium import spaces
 from mec_agents.guided import Guided, Steering
 from mec_bench.own.wrappers import Wrapper, wrap
 from mec_gym.core.choices import Choices
+from mec_gym.core.layers import observed_spans
+from mec_gym.core.marks import FORECAST_MARK
 from mec_gym.core.shell import system_of
 from mec_gym.wrappers import (
     DictAction,
@@ -20,7 +22,6 @@ from mec_gym.wrappers import (
     Forecast,
     MultiDiscreteAction,
 )
-from mec_gym.wrappers.observations import FORECAST_MARK
 
 Chain = list[Wrapper]
 
@@ -53,6 +54,12 @@ def misfit(model: Any, env: Any) -> ValueError:
             "is NormalizeObservation, a saved model lacks those statistics, so pass the model "
             "with its env, or name a function that restores them"
         )
+    for chain in _action_forms(model.action_space, env):
+        with suppress(ValueError):
+            plain = wrap(env, chain)
+            frames = _frames(model, spaces.flatdim(plain.observation_space))
+            if frames and _same(model.action_space, plain.action_space, True):
+                return _stacked(model, frames, [wrapper.label for wrapper in chain])
     if slots := _forecast_slots(model, env):
         return ValueError(
             f"its input has room for a forecast of {slots} slots, but does not say with what "
@@ -62,6 +69,34 @@ def misfit(model: Any, env: Any) -> ValueError:
         f"it sees {_short(model.observation_space)} and gives {_short(model.action_space)}, but "
         f"the env has {_short(env.observation_space)} and {_short(env.action_space)}: use the "
         "configuration of its training, or name its wrappers, as in wrappers=my_module.MyWrapper"
+    )
+
+
+def refuse_forecast_for_frames(model: Any, env: Any) -> None:
+    """A forecast can have the size of stacked frames, and means nothing to a model of those."""
+    if hasattr(env.observation_space, FORECAST_MARK):
+        size = sum(span.stop - span.start for span in observed_spans(env).values())
+        if frames := _frames(model, size):
+            raise _stacked(model, frames, [])
+
+
+def _frames(model: Any, size: int) -> int:
+    """How many observations of this size its input stacks, or 0 if it is no stack."""
+    seen = model.observation_space
+    if not isinstance(seen, spaces.Box) or hasattr(seen, FORECAST_MARK):
+        return 0
+    frames, rest = divmod(spaces.flatdim(seen), size)
+    return frames if frames > 1 and not rest else 0
+
+
+def _stacked(model: Any, frames: int, inner: list[str]) -> ValueError:
+    """`VecFrameStack` fills its first frames with zeros, and gives a flat observation."""
+    stack = [f"FrameStackObservation({frames})"]
+    if len(model.observation_space.shape) == 1:
+        stack = [f"FrameStackObservation({frames},padding_type='zero')", "FlattenObservation"]
+    return ValueError(
+        f"its input is {frames} times the observation, as after stacking frames: name the wrappers "
+        f"of its training, as in wrappers={'+'.join([*inner, *stack])}"
     )
 
 

@@ -4,7 +4,6 @@ import copy
 import pickle
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import ObservationWrapper, spaces
 
+from mec_bench.own.saved import has_its_env
 from mec_bench.own.wrappers import Wrapper
 from mec_gym.core.extras import require
 
@@ -78,22 +78,19 @@ def statistics_in_env(model: Any) -> Statistics | None:
     )
 
 
-def lost_statistics(model: Any, file: Path | None, hour_entry: int | None) -> Statistics | None:
-    """For a model without its env: None if it needs none, or else those beside its file."""
-    if not _was_normalised(model, hour_entry):
+def statistics_beside(model: Any, file: Path | None, is_needed: bool | None) -> Statistics | None:
+    """Those in a file that is named after the model. No other file is ever unpickled."""
+    if is_needed is False:
         return None
     for path in _named_after(file) if file else ():
         if path.is_file():
             return given_statistics(path, model)
-    nearby = sorted(file.parent.glob("*[Nn]orm*.pkl")) if file else []
-    for path in nearby:
-        if _ended_together(model, path):
-            return given_statistics(path, model)
-    doubt = f" ({nearby[0].name} was not saved at the same step)" if nearby else ""
-    raise ValueError(
-        "it seems to have been trained on normalised observations, as from VecNormalize, and "
-        f"their statistics are not with it{doubt}: {_CHOICE}"
-    )
+    if is_needed:
+        raise ValueError(
+            "it seems to have been trained on normalised observations, as from VecNormalize, and "
+            f"their statistics are not with it: {_CHOICE}"
+        )
+    return None
 
 
 def _has_statistics(envs: Any) -> bool:
@@ -113,19 +110,31 @@ def _require_experience(model: Any, running: Any) -> None:
         raise ValueError(f"its env's statistics are new, and not those of its training: {_CHOICE}")
 
 
-def _was_normalised(model: Any, hour_entry: int | None) -> bool:
-    """A model keeps the last observations that it saw, and under `VecNormalize` the raw ones."""
+def was_normalised(model: Any, hour_entry: int | None) -> bool | None:
+    """A model keeps the last observations that it saw, and under `VecNormalize` the raw ones.
+
+    Returns:
+        None where the model does not tell.
+    """
     seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
     if seen is None:
         # Loading it with an env has cleared them. Off-policy algorithms always keep raw ones.
         knows_its_env = getattr(model, "_vec_normalize_env", None) is not None
-        return raw is not None and not knows_its_env and not hasattr(model, "replay_buffer")
+        if raw is not None and not knows_its_env and not hasattr(model, "replay_buffer"):
+            return True
+        return False if knows_its_env or has_its_env(model) else None
     if _is_outside(seen, model.observation_space):
         return True
-    if raw is None or hour_entry is None or np.ndim(seen) != 2:
+    if raw is None:
         return False
+    if hasattr(model, "n_delta"):  # ARS keeps only its first observation, in both forms.
+        return not np.array_equal(seen, raw)
+    if hour_entry is None or np.ndim(seen) != 2:
+        return False if has_its_env(model) else None
     # A few normalised numbers can all lie in [0, 1], but an hour then falls between the seconds.
-    return _is_on_a_second(raw[:, hour_entry]) and not _is_on_a_second(seen[:, hour_entry])
+    if not _is_on_a_second(raw[:, hour_entry]):
+        return None
+    return not _is_on_a_second(seen[:, hour_entry])
 
 
 def _is_outside(values: Any, space: Any) -> bool:
@@ -146,18 +155,6 @@ def _named_after(file: Path) -> Iterator[Path]:
     if found := re.fullmatch(r"(.*)(_\d+_steps)", file.stem):  # From `CheckpointCallback`.
         yield file.with_name(f"{found[1]}_vecnormalize{found[2]}.pkl")
     yield file.with_suffix("") / "vecnormalize.pkl"  # From RL Baselines3 Zoo.
-
-
-def _ended_together(model: Any, path: Path) -> bool:
-    """Whether the file's last observation, normalised, is the model's last."""
-    with suppress(Exception):  # It may be anything.
-        normaliser = _unpickled(path)
-        own, seen = normaliser.normalize_obs(normaliser.old_obs), model._last_obs
-        pairs = (
-            [(own[name], seen[name]) for name in seen] if isinstance(seen, dict) else [(own, seen)]
-        )
-        return all(np.allclose(*pair, atol=1e-5) for pair in pairs)
-    return False
 
 
 def _unpickled(path: Path) -> Any:

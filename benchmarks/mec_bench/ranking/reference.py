@@ -1,5 +1,6 @@
 """The figures that every entry is measured against, and the file in which they ship."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -26,12 +27,13 @@ class Figures(NamedTuple):
 
     per_seed: list[float]  # The env's score per slot.
     beside: dict[str, float] = {}
+    caveats: Sequence[str] = ()
 
     @classmethod
     def of(cls, episodes: Episodes) -> Self:
         metrics = episodes.metrics
         beside = {name: float(metrics[name].mean()) for name in BESIDE if name in metrics}
-        return cls(metrics["score"].tolist(), beside)
+        return cls(metrics["score"].tolist(), beside, episodes.caveats)
 
     @property
     def mean(self) -> float:
@@ -52,7 +54,8 @@ class Shipped(NamedTuple):
 
 def agent_name(trial: Trial, name: str) -> str:
     """What `compare` calls an entry of the reference."""
-    return f"{baseline_names(trial.task.env_id)[0]}:fit=true" if name == PAPER else name
+    paper = baseline_names(trial.task.env_id)[0]
+    return ":".join([paper, "fit=true", *trial.zero_options]) if name == PAPER else name
 
 
 def compute(trial: Trial, name: str) -> Figures:

@@ -54,7 +54,7 @@ class Outcome(NamedTuple):
             text += f", {figures.beside['backlog_mb']:.0f} Mb"
         if budget is not None and notes.pays_too_much(figures.beside.get("cost", 0.0), budget):
             text += ", over budget"
-        return text
+        return ", ".join([text, *map(notes.short, figures.caveats)])
 
     def text(self, agent: str) -> str:
         if agent not in self.figures:
@@ -113,13 +113,19 @@ class Standings:
         counted = sum(one.counts for one in self.outcomes)
         title = (
             f"Benchmark {self.version}, {counted} of {len(self.outcomes)} tasks counted: "
-            "0 is the paper's agent with fit=true and 100 the bound, with 95% intervals"
+            "0 is the paper's agent as fitted for this list and 100 the bound, with 95% intervals"
         )
-        return Table(
-            title,
-            ["agent", *rows[self.agents[0]]],
-            [[agent, *map(_text, rows[agent].values())] for agent in sorted(rows, key=rank)],
-        )
+        header = ["agent", *rows[self.agents[0]]]
+        cells = [[agent, *map(_text, rows[agent].values())] for agent in sorted(rows, key=rank)]
+        remarks = [self._caveats(row[0]) for row in cells]
+        if any(remarks):
+            header.append("note")
+            cells = [[*row, remark] for row, remark in zip(cells, remarks, strict=True)]
+        return Table(title, header, cells)
+
+    def _caveats(self, agent: str) -> str:
+        figures = (one.figures[agent] for one in self.outcomes if agent in one.figures)
+        return notes.joined(*dict.fromkeys(text for one in figures for text in one.caveats))
 
     def task_table(self) -> Table:
         rows = [
@@ -151,7 +157,9 @@ def _text(aggregate: Aggregate | None) -> str:
 def _task_json(outcome: Outcome) -> dict[str, Any]:
     trial, task = outcome.trial, outcome.trial.task
     agents = {
-        name: {"score": outcome.score(name), "raw": one.mean, "per_seed": one.per_seed} | one.beside
+        name: {"score": outcome.score(name), "raw": one.mean, "per_seed": one.per_seed}
+        | one.beside
+        | ({"caveats": list(one.caveats)} if one.caveats else {})
         for name, one in outcome.figures.items()
     }
     return {

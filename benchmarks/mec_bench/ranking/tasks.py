@@ -25,6 +25,7 @@ class Trial(NamedTuple):
     track: str
     task: Task
     seeds: list[int]
+    zero_options: Sequence[str] = ()  # For the paper's agent, beside fit=true.
 
     def fingerprint(self) -> list[float]:
         """A number for each traffic field, which moves if a library draws other values."""
@@ -53,6 +54,7 @@ def trials(
             track=one["track"],
             task=Task(one["env"], one.get("set", {}), checked_slots(one["env"], one.get("slots"))),
             seeds=data["seeds"],
+            zero_options=data["zero"].get(one["env"], ()),
         )
         for one in data["task"]
         if one["env"] in (envs or known_envs) and one["track"] in (tracks or TRACKS)

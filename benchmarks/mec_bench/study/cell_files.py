@@ -65,8 +65,8 @@ def joined(records: Sequence[dict[str, Any]]) -> Episodes:
         for part in ("metrics", "curves")
     )
     first = records[0]
-    fitted, wrappers = first.get("fitted", {}), first.get("wrappers", ())
-    return Episodes(metrics, curves, first.get("ends", []), 0.0, fitted, wrappers)
+    remarks = first.get("fitted", {}), first.get("wrappers", ()), first.get("caveats", ())
+    return Episodes(metrics, curves, first.get("ends", []), 0.0, *remarks)
 
 
 def failure_path(out: Path, key: str) -> str:

@@ -124,6 +124,7 @@ def _record(episodes: Episodes) -> Record:
         "ends": episodes.ends,
     }
     remarks = {"fitted": dict(episodes.fitted), "wrappers": list(episodes.wrappers)}
+    remarks["caveats"] = list(episodes.caveats)
     return record | {name: value for name, value in remarks.items() if value}
 
 

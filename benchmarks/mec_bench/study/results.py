@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mec_baselines.core.rollout import Episodes
 from mec_bench.about import About
 from mec_bench.study.cell_files import joined, read_cell, read_failure
@@ -54,10 +52,14 @@ class Result(NamedTuple):
     def of(
         cls, experiment: Experiment, place: dict[str, Any], about: About, played: list[Played]
     ) -> "Result":
+        for instance in played:
+            for name, episodes in instance.agents.items():
+                instance.agents[name] = episodes._replace(ratios=about.ratios)
         samples = played[0].agents
+        about = about.seeing(episodes.metrics for episodes in samples.values())
         if experiment.instances is not None:
             samples = {
-                name: Episodes.join([_mean(one.agents[name]) for one in played])
+                name: Episodes.join([one.agents[name].pooled() for one in played])
                 for name in samples
                 if all(name in one.agents for one in played)
             }
@@ -97,14 +99,6 @@ def _result(out: Path, experiment: Experiment, point: Point) -> Result:
             missing[name] = Gap(earlier.episodes + len(seeds) - len(records), cause)
         played.append(Played(Task(point.env, instance.arguments, point.slots), seeds, agents))
     return Result.of(experiment, point.place, point.about, played)._replace(missing=missing)
-
-
-def _mean(episodes: Episodes) -> Episodes:
-    metrics, curves = (
-        {name: np.mean(values, axis=0, keepdims=True) for name, values in table.items()}
-        for table in (episodes.metrics, episodes.curves)
-    )
-    return episodes._replace(metrics=metrics, curves=curves)
 
 
 def place_text(place: dict[str, Any]) -> str:

@@ -32,7 +32,7 @@ from mec_bench.study.plan import Configuration, Study, combinations, within
 from mec_bench.study.schema import Experiment, Training
 from mec_bench.task import Task
 from mec_gym import __version__
-from mec_gym.core.config import change
+from mec_gym.core.config import Config
 from mec_gym.core.digests import file_digest, value_digest
 from mec_gym.core.inputs import series_files, without_file_names
 from mec_gym.core.names import unknown
@@ -127,6 +127,7 @@ class _Settler:
     ) -> list[Cell]:
         suite, unused, cells = suite_of(task.system), set(options), []
         env = task.single()
+        config = env.unwrapped.config  # It has the values that follow other arguments.
         for name in names:
             recipe, own = suite.agents.get(name.split(":")[0]), set[str]()
             if recipe or AgentName.of(name).module:
@@ -134,23 +135,28 @@ class _Settler:
             taken = [key for key in options if key in own]
             unused -= set(taken)
             agent = ":".join([name, *(f"{key}={json.dumps(options[key])}" for key in taken)])
-            cells.append(self._cell(task, name, player=entrant(agent, env, self.study.folder)))
+            cells.append(self._cell(task, config, name, entrant(agent, env, self.study.folder)))
         for key in unused:
             raise ValueError(f"key agent_grid.{key}: none of the agents has that option")
         for one in experiment.train:
             if one.label in ["bound", *(cell.label for cell in cells)]:
                 raise ValueError(f"key train: the name {one.label!r} is taken")
-            cells.append(self._cell(task, one.label, run=_planned(task, one)))
+            cells.append(self._cell(task, config, one.label, run=_planned(task, one)))
         if experiment.bound and not task.why_no_bound():
-            cells.append(self._cell(task, "bound"))
+            cells.append(self._cell(task, config, "bound"))
         if not cells:
             raise ValueError("key agents: there is nothing to run")
         return cells
 
     def _cell(
-        self, task: Task, label: str, player: Entrant | None = None, run: Run | None = None
+        self,
+        task: Task,
+        config: Config,
+        label: str,
+        player: Entrant | None = None,
+        run: Run | None = None,
     ) -> Cell:
-        config, folder = task.system.configure(task.arguments), self.study.folder
+        folder = self.study.folder
         series = {kind: self._digests(paths) for kind, paths in series_files(config).items()}
         run_files = self._digests(player.files if player else ())
         paths = list(named_paths(dict(player.options), folder)) if player else []
@@ -171,7 +177,7 @@ class _Settler:
         # Files count by what they hold, not by their names.
         parts = {
             "env": [task.env_id, _spec(task).kwargs, task.slots],
-            "config": [without_file_names(config), change(config, "jit")],
+            "config": [without_file_names(config), config.jit],
             "series": {kind: list(digests.values()) for kind, digests in series.items()},
             "agent": [player and player.name, *run_files.values(), *(named | beside).values()],
             "training": run and [run.algo, run.guided, run.seed, run.hyperparameters],
@@ -185,7 +191,7 @@ class _Settler:
         """The user's code behind one agent in one env."""
         homes = _spec(task).kwargs["system"], task.system.baselines
         modules = {home.split(":")[0] for home in homes} | {task.env_id.rpartition(":")[0]}
-        modules.update(function_modules(change(task.system.configure(task.arguments), "traffic")))
+        modules.update(function_modules(task.system.configure(task.arguments).traffic))
         modules = {name for name in modules if name.split(".")[0] not in code.PACKAGES}
         modules.update(player.modules if player else ())
         specs = tuple(spec for spec in self.world.specs if spec.id == task.env_id)

@@ -1,6 +1,6 @@
 """The claims of Liu et al. 2023."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -106,15 +106,21 @@ def _queue(data: Data) -> Iterator[Claim]:
     )
 
 
+def _pays_less(points: Sequence[Result]) -> Claim:
+    """The paper leaves Q(1) open, and over a short episode that decides what is paid."""
+    paid = {
+        f"budget={point.place['budget']}": _only(point).metrics["cost"] / point.place["budget"] - 1
+        for point in points
+    }
+    cause = "A budget that binds is then spent exactly, give or take the queue's last swing"
+    return within("BDMA pays less than every budget", paid, below=0, form=".2%", cause=cause)
+
+
 def _budget(data: Data) -> Iterator[Claim]:
     budgets = data("Fig9")
     yield trend("Latency falls with the budget", budgets, "bdma", "objective", False)
-    paid = {
-        f"budget={point.place['budget']}": _only(point).metrics["cost"] / point.place["budget"] - 1
-        for point in budgets
-    }
-    cause = "A budget that binds is spent exactly, give or take the queue's last swing"
-    yield within("BDMA pays less than every budget", paid, below=0, form=".2%", cause=cause)
+    starts = {"from the steady queue": budgets, "from a queue 25% higher": data("Fig9b")}
+    yield from by_reading({start: [_pays_less(points)] for start, points in starts.items()})
     late = {}
     for point in data("Fig8a"):
         budget = budget_of(point.task) or 1.0

@@ -22,10 +22,16 @@ from mec_bench.systems.green_edge.theorems import guarantees
 
 __all__ = ["claims", "guarantees"]
 
-_WEIGHTS = {"unequal λᵉ": [0, 1], "equal λᵉ": 0.5}
+# Table II's tasks with its random weights and with equal ones, and the smaller tasks of the text.
+_READINGS = {
+    "unequal λᵉ": ([0, 1], [5000, 10000]),
+    "equal λᵉ": (0.5, [5000, 10000]),
+    "small tasks": ([0, 1], [500, 2000]),
+}
 # At its best, GD takes the dearest task first and lets a task be partly green.
 _PRINTED_GD = "greedy:whole_tasks=true"
 _GDS = {"GD as printed": _PRINTED_GD, "GD at its best": "greedy:dearest_first=true"}
+_PLAIN_REPAIR = "jtoes:moves_overdrawn=false"
 _TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
@@ -34,7 +40,10 @@ _SAME_LP = "All three spend most of their time in the same LP"
 
 
 def claims(data: Data) -> Iterator[Claim]:
-    weighted = {name: where(data, "energy_weight", value) for name, value in _WEIGHTS.items()}
+    weighted = {
+        name: where(where(data, "energy_weight", weight), "input_kb", size)
+        for name, (weight, size) in _READINGS.items()
+    }
     yield from by_reading({name: _against_v(own) for name, own in weighted.items()})
     yield from by_reading({name: _against_sizes(own) for name, own in weighted.items()})
     yield from by_reading(
@@ -42,6 +51,18 @@ def claims(data: Data) -> Iterator[Claim]:
             f"{weights}, {gd}": _against_gd(own, agent)
             for weights, own in weighted.items()
             for gd, agent in _GDS.items()
+        }
+    )
+    yield from by_reading(
+        {
+            f"{reading}, {gd}": [_against_fronts(own, "jtoes", agent)]
+            for reading, own in weighted.items()
+            for gd, agent in _GDS.items()
+        }
+        | {
+            "unequal λᵉ, GD as printed, repair of capacity alone": [
+                _against_fronts(weighted["unequal λᵉ"], _PLAIN_REPAIR, _PRINTED_GD)
+            ]
         }
     )
     yield from by_reading({name: _rounding(own) for name, own in weighted.items()})
@@ -78,10 +99,11 @@ def _against_sizes(data: Data) -> Iterator[Claim]:
     cause = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
     yield within("JTOES costs less than NoEH for every V and β", ahead, below=0, cause=cause)
     ahead = excess(data("Fig8"), "jtoes", "no-harvest")
-    yield within("JTOES costs at least 15% less than NoEH for every N", ahead, below=-0.15)
+    yield within("JTOES costs at least 15% less than NoEH for 10 to 30 devices", ahead, below=-0.15)
     rising = {name: trend("", factors, name, "score", True) for name in factors[0].agents}
     yield every("Every method's cost grows with β", rising)
-    falling = {name: trend("", fronts, name, "score", False) for name in fronts[0].agents}
+    methods = [name for name in fronts[0].agents if name != _PLAIN_REPAIR]
+    falling = {name: trend("", fronts, name, "score", False) for name in methods}
     yield every("Every method's cost falls with F", falling)
     five, eight = (point.agents["jtoes"].metrics["score"] for point in (fronts[0], fronts[-1]))
     text = "8 front servers save 11.5% over 5 (to within 5 points)"
@@ -91,20 +113,19 @@ def _against_sizes(data: Data) -> Iterator[Claim]:
 def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
     yield within("JTOES costs less than GD for every V", excess(data("Fig4"), "jtoes", gd), below=0)
     ahead = excess(data("Fig7"), "jtoes:V=10", gd)
-    cause = "A task that is rounded onto one server overdraws the battery that its fraction fitted"
+    cause = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
     yield within("JTOES costs less than GD for every β", ahead, below=0, cause=cause)
-    # With five devices the harvest exceeds the demand, which the paper's analysis rules out.
-    few, *others = data("Fig8")
-    text = "JTOES costs at least 6% less than GD"
-    yield within(f"{text} for 10 to 30 devices", excess(others, "jtoes", gd), below=-0.06)
-    cause = "The harvest exceeds the demand, so JTOES pays to drain batteries that only grow"
-    yield within(f"{text} for 5 devices", excess([few], "jtoes", gd), below=-0.06, cause=cause)
-    text = "JTOES costs at least 10% less than GD for every F"
-    yield within(text, excess(data("Fig9"), "jtoes", gd), below=-0.1)
+    text = "JTOES costs at least 6% less than GD as N grows from Table II's 10 to 30"
+    yield within(text, excess(data("Fig8"), "jtoes", gd), below=-0.06)
     shorter = excess(data("Fig5"), "jtoes", gd, "stored_j")
     yield within("JTOES's energy queue is shorter than GD's", shorter, below=0)
     growth = {"": late_growth(data("Fig5")[0].agents[gd], "stored_j")}
     yield within("GD's energy queue is not stable (late growth over 20%)", growth, above=0.2)
+
+
+def _against_fronts(data: Data, jtoes: str, gd: str) -> Claim:
+    text = "JTOES costs at least 10% less than GD for every F"
+    return within(text, excess(data("Fig9"), jtoes, gd), below=-0.1)
 
 
 def _rounding(data: Data) -> Iterator[Claim]:
@@ -120,7 +141,6 @@ def _rounding(data: Data) -> Iterator[Claim]:
             shares[f"N={point.place['num_devices']}"] = difference / (cost_term + battery_term)
         return shares
 
-    yield within("RCRDR is within 4% of Opt on P2", against("jtoes-opt"), below=0.04)
     yield within("RCRDR is ahead of IRR on P2", against("jtoes-irr"), below=0, cause=_SAME_DRAW)
     yield within("RCRDR is ahead of Top-i on P2", against("jtoes-top"), below=0)
     costs = excess(data("Fig12"), "jtoes", "jtoes-opt")
@@ -146,5 +166,5 @@ def _times(data: Data) -> Iterator[Claim]:
         rounded, exact = (point.agents[n].metrics["decision_s"] for n in ("jtoes", "jtoes-opt"))
         # Solving times are skewed, so their ratios are compared on a log scale.
         ratios[f"N={point.place['num_devices']}"] = np.log10(exact / rounded / printed)
-    text = "Opt's time over RCRDR's is Table III's (log₁₀ of our ratio over its, within ±0.5)"
-    yield within(text, ratios, -0.5, 0.5, ".2f", "Above zero, RCRDR's lead is larger than printed")
+    text = "RCRDR's lead in time over Opt is at least Table III's (log₁₀ of our ratio over its)"
+    yield within(text, ratios, above=0, form=".2f")

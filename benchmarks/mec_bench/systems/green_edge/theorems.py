@@ -53,6 +53,6 @@ def _queue(case: Case) -> tuple[float, float]:
 
 
 def guarantees(data: Data) -> Iterator[Guarantee]:
-    points = where(data, "energy_weight", 0.5)("Fig4")
+    points = where(where(data, "energy_weight", 0.5), "input_kb", [5000, 10000])("Fig4")
     yield Guarantee.of("Theorem 3 bounds the cost by (19)", "cost per slot", points, _cost)
     yield Guarantee.of("Theorem 3 bounds the energy queue by (20)", "stored (J)", points, _queue)

@@ -21,7 +21,7 @@ def claims(data: Data) -> Iterator[Claim]:
         }
     )
     yield trend("Cost falls with subcarriers", subcarriers, "lyapunov", "score", False)
-    yield trend("Drops fall with subcarriers", subcarriers, "lyapunov", "dropped_share", False)
+    yield trend("Drops fall with subcarriers", subcarriers, "lyapunov", "drop_ratio", False)
     yield trend("Cost grows with devices", devices, "lyapunov", "score", True)
     text = "With more devices, more requests run locally or are dropped (the fog's share falls)"
     yield trend(text, devices, "lyapunov", "fog_share", False)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from mec_baselines.core.rollout import Episodes
 from mec_baselines.single_device.lodco import LodcoOptions, settle
 from mec_bench.claims import Claim, Data, stretch, trend, within
@@ -22,7 +20,7 @@ def claims(data: Data) -> Iterator[Claim]:
         text = f"It costs {gain:.1%} less than {rival} (within one point)"
         yield within(text, {"": 1 - costs["lodco"] / costs[rival]}, gain - 0.01, gain + 0.01, ".2%")
     text = "It drops almost no tasks (under 0.1%)"
-    yield within(text, {"": _share(agents["lodco"], "dropped")}, below=0.001, form=".3%")
+    yield within(text, {"": _drop_ratio(agents["lodco"])}, below=0.001, form=".3%")
     text = "Its cost is near the least possible (within 3% of optimal's)"
     yield within(text, {"": costs["lodco"] / costs["optimal"] - 1}, below=0.03, form=".2%")
     yield trend("Stored energy grows with V", data("V"), "lodco", "stored_j", True)
@@ -30,13 +28,13 @@ def claims(data: Data) -> Iterator[Claim]:
     yield within("Cost falls with V", {"": high / low - 1}, below=0)
 
     poor, richer = (point.agents["lodco"] for point in data("Harvest"))
-    fewer = _share(poor, "dropped") - _share(richer, "dropped")
+    fewer = _drop_ratio(poor) - _drop_ratio(richer)
     text = "From 6 to 7 mW, 10% fewer of the tasks are dropped (within one point)"
     yield within(text, {"": fewer}, 0.09, 0.11)
     longer = _completion_ms(richer) - _completion_ms(poor)
     text = "A task that runs then takes 0.07 ms longer (within 0.02 ms)"
     yield within(text, {"": longer}, 0.05, 0.09, ".3f")
-    completed = _share(data("Deadline")[0].agents["offload"], "offloaded")
+    completed = 1 - _drop_ratio(data("Deadline")[0].agents["offload"])
     text = "With a deadline of 0.2 ms, offload completes about half of the tasks (45% to 55%)"
     yield within(text, {"": completed}, 0.45, 0.55)
 
@@ -52,14 +50,9 @@ def _peak_and_limit(case: Case) -> tuple[float, float]:
     return peak_j, theta_j + case.system.params.most_harvest_j
 
 
-def _tasks(episodes: Episodes, *kinds: str) -> Floats:
-    return np.sum([stretch(episodes, f"{kind}_tasks", _CHARGING) for kind in kinds], axis=0)
-
-
-def _share(episodes: Episodes, kind: str) -> Floats:
-    return _tasks(episodes, kind) / _tasks(episodes, "local", "offloaded", "dropped").clip(1e-12)
+def _drop_ratio(episodes: Episodes) -> Floats:
+    return stretch(episodes, "drop_ratio", _CHARGING)
 
 
 def _completion_ms(episodes: Episodes) -> Floats:
-    delay_s = stretch(episodes, "delay_s", _CHARGING)
-    return 1e3 * delay_s / _tasks(episodes, "local", "offloaded").clip(1e-12)
+    return 1e3 * stretch(episodes, "delay_s", _CHARGING)
