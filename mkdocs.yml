@@ -93,3 +93,4 @@ nav:
       - api.md
       - api-authors.md
       - architecture.md
+      - Changelog: changelog.md

@@ -42,13 +42,12 @@ PICTURES = {
 
 
 def strongest(point: Result) -> str:
-    """The fitted Lyapunov baseline with the best mean score."""
+    """The fitted Lyapunov baseline with the best mean score, or else the first agent."""
     system = point.task.system
     names = [f"{name}:fit=true" for name in suite_of(system).lyapunov_names()]
     choose = min if system.sense == "min" else max
-    return choose(
-        filter(point.agents.__contains__, names), key=lambda n: point.agents[n].mean("score")
-    )
+    scores = {name: point.agents[name].mean("score") for name in names if name in point.agents}
+    return choose(scores, key=scores.__getitem__, default=point.first)
 
 
 def change(point: Result, agent: str) -> Interval:

@@ -15,7 +15,7 @@ from mec_bench.study.pool import Pool
 from mec_bench.study.settled import Settled
 
 TABLES = runpy.run_path(str(ROOT / "docs/tables.py"))
-PAGES = ["README.md", *(str(page.relative_to(ROOT)) for page in TABLES["PAGES"])]
+PAGES = ["README.md", "CHANGELOG.md", *(str(page.relative_to(ROOT)) for page in TABLES["PAGES"])]
 EXAMPLES = [page for page in PAGES if page != "docs/tutorial.md"]  # That has its own tests.
 PRICES = "Time Stamp,Name,LBMP\n" + "".join(
     f"2017-01-01 {hour:02}:00,{zone},{20 + hour}\n"

@@ -4,27 +4,25 @@ import copy
 import csv
 import io
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from mec_agents.caveats import run_caveats
 from mec_agents.guided import Steering
 from mec_agents.learned.agent import Learned
-from mec_agents.learned.lessons import lessons
-from mec_agents.learned.ranges import range_caveats, trained_ranges
 from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.numbered import Numbering
 from mec_agents.tuned import Tuned, fit
 from mec_baselines.core.pricing import Reach
-from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
+from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.codec import decode_rows
-from mec_gym.core.config import Config, Settings, checked
-from mec_gym.core.inputs import KINDS, series_digests, without_file_names
+from mec_gym.core.config import Settings, checked
+from mec_gym.core.inputs import KINDS
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, recode
@@ -47,13 +45,6 @@ _SHIPPED = Path(__file__).with_name("pretrained")
 
 # A training reports the steps done, the steps in all and the latest score.
 Progress = Callable[[int, int, float], None]
-
-
-def _data(config: Config, field: str) -> object:
-    """The series or the traffic that a configuration gives for one field, without file names."""
-    traffic = {name: one for name, one in (config.traffic or {}).items() if name == field}
-    record = without_file_names(config.model_copy(update={"traffic": traffic}))
-    return record.get(field), record["traffic"]
 
 
 class Run(Settings):
@@ -121,15 +112,8 @@ class Run(Settings):
             return system
         twin = copy.copy(system)
         twin.inputs = system.inputs._replace(slots_per_day=24.0)
+        twin.replaced = {name: one for name, one in system.replaced.items() if name != "hour"}
         return twin
-
-    def met_data_of(self, system: System[Any], field: str) -> bool:
-        """Whether the training played the data that `system` has in this field."""
-        trained, scored = system.configure(self.arguments), system.config
-        now = series_digests(scored)
-        then = now if self.series is None else self.series
-        has_same_files = all(then.get(key) == now.get(key) for key in (field, f"traffic {field}"))
-        return has_same_files and _data(trained, field) == _data(scored, field)
 
     def write(self, folder: Path) -> None:
         write_record(folder / RECORD, self.model_dump(mode="json"), FORMAT)
@@ -142,9 +126,9 @@ class Run(Settings):
 
 
 def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
-    """The learning curve. A resumed run may have gained metrics since its first row."""
+    """The learning curve. A resumed run keeps its columns, also if the env has gained metrics."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, list({**rows[0], **rows[-1]}), lineterminator="\n")
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n", extrasaction="ignore")
     writer.writeheader()
     writer.writerows(rows)
     with replacing(folder / LOG) as file:
@@ -242,22 +226,8 @@ def _from_folder(folder: Path, env: Any) -> Tuned | Learned | Policy:
     if run.env.rpartition(":")[2] != _env_id(env):
         raise ValueError(f"{folder} was trained on {run.env}, not on {_env_id(env)}")
     agent = _stored_agent(folder, run, env)
-    agent.caveats = _caveats(run, system, episode_limit(env))
+    agent.caveats = run_caveats(run, system, episode_limit(env))
     return agent
-
-
-def _caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
-    """What tables must say of a stored agent in this system."""
-    fields = measured_fields(system)
-    if run.algo == "tuned" and (slots or run.slots) <= run.slots:
-        fields = in_sample_fields(system, run.slots)
-    shared = [name for name in fields if run.met_data_of(system, name)]
-    caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
-    if run.algo == "learned":
-        with suppress(ValueError):  # A run without ranges may have lost its data files.
-            ranges = run.ranges or trained_ranges(lessons(run.env, run.arguments, run.slots))
-            caveats += range_caveats(system, ranges)
-    return caveats
 
 
 def _stored_agent(folder: Path, run: Run, env: Any) -> Tuned | Learned | Policy:

@@ -30,8 +30,9 @@ class NativeVecEnv(VecEnv):
 
     def reset(self) -> Array:
         seeds: Any = [self._seeds[env - env % self.twins] for env in range(self.num_envs)]
-        observations, self.last_info = self.envs.reset(seed=seeds)
+        observations, self.last_info = self.envs.reset(seed=seeds, options=self._options[0])
         self._reset_seeds()
+        self._reset_options()
         self._returns[:] = 0.0
         return observations
 

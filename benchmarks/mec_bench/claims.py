@@ -54,6 +54,8 @@ def within(
     """It holds if every case's 95% interval lies between the limits, and does not if one lies
     wholly outside. The least favourable case is shown."""
     cases = {case: interval(values) for case, values in samples.items()}
+    if any(math.isnan(one.mean) for one in cases.values()):
+        return Claim(text, "Not measured: an episode had no task to average", INCONCLUSIVE)
     outside = [case for case, i in cases.items() if i.high <= above or i.low >= below]
     inside = all(above < i.low and i.high < below for i in cases.values())
     worst = min(outside or cases, key=lambda c: min(cases[c].mean - above, below - cases[c].mean))
@@ -132,7 +134,7 @@ def where(data: Data, key: str, value: Any) -> Data:
 
 def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) -> Any:
     """A metric's mean between two shares of the episode's length."""
-    points = len(episodes.ends)
+    points = episodes.curves[metric].shape[1]
     first = min(int(start * points), points - 1)
     part = slice(first, max(int(stop * points), first + 1))
     values = episodes.curves[metric][:, part]

@@ -127,8 +127,7 @@ class Comparison:
             if episodes.caveats:
                 agents[name]["caveats"] = list(episodes.caveats)
         head = {"env": self.task.env_id, "sense": sense, "slots": self.task.slots}
-        summary = head | {"seeds": self.seeds, "bound": self.bound, "reference": self.reference}
-        summary["agents"] = agents
+        summary = head | {"seeds": self.seeds, "bound": self.bound, "agents": agents}
         if self.about.no_bound:
             summary["no_bound"] = self.about.no_bound
         return summary | ({"errors": self.errors} if self.errors else {})
@@ -148,6 +147,12 @@ class Comparison:
             for name, one in self.episodes.items()
         }
         first = self.reference
+        # A stored comparison may be older than one of the system's main metrics.
+        shown = [
+            key
+            for key in about.main_metrics
+            if all(key in episodes.metrics for episodes in self.episodes.values())
+        ]
         if self.bounds is not None:
             rows.append(["bound", "", "", interval(self.bounds).rounded()])
         sign = 1 if about.sense == "min" else -1
@@ -161,7 +166,7 @@ class Comparison:
             if has_score:
                 row.append(interval(scores).rounded())
             row.append(interval(episodes.metrics["objective"]).rounded())
-            row += [_four_digits(episodes.mean(key)) for key in about.main_metrics]
+            row += [_four_digits(episodes.mean(key)) for key in shown]
             row.append(duration(episodes.decision_s))
             if remarks[name]:
                 row.append(remarks[name])
@@ -169,7 +174,7 @@ class Comparison:
         header = ["agent", f"vs {first}", "gap"]
         if has_score:
             header.append(f"{about.objective} {about.score_header}")
-        header += [about.objective, *about.main_metrics, "decision"]
+        header += [about.objective, *shown, "decision"]
         if any(remarks.values()):
             header.append("note")
         title = (

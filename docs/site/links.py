@@ -1,6 +1,7 @@
 """A MkDocs hook that lets the site follow links which are written for the repository.
 
-The README becomes the home page, and each source file that a page links to gets a page of its own.
+The README becomes the home page. The changelog, and each source file that a page links to, get a
+page of their own.
 """
 
 import posixpath
@@ -13,12 +14,14 @@ from mkdocs.structure.pages import Page
 
 _LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#|/)[^)#\s]+")
 _LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml"}
-_HOME = "index.md"
+_AT_ROOT = {"README.md": "index.md", "CHANGELOG.md": "changelog.md"}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     root = Path(config.docs_dir).parent
-    files.append(File.generated(config, _HOME, content=(root / "README.md").read_text("utf-8")))
+    for path, page in _AT_ROOT.items():
+        if (root / path).is_file():
+            files.append(File.generated(config, page, content=(root / path).read_text("utf-8")))
     linked = {
         _in_repository(page, link)
         for page in files.documentation_pages()
@@ -43,13 +46,13 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
 
 
 def _in_repository(page: File, link: str) -> str:
-    folder = "" if page.src_uri == _HOME else posixpath.dirname(f"docs/{page.src_uri}")
+    folder = "" if page.src_uri in _AT_ROOT.values() else posixpath.dirname(f"docs/{page.src_uri}")
     return posixpath.normpath(posixpath.join(folder, link))
 
 
 def _in_site(path: str) -> str:
-    if path == "README.md":
-        return _HOME
+    if path in _AT_ROOT:
+        return _AT_ROOT[path]
     if path.startswith("docs/") and Path(path).suffix not in _LANGUAGES:
         return path.removeprefix("docs/")
     return f"source/{path}.md"

@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 import gymnasium
+from gymnasium.envs.registration import make
 
 from mec_gym.core.action import as_float32
 from mec_gym.core.layout import Array
@@ -17,7 +18,7 @@ def _limit_given_to_make() -> int | None:
     `TimeLimit` that it adds afterwards, so it is read from the arguments of that call.
     """
     frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not gymnasium.make.__code__:
+    while frame is not None and frame.f_code is not make.__code__:
         frame = frame.f_back
     if frame is None:
         return None

@@ -117,12 +117,12 @@ def test_a_metric_has_its_unit_last():
     words = Words(About.of(Task.of("EnergyBudget-v0", {}, None)))
     shown = [str(words.metric(name)) for name in ("score", "cost", "stored_j", "decision_s")]
     assert shown == [
-        "Latency per slot (s)",
+        "Latency per slot, with penalty (s)",
         "Spending per slot ($)",
         "Stored energy (J)",
         "Decision time (s)",
     ]
-    assert str(words.metric("score", "total")) == "Total latency (s)"
+    assert str(words.metric("objective", "total")) == "Total latency (s)"
 
 
 def comparison(bounds, sense="min", **scores):

@@ -109,7 +109,9 @@ def test_a_released_report_is_drawn_with_the_same_figures(tmp_path):
     old_gaps = [float(gap) for gap in re.findall(r"([\d.]+)\\%", released_tables)]
     for (gap, half), old_gap in zip(entries(gaps, 1), old_gaps, strict=True):
         assert gap == pytest.approx(old_gap, abs=half / 20)
-    summary = exactly(old / "study/summary.csv").drop(columns=["over_budget", "backlog_mb"])
+    summary = exactly(old / "study/summary.csv").drop(
+        columns=["over_budget", "backlog_mb", "caveats"]
+    )
     same(summary, exactly(released(tmp_path / "again") / "study/summary.csv"))
     page = (old / "study/report.html").read_text()
     assert "<title>A released study</title>" in page and page.count('style="width') == 4
@@ -131,8 +133,10 @@ def test_a_released_study_resumes_with_the_same_scores(tmp_path):
     kept = contents(out / "cells") | contents(out / "runs")
     with pytest.warns(UserWarning, match="kept but not reused"):
         frame = mec_bench.sweep(old / "study.toml", out)
+    released_metrics = set(stored.metric) - {"decision_s"}
+    now, then = (one[one.metric.isin(released_metrics)] for one in (frame, stored))
     pd.testing.assert_frame_equal(
-        *(one.query("metric != 'decision_s'") for one in (frame, stored)), rtol=1e-9, atol=1e-15
+        now.reset_index(drop=True), then.reset_index(drop=True), rtol=1e-9, atol=1e-15
     )
     same(mec_bench.load(attics(out)[0]), stored)
     assert kept.items() <= (contents(out / "cells") | contents(out / "runs")).items()

@@ -17,6 +17,7 @@ from mec_agents.learned.memory import Memory
 from mec_agents.learned.ranges import trained_ranges
 from mec_agents.store import Run
 from mec_baselines import baseline_names, multi_server
+from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.rollout import play
 
 ENV = "MultiServer-v0"
@@ -203,6 +204,12 @@ def test_its_memory_of_a_day_does_not_depend_on_the_length_of_a_slot():
     np.testing.assert_allclose(after_a_week(12), after_a_week(1), rtol=0.04)
 
 
+def test_single_devices_clock_is_known_from_a_series_or_from_a_given_hour():
+    for arguments in ({"harvest": FIVE_MINUTES}, {"traffic": {"hour": np.arange(288) / 12}}):
+        system = gymnasium.make("SingleDevice-v0", **arguments).unwrapped.system
+        assert slots_per_hour(system) == 12
+
+
 def test_at_five_minutes_a_slot_it_leads_in_single_device_and_is_marked():
     result = mec_bench.compare(
         "SingleDevice-v0", "lodco,learned", seeds=6, slots=4032, bound=False, harvest=FIVE_MINUTES
@@ -225,7 +232,8 @@ def test_at_five_minutes_a_slot_it_leads_in_single_device_and_is_marked():
 )
 def test_green_edge_names_what_lies_outside_the_training(arguments, outside):
     agent = mec_agents.load("learned", gymnasium.make("GreenEdge-v0", **arguments))
-    assert agent.caveats == ((f"outside its training range: {outside}",) if outside else ())
+    marks = [one for one in agent.caveats if not one.startswith("in-sample")]
+    assert marks == ([f"outside its training range: {outside}"] if outside else [])
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -16,6 +16,7 @@ from mec_baselines.core import fitting, suite
 from mec_baselines.core.fit_cache import _key
 from mec_baselines.core.fitting import Free, Search, best_constants
 from mec_baselines.core.tuning import for_many_trials, loss, tuning_means, without_scored_rows
+from mec_bench.comparison_files import redraw
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.registry import episode_slots, system_class
 
@@ -156,13 +157,13 @@ def test_multi_servers_shipped_constants_are_those_of_the_search_and_serve_nothi
     for arguments in ({"max_episode_steps": 20}, {"drop_cost": 1}, {"instance_seed": 1}):
         other = gymnasium.make(ENV, scenario="market", **arguments)
         slots = other.spec.max_episode_steps
-        assert suite.shipped_constants(other.unwrapped.system, "lyapunov", options, slots) is None
+        assert suite.shipped_constants(other.unwrapped.system, "lyapunov", slots) is None
 
 
 def test_multi_servers_default_comparison_shows_no_gain_from_the_start_up():
     printed = json.loads(run_command("compare", ENV, "--no-bound", "--json").stdout)
     scores = {name: one["score"] for name, one in printed["agents"].items()}
-    assert printed["reference"] == "lyapunov:fit=true"
+    assert next(iter(scores)) == "lyapunov:fit=true"
     assert scores["greedy"] / scores["lyapunov:fit=true"] == pytest.approx(1, abs=0.002)
     assert scores["greedy"] / scores["lyapunov"] == pytest.approx(0.83, abs=0.01)
 
@@ -176,3 +177,31 @@ def test_green_edges_differences_are_from_the_strongest_fitted_baseline(
     monkeypatch.setattr(suite.Suite, "lyapunov_names", lambda self: names)
     result = mec_bench.compare("GreenEdge-v0", seeds=2, slots=60, bound=False)
     assert result.table().header[1] == "vs jtoes-offset:fit=true" and "jtoes" in result.episodes
+
+
+@pytest.mark.parametrize(
+    ("arguments", "agent", "is_in_sample"),
+    [
+        ({"scenario": "solar"}, "guided", True),
+        ({"scenario": "solar"}, "learned", True),
+        ({"scenario": "field"}, "learned", True),
+        ({"scenario": "wind"}, "learned", False),
+        ({"scenario": "field", "traffic": {"harvest": {"days": "test"}}}, "learned", False),
+        ({"scenario": "field", "traffic": {"harvest": {"site": "sand-point"}}}, "learned", False),
+    ],
+)
+def test_a_shipped_green_edge_agent_is_marked_on_weather_that_it_met(
+    arguments, agent, is_in_sample
+):
+    caveats = mec_agents.load(agent, gymnasium.make("GreenEdge-v0", **arguments)).caveats
+    assert caveats == (("in-sample: trained on the scored harvest",) if is_in_sample else ())
+
+
+def test_an_iot_fog_comparison_from_before_a_main_metric_still_opens(tmp_path):
+    mec_bench.compare("IoTFog-v0", "myopic", seeds=2, slots=3, bound=False).save(tmp_path)
+    frame = pd.read_csv(tmp_path / "compare.csv").query(
+        "metric not in ('drop_ratio', 'active_devices')"
+    )
+    frame.to_csv(tmp_path / "compare.csv", index=False)
+    (tmp_path / "compare-curves.json").unlink()
+    assert "fog_share" in redraw(tmp_path, "page.html").header

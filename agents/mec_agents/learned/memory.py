@@ -43,7 +43,7 @@ class Memory(NamedTuple):
             own=np.zeros((envs, nodes, prices)),
         )
 
-    def after(self, streams: Floats, hour: Floats, slots_per_hour: float) -> "Memory":
+    def after(self, streams: Floats, hour: Floats, slots_per_hour: float = 1.0) -> "Memory":
         """The memory once it has seen a slot. `streams` is (env, node, stream)."""
         slots = self.slots + 1.0
         windows = _window(slots, _PRIOR_HOURS, _MEAN_HOURS, slots_per_hour)

@@ -33,8 +33,14 @@ def usual(system: Any, kind: str) -> float:
     return system.typical(kind) or 1.0
 
 
+@once_per_system
 def slots_per_hour(system: System[Any]) -> float:
-    """A slot counts as an hour, unless a series or a table sets the clock."""
+    """A slot counts as an hour, unless time stamps set the clock or `traffic` gives the hour."""
+    if "hour" in system.replaced:
+        hours = system.replaced["hour"].source.sample()[:, 0]
+        steps = np.diff(hours) % 24.0
+        if steps.any():
+            return float(f"{1.0 / steps.mean():.6g}")
     return system.inputs.slots_per_day / 24.0
 
 

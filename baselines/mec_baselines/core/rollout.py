@@ -119,13 +119,9 @@ def _total(sums: Floats) -> Floats:
     return sums.cumsum(axis=0)[-1]
 
 
-def _means(
-    sums: dict[str, Floats], slots: int | Floats, ratios: Mapping[str, str]
-) -> dict[str, Floats]:
-    return {
-        name: ratio(values, sums[ratios[name]]) if name in ratios else values / slots
-        for name, values in sums.items()
-    }
+def _with_ratios(means: dict[str, Floats], ratios: Mapping[str, str]) -> dict[str, Floats]:
+    """Divide each ratio's numerator per slot by its count per slot."""
+    return means | {name: ratio(means[name], means[count]) for name, count in ratios.items()}
 
 
 def play(
@@ -158,12 +154,12 @@ def play(
                 if progress:
                     progress(count * lengths[point])
                 point += 1
-    totals = dict(zip(names, _total(sums), strict=True))
-    stretches = dict(zip(names, sums.transpose(1, 2, 0), strict=True))
+    means = dict(zip(names, _total(sums) / slots, strict=True))
+    curves = dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True))
     caveats = getattr(agent, "caveats", ())
     return Episodes(
-        metrics=_means(totals, slots, ratios) | own.metrics(),
-        curves=_means(stretches, lengths, ratios) | own.curves(),
+        metrics=_with_ratios(means, ratios) | own.metrics(),
+        curves=_with_ratios(curves, ratios) | own.curves(),
         ends=ends,
         decision_s=seconds / max(slots - 1, 1) / count,
         fitted=agent.fitted if isinstance(agent, Baseline) else {},

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from mec_baselines.core.fitting import Constants
-from mec_gym.core.config import Settings
 from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
 
@@ -21,12 +20,10 @@ def _path(system: type[System[Any]]) -> Path | None:
     return Path(import_module(module).__path__[0], "fits.json")
 
 
-def shipped_constants(
-    system: System[Any], agent: str, given: Settings, slots: int | None
-) -> Constants | None:
-    """What the search gives, if that ships for this configuration, options and length."""
+def shipped_constants(system: System[Any], agent: str, slots: int | None) -> Constants | None:
+    """What `fit=true` alone finds, if that ships for this configuration and episode length."""
     path = _path(type(system))
-    if path is None or not path.is_file() or given.model_fields_set != {"fit"}:
+    if path is None or not path.is_file():
         return None
     record = read_record(path, _FORMAT)
     if slots != record["slots"]:

@@ -141,7 +141,8 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     slots = episode_limit(env)
     unscored = without_scored_rows(system, slots)
     if recipe.search and getattr(given, "fit", False):
-        fitted = shipped_constants(system, name, given, slots) or fit(unscored, name, given, slots)
+        shipped = shipped_constants(system, name, slots) if options.keys() == {"fit"} else None
+        fitted = shipped or fit(unscored, name, given, slots)
     settled = recipe.settle(unscored, given.model_copy(update=fitted))
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mec_baselines.core.agent import filled_in
-from mec_baselines.core.gauges import usual
+from mec_baselines.core.gauges import slots_per_hour, usual
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.core.suite import Recipe, suite_of
@@ -206,7 +206,7 @@ def _pushed(history: Floats, latest: Floats, axis: int) -> Floats:
 
 
 def _day(system: System[Any]) -> int:
-    return int(np.clip(round(system.inputs.slots_per_day), 1, _LONGEST_DAY))
+    return int(np.clip(round(24.0 * slots_per_hour(system)), 1, _LONGEST_DAY))
 
 
 def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:

@@ -4,19 +4,34 @@ import csv
 import warnings
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
 
 from mec_agents.store import CURVE_SEEDS, LOG, PICTURE, Run
 from mec_baselines import baseline_names, bound
+from mec_baselines.core.shipped_fits import shipped_constants
+from mec_baselines.core.suite import suite_of
 from mec_baselines.core.validity import beats
 from mec_bench.about import About
-from mec_bench.entrants import entrant, fitted_lyapunov_names
+from mec_bench.entrants import entrant
 from mec_bench.evaluating import evaluate
 from mec_bench.output import figures, scales, style
 from mec_bench.output.words import Words
 from mec_bench.task import Task
+from mec_gym.core.shell import episode_limit, system_of
 from mec_gym.core.storage import replacing
+
+
+def _fitted_without_a_wait(env: gymnasium.Env) -> list[str]:
+    """The Lyapunov baselines whose constants ship, so that no search holds up a training."""
+    system = system_of(env)
+    suite = suite_of(system)
+    return [
+        f"{name}:fit=true"
+        for name in suite.lyapunov_names()
+        if shipped_constants(system, name, episode_limit(env))
+    ]
 
 
 class LearningCurve:
@@ -26,7 +41,7 @@ class LearningCurve:
         self._task, self._folder = Task(run.env, run.arguments, run.slots), folder
         self._name = f"guided {run.algo}" if run.guided and run.needs_torch else run.algo
         env = self._task.single()
-        names = [*fitted_lyapunov_names(env)[:1], baseline_names(run.env)[0]]
+        names = [*_fitted_without_a_wait(env)[:1], baseline_names(run.env)[0]]
         self._rivals = {
             name: evaluate(self._task, entrant(name, env), CURVE_SEEDS).mean("score")
             for name in names

@@ -1,0 +1,74 @@
+"""What tables must say of a stored agent: that it met the scored data, or never met such a case."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from mec_agents.learned.lessons import lessons
+from mec_agents.learned.ranges import range_caveats, trained_ranges
+from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
+from mec_gym.core.config import Config
+from mec_gym.core.inputs import series_digests, without_file_names
+from mec_gym.core.system import System
+from mec_gym.traffic.sites import SITES
+from mec_gym.traffic.weather import Weather
+
+if TYPE_CHECKING:
+    from mec_agents.store import Run
+
+
+def run_caveats(run: "Run", system: System[Any], slots: int | None) -> tuple[str, ...]:
+    """`slots` is the length of the scored episodes."""
+    fields = measured_fields(system)
+    if run.algo == "tuned" and (slots or run.slots) <= run.slots:
+        fields = in_sample_fields(system, run.slots)
+    shared = [name for name in fields if _met_data(run, system, name)]
+    caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
+    if run.algo == "learned":
+        with suppress(ValueError):  # A run without ranges may have lost its data files.
+            ranges = run.ranges or trained_ranges(lessons(run.env, run.arguments, run.slots))
+            caveats += range_caveats(system, ranges)
+    return caveats
+
+
+def _met_data(run: "Run", system: System[Any], field: str) -> bool:
+    """Whether the training played some of the data that `system` has in this field."""
+    scored = system.config
+    if days := _weather_days(scored, field):
+        return not days.isdisjoint(_weather_of_training(run, system, field))
+    now = series_digests(scored)
+    then = now if run.series is None else run.series
+    has_same_files = all(then.get(key) == now.get(key) for key in (field, f"traffic {field}"))
+    return has_same_files and _data(system.configure(run.arguments), field) == _data(scored, field)
+
+
+def _weather_of_training(run: "Run", system: System[Any], field: str) -> set[tuple[str, str]]:
+    met = [run.arguments]
+    if run.algo == "learned":
+        met = [lesson.arguments for lesson in lessons(run.env, run.arguments, run.slots)]
+    days: set[tuple[str, str]] = set()
+    for arguments in met:
+        own = _weather_days(system.configure(arguments), field)
+        is_moved = not run.needs_torch and len(own) == 1  # These two keep off the test days.
+        days |= {(site, "training") for site, _ in own} if is_moved else own
+    return days
+
+
+def _weather_days(config: Config, field: str) -> set[tuple[str, str]]:
+    """Each site and half of its year that a field plays, of the weather that comes with pvlib."""
+    given, halves = (config.traffic or {}).get(field), ("training", "test")
+    if isinstance(given, Mapping) and given.get("process") == "weather":
+        site, days = (given.get(key, Weather.model_fields[key].default) for key in ("site", "days"))
+        return {(site, half) for half in halves if days in (half, "all")}
+    series = getattr(config, field, None)
+    if series is None or getattr(series, "span", None) != (0.0, 1.0):
+        return set()
+    sites = [site for site, file in SITES.items() if series.path == f"pvlib:{file}"]
+    return {(site, half) for site in sites for half in halves}
+
+
+def _data(config: Config, field: str) -> object:
+    """The series or the traffic that a configuration gives for one field, without file names."""
+    traffic = {name: one for name, one in (config.traffic or {}).items() if name == field}
+    record = without_file_names(config.model_copy(update={"traffic": traffic}))
+    return record.get(field), record["traffic"]
