@@ -7,6 +7,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from gymnasium import Env
+from gymnasium.vector import VectorEnv
+
 from mec_agents import store
 from mec_baselines import make_baseline
 from mec_baselines.core.faults import described
@@ -58,7 +61,7 @@ def default_names(env: Any, folder: Path = Path()) -> list[str]:
     return [*fitted_lyapunov_names(env), *names, *shipped]
 
 
-def fitted_lyapunov_names(env: Any) -> list[str]:
+def fitted_lyapunov_names(env: Env | VectorEnv) -> list[str]:
     """The agents that a gain is measured against, the one that is usually strongest first."""
     system = system_of(env)
     suite = suite_of(system)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mec_gym.core.config import HarvestConfig
 from mec_gym.core.layout import Floats
 
 if TYPE_CHECKING:
@@ -17,7 +18,9 @@ Build = Callable[[Mapping[str, Any]], "System[Any]"]
 def require_effects(system: "System[Any]", arguments: Mapping[str, Any], build: Build) -> None:
     """`build` makes a system of the same kind from other arguments."""
     config = system.config
-    if "outage_slots" in arguments and "outage_probability" not in config.model_fields_set:
+    usual_slots = getattr(type(config).model_fields.get("outage_slots"), "default", None)
+    has_outages = "outage_probability" in config.model_fields_set
+    if isinstance(config, HarvestConfig) and config.outage_slots != usual_slots and not has_outages:
         raise ValueError("argument outage_slots: there are no outages; set outage_probability too")
     for name in arguments.keys() & system.drawn_with.keys():
         fields = system.drawn_with[name].split()
@@ -33,7 +36,7 @@ def require_effects(system: "System[Any]", arguments: Mapping[str, Any], build: 
             raise ValueError(
                 f"argument {name}: it has no effect here, because the scenario, a series or "
                 f"traffic replaces the draw of {' and '.join(fields)}; leave it out, or change "
-                f"what replaces that draw"
+                "what replaces that draw"
             )
 
 

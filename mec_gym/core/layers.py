@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.spaces import Box
 
 from mec_gym.core.layout import Array, Floats, Ints
@@ -57,14 +58,14 @@ def observed_spans(env: Any) -> dict[str, slice]:
     return spans
 
 
-def shown_entries(env: Any) -> Ints:
+def shown_entries(env: Env) -> Ints:
     """For each number in the flat observation of `env`, the slot's entry that it stands for."""
     spans, forecaster = system_of(env).slot.spans, layer_with(env, "forecast_shapes")
     entries = np.r_[tuple(spans[name] for name in observed_spans(env))]
     return np.append(entries, forecaster.forecast_entries) if forecaster else entries
 
 
-def shown_coding(env: Any) -> Floats:
+def shown_coding(env: Env) -> Floats:
     """The table of the codings in which `env` shows the fields. `Recode` changes it."""
     recoder = layer_with(env, "shown_coding")
     return recoder.shown_coding if recoder else system_of(env).coding
@@ -97,12 +98,13 @@ class OwnObservation:
 
         So this takes the env's own latest observation, once the statistics confirm it.
         """
-        normaliser, own = normaliser_of(self._rescaled_env), self._latest()
+        env = self._rescaled_env
+        assert env is not None
+        normaliser, own = normaliser_of(env), self._latest()
         if own is not None and own.size == np.size(observation):
             own = own.reshape(np.shape(observation))
             if np.allclose(observation, own, rtol=0, atol=_CLOSE):
                 return observation
-            env = self._rescaled_env
             shown = recode(own, system_of(env).coding, shown_coding(env))
             expected = shown if normaliser is None else _normalised(normaliser, shown)
             if expected is not None and np.allclose(observation, expected, _CLOSE, _CLOSE):

@@ -61,6 +61,11 @@ class System(ABC, Generic[C]):
         super().__init_subclass__(**options)
         if cls.draw_instance is System.draw_instance:
             cls.Params = defaults.params_class(cls, cls.config_class)
+        if isinstance(vars(cls).get("model"), Model):  # Its parent's declarations may not hold.
+            keys = set(cls.model.Info._fields)
+            kept = {name: count for name, count in cls.ratios.items() if {name, count} <= keys}
+            cls.ratios = vars(cls).get("ratios", kept)
+            cls.drawn_with = vars(cls).get("drawn_with", {})
 
     def __init__(self, config: C) -> None:
         self.config = config

@@ -4,7 +4,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
@@ -17,6 +17,8 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 from mec_gym.traffic.hourly import OnTheClock
 from mec_gym.traffic.recorded import Recorded
+
+Info = dict[str, object]
 
 _OTHER_KEY = 0x9E37_79B9_7F4A_7C15
 # What wrappers change in place, so that the twin's need their own.
@@ -77,12 +79,14 @@ class _Followed(gymnasium.Wrapper):
         super().__init__(env)
         self._mirror = mirror
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[object, Info]:
         outcome = self.env.reset(seed=seed, options=options)
         self._mirror()
         return outcome
 
-    def step(self, action: object) -> Any:
+    def step(self, action: object) -> tuple[object, SupportsFloat, bool, bool, Info]:
         outcome = self.env.step(action)
         self._mirror()
         return outcome

@@ -29,7 +29,7 @@ class Recode(gymnasium.ObservationWrapper):
             `scenario="default"`.
     """
 
-    def __init__(self, env: gymnasium.Env, like: object = None, **arguments: Any) -> None:
+    def __init__(self, env: gymnasium.Env, like: object = None, **arguments: object) -> None:
         super().__init__(env)
         system, entries = system_of(env), shown_entries(env)
         if rescales(env) or env.observation_space.shape != entries.shape:
@@ -51,7 +51,7 @@ class Recode(gymnasium.ObservationWrapper):
 
 
 def _codings_of_training(
-    system: System[Any], like: object, arguments: dict[str, Any]
+    system: System[Any], like: object, arguments: dict[str, object]
 ) -> dict[str, Coding]:
     if (like is None) == (not arguments):
         raise ValueError("Recode needs either the model or the arguments of its training")

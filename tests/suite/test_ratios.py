@@ -20,6 +20,7 @@ from mec_bench.output.charts import Chart
 from mec_bench.output.comparison_figure import Curves, draw_comparison
 from mec_bench.study.results import results
 from mec_bench.study.schema import Labels, Plot
+from mec_gym.author import Info
 from mec_gym.core.registry import system_class
 from mec_gym.systems.green_edge import GreenEdge
 
@@ -184,3 +185,9 @@ def test_a_penalty_that_no_multi_server_declaration_shows_is_still_named():
     about = mec_bench.compare("MultiServer-v0", "local", slots=3, bound=False).about
     means = {"score": np.array([2.0]), "objective": np.array([1.0])}
     assert (about.score_header, about.seeing([means]).score_header) == ("", "with penalty")
+
+
+def test_a_green_edge_subclass_with_its_own_info_inherits_no_ratio_that_it_lacks():
+    model = GreenEdge.model._replace(Info=Info)
+    kind = type("Plain", (GreenEdge,), {"model": model, "main_metrics": ()})
+    assert kind.from_arguments({}).ratios == kind.drawn_with == {}

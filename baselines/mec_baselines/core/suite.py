@@ -59,7 +59,7 @@ class Suite(NamedTuple):
     def lyapunov_names(self) -> list[str]:
         """The agents that a gain is measured against once they are fitted."""
         names = [*self.variants, *list(self.agents)[:1]]
-        return [name for name in names if self.agents[name].search]
+        return [name for name in names if name in self.agents and self.agents[name].search]
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:

@@ -1,13 +1,12 @@
 """The codings that a user's model was trained in, where they differ from the env's."""
 
 from contextlib import suppress
-from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from mec_bench.own.saved import has_its_env
+from mec_bench.own.saved import Model, has_its_env
 from mec_bench.own.spaces import has_spaces
 from mec_bench.own.wrappers import Wrapper
 from mec_gym.core.layers import layers, shown_entries
@@ -17,7 +16,7 @@ from mec_gym.core.shell import system_of
 from mec_gym.wrappers import DictObservation, Recode
 
 
-def recoding(model: Any, env: gymnasium.Env) -> list[Wrapper]:
+def recoding(model: Model, env: gymnasium.Env) -> list[Wrapper]:
     """What must lie inside all wrappers of `env`, so that the model reads the numbers rightly."""
     if not has_spaces(model) or isinstance(model.observation_space, spaces.Dict):
         return []
@@ -36,15 +35,15 @@ def recoding(model: Any, env: gymnasium.Env) -> list[Wrapper]:
             "in wrappers=Recode(scenario='default'), or Recode('same') if it was trained on this "
             "traffic"
         )
-    space = spaces.Space[Any]()
+    space = spaces.Space[None]()
     mark_codings(space, trained)
     return [Wrapper("Recode", lambda inner: Recode(inner, space))]
 
 
-def _codings_of_training(model: Any) -> dict[str, Coding] | None:
+def _codings_of_training(model: Model) -> dict[str, Coding] | None:
     """A wrapper with a space of its own drops the record, but the model may still hold its env."""
     recoded = marked_codings(model.observation_space)
     if recoded is None and has_its_env(model):
         with suppress(AttributeError, OSError, EOFError):  # Another env, or a closed one.
-            return system_of(model.env).recoded
+            return system_of(vars(model)["env"]).recoded
     return recoded

@@ -5,7 +5,9 @@ import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
+
+from gymnasium.spaces import Space
 
 from mec_baselines.core.faults import described
 from mec_gym.core.extras import require
@@ -32,6 +34,13 @@ _FOR_TRAINING: dict[str, Any] = {
     "seed": None,  # Loading would seed the generators that other agents draw from.
     "verbose": 0,
 }
+
+
+class Model(Protocol):
+    """What a trained model of any library shows of the env that it was made for."""
+
+    observation_space: Space
+    action_space: Space
 
 
 def is_model(agent: Any) -> bool:

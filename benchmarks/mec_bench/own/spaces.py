@@ -7,9 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Env, spaces
 
 from mec_agents.guided import Guided, Steering
+from mec_bench.own.saved import Model
 from mec_bench.own.wrappers import Wrapper, wrap
 from mec_gym.core.choices import Choices
 from mec_gym.core.layers import observed_spans
@@ -72,7 +73,7 @@ def misfit(model: Any, env: Any) -> ValueError:
     )
 
 
-def refuse_forecast_for_frames(model: Any, env: Any) -> None:
+def refuse_forecast_for_frames(model: Model, env: Env) -> None:
     """A forecast can have the size of stacked frames, and means nothing to a model of those."""
     if hasattr(env.observation_space, FORECAST_MARK):
         size = sum(span.stop - span.start for span in observed_spans(env).values())
@@ -80,7 +81,7 @@ def refuse_forecast_for_frames(model: Any, env: Any) -> None:
             raise _stacked(model, frames, [])
 
 
-def _frames(model: Any, size: int) -> int:
+def _frames(model: Model, size: int) -> int:
     """How many observations of this size its input stacks, or 0 if it is no stack."""
     seen = model.observation_space
     if not isinstance(seen, spaces.Box) or hasattr(seen, FORECAST_MARK):
@@ -89,10 +90,10 @@ def _frames(model: Any, size: int) -> int:
     return frames if frames > 1 and not rest else 0
 
 
-def _stacked(model: Any, frames: int, inner: list[str]) -> ValueError:
+def _stacked(model: Model, frames: int, inner: list[str]) -> ValueError:
     """`VecFrameStack` fills its first frames with zeros, and gives a flat observation."""
     stack = [f"FrameStackObservation({frames})"]
-    if len(model.observation_space.shape) == 1:
+    if len(model.observation_space.shape or ()) == 1:
         stack = [f"FrameStackObservation({frames},padding_type='zero')", "FlattenObservation"]
     return ValueError(
         f"its input is {frames} times the observation, as after stacking frames: name the wrappers "

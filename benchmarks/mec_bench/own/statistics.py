@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import ObservationWrapper, spaces
 
-from mec_bench.own.saved import has_its_env
+from mec_bench.own.saved import Model, has_its_env
 from mec_bench.own.wrappers import Wrapper
 from mec_gym.core.extras import require
 
@@ -78,7 +78,7 @@ def statistics_in_env(model: Any) -> Statistics | None:
     )
 
 
-def statistics_beside(model: Any, file: Path | None, is_needed: bool | None) -> Statistics | None:
+def statistics_beside(model: Model, file: Path | None, is_needed: bool | None) -> Statistics | None:
     """Those in a file that is named after the model. No other file is ever unpickled."""
     if is_needed is False:
         return None
@@ -110,7 +110,7 @@ def _require_experience(model: Any, running: Any) -> None:
         raise ValueError(f"its env's statistics are new, and not those of its training: {_CHOICE}")
 
 
-def was_normalised(model: Any, hour_entry: int | None) -> bool | None:
+def was_normalised(model: Model, hour_entry: int | None) -> bool | None:
     """A model keeps the last observations that it saw, and under `VecNormalize` the raw ones.
 
     Returns:
