@@ -27,6 +27,7 @@ from mec_bench.papers import judge, paper_studies
 from mec_bench.study.results import Result
 from mec_bench.study.running import Workers, run_missing
 from mec_bench.systems.green_edge import theorems
+from mec_bench.systems.green_edge.claims import _both_repairs
 
 NOISE = np.array([-0.01, 0, 0.01])
 
@@ -61,6 +62,24 @@ def test_readings_share_a_row_only_where_they_agree():
         ("two [b]", "4", FAILS),
     ]
     assert every("all", {name: own[1] for name, own in readings.items()}).verdict == FAILS
+
+
+def test_green_edges_repair_decides_no_verdict():
+    def data(_):
+        costs = {True: 1 + NOISE, False: 3 + NOISE}
+        return [
+            Result(None, {"moves_overdrawn": moves}, {"a": Episodes({"m": cost}, {}, [], 0)})
+            for moves, cost in costs.items()
+        ]
+
+    def limits(own):
+        (point,) = own("")
+        for limit in 4, 2, 0:
+            yield within("", {"": point.agents["a"].metrics["m"]}, below=limit, form=".0f")
+
+    claims = list(_both_repairs(limits, data))
+    assert [claim.verdict for claim in claims] == [HOLDS, INCONCLUSIVE, FAILS]
+    assert claims[1].measured.startswith("1 ± ") and ", and 3 ± " in claims[1].measured
 
 
 def test_growth_exponents_and_negative_references():

@@ -1,11 +1,13 @@
 """The claims of Ma et al. 2022."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from mec_baselines.green_edge.jtoes import PAPER_V
 from mec_bench.claims import (
+    INCONCLUSIVE,
     Claim,
     Data,
     Samples,
@@ -31,10 +33,10 @@ _READINGS = {
 # At its best, GD takes the dearest task first and lets a task be partly green.
 _PRINTED_GD = "greedy:whole_tasks=true"
 _GDS = {"GD as printed": _PRINTED_GD, "GD at its best": "greedy:dearest_first=true"}
-_PLAIN_REPAIR = "jtoes:moves_overdrawn=false"
 _TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
+_DRAINS = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
 _SAME_DRAW = "Within one task, RCRDR and IRR are the same random draw"
 _SAME_LP = "All three spend most of their time in the same LP"
 
@@ -44,29 +46,28 @@ def claims(data: Data) -> Iterator[Claim]:
         name: where(where(data, "energy_weight", weight), "input_kb", size)
         for name, (weight, size) in _READINGS.items()
     }
-    yield from by_reading({name: _against_v(own) for name, own in weighted.items()})
-    yield from by_reading({name: _against_sizes(own) for name, own in weighted.items()})
+    for judge in _against_v, _against_sizes:
+        yield from by_reading({name: _both_repairs(judge, own) for name, own in weighted.items()})
     yield from by_reading(
         {
-            f"{weights}, {gd}": _against_gd(own, agent)
-            for weights, own in weighted.items()
-            for gd, agent in _GDS.items()
-        }
-    )
-    yield from by_reading(
-        {
-            f"{reading}, {gd}": [_against_fronts(own, "jtoes", agent)]
+            f"{reading}, {gd}": _both_repairs(partial(_against_gd, gd=agent), own)
             for reading, own in weighted.items()
             for gd, agent in _GDS.items()
         }
-        | {
-            "unequal λᵉ, GD as printed, repair of capacity alone": [
-                _against_fronts(weighted["unequal λᵉ"], _PLAIN_REPAIR, _PRINTED_GD)
-            ]
-        }
     )
-    yield from by_reading({name: _rounding(own) for name, own in weighted.items()})
-    yield from _times(weighted["unequal λᵉ"])
+    yield from by_reading({name: _both_repairs(_rounding, own) for name, own in weighted.items()})
+    yield from _times(where(weighted["unequal λᵉ"], "moves_overdrawn", True))
+
+
+def _both_repairs(judge: Callable[[Data], Iterator[Claim]], data: Data) -> Iterator[Claim]:
+    """The repair is ours and not the paper's, so a verdict needs both of its versions to agree."""
+    versions = (judge(where(data, "moves_overdrawn", moves)) for moves in (True, False))
+    for full, plain in zip(*versions, strict=True):
+        if full.verdict == plain.verdict:
+            yield full
+        else:
+            measured = f"{full.measured}, and {plain.measured} with a repair of capacity alone"
+            yield Claim(full.text, measured, INCONCLUSIVE)
 
 
 def _against_v(data: Data) -> Iterator[Claim]:
@@ -96,14 +97,12 @@ def _against_sizes(data: Data) -> Iterator[Claim]:
     ahead = excess(data("Fig4"), "jtoes", "no-harvest") | excess(
         factors, "jtoes:V=10", "no-harvest"
     )
-    cause = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
-    yield within("JTOES costs less than NoEH for every V and β", ahead, below=0, cause=cause)
+    yield within("JTOES costs less than NoEH for every V and β", ahead, below=0, cause=_DRAINS)
     ahead = excess(data("Fig8"), "jtoes", "no-harvest")
     yield within("JTOES costs at least 15% less than NoEH for 10 to 30 devices", ahead, below=-0.15)
     rising = {name: trend("", factors, name, "score", True) for name in factors[0].agents}
     yield every("Every method's cost grows with β", rising)
-    methods = [name for name in fronts[0].agents if name != _PLAIN_REPAIR]
-    falling = {name: trend("", fronts, name, "score", False) for name in methods}
+    falling = {name: trend("", fronts, name, "score", False) for name in fronts[0].agents}
     yield every("Every method's cost falls with F", falling)
     five, eight = (point.agents["jtoes"].metrics["score"] for point in (fronts[0], fronts[-1]))
     text = "8 front servers save 11.5% over 5 (to within 5 points)"
@@ -113,19 +112,15 @@ def _against_sizes(data: Data) -> Iterator[Claim]:
 def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
     yield within("JTOES costs less than GD for every V", excess(data("Fig4"), "jtoes", gd), below=0)
     ahead = excess(data("Fig7"), "jtoes:V=10", gd)
-    cause = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
-    yield within("JTOES costs less than GD for every β", ahead, below=0, cause=cause)
+    yield within("JTOES costs less than GD for every β", ahead, below=0, cause=_DRAINS)
     text = "JTOES costs at least 6% less than GD as N grows from Table II's 10 to 30"
     yield within(text, excess(data("Fig8"), "jtoes", gd), below=-0.06)
     shorter = excess(data("Fig5"), "jtoes", gd, "stored_j")
     yield within("JTOES's energy queue is shorter than GD's", shorter, below=0)
     growth = {"": late_growth(data("Fig5")[0].agents[gd], "stored_j")}
     yield within("GD's energy queue is not stable (late growth over 20%)", growth, above=0.2)
-
-
-def _against_fronts(data: Data, jtoes: str, gd: str) -> Claim:
     text = "JTOES costs at least 10% less than GD for every F"
-    return within(text, excess(data("Fig9"), jtoes, gd), below=-0.1)
+    yield within(text, excess(data("Fig9"), "jtoes", gd), below=-0.1)
 
 
 def _rounding(data: Data) -> Iterator[Claim]:

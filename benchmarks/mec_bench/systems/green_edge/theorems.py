@@ -53,6 +53,7 @@ def _queue(case: Case) -> tuple[float, float]:
 
 
 def guarantees(data: Data) -> Iterator[Guarantee]:
-    points = where(where(data, "energy_weight", 0.5), "input_kb", [5000, 10000])("Fig4")
+    equal_weights = where(where(data, "energy_weight", 0.5), "input_kb", [5000, 10000])
+    points = where(equal_weights, "moves_overdrawn", True)("Fig4")
     yield Guarantee.of("Theorem 3 bounds the cost by (19)", "cost per slot", points, _cost)
     yield Guarantee.of("Theorem 3 bounds the energy queue by (20)", "stored (J)", points, _queue)
