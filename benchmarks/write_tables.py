@@ -12,8 +12,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mec_baselines.core.suite import suite_of
 from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
+from mec_bench.entrants import fitted_lyapunov_names
 from mec_bench.intervals import Interval, paired_change
 from mec_bench.notes import budget_note, budget_of, joined, short
 from mec_bench.output.tables import markdown
@@ -43,9 +43,8 @@ PICTURES = {
 
 def strongest(point: Result) -> str:
     """The fitted Lyapunov baseline with the best mean score, or else the first agent."""
-    system = point.task.system
-    names = [f"{name}:fit=true" for name in suite_of(system).lyapunov_names()]
-    choose = min if system.sense == "min" else max
+    names = fitted_lyapunov_names(point.task.single())
+    choose = min if point.task.system.sense == "min" else max
     scores = {name: point.agents[name].mean("score") for name in names if name in point.agents}
     return choose(scores, key=scores.__getitem__, default=point.first)
 
@@ -63,9 +62,10 @@ def percent(value: Interval) -> str:
 
 def scores(point: Result) -> str:
     """One row for each agent of an experiment."""
-    first = point.agents[strongest(point)]
+    reference = strongest(point)
+    first = point.agents[reference]
     beside = [metric for metric in _BESIDE if metric in first.metrics]
-    header = ["Agent", "Score", f"Against `{strongest(point)}`"]
+    header = ["Agent", "Score", f"Against `{reference}`"]
     header += [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():

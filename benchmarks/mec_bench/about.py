@@ -26,11 +26,14 @@ class About(Settings):
     symbols: dict[str, str] = {}  # The paper's for the same, where it has any.
     has_extra_cost: bool = False
     no_bound: str = ""  # Why none holds.
-    ratios: dict[str, str] = {}  # The system's.
+    ratios: dict[str, str] = {}  # Each metric that is a ratio, with the metric that counts for it.
     score_differs: bool = False  # Whether some agent's score was seen to differ from its objective.
 
     def seeing(self, means: Iterable[Mapping[str, Floats]]) -> "About":
-        """A system of the user's may add a penalty that nothing declares, so the metrics tell."""
+        """A copy that knows whether any of these scores differs from its objective.
+
+        A user's system may add a penalty that it does not declare.
+        """
         differs = any(np.any(one["score"] != one.get("objective", one["score"])) for one in means)
         return self.model_copy(update={"score_differs": True}) if differs else self
 

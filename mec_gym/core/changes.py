@@ -38,7 +38,7 @@ def checked_traffic(system: "System[Any]", traffic: Mapping[str, Any]) -> dict[s
 
 
 def first_stamps(traffic: Mapping[str, object]) -> Stamps | None:
-    """Those of the table that sets the clock. As among series, harvest, price and load go first."""
+    """The time stamps that set the clock: the first table's, with harvest, price and load first."""
     tables = (traffic.get(name) for name in (*KINDS, *traffic))
     return next((one.stamps for one in tables if isinstance(one, Recording) and one.stamps), None)
 

@@ -67,6 +67,7 @@ class Drawn:
         return np.concatenate(parts)[:slots]
 
     def _rng(self, key: int) -> np.random.Generator:
+        # Any other seed would change the traffic of released envs.
         return np.random.default_rng([self._stream, 0, key])
 
     def _checked(self, block: Any, first_slot: int) -> Floats:

@@ -48,7 +48,7 @@ class OnTheClock:
         self.mean = float(np.asarray(process.mean).mean())
 
     def starting_at(self, hour: float) -> Self:
-        """The same for episodes that all start at this time of day."""
+        """A copy whose episodes all start at this time of day."""
         twin = copy.copy(self)
         twin._target = self._target._replace(first_hour=partial(_always, hour))
         return twin

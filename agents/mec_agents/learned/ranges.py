@@ -15,7 +15,8 @@ Ranges = dict[str, tuple[float, float]]
 # A value may lie outside its range by this share, since the size of a process is only estimated.
 _MARGIN = 0.1
 _UNLIMITED = 1e15
-# One network serves any number of nodes and any instance. The other two follow what is compared.
+# One network serves any number of nodes and any instance. The penalty follows the other arguments,
+# and a battery is compared in hours of harvest.
 _LEFT_OUT = "num_", "instance_seed", "overspend_penalty", "battery_capacity_j"
 
 

@@ -27,7 +27,7 @@ class Episodes(NamedTuple):
     fitted: Mapping[str, float] = {}  # The constants that the agent's option `fit` chose.
     wrappers: Sequence[str] = ()  # Those that it played through, innermost first.
     caveats: Sequence[str] = ()  # What else a table must say beside the score.
-    ratios: Mapping[str, str] = {}  # The system's: each such metric, and the one that counts.
+    ratios: Mapping[str, str] = {}  # Each metric that is a ratio, with the one that counts for it.
 
     def samples(self, name: str) -> Floats:
         """A value for each seed. Their mean and their interval are the metric's over all seeds."""

@@ -212,8 +212,6 @@ def _write_summary(
         own, difference = ([float(x) for x in (i.mean, i.low, i.high)] for i in (score, paired))
         over = None if over_budget is None else name in over_budget
         backlog = notes.mean_backlog_mb(result.agents[name])
-        place, caveats = (
-            _place(experiment, result, name),
-            notes.joined(*result.agents[name].caveats),
-        )
+        place = _place(experiment, result, name)
+        caveats = notes.joined(*result.agents[name].caveats)
         write((*place, *own, distance, first, *difference, over, backlog, caveats))
