@@ -39,7 +39,7 @@ from mec_gym.core.field import field_scenario
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 from mec_gym.core.ledger import clear, pay, recharge, total
-from mec_gym.core.maths import argsort, log, log2, small_exp
+from mec_gym.core.maths import log, log2, small_exp
 from mec_gym.core.model import EnergyInfo, Info, Model
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.radio import efficiency_for_energy, efficiency_for_prices, price_ratio
@@ -60,6 +60,7 @@ from mec_gym.core.randomness import (
 )
 from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
+from mec_gym.core.sorting import argsort
 from mec_gym.core.system import System
 from mec_gym.traces.source import Source
 from mec_gym.traffic.persistent import exponential_quantiles, rician_quantiles, uniform_quantiles

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.action import as_float32
-from mec_gym.core.jit import AuthorsKernel, uncompiled
-from mec_gym.core.layout import Array, Floats, named
+from mec_gym.core.jit import AuthorsKernel, named, uncompiled
+from mec_gym.core.layout import Array, Floats
 from mec_gym.core.model import Model
 from mec_gym.core.observation import recover
 from mec_gym.core.system import System

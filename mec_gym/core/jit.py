@@ -1,27 +1,30 @@
-"""Numba compilation."""
+"""Compile functions with Numba, through its private or its public interfaces."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import overload, register_jitable
 
 from mec_gym.core.faults import compile_error
-from mec_gym.core.kernel_cache import ForgivingCache, code_digest, ingredients
-from mec_gym.core.linking import CalleeCompiler, KernelCompiler
+from mec_gym.core.kernel_digest import code_digest, ingredients
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Any release may rename Numba's private names, so only these versions get the faster back end.
+TESTED_NUMBA = "0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68"
+USES_PRIVATE_NUMBA = ".".join(numba.__version__.split(".")[:2]) in TESTED_NUMBA
+_backend = import_module(f"mec_gym.core.numba_{'private' if USES_PRIVATE_NUMBA else 'public'}")
+named, as_floats = _backend.named, _backend.as_floats
+
 # False under NUMBA_DISABLE_JIT=1.
 CAN_COMPILE = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
-_CALLEE: dict[str, Any] = {"no_cfunc_wrapper": True, "pipeline_class": CalleeCompiler}
 
 
 def jitable(function: F, *, inline: bool = True) -> F:
     """Let kernels call `function`. From Python it stays a plain function."""
-    register_jitable(forceinline=inline, **_CALLEE)(function)
+    register_jitable(**_backend.callee_options(inline, allocates=True))(function)
     function.is_jitable = True  # type: ignore[attr-defined]
     return function
 
@@ -33,7 +36,7 @@ def routine(function: F) -> F:
 
 def lean_routine(function: F) -> F:
     """`routine` for one that makes no arrays. It and its callees then count no references."""
-    register_jitable(_nrt=False, **_CALLEE)(function)
+    register_jitable(**_backend.callee_options(inline=False, allocates=False))(function)
     function.is_jitable = True  # type: ignore[attr-defined]
     return function
 
@@ -42,7 +45,7 @@ def in_python(twin: Any) -> Callable[[F], F]:
     """`jitable`, except that calls from Python go to `twin`, which must give the same result."""
 
     def decorate(function: F) -> F:
-        options: Any = {"forceinline": True, **_CALLEE}
+        options = _backend.callee_options(inline=True, allocates=True)
         overload(twin, jit_options=options, strict=False)(lambda *_: function)
         function.is_jitable = True  # type: ignore[attr-defined]
         twin.py_func, twin.__doc__ = function, function.__doc__
@@ -68,17 +71,10 @@ def kernel(function: F, *, allocates: bool = True) -> F:
     """
     if not CAN_COMPILE:
         return function
-    # Numba only watches the kernel's own file, so an edited callee would keep its old machine code.
     # The cache file takes its name from the qualified name.
     reached = list(ingredients(function))
     function.__qualname__ = f"{function.__name__}_{code_digest(function, reached)}_{int(allocates)}"
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    options["_nrt"] = allocates
-    compiled: Any = numba.njit(pipeline_class=KernelCompiler, **options)(function)
-    with suppress(RuntimeError):  # No cache folder is writable.
-        compiled._cache = ForgivingCache(function, reached)
-        compiled.compile = partial(compiled._cache.in_turn, compiled.compile)
-    return compiled
+    return _backend.compile_kernel(function, reached, allocates)
 
 
 def lean_kernel(function: F) -> F:
@@ -101,9 +97,9 @@ class AuthorsKernel:
         self._is_compiled = False
 
     def machine_code(self, *arguments: Any) -> Any:
-        """The code for arguments of these types. It does not check those that it gets."""
+        """The code for arguments of these types. It may not check those that it gets."""
         try:
-            return self._kernel.compile(tuple(map(numba.typeof, arguments)))
+            return _backend.entry_point(self._kernel, tuple(map(numba.typeof, arguments)))
         except Exception as error:  # Numba raises many kinds, even a bare AssertionError.
             if self._allocates:
                 raise compile_error(error, self._culprit) from None

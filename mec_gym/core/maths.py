@@ -6,10 +6,8 @@ They hold no loops, since only an innermost loop is vectorised.
 import math
 
 import numpy as np
-from numba.misc.quicksort import make_quicksort_impl
 
-from mec_gym.core.jit import jitable, routine
-from mec_gym.core.layout import Floats, Ints
+from mec_gym.core.jit import jitable
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN_2 = math.log(2.0)
@@ -70,18 +68,3 @@ def lowered(stored: float, value: float) -> float:
     Adding zero keeps LLVM from writing only the changed entries, which is far slower on AMD.
     """
     return min(stored, value) + 0.0
-
-
-def _is_before(first: float, second: float) -> bool:
-    """As in NumPy, NaN comes last."""
-    return first < second or (math.isnan(second) and not math.isnan(first))
-
-
-# Numba's own sort. Made of our kind of function, it compiles faster and also runs in Python.
-_quicksort = make_quicksort_impl(routine, _is_before, is_argsort=True).run_quicksort
-
-
-@jitable
-def argsort(values: Floats) -> Ints:
-    """`np.argsort` that orders equal values alike in a kernel and outside one."""
-    return _quicksort(values)

@@ -14,8 +14,8 @@ from mec_gym.core.inputs import (
     feed_series,
     set_hour,
 )
-from mec_gym.core.jit import AuthorsKernel, jitable, uncompiled
-from mec_gym.core.layout import Array, Floats, Ints, as_floats, named
+from mec_gym.core.jit import AuthorsKernel, as_floats, jitable, named, uncompiled
+from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.model import Model
 from mec_gym.core.observation import observation_of, observe
 from mec_gym.core.randomness import fork

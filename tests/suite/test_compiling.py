@@ -1,6 +1,8 @@
 """Kernels whose callees are linked in late, and processes that share a compilation."""
 
 import gc
+import json
+import os
 import subprocess
 import sys
 
@@ -9,9 +11,9 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from mec_gym.core.jit import jitable, kernel, routine
-from mec_gym.core.maths import argsort
+from mec_gym.core.jit import USES_PRIVATE_NUMBA, jitable, kernel, routine
 from mec_gym.core.randomness import uniform
+from mec_gym.core.sorting import argsort
 
 numbas_argsort = numba.njit(lambda values: np.argsort(values))
 our_argsort = numba.njit(lambda values: argsort(values))
@@ -51,6 +53,10 @@ def test_a_callee_can_print_raise_allocate_and_call_numbas_own_functions(capsys)
     assert gc.isenabled()
 
 
+ONLY_PRIVATE = pytest.mark.skipif(not USES_PRIVATE_NUMBA, reason="This Numba version is untested.")
+
+
+@ONLY_PRIVATE
 def test_a_function_with_inlined_and_other_callers_is_compiled_once():
     @jitable
     def shared(value):
@@ -64,7 +70,7 @@ def test_a_function_with_inlined_and_other_callers_is_compiled_once():
     assert lowered.count(shared.__qualname__) == 1
 
 
-@pytest.mark.parametrize("size", [0, 1, 7, 16, 300])
+@pytest.mark.parametrize("size", [0, 1, 7, 15, 16, 17, 40, 300, 5000])
 def test_argsort_orders_ties_and_nan_as_numbas_own_in_a_kernel_and_outside(size):
     values = np.random.default_rng(size).choice([0.0, 1.0, -2.0, np.inf, np.nan], size)
     expected = numbas_argsort(values).tolist()
@@ -98,6 +104,7 @@ print(run())
 """
 
 
+@ONLY_PRIVATE
 def test_two_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
     (tmp_path / "shared.py").write_text(SHARED)
     options = {"cwd": tmp_path, "stdout": subprocess.PIPE, "text": True}
@@ -116,6 +123,69 @@ print("numba.np.arraymath" in sys.modules)
 """
 
 
+@ONLY_PRIVATE
 def test_cached_kernels_that_sort_load_without_numbas_compiler():
     runs = [subprocess.check_output([sys.executable, "-c", SORTS], text=True) for _ in range(2)]
     assert runs[1] == "False\n"
+
+
+UNTESTED_NUMBA = """
+import numba
+numba.__version__ = "0.999.0"
+"""
+PLAYS = """
+import json, sys, mec_bench
+
+scores = {}
+for env, agent in [("GreenEdge-v0", "greedy:dearest_first=true"), ("MultiServer-v0", "lyapunov")]:
+    result = mec_bench.compare(env, [agent], seeds=2, slots=30, bound=False)
+    scores[env] = result.to_json()["agents"][agent]["metrics"]
+print(json.dumps([scores, any("numba_private" in name for name in sys.modules)]))
+"""
+BOTH_BACK_ENDS = pytest.mark.parametrize("start", ["", UNTESTED_NUMBA], ids=["private", "public"])
+
+
+def run_python(source, *words, **options):
+    command = [sys.executable, "-c", source, *words]
+    return subprocess.check_output(command, text=True, **options)
+
+
+def test_an_untested_numba_gives_the_same_results_through_its_public_interfaces():
+    tested, untested = (json.loads(run_python(start + PLAYS)) for start in ("", UNTESTED_NUMBA))
+    assert (tested[1], untested[1]) == (USES_PRIVATE_NUMBA, False)
+    for env, metrics in tested[0].items():
+        assert untested[0][env] == pytest.approx(metrics, rel=1e-12)
+
+
+CACHED = """
+from mec_gym.core.jit import kernel
+
+@kernel
+def halve(value):
+    return value / 2 if isinstance(value, float) else value // 2
+"""
+FULL_DISK = """
+import errno, numba.core.caching
+
+def refuse(*arguments):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+numba.core.caching.IndexDataCacheFile._save_data = refuse
+"""
+
+
+@BOTH_BACK_ENDS
+def test_neither_a_failed_write_nor_a_damaged_index_leaves_wrong_code(tmp_path, start):
+    def halved(value, before=""):
+        source = f"{start}{before}\nimport cached\nprint(cached.halve({value}))"
+        return run_python(source, cwd=tmp_path, env=variables).strip()
+
+    (tmp_path / "cached.py").write_text(CACHED)
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert halved(7) == "3"
+    (index,) = tmp_path.rglob("*.nbi")
+    index.unlink()  # The code for whole numbers stays, under the name that Numba would use next.
+    assert halved(7.0, FULL_DISK) == "3.5"
+    assert halved(7.0) == "3.5"
+    index.write_bytes(b"")
+    assert halved(7.0) == "3.5" and len(list(tmp_path.rglob("*.nbc"))) == 1

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mec_gym.core.jit import AuthorsKernel, is_jitable, uncompiled
-from mec_gym.core.layout import Array, Floats, Layout, named
+from mec_gym.core.jit import AuthorsKernel, is_jitable, named, uncompiled
+from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.system import System
 
 Rule = Callable[..., None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Ints
-from mec_gym.core.maths import argsort
+from mec_gym.core.sorting import argsort
 from mec_gym.systems.green_edge.actions import has_room
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot

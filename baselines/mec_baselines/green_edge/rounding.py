@@ -7,8 +7,8 @@ import numpy as np
 from mec_baselines.green_edge.placing import best_green, dearest_first, place, place_at_least_cost
 from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
-from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream, fork, pick, uniform
+from mec_gym.core.sorting import argsort
 from mec_gym.systems.green_edge.dynamics import energy_j, spend_green, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 

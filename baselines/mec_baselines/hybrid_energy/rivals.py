@@ -8,8 +8,8 @@ from mec_baselines.hybrid_energy.subproblems import schedule
 from mec_baselines.hybrid_energy.tsem import AdmissionOptions, Knobs, Memory, admit, knobs_for
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
-from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream
+from mec_gym.core.sorting import argsort
 from mec_gym.systems.hybrid_energy import HybridEnergy
 from mec_gym.systems.hybrid_energy.actions import can_admit, link_limit_mb
 from mec_gym.systems.hybrid_energy.dynamics import send_j_per_mb

@@ -15,8 +15,8 @@ from mec_baselines.iot_fog.device_floor import cost_floor
 from mec_baselines.iot_fog.subcarriers import best_counts
 from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints, Quantity
-from mec_gym.core.maths import argsort
 from mec_gym.core.randomness import Stream
+from mec_gym.core.sorting import argsort
 from mec_gym.systems.iot_fog import IoTFog
 from mec_gym.systems.iot_fog.dynamics import fog_delay_s, fog_service_per_s, snr_per_w
 from mec_gym.systems.iot_fog.types import Params, Slot

@@ -1,74 +1,37 @@
-"""Numba's disk cache, made to notice changes in other files, to outlive damaged ones, and to let
-several processes share one compilation."""
+"""The name of a kernel's cache files, which changes with everything that goes into its code.
+
+Numba itself watches only the kernel's own file, so an edited callee would keep its old code.
+"""
 
 import hashlib
 import inspect
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
 
 from mec_gym.core.sources import is_installed
 
 _CONSTANTS = (int, float, complex, str, np.generic, np.ndarray)
-_OUR_PACKAGES = ("mec_gym", "mec_baselines", "mec_agents", "numba")  # The last, for our `argsort`.
-_LONGEST_WAIT_S = 60.0  # For another process, which may have been suspended while it compiled.
-
-
-class ForgivingCache(FunctionCache):
-    """A file that cannot be read or written only costs a compilation."""
-
-    def __init__(self, function: Any, reached: Sequence[Any]) -> None:
-        super().__init__(function)
-        self._name, self._turn = function.__qualname__, ExitStack()
-        modules = {str(item.__module__) for item in reached if callable(item)}
-        self._is_ours = all(name.partition(".")[0] in _OUR_PACKAGES for name in modules)
-
-    def in_turn(self, load_or_compile: Callable[[Any], Any], sig: Any) -> Any:
-        """Call Numba, and then give up the turn that `load_overload` may have taken."""
-        with global_compiler_lock, self._turn:
-            return load_or_compile(sig)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Where there is no code yet, wait for any process that is compiling it, and look again."""
-        if (found := self._load(sig, target_context)) is not None:
-            return found
-        from filelock import FileLock
-
-        with suppress(OSError, NotImplementedError):  # Too long a wait, or no locks on this disk.
-            lock = FileLock(Path(self.cache_path, f"{self._name}.lock"), _LONGEST_WAIT_S)
-            self._turn.enter_context(lock)
-        return self._load(sig, target_context)
-
-    def _load(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba first loads its whole compiler, which takes a second. Our kernels need only its
-            # allocator to run, while a user's may need symbols that the compiler registers.
-            if self._is_ours and hasattr(self, "_load_overload"):
-                rtsys.initialize(target_context)
-                return self._load_overload(sig, target_context)
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file may raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # Saving reads the index first, which may still be damaged.
-            super().save_overload(sig, data)
+# These files shape the machine code of every kernel, although no kernel calls them.
+_COMPILER_FILES = (
+    "numba_public.py",
+    "numba_private/intrinsics.py",
+    "numba_private/linking.py",
+    "layout.py",
+)
 
 
 def code_digest(function: Any, reached: Sequence[Any]) -> str:
     """Hash all that goes into a kernel's machine code: source files, functions and constants."""
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
     digest = hashlib.sha256(repr([getattr(item, "__name__", "") for item in captured]).encode())
-    files = {Path(__file__).with_name(name) for name in ("layout.py", "linking.py")}
+    digest.update(numba.__version__.encode())
+    files = {Path(__file__).parent / name for name in _COMPILER_FILES}
     for item in reached:
         if isinstance(item, _CONSTANTS):
             digest.update(repr(np.shape(item)).encode() + np.asarray(item).tobytes())

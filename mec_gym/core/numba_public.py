@@ -1,0 +1,135 @@
+"""Compilation through Numba's documented interfaces, for a Numba version that we have not tested.
+
+It offers the same names as `numba_private`, and its kernels give the same results more slowly.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numba
+from numba.core import event
+from numba.core.errors import NumbaError
+from numba.extending import overload, register_jitable
+
+from mec_gym.core.layout import Array, Ints, quantities
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+
+Signature = tuple[numba.types.Type, ...]
+
+_LOG = logging.getLogger("mec_gym.compiling")
+
+
+def callee_options(inline: bool, allocates: bool) -> dict[str, object]:
+    """Return Numba's options for a function that kernels call."""
+    return {"forceinline": inline}
+
+
+def compile_kernel(
+    function: Callable[..., object], ingredients: Sequence[object], allocates: bool
+) -> "Dispatcher":
+    """Wrap a function so that its first call compiles it, or loads it from the disk cache."""
+    jit = partial(numba.njit, function, error_model="numpy", nogil=True)
+    try:
+        kernel = jit(cache=True)
+    except RuntimeError:  # No cache folder is writable.
+        return jit()
+    kernel.compile = partial(_compile_despite_the_cache, kernel, kernel.compile)
+    return kernel
+
+
+def entry_point(kernel: "Dispatcher", signature: Signature) -> Callable[..., object]:
+    """Compile one signature, and return what to call with arguments of those types."""
+    kernel.compile(signature)
+    return kernel
+
+
+def _compile_despite_the_cache(
+    kernel: "Dispatcher", compile: Callable[[Signature], object], signature: Signature
+) -> object:
+    """Delete the kernel's cache files whenever one of them cannot be read or written.
+
+    Numba writes the index before the code, so after a failed write the index may point at old code.
+    The first try can fail in reading and the second in writing, which leaves the code in memory.
+    """
+    for _ in range(2):
+        try:
+            with event.install_listener("numba:compile", _CompilationNotice()):
+                return compile(signature)
+        except NumbaError:
+            raise
+        except Exception:  # Unpickling a damaged file may raise anything.
+            for path in Path(kernel.stats.cache_path).glob(f"*{kernel.py_func.__qualname__}*"):
+                with suppress(OSError):
+                    path.unlink()
+    return compile(signature)
+
+
+class _CompilationNotice(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        _LOG.info("compiling")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def named(names: type, table: Ints, row: Array) -> tuple[Array, ...]:
+    """In a kernel, `named(Slot, layout.table, row)` is `layout.view(row)`."""
+    raise TypeError("named works only inside a kernel")
+
+
+def as_floats(numbers: tuple[float, ...]) -> tuple[float, ...]:
+    """In a kernel, this makes a tuple indexable in which an author wrote 0 for 0.0."""
+    raise TypeError("as_floats works only inside a kernel")
+
+
+@register_jitable
+def _vector(table: Ints, row: Array, field: int) -> Array:
+    start, length = table[field, 0], table[field, 1]
+    return row[start : start + length]
+
+
+@register_jitable
+def _matrix(table: Ints, row: Array, field: int) -> Array:
+    start, rows, columns = table[field, 0], table[field, 1], table[field, 2]
+    return row[start : start + rows * columns].reshape((rows, columns))
+
+
+# A compiled loop cannot build a tuple. The next two functions return a compiled function that makes
+# the tuple's first item, and that calls another such function for the rest.
+
+
+def _view_maker(
+    is_matrix: Sequence[bool], field: int
+) -> Callable[[Ints, Array], tuple[Array, ...]]:
+    if field == len(is_matrix):
+        return register_jitable(lambda table, row: ())
+    view, rest = _matrix if is_matrix[field] else _vector, _view_maker(is_matrix, field + 1)
+    return register_jitable(lambda table, row: (view(table, row, field),) + rest(table, row))
+
+
+def _float_maker(count: int, index: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
+    if index == count:
+        return register_jitable(lambda numbers: ())
+    rest = _float_maker(count, index + 1)
+    return register_jitable(lambda numbers: (numba.float64(numbers[index]),) + rest(numbers))
+
+
+@overload(named, strict=False)
+def _named_in_kernels(
+    names: numba.types.NamedTupleClass, table: numba.types.Array, row: numba.types.Array
+) -> Callable[[type, Ints, Array], object]:
+    fields = quantities(names.instance_class).values()
+    views = _view_maker([len(field.axes.split()) == 2 for field in fields], 0)
+    return lambda names, table, row: names(*views(table, row))
+
+
+@overload(as_floats, strict=False)
+def _as_floats_in_kernels(numbers: numba.types.BaseTuple) -> Callable[[tuple[float, ...]], object]:
+    floats = _float_maker(len(numbers), 0)
+    return lambda numbers: floats(numbers)
