@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mec_agents.store import LOG
+from mec_agents.run import LOG
 from mec_bench.about import About
 from mec_bench.output import figures, style
 from mec_bench.output.tables import markdown

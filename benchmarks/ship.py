@@ -9,7 +9,8 @@ import shutil
 import sys
 from pathlib import Path
 
-from mec_agents.store import NAMES, POLICY, RECORD
+from mec_agents.run import POLICY, RECORD
+from mec_agents.store import NAMES
 from mec_bench.study.outline import read_points
 from mec_bench.study.results import results
 

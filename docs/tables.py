@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from mec_agents.hyperparameters import Hyperparameters
 from mec_agents.learned.evolution import EvolutionSettings
-from mec_agents.recipe import Hyperparameters
 from mec_baselines.core.suite import suite_of
 from mec_bench.output.tables import markdown
 from mec_gym.core.layout import TRAFFIC, Layout

@@ -115,9 +115,9 @@ def wait_for(condition, process=None, seconds=240):
         time.sleep(0.01)
 
 
-def released(tmp_path):
-    """A copy of the folders that format 1's release wrote."""
-    return shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "released")
+def released(tmp_path, name="format-1"):
+    """A copy of the folders that an earlier release wrote."""
+    return shutil.copytree(ROOT / "tests/fixtures" / name, tmp_path / "released")
 
 
 def contents(folder):
@@ -126,5 +126,5 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
-def attics(folder):
+def backups(folder):
     return sorted(folder.glob("replaced-*"))

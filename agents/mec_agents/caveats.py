@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.ranges import range_caveats, trained_ranges
+from mec_agents.run import Run
 from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
 from mec_gym.core.config import Config
 from mec_gym.core.inputs import series_digests, without_file_names
@@ -13,11 +14,8 @@ from mec_gym.core.system import System
 from mec_gym.traffic.sites import SITES
 from mec_gym.traffic.weather import Weather
 
-if TYPE_CHECKING:
-    from mec_agents.store import Run
 
-
-def run_caveats(run: "Run", system: System[Any], slots: int | None) -> tuple[str, ...]:
+def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
     """`slots` is the length of the scored episodes."""
     fields = measured_fields(system)
     if run.algo == "tuned" and (slots or run.slots) <= run.slots:
@@ -31,7 +29,7 @@ def run_caveats(run: "Run", system: System[Any], slots: int | None) -> tuple[str
     return caveats
 
 
-def _met_data(run: "Run", system: System[Any], field: str) -> bool:
+def _met_data(run: Run, system: System[Any], field: str) -> bool:
     """Whether the training played some of the data that `system` has in this field."""
     scored = system.config
     if days := _weather_days(scored, field):
@@ -42,7 +40,7 @@ def _met_data(run: "Run", system: System[Any], field: str) -> bool:
     return has_same_files and _data(system.configure(run.arguments), field) == _data(scored, field)
 
 
-def _weather_of_training(run: "Run", system: System[Any], field: str) -> set[tuple[str, str]]:
+def _weather_of_training(run: Run, system: System[Any], field: str) -> set[tuple[str, str]]:
     met = [run.arguments]
     if run.algo == "learned":
         met = [lesson.arguments for lesson in lessons(run.env, run.arguments, run.slots)]

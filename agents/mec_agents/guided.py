@@ -13,16 +13,16 @@ from gymnasium.vector.utils import batch_space
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.core.suite import suite_of
 from mec_gym.core.action import as_float32
+from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Combinations, checked_levels, level_entries
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation, layer_with, single_space
 from mec_gym.core.layout import Array
 from mec_gym.core.marks import keep_marks
-from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
 
 
-class Steering:
+class PriceInterface:
     """From a system's observations to summaries, and from prices to its actions.
 
     With `levels`, one number picks a level for each kind of price, and all nodes share it.
@@ -57,7 +57,7 @@ class Steering:
         return self._solver.solve(slots, fractions).reshape(*leading, -1)
 
 
-class _Steered:
+class _GuidedBase:
     """What the single and the vector wrapper share.
 
     The solver gets the env's own observation. The summary is cut from the wrapped one, so it stays
@@ -75,9 +75,9 @@ class _Steered:
             raise ValueError(
                 f"Guided needs the env's own observation, not {inner}: put it inside that wrapper"
             )
-        self.steering = Steering(system, levels)
-        self.observed_fields = self.steering.summary_fields
-        self._shown = np.append(self.steering.entries, np.arange(size, size + ahead))
+        self._price_interface = PriceInterface(system, levels)
+        self.observed_fields = self._price_interface.summary_fields
+        self._shown = np.append(self._price_interface.entries, np.arange(size, size + ahead))
         self._own_observation = OwnObservation(self.env)
         self._observation: Array | None = None
         space = Box(inner.low[self._shown], inner.high[self._shown], dtype=inner.dtype)
@@ -92,14 +92,16 @@ class _Steered:
     def step(self, action: Array) -> Any:
         if self._observation is None:
             raise ResetNeeded("call reset() first")
-        observation, *outcome, info = self.env.step(self.steering.act(self._observation, action))
+        observation, *outcome, info = self.env.step(
+            self._price_interface.act(self._observation, action)
+        )
         self._observation = self._own_observation(observation)
         for env in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][env] = info["final_obs"][env][self._shown]
         return observation[..., self._shown], *outcome, info
 
 
-class Guided(_Steered, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+class Guided(_GuidedBase, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """An env whose action is shadow prices, which a per-slot solver turns into the decision.
 
     The observation is a summary of batteries, queues and prices.
@@ -113,16 +115,16 @@ class Guided(_Steered, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs)
         gymnasium.utils.RecordConstructorArgs.__init__(self, levels=levels)
         gymnasium.Wrapper.__init__(self, env)
         self.observation_space = self._steer(levels)
-        self.action_space = self.steering.action_space
+        self.action_space = self._price_interface.action_space
 
 
-class GuidedVector(_Steered, VectorWrapper):
+class GuidedVector(_GuidedBase, VectorWrapper):
     """`Guided` for the native vector environment."""
 
     def __init__(self, env: VectorEnv, levels: int | None = None) -> None:
         super().__init__(env)
         self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL looks for it here.
         self.single_observation_space = self._steer(levels)
-        self.single_action_space = self.steering.action_space
+        self.single_action_space = self._price_interface.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents import store
-from mec_agents.learned.evolution import EvolutionSettings
-from mec_agents.recipe import Hyperparameters
-from mec_agents.store import CURVE_SEEDS, LOG, POLICY, RECORD, Run
+from mec_agents.run import CURVE_SEEDS, LOG, POLICY, RECORD, Run
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
 from mec_gym.core.inputs import series_digests, without_file_names
@@ -56,11 +54,8 @@ def _difference(stored: Run, run: Run) -> str | None:
     for name in ("env", "slots", "algo", "guided", "seed"):
         if getattr(stored, name) != getattr(run, name):
             return name
-    # A hyperparameter that is newer than the run had its default there.
-    defaults = EvolutionSettings() if run.algo == "learned" else Hyperparameters()
-    tuning = defaults.model_dump(mode="json") | stored.hyperparameters
     for name, value in run.hyperparameters.items():
-        if name != "steps" and tuning[name] != value:
+        if name != "steps" and stored.hyperparameters.get(name) != value:
             return f"hyperparameter {name}"
     if run.algo == "learned" and bool(stored.arguments) != bool(run.arguments):
         return "choice between one configuration and the mixture"

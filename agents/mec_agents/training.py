@@ -11,25 +11,25 @@ from typing import Any
 import gymnasium
 
 from mec_agents import store
-from mec_agents.gradient_session import GradientSession
-from mec_agents.guided import Steering
+from mec_agents.discrete import ActionIndex
+from mec_agents.evolution_trainer import EvolutionTrainer
+from mec_agents.gradient_trainer import GradientTrainer
+from mec_agents.guided import PriceInterface
+from mec_agents.hyperparameters import hyperparameters
 from mec_agents.learned.evolution import evolution_settings
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.ranges import trained_ranges
-from mec_agents.learned.session import EvolutionSession
-from mec_agents.numbered import Numbering
-from mec_agents.recipe import hyperparameters
 from mec_agents.resuming import check_folder, require_same_series
-from mec_agents.store import EVENTS, FINAL_SEEDS, LOG, PICTURE, Progress, Run
+from mec_agents.run import EVENTS, FINAL_SEEDS, LOG, PICTURE, POLICY, RECORD, Progress, Run
 from mec_agents.tuned import fit
 from mec_baselines.core.rollout import play
 from mec_gym import __version__
-from mec_gym.core.attic import Attic
+from mec_gym.core.backup import Backup
+from mec_gym.core.base_env import system_of
 from mec_gym.core.batch import require_room
 from mec_gym.core.extras import require
 from mec_gym.core.inputs import series_digests
 from mec_gym.core.registry import checked_slots
-from mec_gym.core.shell import system_of
 from mec_gym.core.storage import one_writer
 from mec_gym.core.system import System
 from mec_gym.traffic.forms import as_json
@@ -98,15 +98,20 @@ def plan(
         recoded=system.recoded,
         wide_prices=algo in ("tuned", "learned"),
         ranges=ranges,
+        counts_slots=False,
+        constants=[],
+        steps_done=0,
+        seconds=0.0,
+        scores=[],
     )
 
 
 def _require_discrete_form(system: System[Any], guided: bool, levels: int) -> None:
     if guided:
-        Steering(system, levels)
+        PriceInterface(system, levels)
         return
     try:
-        Numbering(system, levels)
+        ActionIndex(system, levels)
     except ValueError as error:
         raise ValueError(
             f"dqn cannot number these decisions ({error}); add --guided, and it picks price levels"
@@ -122,13 +127,13 @@ def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | 
 
 
 def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
-    if (folder / store.RECORD).exists():
+    if (folder / RECORD).exists():
         stored = Run.read(folder)
         if stored.algo == "tuned" and stored.scores:
             return stored
         run = run.model_copy(update={"follows_penalty": stored.follows_penalty})
     else:
-        Attic(folder).take([run.checkpoint, store.POLICY, LOG, PICTURE, EVENTS])
+        Backup(folder).move_in([run.checkpoint, POLICY, LOG, PICTURE, EVENTS])
     envs = run.envs(len(FINAL_SEEDS))  # Made now, so that its data is that of the training.
     if run.algo == "tuned":
         require_same_series(run)
@@ -139,8 +144,8 @@ def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
         )
         run.write(folder)
     else:
-        session = EvolutionSession if run.algo == "learned" else GradientSession
-        run = session(run, folder, progress).learn()
+        trainer = EvolutionTrainer if run.algo == "learned" else GradientTrainer
+        run = trainer(run, folder, progress).learn()
     scores = play(envs, store.load(folder, envs), FINAL_SEEDS, run.slots).metrics["score"]
     run = run.model_copy(update={"scores": scores.tolist()})
     run.write(folder)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mec_baselines.core.pricing import PricedSolver, Reach
+from mec_baselines.core.pricing import PricedSolver, SolverMode
 from mec_baselines.core.suite import suite_of
 from mec_baselines.core.tuning import for_many_trials, loss, tuning_means, without_scored_rows
 from mec_gym.core.codec import decode_rows
@@ -26,9 +26,9 @@ class Tuned:
     batched = True
     caveats: tuple[str, ...] = ()
 
-    def __init__(self, system: System[Any], constants: Floats, reach: Reach = "wide") -> None:
+    def __init__(self, system: System[Any], constants: Floats, mode: SolverMode = "wide") -> None:
         self.constants = constants
-        self.solver = PricedSolver(system, suite_of(system).guide, reach)
+        self.solver = PricedSolver(system, suite_of(system).guide, mode)
         self.own_observation = OwnObservation()
 
     def predict(

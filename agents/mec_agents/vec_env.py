@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
+from mec_agents.discrete import DiscreteVector
 from mec_agents.guided import GuidedVector
-from mec_agents.numbered import NumberedVector
 from mec_gym.core.layout import Array
 
 
@@ -113,7 +113,7 @@ def make_vec_env(
     if guided:
         envs = GuidedVector(envs, levels)
     elif levels is not None:
-        envs = NumberedVector(envs, levels)
+        envs = DiscreteVector(envs, levels)
     native = NativeVecEnv(envs, twins)
     if seed is not None:
         native.seed(seed)

@@ -11,8 +11,9 @@ from gymnasium import Env
 from gymnasium.vector import VectorEnv
 
 from mec_agents import store
+from mec_agents.run import POLICY, RECORD
 from mec_baselines import make_baseline
-from mec_baselines.core.faults import described
+from mec_baselines.core.faults import describe_error
 from mec_baselines.core.suite import require_valid_agent, suite_of
 from mec_bench.agent_names import AgentName, model_file, path_in
 from mec_bench.option_paths import anchored
@@ -20,9 +21,9 @@ from mec_bench.own.adapting import adapters
 from mec_bench.own.saved import load_model
 from mec_bench.own.wrappers import Wrapped, Wrapper, read_wrappers, wrap, wrapper_modules
 from mec_bench.task import assignments
+from mec_gym.core.base_env import system_of
 from mec_gym.core.config import checked
 from mec_gym.core.names import unknown
-from mec_gym.core.shell import system_of
 
 _OWN_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
 
@@ -47,9 +48,9 @@ class Entrant(NamedTuple):
 
 def is_taken(name: str, folder: Path = Path()) -> bool:
     """Whether a built-in agent's name stands for something that the user has stored."""
-    if name not in store.YIELDING_NAMES:
+    if name not in ():
         return False
-    return (folder / name / store.RECORD).is_file() or model_file(folder, name) is not None
+    return (folder / name / RECORD).is_file() or model_file(folder, name) is not None
 
 
 def default_names(env: Any, folder: Path = Path()) -> list[str]:
@@ -94,7 +95,7 @@ def entrant(agent: Any, env: Any, folder: Path = Path()) -> Entrant:
             model, wrapped, player.vecnormalize, player.model_file, wrapped is not env
         )
     except Exception as error:  # A wrapper is the user's code.
-        cause = described(error).removeprefix("ValueError: ")
+        cause = describe_error(error).removeprefix("ValueError: ")
         raise ValueError(f"agent {player.name}: {cause}") from error
     found = [needed.statistics.file] if needed.statistics and needed.statistics.file else []
     return player._replace(files=tuple(dict.fromkeys([*player.files, *found])))
@@ -162,9 +163,9 @@ def _stored_entrant(name: str, target: str, env: Any, folder: Path, known: list[
             store.built_in(target, env)
         return Entrant(name, lambda env: store.built_in(target, env), True)
     path, file = path_in(folder, target).absolute(), model_file(folder, target)
-    if os.path.isdir(path) and (file is None or (path / store.RECORD).exists()):
+    if os.path.isdir(path) and (file is None or (path / RECORD).exists()):
         store.load(path, env)
-        files = path / store.RECORD, path / store.POLICY
+        files = path / RECORD, path / POLICY
         return Entrant(name, lambda env: store.load(path, env), True, files)
     if file is not None:
         model = load_model(file)
@@ -178,7 +179,7 @@ def _imported(name: str, target: str) -> Any:
     try:
         return resolve_name(target)
     except (Exception, SystemExit) as error:  # Importing runs the user's code.
-        raise ValueError(f"cannot load agent {name}: {described(error)}") from error
+        raise ValueError(f"cannot load agent {name}: {describe_error(error)}") from error
 
 
 def _is_ready(target: Any) -> bool:

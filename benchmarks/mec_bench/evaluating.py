@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from mec_baselines.core.faults import AgentError, described
+from mec_baselines.core.faults import AgentError, describe_error
 from mec_baselines.core.rollout import Episodes, play
 from mec_bench.entrants import Entrant, declared_wrappers
 from mec_bench.own.adapting import adapters
@@ -54,7 +54,7 @@ def seat(player: Entrant, env: Any, seed: int) -> Seat:
         labels = [wrapper.label for wrapper in needed.inner + named + needed.outer]
         return Seat(twin.following(wrapped) if twin else wrapped, agent, labels, needed.caveats)
     except (Exception, SystemExit) as error:
-        raise AgentError(f"seed {seed}, before slot 0: {described(error)}") from error
+        raise AgentError(f"seed {seed}, before slot 0: {describe_error(error)}") from error
 
 
 def evaluate(

@@ -11,8 +11,8 @@ from mec_bench.evaluating import seat
 from mec_bench.messages import TRACEBACK
 from mec_bench.slot_log import SlotLog, require_room_for_log
 from mec_bench.task import Task
+from mec_gym.core.base_env import episode_limit, system_of
 from mec_gym.core.registry import checked_slots
-from mec_gym.core.shell import episode_limit, system_of
 
 
 def record(

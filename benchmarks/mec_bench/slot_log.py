@@ -47,10 +47,12 @@ class SlotLog:
         return frame
 
     def _columns(self, slots: list[PlayedSlot], env: int) -> dict[str, Array]:
-        system, turns = self._system, [slot.turn for slot in slots]
-        values = np.array([turn.values[env] for turn in turns if turn.values is not None])
-        decisions = np.array([turn.decisions[env] for turn in turns if turn.decisions is not None])
-        infos = np.array([turn.infos[:, env] for turn in turns]).T
+        system, records = self._system, [slot.record for slot in slots]
+        values = np.array([record.values[env] for record in records if record.values is not None])
+        decisions = np.array(
+            [record.decisions[env] for record in records if record.decisions is not None]
+        )
+        infos = np.array([record.infos[:, env] for record in records]).T
         columns: dict[str, Array] = {"slot": np.arange(len(slots))}
         columns |= _fields("state", system.slot, system.codings, values)
         columns |= _fields("decision", system.decision, system.decision.spans, decisions)

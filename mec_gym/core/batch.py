@@ -31,19 +31,24 @@ _CLOCK = np.dtype(
 )
 
 
-def require_room(system: System[Any], count: int, what: str, copies: int = 1) -> None:
-    """Refuse `count` rows, before any is allocated, if that many `copies` of them do not fit."""
-    entries = count * (system.slot.size + system.action.size)
+def require_room(
+    system: System[Any], count: int, what: str, copies: int = 1, extra_numbers: int = 0
+) -> None:
+    """Refuse `count` rows, before any is allocated, if that many `copies` of them do not fit.
+
+    `extra_numbers` is what an agent holds for each row.
+    """
+    entries = count * (system.slot.size + system.action.size + extra_numbers)
     if entries > MAX_BATCH_ENTRIES:
         raise ValueError(
             f"{what}={count} is too large for this configuration: it needs {entries:,} "
             f"numbers, and the limit is {MAX_BATCH_ENTRIES:,}"
         )
     row_bytes = 8 * system.slot.size + 4 * system.observation_size
-    require_memory(copies * count * row_bytes, f"{what}={count}")
+    require_memory(count * (copies * row_bytes + 8 * extra_numbers), f"{what}={count}")
 
 
-class Turn(NamedTuple):
+class StepRecord(NamedTuple):
     """One step of a batch as the engine saw it, whatever wrappers made of it."""
 
     keys: Array  # (env,) Tell the episodes' traffic apart.
@@ -53,11 +58,11 @@ class Turn(NamedTuple):
     infos: Floats  # (key, env)
 
 
-class Journal(NamedTuple):
-    """Set as a batch's `journal`, it gets a turn for each step. A copy of the batch has none."""
+class StepLog(NamedTuple):
+    """Set as a batch's `step_log`, it gets a record for each step. A copy of the batch has none."""
 
-    turns: list[Turn]
-    keeps_rows: bool  # Otherwise a turn's values and decisions are None.
+    records: list[StepRecord]
+    keeps_rows: bool  # Otherwise a record's values and decisions are None.
 
 
 class Batch:
@@ -66,7 +71,7 @@ class Batch:
     A batch that plays only one slot may be `given` a row of the replaced traffic for each.
     """
 
-    journal: Journal | None = None
+    step_log: StepLog | None = None
     threads = 1  # To be set before the first step.
 
     def __init__(
@@ -105,21 +110,21 @@ class Batch:
     def step(self, actions: Array) -> tuple[Array, Floats]:
         """Return new arrays: an observation per episode, and a row per `info` key."""
         observations, infos = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
-        if self.journal is not None and len(actions):
-            self._advance_noted(self.journal, actions, observations, infos)
+        if self.step_log is not None and len(actions):
+            self._advance_noted(self.step_log, actions, observations, infos)
         elif not self._advance(actions, observations, infos):
             raise ValueError(_NAN)
         return observations, infos
 
     def _advance_noted(
-        self, journal: Journal, actions: Array, observations: Array, infos: Floats
+        self, step_log: StepLog, actions: Array, observations: Array, infos: Floats
     ) -> None:
         keys, slots = self.clocks["key"].copy(), self.clocks["slot"].copy()
-        values = self.values.copy() if journal.keeps_rows else None
+        values = self.values.copy() if step_log.keeps_rows else None
         if not self._advance(actions, observations, infos):
             raise ValueError(_NAN)
-        decisions = self.decisions.copy() if journal.keeps_rows else None
-        journal.turns.append(Turn(keys, slots, values, decisions, infos.copy()))
+        decisions = self.decisions.copy() if step_log.keeps_rows else None
+        step_log.records.append(StepRecord(keys, slots, values, decisions, infos.copy()))
 
     def last_slot(self, env: int) -> Any:
         """An episode's state now, with the traffic of the slot that it has just played."""
@@ -147,7 +152,7 @@ class Batch:
         return step
 
     def __getstate__(self) -> dict[str, Any]:
-        left_out = "_advance", "journal"
+        left_out = "_advance", "step_log"
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
 

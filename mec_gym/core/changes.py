@@ -2,26 +2,47 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mec_gym.core.config import Config, checked
-from mec_gym.core.inputs import KINDS, Stamps, first_hour
-from mec_gym.core.layout import TRAFFIC
+from mec_gym.core.inputs import KINDS, Inputs, Stamps, first_hour
+from mec_gym.core.layout import TRAFFIC, Layout
+from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
+from mec_gym.core.observation import Coding
 from mec_gym.core.randomness import Instance
 from mec_gym.traffic.recorded import Recording
 from mec_gym.traffic.replacement import Replacement, is_drawn, named_errors
-from mec_gym.traffic.target import ANY_NUMBER, HOURS, NOT_NEGATIVE, Limits, Target
-
-if TYPE_CHECKING:
-    from mec_gym.core.system import System
+from mec_gym.traffic.target import ANY_NUMBER, HOURS, NOT_NEGATIVE, Limits, Quantiles, Target
 
 
-def checked_traffic(system: "System[Any]", traffic: Mapping[str, Any]) -> dict[str, Any]:
+class LaidOutSystem(Protocol):
+    """The parts of a `System` that these checks read while it is being built."""
+
+    model: ClassVar[Model]
+    sense: ClassVar[Literal["min", "max"]]
+    load_field: ClassVar[str]
+    slot: Layout
+    roles: dict[str, str]
+    codings: dict[str, Coding]
+    inputs: Inputs
+
+    @property
+    def config(self) -> Config: ...
+
+    def fields(self, role: str) -> list[str]: ...
+    def own_mean(self, kind: str) -> ArrayLike: ...
+    def own_quantiles(self, name: str) -> Sequence[Quantiles]: ...
+    def process_defaults(self, name: str) -> dict[str, Any]: ...
+    def traffic_limits(self) -> dict[str, Limits]: ...
+
+
+def checked_traffic(system: LaidOutSystem, traffic: Mapping[str, Any]) -> dict[str, Any]:
     """The replaced fields in the slot's order, with each array or table read as a `Recording`."""
     if not traffic:
         return {}
@@ -44,7 +65,7 @@ def first_stamps(traffic: Mapping[str, object]) -> Stamps | None:
 
 
 def replacements(
-    system: "System[Any]", traffic: Mapping[str, Any], instance: Instance
+    system: LaidOutSystem, traffic: Mapping[str, Any], instance: Instance
 ) -> dict[str, Replacement]:
     """What plays each field of `checked_traffic`, on the system's clock."""
     layout, replaced = system.slot, {}
@@ -66,7 +87,7 @@ def replacements(
     return replaced
 
 
-def _own_mean(system: "System[Any]", name: str) -> Any:
+def _own_mean(system: LaidOutSystem, name: str) -> Any:
     """The field `load` is a factor on what the system draws."""
     if name == "load":
         return 1.0
@@ -84,7 +105,7 @@ def under_arguments(scenario: Mapping[str, Any], arguments: Mapping[str, Any], l
     return {**scenario, "traffic": kept}
 
 
-def _require_replaceable(system: "System[Any]", name: str, fields: list[str]) -> None:
+def _require_replaceable(system: LaidOutSystem, name: str, fields: list[str]) -> None:
     if name in system.roles and name not in fields:
         raise ValueError(
             f"argument traffic: {name} is {system.roles[name]}, and only traffic can be "
@@ -100,7 +121,7 @@ def _require_replaceable(system: "System[Any]", name: str, fields: list[str]) ->
         )
 
 
-def _limits(system: "System[Any]", name: str) -> Limits:
+def _limits(system: LaidOutSystem, name: str) -> Limits:
     """Unless the system says more, a field whose coding has no negative side is not negative."""
     known = {"hour": HOURS, "harvest": NOT_NEGATIVE, "load": NOT_NEGATIVE, "price": ANY_NUMBER}
     known |= system.traffic_limits()
@@ -167,7 +188,7 @@ def warn_of_pairs(arguments: Mapping[str, Any], instance: Instance) -> None:
             )
 
 
-def charges(system: "System[Any]", extra_cost: Mapping[str, float]) -> dict[int, float]:
+def charges(system: LaidOutSystem, extra_cost: Mapping[str, float]) -> dict[int, float]:
     """What each `info` entry adds to the score, by its position. A cost lowers a utility."""
     keys, sign = system.model.Info._fields, 1.0 if system.sense == "min" else -1.0
     terms = [key for key in keys if key != "score"]

@@ -130,7 +130,7 @@ CHANGES = ("instance", "traffic", "extra_cost", "jit")
 _RESERVED = (
     *CHANGES,
     *("scenario", "system", "render_mode", "max_episode_steps", "disable_env_checker"),
-    *("num_envs", "autoreset_mode"),
+    *("num_envs", "num_threads", "autoreset_mode"),
 )
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from mec_gym.core.config import CHANGES, Config, is_range
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.jit import uncompiled
-from mec_gym.core.layout import STATE, TRAFFIC, Floats, Layout, quantities
+from mec_gym.core.layout import Floats, Layout, quantities
 from mec_gym.core.model import Model
 from mec_gym.core.randomness import Instance, fork
 
-_SET_BY_THE_ENGINE = ("hour", "load")
 _SLOTS_FOR_A_MEAN = 1000
 
 
@@ -62,18 +61,3 @@ def own_mean(model: Model, params: Any, layout: Layout, initial: Floats, name: s
     """A field's mean for each node, over a fixed sample of what `draw` writes."""
     rows = (_drawn_row(model, params, layout, initial, slot) for slot in range(_SLOTS_FOR_A_MEAN))
     return np.mean([row[layout.spans[name]] for row in rows], axis=0)
-
-
-def roles_of(model: Model, params: Any, layout: Layout, initial: Floats) -> dict[str, str]:
-    """Each field's role. One that gives none is traffic if `draw` overwrites it, else state."""
-    roles = {name: quantity.role for name, quantity in layout.quantities.items()}
-    if all(roles.values()):
-        return roles
-    other = initial + 1.0
-    inputs = layout.entries(name for name in _SET_BY_THE_ENGINE if name in roles)
-    other[inputs] = initial[inputs]
-    first, second = (_drawn_row(model, params, layout, start, 0) for start in (initial, other))
-    for name, span in layout.spans.items():
-        is_traffic = name in KINDS or np.array_equal(first[span], second[span])
-        roles[name] = roles[name] or (TRAFFIC if is_traffic else STATE)
-    return roles

@@ -2,20 +2,35 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from mec_gym.core.config import HarvestConfig
+from mec_gym.core.config import Config, HarvestConfig
+from mec_gym.core.inputs import Inputs
 from mec_gym.core.layout import Floats
-
-if TYPE_CHECKING:
-    from mec_gym.core.system import System
-
-Build = Callable[[Mapping[str, Any]], "System[Any]"]
+from mec_gym.traffic.replacement import Replacement
 
 
-def require_effects(system: "System[Any]", arguments: Mapping[str, Any], build: Build) -> None:
+class BuiltSystem(Protocol):
+    """The parts of a finished `System` that an argument can change."""
+
+    drawn_with: ClassVar[Mapping[str, str]]
+    replaced: dict[str, Replacement]
+    inputs: Inputs
+    coding: Floats
+    reward_per_score: float
+
+    @property
+    def config(self) -> Config: ...
+
+    def is_given(self, field: str) -> bool: ...
+
+
+Build = Callable[[Mapping[str, Any]], BuiltSystem]
+
+
+def require_effects(system: BuiltSystem, arguments: Mapping[str, Any], build: Build) -> None:
     """`build` makes a system of the same kind from other arguments."""
     config = system.config
     usual_slots = getattr(type(config).model_fields.get("outage_slots"), "default", None)
@@ -40,7 +55,7 @@ def require_effects(system: "System[Any]", arguments: Mapping[str, Any], build: 
             )
 
 
-def _outline(system: "System[Any]") -> Floats:
+def _outline(system: BuiltSystem) -> Floats:
     """All that such an argument can still change: the traffic, the observation and the reward."""
     traffic = [[one.mean, one.low, one.high, *one.sizes] for one in system.replaced.values()]
     reward = [system.reward_per_score, getattr(system.config, "overspend_penalty", None) or 0.0]

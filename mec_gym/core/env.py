@@ -7,8 +7,8 @@ import gymnasium
 from gymnasium.envs.registration import make
 
 from mec_gym.core.action import as_float32
+from mec_gym.core.base_env import RENDER_MODES, BaseEnv, warn_of_options
 from mec_gym.core.layout import Array
-from mec_gym.core.shell import RENDER_MODES, Shell, warn_of_options
 
 
 def _limit_given_to_make() -> int | None:
@@ -26,7 +26,7 @@ def _limit_given_to_make() -> int | None:
     return spec.max_episode_steps if limit is None else max(limit, 0)
 
 
-class MecEnv(Shell, gymnasium.Env[Array, Array]):
+class MecEnv(BaseEnv, gymnasium.Env[Array, Array]):
     """Any system as a Gymnasium environment. `gymnasium.make` adds the time limit."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}

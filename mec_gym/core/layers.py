@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import Env
 from gymnasium.spaces import Box
 
+from mec_gym.core.base_env import BaseEnv, system_of
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.observation import observation_of, recode
-from mec_gym.core.shell import Shell, system_of
 
 _CLOSE = 1e-5  # Observations are float32.
 
@@ -119,7 +119,7 @@ class OwnObservation:
 
     def _latest(self) -> Array | None:
         *_, inner = layers(self._rescaled_env)
-        if isinstance(inner, Shell):
+        if isinstance(inner, BaseEnv):
             batches = [inner.batch]
         elif hasattr(inner, "get_attr"):
             batches = inner.get_attr("batch")

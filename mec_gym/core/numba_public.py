@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numba
 from numba.core import event
@@ -34,12 +34,12 @@ def compile_kernel(
     function: Callable[..., object], ingredients: Sequence[object], allocates: bool
 ) -> "Dispatcher":
     """Wrap a function so that its first call compiles it, or loads it from the disk cache."""
-    jit = partial(numba.njit, function, error_model="numpy", nogil=True)
+    jit = cast("Callable[..., Dispatcher]", numba.njit)
     try:
-        kernel = jit(cache=True)
+        kernel = jit(function, error_model="numpy", nogil=True, cache=True)
     except RuntimeError:  # No cache folder is writable.
-        return jit()
-    kernel.compile = partial(_compile_despite_the_cache, kernel, kernel.compile)
+        return jit(function, error_model="numpy", nogil=True)
+    kernel.compile = partial(_compile_despite_the_cache, kernel, kernel.compile)  # type: ignore[method-assign, assignment]
     return kernel
 
 
@@ -64,7 +64,7 @@ def _compile_despite_the_cache(
         except NumbaError:
             raise
         except Exception:  # Unpickling a damaged file may raise anything.
-            for path in Path(kernel.stats.cache_path).glob(f"*{kernel.py_func.__qualname__}*"):
+            for path in Path(str(kernel.stats.cache_path)).glob(f"*{kernel.py_func.__qualname__}*"):
                 with suppress(OSError):
                     path.unlink()
     return compile(signature)

@@ -17,7 +17,7 @@ STARTED_AT = time.time()
 _STANDARD_LIBRARY = os.path.join(sysconfig.get_path("stdlib"), "")
 
 
-class Reach(NamedTuple):
+class ImportClosure(NamedTuple):
     files: dict[str, str]  # By module name.
     libraries: set[str]  # The installed top-level packages that those files import.
 
@@ -42,12 +42,14 @@ def find_top_level(name: str, folder: str | None, finders: Iterable[object]) -> 
     return nearby if nearby and (nearby.origin or not (usual and usual.origin)) else usual
 
 
-def reach(roots: Iterable[str], folder: str | None = None, skip: Collection[str] = ()) -> Reach:
+def import_closure(
+    roots: Iterable[str], folder: str | None = None, skip: Collection[str] = ()
+) -> ImportClosure:
     """Follow the imports of `roots`, also those inside functions, but not into `skip`.
 
     A library is only named, unless a root lies in it.
     """
-    pending, seen, found = list(roots), set(), Reach({}, set())
+    pending, seen, found = list(roots), set(), ImportClosure({}, set())
     own = {name.partition(".")[0] for name in pending}
     while pending:
         name = pending.pop()

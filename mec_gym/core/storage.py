@@ -3,12 +3,24 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from mec_gym.core.digests import AnyPath
+
+Record = dict[str, Any]  # A JSON object, whose values its reader checks.
+Migrations = Mapping[int, Callable[[Record], Record]]  # Each leads from its format to the next.
+
+
+@contextmanager
+def naming_failures(path: AnyPath) -> Iterator[None]:
+    """Put the file's name into an error of the operating system, which omits it for a write."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}") from None
 
 
 @contextmanager
@@ -17,13 +29,14 @@ def replacing(path: AnyPath) -> Iterator[BinaryIO]:
     folder, name = os.path.split(path)
     partial = os.path.join(folder, f".{name}.{uuid.uuid4().hex}.part")
     try:
-        with open(partial, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
+        with naming_failures(path):
+            with open(partial, "wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(partial, path)
     finally:
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             os.remove(partial)
 
 
@@ -63,16 +76,18 @@ class NewerFormatError(ValueError):
     """The file comes from a later release."""
 
 
-def read_record(path: AnyPath, version: int) -> dict[str, Any]:
+def read_record(path: AnyPath, version: int, migrations: Migrations | None = None) -> Record:
     """Read what `write_record` wrote, in a format up to `version`."""
     try:
         with open(path, "rb") as file:
-            return parse_record(file.read(), version, path)
+            return parse_record(file.read(), version, path, migrations)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
 
 
-def parse_record(text: bytes, version: int, path: AnyPath) -> dict[str, Any]:
+def parse_record(
+    text: bytes, version: int, path: AnyPath, migrations: Migrations | None = None
+) -> Record:
     try:
         record = json.loads(text)
     except ValueError as error:
@@ -84,5 +99,8 @@ def parse_record(text: bytes, version: int, path: AnyPath) -> dict[str, Any]:
             f"{path} has format {record['format']}, and this mec-gym reads up to {version}: "
             "upgrade mec-gym"
         )
-    del record["format"]
+    stored = record.pop("format")
+    for older, migration in sorted((migrations or {}).items()):
+        if older >= stored:
+            record = migration(record)
     return record

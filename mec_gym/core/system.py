@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -21,8 +20,6 @@ from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
 from mec_gym.traffic.recoding import Growth, recoded
 from mec_gym.traffic.target import Limits, Quantiles
-
-__all__ = ["C", "Model", "System"]
 
 C = TypeVar("C", bound=Config)
 
@@ -115,8 +112,14 @@ class System(ABC, Generic[C]):
             parts = self.decision.quantities
             parts.update({name: part._replace(choice_of="") for name, part in parts.items()})
         self.tables = self.slot.table, self.action.table, self.decision.table
-        for name in self.codings:
-            if self.slot.quantities[name].role == SCRATCH:
+        self.roles = {name: quantity.role for name, quantity in self.slot.quantities.items()}
+        for name, role in self.roles.items():
+            if not role:
+                raise ValueError(
+                    f"{model.Slot.__name__}.{name} needs a role: write Traffic, State or Scratch "
+                    "in place of Quantity"
+                )
+            if role == SCRATCH and name in self.codings:
                 raise ValueError(f"{name} is observed, so it is traffic or state and not scratch")
         if self.slot.size + self.action.size > MAX_ENTRIES:
             counts = ", ".join(f"{n}={v}" for n, v in self.config if n.startswith("num_"))
@@ -159,11 +162,6 @@ class System(ABC, Generic[C]):
                 usual = 1.0 if name == "load" else float(np.mean(mean)) or 1.0
                 growths |= dict.fromkeys(fields, Growth(values.size / usual, values.high / usual))
         return growths
-
-    @cached_property
-    def roles(self) -> dict[str, str]:
-        """Whether each field of a slot is traffic, state or scratch."""
-        return defaults.roles_of(self.model, self.params, self.slot, self.initial)
 
     def fields(self, role: str) -> list[str]:
         return [name for name in self.roles if self.roles[name] == role]

@@ -1,7 +1,6 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mec_gym.core.action import as_float32
+from mec_gym.core.base_env import RENDER_MODES, BaseEnv, warn_of_options
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.names import unknown
-from mec_gym.core.shell import RENDER_MODES, Shell, warn_of_options
 
 
 def _whole(name: str, value: Any) -> int:
@@ -21,7 +20,7 @@ def _whole(name: str, value: Any) -> int:
     return int(value)
 
 
-class MecVectorEnv(Shell, VectorEnv):
+class MecVectorEnv(BaseEnv, VectorEnv):
     """Many episodes in one kernel call. Sub-env `i` is the single env with the seed `seed + i`."""
 
     metadata = {
@@ -40,9 +39,7 @@ class MecVectorEnv(Shell, VectorEnv):
         **arguments: Any,
     ) -> None:
         self.num_envs = _whole("num_envs", num_envs)
-        # A user's system may have an argument of this name, which it then keeps.
-        is_taken = "num_threads" in resolve_name(system).config_class.model_fields
-        threads = 1 if is_taken else _whole("num_threads", arguments.pop("num_threads", 1))
+        threads = _whole("num_threads", arguments.pop("num_threads", 1))
         unlimited = max_episode_steps in (None, -1)
         self.max_episode_steps = (
             None if unlimited else _whole("max_episode_steps", max_episode_steps)

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
+from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Choices, Combinations, checked_picks
 from mec_gym.core.layout import Array
-from mec_gym.core.shell import system_of
 
 
 class DictAction(gymnasium.ActionWrapper, RecordConstructorArgs):

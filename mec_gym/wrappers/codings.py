@@ -6,11 +6,11 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
+from mec_gym.core.base_env import system_of
 from mec_gym.core.layers import rescales, shown_coding, shown_entries, single_space
 from mec_gym.core.layout import Array
 from mec_gym.core.marks import keep_marks, mark_codings, marked_codings
 from mec_gym.core.observation import Coding, recode
-from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
 
 

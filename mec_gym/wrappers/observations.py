@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
+from mec_gym.core.base_env import system_of
 from mec_gym.core.batch import sample_traffic
 from mec_gym.core.codec import decode
 from mec_gym.core.inputs import FORECAST_STREAM
@@ -15,7 +16,6 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.marks import FORECAST_MARK, keep_marks
 from mec_gym.core.observation import coded, recover
 from mec_gym.core.randomness import fork, normal
-from mec_gym.core.shell import system_of
 from mec_gym.traffic.playback import Reader
 
 _BLOCK_SLOTS = 128

@@ -9,9 +9,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
+from mec_gym.core.base_env import RENDER_MODES, system_of
 from mec_gym.core.layout import Array
 from mec_gym.core.registry import system_class
-from mec_gym.core.shell import RENDER_MODES, system_of
 from mec_gym.core.system import System
 from mec_gym.wrappers.device_actions import BoxActions, DiscreteActions, device_entries
 

@@ -7,7 +7,7 @@ import pytest
 
 import mec_bench
 import sensors
-from helpers import ROOT, attics, contents, run_command
+from helpers import ROOT, backups, contents, run_command
 from study_helpers import ENV, LOCAL, agent_source, cell_times, run, scores, study, write
 
 pytestmark = [pytest.mark.xdist_group("kept"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -19,29 +19,29 @@ def test_another_study_and_the_users_files_are_moved_aside(tmp_path):
         write(out, f"my {name}", name)
     path = study(tmp_path, "greedy", more='title = "One"\nquick.seeds = 1')
     assert "moved" in run_command("sweep", path, "--out", out).stderr
-    moved = {name: text for attic in attics(out) for name, text in contents(attic).items()}
+    moved = {name: text for backup in backups(out) for name, text in contents(backup).items()}
     assert moved == {"results.csv": b"my results.csv", "study.jsonl": b"my study.jsonl"}
-    count = len(attics(out))
+    count = len(backups(out))
 
     next(iter(cell_times(out))).unlink()
     mec_bench.sweep(path, out)
-    assert len(attics(out)) == count, "the same study writes over its own files"
+    assert len(backups(out)) == count, "the same study writes over its own files"
     full = contents(out)
 
     done = run_command("sweep", path, "--out", out, "--quick")
-    attic = attics(out)[-1]
-    assert str(attic) in done.stderr.replace("\n", "") and "(quick)" in done.stdout
+    backup = backups(out)[-1]
+    assert str(backup) in done.stderr.replace("\n", "") and "(quick)" in done.stdout
     for name in ("report.html", "results.csv", "tables.tex", "figures/01-one-1.pdf"):
-        assert (attic / name).read_bytes() == full[name]
+        assert (backup / name).read_bytes() == full[name]
     for name in ("report.html", "tables.tex"):
         assert "(quick)" in (out / name).read_text() and b"(quick)" not in full[name]
-    assert mec_bench.load(out).attrs["quick"] and not mec_bench.load(attic).attrs["quick"]
-    assert len(scores(out)) == 1 and len(scores(attic)) == 2
+    assert mec_bench.load(out).attrs["quick"] and not mec_bench.load(backup).attrs["quick"]
+    assert len(scores(out)) == 1 and len(scores(backup)) == 2
     assert (out / "notes.txt").exists() and (out / "figures/01-mine.png").exists()
 
     write(out, "edited by hand", "tables.tex")
     run_command("report", out)
-    assert contents(attics(out)[-1]) == {"tables.tex": b"edited by hand"}
+    assert contents(backups(out)[-1]) == {"tables.tex": b"edited by hand"}
 
 
 def test_a_comparison_replaces_no_other(tmp_path):
@@ -57,17 +57,17 @@ def test_a_comparison_replaces_no_other(tmp_path):
     good = contents(tmp_path)
     with pytest.warns(UserWarning, match="no agent finished"):
         save(Exits)
-    assert contents(tmp_path) == good and not attics(tmp_path)
+    assert contents(tmp_path) == good and not backups(tmp_path)
     with pytest.warns(UserWarning, match="moved the earlier .*compare.json"):
         save("local", Exits)
-    assert (attics(tmp_path)[0] / "compare.json").read_bytes() == good["compare.json"]
+    assert (backups(tmp_path)[0] / "compare.json").read_bytes() == good["compare.json"]
     assert "SystemExit" in json.loads((tmp_path / "compare.json").read_text())["errors"]["Exits"]
 
 
 def test_render_moves_another_picture_aside(tmp_path):
     write(tmp_path, "mine", "run.gif")
     run_command("render", ENV, "--slots", 1, "--out", tmp_path / "run.gif")
-    assert contents(attics(tmp_path)[0]) == {"run.gif": b"mine"}
+    assert contents(backups(tmp_path)[0]) == {"run.gif": b"mine"}
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -114,7 +114,7 @@ def test_a_damaged_run_is_trained_again(tmp_path):
     before, (folder,) = scores(out), out.glob("runs/*")
     (folder / "policy.npz").write_bytes(b"damaged")
     assert str(run(path, out)) == "5 cells: 3 computed, 2 reused, 0 failed"
-    assert (attics(out)[0] / "runs" / folder.name / "policy.npz").read_bytes() == b"damaged"
+    assert (backups(out)[0] / "runs" / folder.name / "policy.npz").read_bytes() == b"damaged"
     shutil.rmtree(out / "runs")
     assert run(study(tmp_path, "greedy", seeds=3, more=more), out).computed == 5
     assert scores(out)[3:5] == before[2:]

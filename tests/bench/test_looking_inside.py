@@ -58,7 +58,7 @@ def test_record_takes_a_wrapped_multi_server_and_refuses_what_it_cannot_play():
     env = Guided(gymnasium.make(ENV, max_episode_steps=7), levels=3)
     frame = mec_bench.record(env, Replays([2] * 7))
     assert len(frame) == 7 and frame.attrs["units"]["state.battery"] == "J"
-    assert frame["decision.option[0]"].dtype.kind == "i" and env.unwrapped.batch.journal is None
+    assert frame["decision.option[0]"].dtype.kind == "i" and env.unwrapped.batch.step_log is None
     for arguments, options, cause in [
         ((gymnasium.make_vec(ENV, 2), "greedy"), {}, "single env"),
         ((gymnasium.make("CartPole-v1"), "greedy"), {}, "mec-gym environment"),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mec_bench
-from helpers import attics, contents, released, run_command
+from helpers import backups, contents, released, run_command
 from mec_bench.reading_back import redraw
 from study_helpers import ENV, LOCAL, agent_source, cell_times, run, study, write
 
@@ -67,7 +67,7 @@ def test_a_comparison_is_read_and_drawn_again(tmp_path):
     for name in ("compare.png", "compare.pdf"):
         (tmp_path / name).unlink()
     assert list(redraw(tmp_path)) == [(tmp_path / "report.html", [result.table()])]
-    assert written.items() <= contents(tmp_path).items() and not attics(tmp_path)
+    assert written.items() <= contents(tmp_path).items() and not backups(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_released_report_is_drawn_with_the_same_figures(tmp_path):
     before = contents(old / "study")
     (old / "study/summary.csv").unlink()
     list(redraw(old / "study"))
-    assert contents(attics(old / "study")[0])["tables.tex"] == before["tables.tex"]
+    assert contents(backups(old / "study")[0])["tables.tex"] == before["tables.tex"]
     tables = (old / "study/tables.tex").read_text()
     scores, _, gaps, trained = tables.split(r"\caption")[1:]
     released_tables = before["tables.tex"].decode()
@@ -138,7 +138,7 @@ def test_a_released_study_resumes_with_the_same_scores(tmp_path):
     pd.testing.assert_frame_equal(
         now.reset_index(drop=True), then.reset_index(drop=True), rtol=1e-9, atol=1e-15
     )
-    same(mec_bench.load(attics(out)[0]), stored)
+    same(mec_bench.load(backups(out)[0]), stored)
     assert kept.items() <= (contents(out / "cells") | contents(out / "runs")).items()
     assert run(old / "study.toml", out).computed == 0
 

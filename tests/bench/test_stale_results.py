@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import mec_bench
-from helpers import ROOT, attics
+from helpers import ROOT, backups
 from mec_bench.study.code import users_code
 from study_helpers import (
     DROP,
@@ -44,7 +44,7 @@ def test_an_edited_module_runs_as_it_is_now(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="changed since the last sweep: module edited"):
         assert str(run(path, out)) == "4 cells: 2 computed, 2 reused, 0 failed"
     assert scores(out, "edited:A") == scores_of(DROP)
-    assert scores(attics(out)[0], "edited:A") == scores_of(LOCAL)
+    assert scores(backups(out)[0], "edited:A") == scores_of(LOCAL)
 
     write(tmp_path, agent_source(OFFLOAD), "b/edited.py")
     run(study(tmp_path / "b", "edited:A"), out)
@@ -94,7 +94,7 @@ def test_all_that_an_agent_reads_counts(tmp_path, agent, files):
     edited = "choice.py" if "choice.py" in files else "choice.txt"
     edit_unseen(tmp_path / "a" / edited, str(LOCAL), str(DROP))
     assert run(path, out).computed == 2 and scores(out) == scores_of(DROP)
-    assert scores(attics(out)[0]) == scores_of(LOCAL)
+    assert scores(backups(out)[0]) == scores_of(LOCAL)
 
     shutil.copytree(tmp_path / "a", tmp_path / "b")
     edit_unseen(tmp_path / "b" / edited, str(DROP), str(OFFLOAD))

@@ -14,6 +14,7 @@ import mec_agents
 import mec_bench
 from helpers import BUILT_IN, ROOT, WITH_PPO, random_actions
 from mec_agents import Guided, GuidedVector, store, tuned
+from mec_agents.run import Run
 from mec_agents.vec_env import make_vec_env
 from mec_baselines import baseline_names, make_baseline
 from mec_baselines.core.rollout import play
@@ -67,7 +68,7 @@ def test_the_native_vec_env_of_multi_server_is_sb3s_own_but_for_infos(guided):
 def test_a_discrete_action_is_one_level_for_each_kind_of_price(name):
     env, box = Guided(gymnasium.make(name), levels=3), Guided(gymnasium.make(name))
     envs = GuidedVector(gymnasium.make_vec(name, 2), levels=3)
-    spans = [box.steering.prices.spans[kind] for kind in box.steering.price_fields]
+    spans = [box._price_interface.prices.spans[kind] for kind in box._price_interface.price_fields]
     assert (
         env.action_space == envs.single_action_space == gymnasium.spaces.Discrete(3 ** len(spans))
     )
@@ -123,7 +124,7 @@ def test_fitting_improves_green_edges_price_rule():
 
 @pytest.mark.parametrize("path", sorted(str(p.relative_to(SHIPPED)) for p in SHIPPED.glob("*/*/*")))
 def test_shipped_agents_give_their_recorded_score(path):
-    run, name = store.Run.read(SHIPPED / path), path.split("/")[-1]
+    run, name = Run.read(SHIPPED / path), path.split("/")[-1]
     env = gymnasium.make(run.env, **run.arguments)
     assert store.shipped(env)[name] == SHIPPED / path
     score = play(env, mec_agents.load(name, env), [0], run.slots).metrics["score"][0]

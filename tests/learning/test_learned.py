@@ -1,5 +1,6 @@
 """`learned`: its memory, its training, and the shipped policies at other sizes and on real data."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -12,10 +13,11 @@ import mec_agents
 import mec_bench
 from helpers import BUILT_IN, ROOT, contents, sized
 from mec_agents import store, training
+from mec_agents.learned.agent import Learned
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.memory import Memory
 from mec_agents.learned.ranges import trained_ranges
-from mec_agents.store import Run
+from mec_agents.run import Run
 from mec_baselines import baseline_names, multi_server
 from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.rollout import play
@@ -178,15 +180,15 @@ def test_no_lesson_has_what_the_benchmark_tests_on(name):
             assert traffic["harvest"].get("site") != "sand-point"
 
 
-@pytest.mark.parametrize("name", ["learned", "mpc"])
-def test_in_multi_server_an_older_run_folder_keeps_its_name(name, tmp_path, monkeypatch):
+def test_in_multi_server_a_folder_with_an_agents_name_needs_its_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(mec_agents.store.shipped(gymnasium.make(ENV))["ppo"], name)
-    result = mec_bench.compare(ENV, [name, "ppo"], seeds=2, slots=200, bound=False)
-    assert result.difference(name, "ppo") == (0, 0, 0)
-    assert isinstance(mec_agents.load(name, gymnasium.make(ENV)), mec_agents.store.Policy)
-    with pytest.raises(ValueError, match="different names"):
-        mec_bench.benchmark(name, envs=ENV, tracks="paper")
+    shutil.copytree(mec_agents.store.shipped(gymnasium.make(ENV))["ppo"], "learned")
+    with pytest.warns(UserWarning, match="write ./learned for the one that you stored"):
+        agents = ["learned", "./learned", "ppo"]
+        result = mec_bench.compare(ENV, agents, seeds=2, slots=200, bound=False)
+    assert result.difference("./learned", "ppo") == (0, 0, 0) != result.difference("learned", "ppo")
+    with pytest.warns(UserWarning, match="learned is the built-in agent"):
+        assert isinstance(mec_agents.load("learned", gymnasium.make(ENV)), Learned)
 
 
 FIVE_MINUTES = {"path": "pvlib:703165TY.csv", "weather": "wind", "slots_per_sample": 12}
@@ -238,7 +240,7 @@ def test_green_edge_names_what_lies_outside_the_training(arguments, outside):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_shipped_ranges_are_those_of_the_lessons(name):
-    run = store.Run.read(store.shipped(gymnasium.make(name))["learned"])
+    run = Run.read(store.shipped(gymnasium.make(name))["learned"])
     expected = trained_ranges(lessons(name, {}, run.slots))
     assert list(run.ranges) == list(expected)
     np.testing.assert_allclose([*run.ranges.values()], [*expected.values()], rtol=1e-4)
@@ -248,9 +250,12 @@ def test_a_single_device_run_that_counted_slots_keeps_doing_so(tmp_path):
     def score(change):
         source = store.shipped(envs)["learned"]
         shutil.copytree(source, tmp_path, dirs_exist_ok=True)
-        store.Run.read(source).model_copy(update=change).write(tmp_path)
+        record = json.loads((source / "run.json").read_text()) | {"format": 1} | change
+        del record["counts_slots"], record["ranges"]
+        (tmp_path / "run.json").write_text(json.dumps(record))
         return play(envs, mec_agents.load(tmp_path, envs), range(6), 4032).mean("score")
 
     envs = gymnasium.make_vec("SingleDevice-v0", 6, max_episode_steps=4032, harvest=FIVE_MINUTES)
-    assert score({"ranges": None}) == score({})  # It was trained on hourly slots.
-    assert score({"ranges": None, "arguments": {"harvest": FIVE_MINUTES}}) > 1.3 * score({})
+    shipped = play(envs, mec_agents.load("learned", envs), range(6), 4032).mean("score")
+    assert score({}) == shipped  # It was trained on hourly slots.
+    assert score({"arguments": {"harvest": FIVE_MINUTES}}) > 1.3 * shipped

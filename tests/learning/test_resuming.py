@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -9,9 +10,10 @@ import pytest
 
 import mec_agents
 import mec_bench
-from helpers import attics, contents, released, run_command
-from mec_agents import store, training
+from helpers import ROOT, backups, contents, released, run_command
+from mec_agents import training
 from mec_agents.network import Network
+from mec_agents.run import Run
 
 ENV = "MultiServer-v0"
 SMALL = {"hidden": [4], "num_envs": 8, "rollout": 8, "batch_size": 32}
@@ -27,10 +29,10 @@ def train(folder, data, steps=512, resume=True, seed=0, algo="ppo", **tuning):
     return training.train(plan, folder, resume=resume)
 
 
-@pytest.fixture(params=["released", "new"])
+@pytest.fixture(params=["format-1", "format-2", "new"])
 def run(request, tmp_path):
     """A finished run, and the data file that it was trained on."""
-    old = released(tmp_path)
+    old = released(tmp_path, request.param.replace("new", "format-1"))
     if request.param == "new":
         shutil.rmtree(old / "run")
         train(old / "run", old / "sun.csv")
@@ -71,7 +73,7 @@ def test_a_new_training_adopts_no_checkpoint(tmp_path):
     before = contents(old / "run")
     with pytest.warns(UserWarning, match="moved the earlier checkpoint.pt"):
         assert train(old / "run", old / "sun.csv", 128, resume=False, seed=1).steps_done == 128
-    assert contents(attics(old / "run")[0]) == before
+    assert contents(backups(old / "run")[0]) == before
     train(old / "other", old / "sun.csv", 128, seed=2)
     shutil.copy(old / "other/checkpoint.pt", old / "run")
     with pytest.raises(ValueError, match="another run's"):
@@ -119,4 +121,37 @@ def test_a_second_multi_server_training_into_a_busy_folder_is_refused(tmp_path):
     run = training.plan("MultiServer-v0", algo="learned", slots=20, tuning={"steps": 100})
     done = training.train(run, tmp_path, progress=start_others)
     assert "another training is writing into" in refusals[0]
-    assert store.Run.read(tmp_path) == done and not list(tmp_path.glob("*.lock"))
+    assert Run.read(tmp_path) == done and not list(tmp_path.glob("*.lock"))
+
+
+def test_the_other_kinds_of_released_run_score_the_same(tmp_path, monkeypatch):
+    monkeypatch.chdir(released(tmp_path, "format-2"))
+    for name in ("learned", "tuned"):
+        run = Run.read(Path(name))
+        result = mec_bench.compare(run.env, [f"./{name}"], slots=20, bound=False, **run.arguments)
+        assert result.to_json()["agents"][f"./{name}"]["per_seed"] == pytest.approx(run.scores)
+
+
+def test_a_released_run_of_learned_resumes_with_its_moments(tmp_path):
+    old = released(tmp_path, "format-2")
+    stored = dict(np.load(old / "learned/checkpoint.npz"))
+    settings = {"slots": 20, "arguments": {"harvest": str(old / "sun.csv")}}
+    plan = training.plan(
+        "GreenEdge-v0", algo="learned", tuning={"steps": 400, "pairs": 2}, **settings
+    )
+    training.train(plan, old / "learned", resume=True)
+    saved = np.load(old / "learned/checkpoint.npz")
+    assert stored["square"].any() and np.array_equal(saved["second_moment"], stored["square"])
+    assert np.array_equal(saved["first_moment"], stored["heading"])
+    assert json.loads((old / "learned/run.json").read_text())["format"] == 2
+
+
+def test_every_key_of_a_shipped_run_is_written_and_none_may_be_absent(tmp_path):
+    paths = list(ROOT.glob("agents/mec_agents/pretrained/*/*/*/run.json"))
+    records = [json.loads(path.read_text()) for path in paths]
+    assert records and all(list(one) == ["format", *Run.model_fields] for one in records)
+    for key in Run.model_fields:
+        record = {name: value for name, value in records[0].items() if name != key}
+        (tmp_path / "run.json").write_text(json.dumps(record))
+        with pytest.raises(ValueError, match=f"run.json key {key}"):
+            Run.read(tmp_path)

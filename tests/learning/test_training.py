@@ -10,7 +10,7 @@ import torch
 import mec_agents
 import mec_bench
 from helpers import COMMAND, ROOT, run_command, start, wait_for
-from mec_agents import learner, training
+from mec_agents import sb3_model, training
 from mec_agents.network import Network
 from mec_agents.torch_policy import export
 
@@ -91,7 +91,7 @@ def test_multi_server_training_resumes_after_a_kill(tmp_path):
 def test_numpy_gives_torchs_actions_and_a_checkpoint_restores_them(name, algo, guided, tmp_path):
     tuning = {"steps": 256, "num_envs": 8, "rollout": 8, "batch_size": 32}
     plan = training.plan(name, algo=algo, guided=guided, tuning=tuning)
-    model = learner.build_model(plan).learn(256)
+    model = sb3_model.build_model(plan).learn(256)
     with torch.no_grad():
         for parameter in model.policy.parameters():
             parameter.add_(0.05 * torch.randn_like(parameter))
@@ -103,8 +103,8 @@ def test_numpy_gives_torchs_actions_and_a_checkpoint_restores_them(name, algo, g
         Network.read(tmp_path / "policy.npz")(observations), expected, atol=1e-5
     )
     assert expected.std(axis=0).min() > 0
-    learner.save_checkpoint(model, tmp_path / "saved", {})
-    learner.restore_checkpoint(again := learner.build_model(plan), tmp_path / "saved")
+    sb3_model.save_checkpoint(model, tmp_path / "saved", {})
+    sb3_model.restore_checkpoint(again := sb3_model.build_model(plan), tmp_path / "saved")
     assert np.array_equal(again.predict(observations, deterministic=True)[0], expected)
     assert again.num_timesteps == 256
 

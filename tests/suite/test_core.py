@@ -8,10 +8,11 @@ import sys
 import gymnasium
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from helpers import BUILT_IN, ROOT, random_actions
+from mec_baselines.core.linear import Program, Solver
 from mec_gym.core.action import best_scored
 from mec_gym.core.jit import kernel
 from mec_gym.core.maths import cos_of_half_turns, log, small_exp
@@ -172,3 +173,12 @@ def test_a_damaged_or_unwritable_cache_file_is_compiled_again(tmp_path, suffix):
     file.unlink()
     file.mkdir()  # Not even root can write a file there.
     assert python(script, tmp_path) == "7 0"
+
+
+def test_highs_gets_one_thread_in_a_worker_and_still_solves_after_a_run_with_more(monkeypatch):
+    program = Program.of(-np.ones(1), np.full(1, 9.0), np.zeros(1), np.full(1, 2.0), sparse.eye(1))
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert Solver().highs.getOptions().threads == 1
+    assert Solver(threads=2).solve(program) == Solver().solve(program) == [2.0]
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    assert Solver().highs.getOptions().threads == 0

@@ -166,13 +166,12 @@ def test_hybrid_energy_tables_mark_who_overspends(tmp_path):
 
 @pytest.mark.parametrize("kind", ["tuned", "guided"])
 def test_hybrid_energy_runs_keep_the_price_range_that_they_learned(kind, tmp_path):
-    """The shipped runs have no `follows_penalty`, like all that were made before it."""
     name, arguments = "HybridEnergy-v0", {"scenario": "scarce-energy", "budget": 300}
     shutil.copytree(
         ROOT / f"agents/mec_agents/pretrained/{name}/scarce-energy/{kind}", tmp_path / "run"
     )
     record = json.loads((tmp_path / "run/run.json").read_text())
-    assert "follows_penalty" not in record
+    assert record["follows_penalty"] is False
 
     def paid(**extra):
         envs = gymnasium.make_vec(name, 1, **arguments, **extra)

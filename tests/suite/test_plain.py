@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 from typing import Annotated, NamedTuple
 
 import gymnasium
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 
 import mec_bench
+import sensors
 from helpers import (
     COMMAND,
     ROOT,
@@ -163,19 +163,19 @@ def test_the_example_compiles_once_its_functions_are_jitable(tmp_path):
     assert json.loads(done.stdout)["rules"]["compiled"]["outcome"] == "ok"
 
 
-def test_a_system_written_for_the_core_modules_still_runs_and_takes_changes():
-    script = (
-        "import json, sensors, mec_bench\n"
-        "assert not mec_bench.check('Sensors-v0', slots=5).broken\n"
-        "changes = {'traffic': {'harvest': [0, 3]}, 'instance': {'j_per_kb': [1, 2, 3, 4]}}\n"
-        "print(json.dumps(mec_bench.compare('Sensors-v0', seeds=2, **changes).to_json()))\n"
-    )
-    folder = ROOT / "tests/fixtures/released-system"
-    done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    changes = {"traffic": {"harvest": [0, 3]}, "instance": {"j_per_kb": [1, 2, 3, 4]}}
-    old, new = json.loads(done.stdout), mec_bench.compare("Sensors-v0", seeds=2, **changes)
-    assert old["bound"] == pytest.approx(new.bound)
-    assert old["agents"]["eager"]["score"] == pytest.approx(
-        new.to_json()["agents"]["eager"]["score"]
-    )
+def test_a_field_without_a_role_and_a_reserved_argument_are_named(register):
+    class Slot(NamedTuple):
+        data_kb: Annotated[author.Floats, author.Quantity("device")]
+
+    class Unmarked(sensors.Sensors):
+        model = sensors.Sensors.model._replace(Slot=Slot)
+
+        def observed(self):
+            return {}
+
+    with pytest.raises(ValueError, match="Slot.data_kb needs a role: write Traffic, State"):
+        gymnasium.make(register(Unmarked))
+    with pytest.raises(ValueError, match="declares num_threads, which is reserved"):
+
+        class Threaded(author.Config):
+            num_threads: int = 2

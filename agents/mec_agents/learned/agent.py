@@ -8,7 +8,7 @@ from mec_agents.learned.memory import Memory
 from mec_agents.learned.perception import Perception
 from mec_agents.learned.weights import Weights
 from mec_baselines.core.gauges import slots_per_hour
-from mec_baselines.core.pricing import PricedSolver, Reach
+from mec_baselines.core.pricing import PricedSolver, SolverMode
 from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.core.suite import suite_of
 from mec_gym.core.codec import decode_rows
@@ -35,11 +35,11 @@ class Learned:
         system: System[Any],
         weights: Weights,
         horizon: int | None = None,
-        reach: Reach = "wide",
+        mode: SolverMode = "wide",
     ) -> None:
         """`horizon` is the episode's length."""
         self._system, self._horizon, self.own_observation = system, horizon, OwnObservation()
-        self._solver = PricedSolver(system, suite_of(system).guide, reach)
+        self._solver = PricedSolver(system, suite_of(system).guide, mode)
         self._perception = Perception(self._solver)
         if weights.direct.shape[-2:] != (self._perception.inputs, self._perception.prices):
             raise ValueError(f"the policy's weights were not made for {type(system).__name__}")

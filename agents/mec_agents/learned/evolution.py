@@ -17,7 +17,7 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
 
-_MOMENTUM, _SECOND_MOMENTUM = 0.8, 0.98  # Adam's.
+_BETA_1, _BETA_2 = 0.8, 0.98  # Adam's.
 # For a lesson and generation. The pairs share them, since traffic takes time to draw.
 _EPISODES = 8
 
@@ -45,14 +45,14 @@ def evolution_settings(
     return settings
 
 
-class Lineage(NamedTuple):
+class EsState(NamedTuple):
     """All that a training needs to go on."""
 
     generation: int
     steps: int
     weights: Floats
-    heading: Floats
-    square: Floats
+    first_moment: Floats
+    second_moment: Floats
 
 
 class Evolution:
@@ -64,32 +64,34 @@ class Evolution:
         inputs, prices = network_sizes(self._system(0, 0))
         self._first = Weights.initial(inputs, settings.units, prices, np.random.default_rng([seed]))
 
-    def start(self) -> Lineage:
+    def start(self) -> EsState:
         flat = self._first.flat()
-        return Lineage(0, 0, flat, np.zeros_like(flat), np.zeros_like(flat))
+        return EsState(0, 0, flat, np.zeros_like(flat), np.zeros_like(flat))
 
-    def weights(self, lineage: Lineage) -> Weights:
-        return self._first.filled(lineage.weights)
+    def weights(self, es_state: EsState) -> Weights:
+        return self._first.filled(es_state.weights)
 
-    def advance(self, lineage: Lineage) -> Lineage:
+    def advance(self, es_state: EsState) -> EsState:
         """One generation, and one step of Adam."""
-        settings, number = self._settings, lineage.generation + 1
-        slope = np.mean([self._slope(lineage, one) for one in range(len(self._lessons))], axis=0)
-        heading = _MOMENTUM * lineage.heading + (1 - _MOMENTUM) * slope
-        square = _SECOND_MOMENTUM * lineage.square + (1 - _SECOND_MOMENTUM) * slope**2
-        size = np.sqrt(square / (1 - _SECOND_MOMENTUM**number)) + 1e-12
-        rate = settings.learning_rate * max(1.0 - lineage.steps / settings.steps, 0.0)
-        weights = lineage.weights + rate * heading / (1 - _MOMENTUM**number) / size
+        settings, number = self._settings, es_state.generation + 1
+        gradient = np.mean(
+            [self._gradient(es_state, one) for one in range(len(self._lessons))], axis=0
+        )
+        first_moment = _BETA_1 * es_state.first_moment + (1 - _BETA_1) * gradient
+        second_moment = _BETA_2 * es_state.second_moment + (1 - _BETA_2) * gradient**2
+        size = np.sqrt(second_moment / (1 - _BETA_2**number)) + 1e-12
+        rate = settings.learning_rate * max(1.0 - es_state.steps / settings.steps, 0.0)
+        weights = es_state.weights + rate * first_moment / (1 - _BETA_1**number) / size
         played = 2 * settings.pairs * sum(lesson.slots for lesson in self._lessons)
-        return Lineage(number, lineage.steps + played, weights, heading, square)
+        return EsState(number, es_state.steps + played, weights, first_moment, second_moment)
 
-    def _slope(self, lineage: Lineage, index: int) -> Floats:
+    def _gradient(self, es_state: EsState, index: int) -> Floats:
         """The direction in which one lesson's reward rises. Every lesson's has a like length."""
         settings, lesson = self._settings, self._lessons[index]
-        rng = np.random.default_rng([self._seed, lineage.generation + 1, index])
+        rng = np.random.default_rng([self._seed, es_state.generation + 1, index])
         system = self._system(index, int(rng.integers(lesson.instances)))
-        noise = rng.standard_normal((settings.pairs, lineage.weights.size))
-        variants = lineage.weights + settings.noise * np.vstack([noise, -noise])
+        noise = rng.standard_normal((settings.pairs, es_state.weights.size))
+        variants = es_state.weights + settings.noise * np.vstack([noise, -noise])
         agent = Learned(system, self._first.filled(variants), lesson.slots, "trial")
         batch = Batch(system, len(variants), "hyperparameter pairs")
         seeds = np.resize(rng.integers(2**62, 2**63, _EPISODES), settings.pairs).tolist()

@@ -1,17 +1,19 @@
 """Errors in a user's agent, with the way through its code."""
 
 import traceback
+from collections.abc import Sequence
 from types import TracebackType
 
 _OURS = "mec_gym", "mec_baselines", "mec_agents", "mec_bench"
 _MACHINERY = (*_OURS, "gymnasium", "importlib", "pkgutil", "_frozen_importlib")
+_MOST_LISTED_SEEDS = 5
 
 
 class AgentError(RuntimeError):
     """An agent raised, or gave an action that the environment refused."""
 
 
-def described(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The error in a line, and then any part of its traceback that is in a user's code."""
     summary = f"{type(error).__name__}: {error}"
     entry: TracebackType | None = error.__traceback__
@@ -20,3 +22,12 @@ def described(error: BaseException) -> str:
     if entry is None:
         return summary
     return f"{summary}\n{''.join(traceback.format_exception(type(error), error, entry)).rstrip()}"
+
+
+def seeds_text(seeds: Sequence[int]) -> str:
+    """Name the seeds of a failed batch in a few words, however many there are."""
+    if len(seeds) == 1:
+        return f"seed {seeds[0]}"
+    if len(seeds) > _MOST_LISTED_SEEDS:
+        return f"{len(seeds):,} seeds from {seeds[0]} to {seeds[-1]}"
+    return f"seeds {list(seeds)}"

@@ -15,7 +15,7 @@ from platformdirs import user_cache_path
 from mec_baselines.core.fitting import Constants
 from mec_gym.core.digests import bytes_digest, file_digest, value_digest
 from mec_gym.core.inputs import KINDS
-from mec_gym.core.sources import STARTED_AT, reach
+from mec_gym.core.sources import STARTED_AT, import_closure
 from mec_gym.core.storage import read_record, write_record
 from mec_gym.core.system import System
 from mec_gym.traffic.forms import function_modules
@@ -73,7 +73,7 @@ def _source_digest(module: str) -> str | None:
     """The source of a user's module and of what it imports. None for a script's or a notebook's."""
     if module.partition(".")[0] in _PACKAGES:
         return _packages_digest()
-    files = {} if module == "__main__" else reach([module], skip=_PACKAGES).files
+    files = {} if module == "__main__" else import_closure([module], skip=_PACKAGES).files
     loaded = getattr(sys.modules.get(module), "__file__", None)
     if loaded is None or loaded != files.get(module):
         return None

@@ -1,11 +1,14 @@
 """Linear and mixed-integer programs through HiGHS."""
 
+import os
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from mec_gym.core.layout import Array, Floats
+
+_ANY_THREADS = 0
 
 
 class Program(NamedTuple):
@@ -36,7 +39,9 @@ class Solver:
     def __init__(self, **options: Any) -> None:
         self._options = options
         self.highs = highspy.Highs()
-        for name, value in {"output_flag": False, **options}.items():
+        # HiGHS ignores the variable by which a worker process limits other libraries to one thread.
+        threads = 1 if os.environ.get("OMP_NUM_THREADS") == "1" else _ANY_THREADS
+        for name, value in {"output_flag": False, "threads": threads, **options}.items():
             self.highs.setOptionValue(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,7 +62,10 @@ class Solver:
         highs.passModel(*sizes, by_column, minimise, offset, program.cost, *limits, *matrix, kinds)  # type: ignore[call-overload]
         if start is not None:
             highs.setSolution(count, np.arange(count, dtype=np.int32), start)
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS keeps the number of threads with which it first ran, and refuses any other.
+            highs.setOptionValue("threads", _ANY_THREADS)
+            highs.run()
         status = highs.getModelStatus()
         stopped = start is not None and status == highspy.HighsModelStatus.kTimeLimit
         if status != highspy.HighsModelStatus.kOptimal and not stopped:

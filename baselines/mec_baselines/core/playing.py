@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.faults import AgentError, described
+from mec_baselines.core.faults import AgentError, describe_error, seeds_text
 from mec_baselines.core.own_metrics import OwnMetrics
-from mec_gym.core.batch import Journal, Turn, first_key
+from mec_gym.core.batch import StepLog, StepRecord, first_key
 from mec_gym.core.layout import Floats
 
 # A wrapper may ask for several actions in one slot, such as one for each device.
@@ -17,7 +17,7 @@ _MOST_STEPS_IN_A_SLOT = 200_000
 
 
 class PlayedSlot(NamedTuple):
-    turn: Turn
+    record: StepRecord
     own: dict[str, Floats]  # (env, entry) The agent's metrics after its decision.
     seconds: float  # In `predict`, for all envs.
 
@@ -26,33 +26,32 @@ def played_slots(
     env: Any, agent: Any, seeds: Sequence[int], slots: int, keeps_rows: bool = False
 ) -> Generator[PlayedSlot, None, None]:
     """Play on a vector env with one sub-env per seed, or on a single env."""
-    batch, journal = env.unwrapped.batch, Journal([], keeps_rows)
+    batch, step_log = env.unwrapped.batch, StepLog([], keeps_rows)
     keys, slot = [first_key(seed) for seed in seeds], 0
-    batch.journal = journal
+    batch.step_log = step_log
     try:
-        for own, seconds in _steps(env, agent, seeds, journal):
-            for turn in journal.turns[: slots - slot]:
-                if turn.slots[0] != slot or turn.keys.tolist() != keys:
+        for own, seconds in _steps(env, agent, seeds, step_log):
+            for record in step_log.records[: slots - slot]:
+                if record.slots[0] != slot or record.keys.tolist() != keys:
                     raise ValueError(
                         "this is not the seed's traffic: the agent and its wrappers must pass the "
                         "seed on to reset, and must not reset the env themselves"
                     )
-                yield PlayedSlot(turn, own, seconds / len(journal.turns))
+                yield PlayedSlot(record, own, seconds / len(step_log.records))
                 slot += 1
             if slot == slots:
                 return
-            journal.turns.clear()
+            step_log.records.clear()
     except (Exception, SystemExit) as error:
-        where = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {list(seeds)}"
-        raise AgentError(f"{where}, slot {slot}: {described(error)}") from error
+        raise AgentError(f"{seeds_text(seeds)}, slot {slot}: {describe_error(error)}") from error
     finally:
-        batch.journal = None
+        batch.step_log = None
 
 
 def _steps(
-    env: Any, agent: Any, seeds: Sequence[int], journal: Journal
+    env: Any, agent: Any, seeds: Sequence[int], step_log: StepLog
 ) -> Iterator[tuple[dict[str, Floats], float]]:
-    """Step until the journal has a turn, and then yield the agent's metrics and its time."""
+    """Step until the step_log has a record, and then yield the agent's metrics and its time."""
     count, single = len(seeds), not hasattr(env.unwrapped, "num_envs")
     predict, metrics = (
         _predictor(env, agent),
@@ -67,7 +66,7 @@ def _steps(
             action, state = answer if isinstance(answer, tuple) else (answer, None)
             observation = env.step(action)[0]
             starts, seconds = np.zeros(count, dtype=bool), seconds + spent
-            if journal.turns:
+            if step_log.records:
                 break
         else:
             raise ValueError("the agent's wrappers never step the env")

@@ -13,18 +13,18 @@ from mec_gym.core.system import System
 # "box" is that of the `Guided` wrappers and of the runs that were stored under it: no price passes
 # the top of its range. "wide" has the wide ranges and the best solver. "trial" has the wide ranges
 # and the quick solver, for the many episodes of a search.
-Reach = Literal["box", "wide", "trial"]
+SolverMode = Literal["box", "wide", "trial"]
 
 
 class PricedSolver:
-    def __init__(self, system: System[Any], guide: Guide | None, reach: Reach) -> None:
+    def __init__(self, system: System[Any], guide: Guide | None, mode: SolverMode) -> None:
         if guide is None:
             raise ValueError(f"{type(system).__name__} has no solver for guided agents")
         self.system, self.guide, self._knobs = system, guide, guide.knobs
-        if reach == "wide" and guide.best_knobs is not None:
+        if mode == "wide" and guide.best_knobs is not None:
             self._knobs = guide.best_knobs
         self.ranges = guide.ranges(system)
-        if reach != "box" and guide.wide_ranges is not None:
+        if mode != "box" and guide.wide_ranges is not None:
             self.ranges = guide.wide_ranges(system)
         self.prices = Layout(guide.Prices, system.sizes, first=self.ranges)
         self.fields = tuple(self.ranges)

@@ -11,6 +11,7 @@ from mec_baselines.core.agent import Baseline
 from mec_baselines.core.playing import PlayedSlot, played_slots
 from mec_baselines.core.ratios import linearised, ratio, totals_of
 from mec_gym.core.layout import Floats
+from mec_gym.core.system import System
 
 CURVE_POINTS = 250
 _BLOCK_SLOTS = 256  # Booking an agent's metrics slot by slot would take longer than a quick rule.
@@ -124,6 +125,11 @@ def _with_ratios(means: dict[str, Floats], ratios: Mapping[str, str]) -> dict[st
     return means | {name: ratio(means[name], means[count]) for name, count in ratios.items()}
 
 
+def numbers_per_episode(system: System[Any], slots: int) -> int:
+    """Count the numbers that `play` holds for each seed, in its sums and its curves."""
+    return 2 * len(system.model.Info._fields) * min(slots, CURVE_POINTS)
+
+
 def play(
     env: Any,
     agent: Any,
@@ -143,7 +149,7 @@ def play(
     count_rows = np.array([names.index(ratios.get(name, name)) for name in names])
     with closing(played_slots(env, agent, seeds, slots, watch is not None)) as episode:
         for slot, played in enumerate(episode):
-            infos = played.turn.infos
+            infos = played.record.infos
             sums[point] += np.where(is_ratio, infos * infos[count_rows], infos) if ratios else infos
             own.add(point, played.own)
             if slot or slots == 1:  # The first call may compile.

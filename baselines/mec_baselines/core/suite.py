@@ -19,13 +19,13 @@ from mec_baselines.core.tuning import (
     without_scored_rows,
 )
 from mec_baselines.core.validity import has_physics_of
+from mec_gym.core.base_env import episode_limit, system_of
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.config import Config, Settings, checked
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import SCRATCH, Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
-from mec_gym.core.shell import episode_limit, system_of
 from mec_gym.core.system import System
 
 
@@ -41,6 +41,8 @@ class Recipe(NamedTuple):
     search: Search | None = None  # For options that have `fit`.
     # From the system, why the agent would not be what its name says there. It is then refused.
     objection: Callable[[Any], str] = lambda system: ""
+    # From the system and the settled options, how many numbers the agent holds for each env.
+    numbers_per_env: Callable[[Any, Any], int] | None = None
 
 
 class Suite(NamedTuple):

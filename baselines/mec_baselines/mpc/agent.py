@@ -1,5 +1,6 @@
 """`mpc` behind Stable-Baselines3's `predict`."""
 
+import math
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from mec_gym.core.system import System
 
 _LONGEST_DAY = 288  # Slots. A longer day is replayed in stretches of this length.
 _ENDLESS = 10_000  # The slots that are taken to be left where the episode's end is unknown.
+_ROWS_PER_TRIAL = 3  # The slot before the decision, the slot after it, and their difference.
 _PLANNED = "energy", "budget"
 _MARKET_LIMITS = 0.1, 10.0
 # As a share of the typical harvest or of the budget. A plan often needs exactly what is there, such
@@ -209,6 +211,15 @@ def _day(system: System[Any]) -> int:
     return int(np.clip(round(24.0 * slots_per_hour(system)), 1, _LONGEST_DAY))
 
 
+def _numbers_per_env(system: System[Any], options: MpcOptions) -> int:
+    """Count the past and the rows of every trial. Planning for batteries copies the past."""
+    mpc, levels = Mpc(system, options), options.levels or 0
+    past, trials = sum(map(math.prod, mpc._shapes)), levels * system.slot.size
+    if "energy" in mpc._solver.fields:
+        return 2 * past + trials
+    return past + _ROWS_PER_TRIAL * trials + levels * system.decision.size
+
+
 def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
     """For a system whose guide has `senses`, and a price named "energy", "budget" or both."""
 
@@ -217,4 +228,6 @@ def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
         return filled_in(options, lookahead=2 * day, levels=levels, warm_up=warm_up_days * day)
 
     summary = "Plans what energy or money is worth, with past days as forecasts"
-    return Recipe(summary, Mpc, MpcOptions, default=False, settle=settle)
+    return Recipe(
+        summary, Mpc, MpcOptions, default=False, settle=settle, numbers_per_env=_numbers_per_env
+    )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mec_gym.core.attic import Attic
+from mec_gym.core.backup import Backup
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.digests import file_digest
 from mec_gym.core.storage import read_record, write_record
@@ -34,7 +34,7 @@ def staging(folder: Path) -> Iterator[Path]:
 def replace_file(staged: Path, target: Path) -> None:
     """Put one file in place. A different one of that name is moved aside."""
     if file_digest(target) != file_digest(staged):
-        Attic(target.parent).take([target.name])
+        Backup(target.parent).move_in([target.name])
         staged.replace(target)
 
 
@@ -50,12 +50,12 @@ class OutputFolder:
     """One kind of output in one folder. A study and a comparison can lie side by side."""
 
     def __init__(self, folder: Path, kind: str) -> None:
-        self.folder, self.attic = folder, Attic(folder)
+        self.folder, self.backup = folder, Backup(folder)
         self._receipt_path = folder / f".mec-gym-{kind}.json"
 
     def clear(self, also: Iterable[str] = ()) -> None:
         """Move aside all that the last run wrote."""
-        self.attic.take([*self._receipt().files, *also])
+        self.backup.move_in([*self._receipt().files, *also])
         self._receipt_path.unlink(missing_ok=True)
 
     def has_whole(self, run: str, name: str) -> bool:
@@ -83,7 +83,9 @@ class OutputFolder:
         else:
             leaving = list(old) if differing else []
         parents = {name.partition("/")[0] for name in new if "/" in name}
-        self.attic.take([*leaving, *(name for name in parents if (self.folder / name).is_file())])
+        self.backup.move_in(
+            [*leaving, *(name for name in parents if (self.folder / name).is_file())]
+        )
         for name in new:
             (self.folder / name).parent.mkdir(exist_ok=True)
             shutil.move(stage / name, self.folder / name)

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
 
-from mec_agents.store import CURVE_SEEDS, LOG, PICTURE, Run
+from mec_agents.run import CURVE_SEEDS, LOG, PICTURE, Run
 from mec_baselines import baseline_names, bound
 from mec_baselines.core.shipped_fits import shipped_constants
 from mec_baselines.core.suite import suite_of
@@ -19,7 +19,7 @@ from mec_bench.evaluating import evaluate
 from mec_bench.output import figures, scales, style
 from mec_bench.output.words import Words
 from mec_bench.task import Task
-from mec_gym.core.shell import episode_limit, system_of
+from mec_gym.core.base_env import episode_limit, system_of
 from mec_gym.core.storage import replacing
 
 

@@ -9,10 +9,10 @@ from gymnasium import spaces
 from mec_bench.own.saved import Model, has_its_env
 from mec_bench.own.spaces import has_spaces
 from mec_bench.own.wrappers import Wrapper
+from mec_gym.core.base_env import system_of
 from mec_gym.core.layers import layers, shown_entries
 from mec_gym.core.marks import mark_codings, marked_codings
 from mec_gym.core.observation import Coding
-from mec_gym.core.shell import system_of
 from mec_gym.wrappers import DictObservation, Recode
 
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from gymnasium.spaces import Space
 
-from mec_baselines.core.faults import described
+from mec_baselines.core.faults import describe_error
 from mec_gym.core.extras import require
 
 # A file names only its policy's class. TD3 also loads DDPG's, and PPO loads A2C's and TRPO's.
@@ -72,7 +72,7 @@ def load_model(path: Path) -> Any:
     except (Exception, SystemExit) as error:  # Unpickling runs the user's code.
         if isinstance(error, ImportError) and error.name == "sb3_contrib":
             require("sb3_contrib", "rl")
-        raise ValueError(f"cannot load the model {path}: {described(error)}") from error
+        raise ValueError(f"cannot load the model {path}: {describe_error(error)}") from error
 
 
 def _require_model(path: Path) -> None:

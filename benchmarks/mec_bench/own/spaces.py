@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from gymnasium import Env, spaces
 
-from mec_agents.guided import Guided, Steering
+from mec_agents.guided import Guided, PriceInterface
 from mec_bench.own.saved import Model
 from mec_bench.own.wrappers import Wrapper, wrap
+from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Choices
 from mec_gym.core.layers import observed_spans
 from mec_gym.core.marks import FORECAST_MARK
-from mec_gym.core.shell import system_of
 from mec_gym.wrappers import (
     DictAction,
     DictObservation,
@@ -113,7 +113,7 @@ def _action_forms(space: spaces.Space, env: Any) -> Iterator[Chain]:
         with suppress(ValueError):
             yield [Wrapper.of(form, **_levels(space, Choices(system, 2)))]
         with suppress(ValueError):
-            kinds = len(Steering(system).price_fields)
+            kinds = len(PriceInterface(system).price_fields)
             yield [Wrapper.of(Guided, levels=round(math.exp(_log_size(space) / kinds)))]
 
 

@@ -12,7 +12,7 @@ import gymnasium
 
 import mec_gym.wrappers
 from mec_agents import Guided
-from mec_baselines.core.faults import described
+from mec_baselines.core.faults import describe_error
 from mec_bench.agent_names import split_outside_brackets
 from mec_gym.core.names import unknown
 
@@ -112,4 +112,4 @@ def _find(name: str) -> Any:
         # With only dots, an error inside the module would pass for a missing attribute.
         return resolve_name(name if ":" in name else f"{module}:{attribute}")
     except (Exception, SystemExit) as error:  # Importing runs the user's code.
-        raise ValueError(f"cannot load the wrapper {name}: {described(error)}") from error
+        raise ValueError(f"cannot load the wrapper {name}: {describe_error(error)}") from error

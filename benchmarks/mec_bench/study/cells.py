@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from mec_agents import training
-from mec_agents.store import POLICY, RECORD, Run
+from mec_agents.run import POLICY, RECORD, Run
 from mec_baselines import bound
-from mec_baselines.core.faults import AgentError, described
+from mec_baselines.core.faults import AgentError, describe_error
 from mec_baselines.core.rollout import Episodes
 from mec_bench.entrants import entrant
 from mec_bench.evaluating import Seat, seat
@@ -62,7 +62,7 @@ def compute(cell: Cell, out: Path) -> Record:
     except (AgentError, ChangedError) as error:
         return {"error": str(error)}
     except (Exception, SystemExit) as error:
-        return {"error": f"{cell.part}: {described(error)}"}
+        return {"error": f"{cell.part}: {describe_error(error)}"}
 
 
 def _proven(cell: Cell, out: Path) -> Record:

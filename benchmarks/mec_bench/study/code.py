@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from mec_gym.core.digests import file_digest, value_digest
-from mec_gym.core.sources import Reach, reach
+from mec_gym.core.sources import ImportClosure, import_closure
 
 PACKAGES = "mec_gym", "mec_baselines", "mec_agents", "mec_bench"
 _LIBRARIES = "gymnasium", "highspy", "numba", "numpy", "pandas", "pvlib", "scipy"
@@ -53,8 +53,8 @@ def users_code(modules: tuple[str, ...], folder: str) -> Code:
 
 
 @cache
-def reached(modules: tuple[str, ...], folder: str) -> Reach:
-    return reach(modules, folder, skip=PACKAGES)
+def reached(modules: tuple[str, ...], folder: str) -> ImportClosure:
+    return import_closure(modules, folder, skip=PACKAGES)
 
 
 def _distributions(libraries: Iterable[str]) -> list[str]:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from mec_agents import training
-from mec_agents.store import Run
+from mec_agents.run import Run
 from mec_baselines.core.suite import suite_of
 from mec_bench.about import About
 from mec_bench.agent_names import AgentName

@@ -50,7 +50,7 @@ class StudyFolder:
             self._retire_last_study()
             with replacing(self.out / OUTLINE) as file:
                 file.writelines(self.study.outline())
-        self._files.attic.take(self._stale_runs)
+        self._files.backup.move_in(self._stale_runs)
         for path in self._stale_cells:
             with suppress(FileNotFoundError):
                 os.remove(path)
@@ -118,28 +118,28 @@ class StudyFolder:
                 self._files.clear(also=report_files(self.out))
             return
         self._files.clear(also=[OUTLINE])
-        attic = self._files.attic.path
-        if is_readable(attic):
-            self._say_what_changed(attic)
-            _link_cells(self.out, attic)
+        backup = self._files.backup.path
+        if is_readable(backup):
+            self._say_what_changed(backup)
+            _link_cells(self.out, backup)
 
-    def _say_what_changed(self, attic: Path) -> None:
-        before, now = read_heading(attic), self.study.heading
+    def _say_what_changed(self, backup: Path) -> None:
+        before, now = read_heading(backup), self.study.heading
         old, new = before.code | before.files, now.code | now.files
         if changed := [name for name in new if old.get(name, new[name]) != new[name]]:
             warnings.warn(f"changed since the last sweep: {', '.join(changed)}", stacklevel=1)
 
 
-def _link_cells(out: Path, attic: Path) -> None:
+def _link_cells(out: Path, backup: Path) -> None:
     """Hard links take no room, and the cells stay in `out` for a later sweep to reuse."""
-    experiments = read_heading(attic).experiments
-    (attic / CELLS).mkdir()
-    for point in read_points(attic):
+    experiments = read_heading(backup).experiments
+    (backup / CELLS).mkdir()
+    for point in read_points(backup):
         for number, instance in enumerate(point.instances):
             for key in instance.keys.values():
-                _link(failure_path(out, key), failure_path(attic, key))
+                _link(failure_path(out, key), failure_path(backup, key))
                 for seed in experiments[point.experiment].seeds_of(number):
-                    _link(cell_path(out, key, seed), cell_path(attic, key, seed))
+                    _link(cell_path(out, key, seed), cell_path(backup, key, seed))
 
 
 def _link(source: str, target: str) -> None:

@@ -24,7 +24,7 @@ class _NoFrameskipError(TypeError, ValueError):
     """TorchRL offers every env that argument, and leaves it out only on Python's own error."""
 
 
-class Shell:
+class BaseEnv:
     """A batch of episodes behind Gymnasium's spaces."""
 
     def __init__(
@@ -126,7 +126,7 @@ def warn_of_options(options: Mapping[str, object] | None, known: Collection[str]
 def system_of(env: Any) -> System[Any]:
     """The system behind an environment, through Gymnasium's and Stable-Baselines3's wrappers."""
     inner = getattr(env, "unwrapped", env)
-    if isinstance(inner, Shell):
+    if isinstance(inner, BaseEnv):
         return inner.system
     if hasattr(inner, "get_attr"):
         return inner.get_attr("system")[0]

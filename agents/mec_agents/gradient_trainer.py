@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents.network import Network
-from mec_agents.session import Session
-from mec_agents.store import EVENTS, Policy, Progress, Run
+from mec_agents.run import EVENTS, Progress, Run
+from mec_agents.store import Policy
+from mec_agents.trainer import Trainer
 from mec_gym.core.system import System
 
 
@@ -14,15 +15,15 @@ class DivergedError(ValueError):
     """The network's numbers are no longer finite."""
 
 
-class GradientSession(Session):
+class GradientTrainer(Trainer):
     """It imports PyTorch only once it is built."""
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
-        from mec_agents import learner
+        from mec_agents import sb3_model
 
-        self.model = learner.build_model(run)
+        self.model = sb3_model.build_model(run)
         super().__init__(run, folder, progress)
-        learner.seed_traffic(self.model, run.seed)
+        sb3_model.seed_traffic(self.model, run.seed)
 
     def learn(self) -> Run:
         import torch
@@ -66,12 +67,12 @@ class GradientSession(Session):
         return Policy(self.policy(), system, self.run)
 
     def checkpoint(self, path: Path, extra: dict[str, Any]) -> None:
-        from mec_agents.learner import save_checkpoint
+        from mec_agents.sb3_model import save_checkpoint
 
         save_checkpoint(self.model, path, extra)
 
     def restore(self, path: Path) -> dict[str, Any]:
-        from mec_agents.learner import restore_checkpoint
+        from mec_agents.sb3_model import restore_checkpoint
 
         return restore_checkpoint(self.model, path)
 

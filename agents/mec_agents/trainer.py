@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents.learned.weights import Weights
+from mec_agents.migrate import checkpoint_origin
 from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
-from mec_agents.store import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
+from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
 from mec_baselines.core.rollout import play
-from mec_gym.core.shell import system_of
+from mec_gym.core.base_env import system_of
 from mec_gym.core.storage import replacing
 from mec_gym.core.system import System
 
 _CURVE_POINTS, _CHECKPOINT_S = 10, 10.0
 
 
-class Session(ABC):
+class Trainer(ABC):
     """One stretch of a training. A subclass builds its learner and then calls this `__init__`."""
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
@@ -27,7 +28,7 @@ class Session(ABC):
         seconds = 0.0
         if (folder / run.checkpoint).exists():
             extra = self.restore(folder / run.checkpoint)
-            if extra.get("origin", self._origin) != self._origin:
+            if checkpoint_origin(extra, self._origin) != self._origin:
                 raise self.foreign_checkpoint()
             self.rows, seconds = extra["rows"], extra["seconds"]
         self._curve_envs = run.envs(len(CURVE_SEEDS))

@@ -6,13 +6,13 @@ from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Choices, Combinations
 from mec_gym.core.layout import Array
-from mec_gym.core.shell import system_of
 from mec_gym.core.system import System
 
 
-class Numbering:
+class ActionIndex:
     """A system's decisions as single numbers."""
 
     def __init__(self, system: System[Any], levels: int) -> None:
@@ -24,12 +24,12 @@ class Numbering:
         return self._choices.box(self._combinations.picks(numbers, leading))
 
 
-class NumberedVector(VectorActionWrapper):
+class DiscreteVector(VectorActionWrapper):
     def __init__(self, env: VectorEnv, levels: int) -> None:
         super().__init__(env)
-        self._numbering = Numbering(system_of(env), levels)
-        self.single_action_space = self._numbering.action_space
+        self._action_index = ActionIndex(system_of(env), levels)
+        self.single_action_space = self._action_index.action_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Array:
-        return self._numbering.act(actions, (self.num_envs,))
+        return self._action_index.act(actions, (self.num_envs,))

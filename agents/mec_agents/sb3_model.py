@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model for a run, with checkpoints that hold only tensors and numbers."""
 
+import io
 import math
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,13 @@ from stable_baselines3 import DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
 
-from mec_agents.recipe import Hyperparameters
-from mec_agents.store import Run
+from mec_agents.hyperparameters import Hyperparameters
+from mec_agents.run import Run
 from mec_agents.torch_policy import Centred, TwinBuffer, WiredPolicy
 from mec_agents.vec_env import make_vec_env
 from mec_agents.wiring import shared_wiring
+from mec_gym.core.base_env import system_of
 from mec_gym.core.registry import system_class
-from mec_gym.core.shell import system_of
 from mec_gym.core.storage import replacing
 
 # Training traffic comes from seeds far above those of comparisons and of tuning.
@@ -44,8 +45,12 @@ def build_model(run: Run) -> Any:
     if run.algo == "ppo":
         system = system_of(native)
         if run.guided:
-            steering = native.envs.steering  # type: ignore[attr-defined]
-            sides = steering.summary_fields, steering.prices, steering.price_fields
+            price_interface = native.envs._price_interface  # type: ignore[attr-defined]
+            sides = (
+                price_interface.summary_fields,
+                price_interface.prices,
+                price_interface.price_fields,
+            )
         else:
             sides = list(system.codings), system.action, list(system.action.spans)
         wiring = shared_wiring(system, *sides, tuning.context)
@@ -101,8 +106,9 @@ def save_checkpoint(model: Any, path: Path, extra: dict[str, Any]) -> None:
         "random": torch.get_rng_state(),
         "extra": extra,
     }
+    torch.save(checkpoint, buffer := io.BytesIO())  # Torch would hide the cause of a failed write.
     with replacing(path) as file:
-        torch.save(checkpoint, file)
+        file.write(buffer.getbuffer())
 
 
 def restore_checkpoint(model: Any, path: Path) -> dict[str, Any]:

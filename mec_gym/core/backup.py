@@ -12,7 +12,7 @@ from pathlib import Path
 _MOST_NAMED = 4
 
 
-class Attic:
+class Backup:
     """It is made only once something goes into it."""
 
     def __init__(self, folder: Path) -> None:
@@ -28,7 +28,7 @@ class Attic:
                 break
         return path
 
-    def take(self, names: Iterable[str]) -> None:
+    def move_in(self, names: Iterable[str]) -> None:
         """Move these files or folders here, and say so."""
         moved = sorted(name for name in set(names) if (self._folder / name).exists())
         for name in moved:

@@ -1,0 +1,116 @@
+"""A run folder: the names of its files, and the record in run.json."""
+
+import copy
+import csv
+import io
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from mec_agents import migrate
+from mec_gym.core.budget import BudgetSystem
+from mec_gym.core.config import Settings, checked
+from mec_gym.core.observation import Coding
+from mec_gym.core.storage import read_record, replacing, write_record
+from mec_gym.core.system import System
+
+FORMAT = 2
+RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "progress.csv"
+EVOLUTION = "checkpoint.npz"  # The checkpoint of `learned`.
+PICTURE, EVENTS = "learning.png", "tensorboard"
+FINAL_SEEDS = range(5)
+# The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
+CURVE_SEEDS = range(900_000, 900_003)
+
+# A training reports the steps done, the steps in all and the latest score.
+Progress = Callable[[int, int, float], None]
+
+
+class Run(Settings):
+    """What run.json holds. Every key is required, so a new one needs a step in `migrate`."""
+
+    env: str
+    arguments: dict[str, Any]
+    slots: int
+    sizes: dict[str, int]
+    observed: list[str]
+    algo: str  # "tuned" has `constants` and no policy file.
+    guided: bool
+    seed: int
+    command: str
+    versions: dict[str, str]
+    hyperparameters: dict[str, Any]
+    constants: list[float]
+    steps_done: int
+    seconds: float
+    scores: list[float]  # The stored policy's scores, for the reset seeds 0, 1 and so on.
+    # The range of a budget's price ends at the env's overspend penalty if this is true, and
+    # otherwise at the system's base penalty.
+    follows_penalty: bool
+    # The digests of the files behind each series, or None if the training did not record them.
+    series: dict[str, list[str]] | None
+    recoded: dict[str, Coding]  # The codings that replaced traffic changed in the training.
+    wide_prices: bool  # If false, the constants of "tuned" are for the price ranges of `Guided`.
+    # The conditions that `learned` met, or None if the training did not record them.
+    ranges: dict[str, tuple[float, float]] | None
+    counts_slots: bool  # Whether the memory of `learned` counts in slots, and not in hours.
+
+    @property
+    def needs_torch(self) -> bool:
+        """For its training. No stored run needs it to play."""
+        return self.algo not in ("tuned", "learned")
+
+    @property
+    def checkpoint(self) -> str:
+        return EVOLUTION if self.algo == "learned" else CHECKPOINT
+
+    @property
+    def levels(self) -> int | None:
+        """Those of a discrete action. None where the action is a box."""
+        return self.hyperparameters["levels"] if self.algo == "dqn" else None
+
+    def envs(self, count: int) -> Any:
+        """A vector env as in the training."""
+        return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **self.arguments)
+
+    def pinned_arguments(self, system: System[Any]) -> dict[str, float]:
+        """What this run's prices must keep from the time of its training."""
+        if self.follows_penalty or not isinstance(system, BudgetSystem):
+            return {}
+        return {"overspend_penalty": self.arguments.get("overspend_penalty", system.base_penalty)}
+
+    def as_trained(self, system: System[Any]) -> System[Any]:
+        """`system` as this run's agent must see it."""
+        pinned = self.pinned_arguments(system)
+        return type(system)(system.config.model_copy(update=pinned)) if pinned else system
+
+    def on_its_clock(self, system: System[Any]) -> System[Any]:
+        """Return the system with the clock by which this run's memory counts."""
+        if not self.counts_slots:
+            return system
+        twin = copy.copy(system)
+        twin.inputs = system.inputs._replace(slots_per_day=24.0)
+        twin.replaced = {name: one for name, one in system.replaced.items() if name != "hour"}
+        return twin
+
+    def write(self, folder: Path) -> None:
+        write_record(folder / RECORD, self.model_dump(mode="json"), FORMAT)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Run":
+        if not (folder / RECORD).is_file():
+            raise ValueError(f"{folder} is not a run folder: it has no {RECORD}")
+        record = read_record(folder / RECORD, FORMAT, {1: migrate.run_from_format_1})
+        return checked(cls, record, f"{folder / RECORD} key")
+
+
+def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
+    """The learning curve. A resumed run keeps its columns, also if the env has gained metrics."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n", extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(rows)
+    with replacing(folder / LOG) as file:
+        file.write(text.getvalue().encode())
