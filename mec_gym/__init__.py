@@ -1,21 +1,25 @@
 """Gymnasium environments for mobile edge computing. Importing the package registers them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mec_gym.core.registry import env_ids, register
+
+if TYPE_CHECKING:
+    from pettingzoo import ParallelEnv
 
 __all__ = ["env_ids", "parallel_env", "register"]
 __version__ = "0.2.0"
 
 
-def parallel_env(env_id: str, **kwargs: Any) -> Any:
+def parallel_env(env_id: str, **kwargs: Any) -> "ParallelEnv":
     """Make a PettingZoo `ParallelEnv` with one agent per device. It needs the `multiagent` extra.
 
     Args:
-        env_id: An env whose devices decide, such as "MultiServer-v0".
-        **kwargs: The arguments of `gymnasium.make`, and three more. `agent_name` ("device") starts
-            each agent's name. `discrete=True` makes each action `Discrete`, with `levels` (5)
-            steps for each amount.
+        env_id: The id of an env that supports device agents, such as "MultiServer-v0".
+        **kwargs: The arguments of `gymnasium.make`, and three more. `agent_name` is the prefix of
+            the agents' names, and is "device" by default. `discrete=True` makes each agent's action
+            `Discrete`. `levels` is then the number of values that each amount can take, and is 5 by
+            default.
     """
     from mec_gym.core.extras import require
 

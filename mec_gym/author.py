@@ -1,4 +1,4 @@
-"""All that a system's author needs. docs/adding-a-system.md shows how it fits together."""
+"""The public names for writing a system. docs/adding-a-system.md shows how to use them."""
 
 from mec_gym.core.action import (
     RULED_OUT,

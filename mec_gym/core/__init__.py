@@ -1,1 +1,1 @@
-"""What all systems share: the contract, the batch engine and the Gymnasium shells."""
+"""The code that all systems share: the `System` class, the batch engine and the Gymnasium envs."""

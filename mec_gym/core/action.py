@@ -1,4 +1,4 @@
-"""How entries of the action box stand for choices and amounts."""
+"""Conversions between an action's entries and the choices and amounts that they stand for."""
 
 from typing import Any
 
@@ -7,32 +7,36 @@ import numpy as np
 from mec_gym.core.jit import in_python, jitable
 from mec_gym.core.layout import Array
 
-TOLERANCE = 1e-6
-# Below every score in the box. `decide` gets its own copy of the action and may write this.
+TOLERANCE = 1e-6  # The relative excess that `fits` allows, to cover rounding to float32.
+# A score below every entry of an action. `decide` gets its own copy of the action, so it may write
+# this value over an infeasible option's score and then pick the best option again.
 RULED_OUT = -2.0
 
 
 @jitable
 def fits(need: float, room: float) -> bool:
-    """Whether `need` is within `room`, allowing for an agent that saw both in float32."""
+    """Return whether `need` is at most `room`, within the relative `TOLERANCE`.
+
+    The tolerance allows for an agent that saw both values in float32.
+    """
     return need <= room * (1.0 + TOLERANCE)
 
 
 @jitable
 def fraction(entry: float) -> float:
-    """The share of what is possible that an entry asks for."""
+    """Map an action's entry, from -1 to 1, to a share of the possible amount, from 0 to 1."""
     return 0.5 * (np.float64(entry) + 1.0)
 
 
 @jitable
 def entry_for(amount: float, possible: float) -> float:
-    """The entry that asks for `amount` out of `possible`."""
+    """Return the action entry that asks for `amount` out of `possible`. This inverts `fraction`."""
     return min(max(2.0 * amount / possible - 1.0, -1.0), 1.0) if possible > 0.0 else -1.0
 
 
 @jitable
 def unsigned(index: float) -> int:
-    """An index that spares Numba its check for negative ones."""
+    """Convert an index to an unsigned integer, so that Numba skips its check for negative ones."""
     return np.uint64(np.int64(index))  # type: ignore[return-value]
 
 
@@ -42,7 +46,10 @@ def _argmax_among(scores: Array, row: int, first: int, count: int) -> int:
 
 @in_python(_argmax_among)
 def best_among(scores: Array, row: int, first: int, count: int) -> int:
-    """The column of the highest of `count` scores from `first` on. The first of equals wins."""
+    """Return the column with the highest score in `row`, among `count` columns from `first` on.
+
+    In a tie, the first column wins.
+    """
     # One integer maximum over (score, column) keys has no branch to mispredict.
     top = -(2**63)
     for option in range(count):
@@ -55,13 +62,17 @@ def best_among(scores: Array, row: int, first: int, count: int) -> int:
 
 @jitable
 def best_scored(scores: Array, row: int) -> int:
-    """The column with the highest score in this row, and the first of equals."""
+    """Return the column with the highest score in `row`. In a tie, the first column wins."""
     return best_among(scores, row, 0, scores.shape[1])
 
 
 @jitable
 def score_choices(scores: Array, choices: Array, last: float) -> None:
-    """Write rows of scores in which each row's choice wins. The last option scores `last`."""
+    """Fill `scores` so that each row's option in `choices` wins, as `encode` must.
+
+    The chosen option scores 1 and the others -1, except that the last option scores at least
+    `last`. A `last` of 0 thus makes it the second choice, for when the chosen one is not feasible.
+    """
     for row in range(scores.shape[0]):
         for option in range(scores.shape[1]):
             scores[row, option] = 1.0 if option == choices[row] else -1.0
@@ -69,7 +80,7 @@ def score_choices(scores: Array, choices: Array, last: float) -> None:
 
 
 def as_float32(values: Any, shape: tuple[int, ...], name: str) -> Array:
-    """`values` as the array that kernels are compiled for, or a `ValueError`."""
+    """Return `values` as the contiguous float32 array that kernels take, or raise `ValueError`."""
     if not (type(values) is np.ndarray and values.dtype == np.float32 and values.flags.carray):
         try:
             with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""The dated subfolder that takes whatever a new run would replace."""
+"""Backups of the files that a new run would replace."""
 
 import itertools
 import shutil
@@ -13,7 +13,7 @@ _MOST_NAMED = 4
 
 
 class Backup:
-    """It is made only once something goes into it."""
+    """A dated subfolder for replaced files. It is created only when something goes into it."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -29,11 +29,12 @@ class Backup:
         return path
 
     def move_in(self, names: Iterable[str]) -> None:
-        """Move these files or folders here, and say so."""
+        """Move these files or folders into the backup, and warn the user of the move."""
         moved = sorted(name for name in set(names) if (self._folder / name).exists())
         for name in moved:
             if (self.path / name).exists():
-                del self.path  # It has an earlier file of that name, so start another.
+                # This backup already has a file of that name, so start another backup.
+                del self.path
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(self._folder / name, self.path / name)
         if moved:

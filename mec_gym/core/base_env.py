@@ -1,4 +1,4 @@
-"""What the single and the vector environment have in common."""
+"""The code that the single and the vector environment share."""
 
 import warnings
 from collections.abc import Collection, Mapping
@@ -21,11 +21,14 @@ RENDER_MODES = ["rgb_array", "ansi"]
 
 
 class _NoFrameskipError(TypeError, ValueError):
-    """TorchRL offers every env that argument, and leaves it out only on Python's own error."""
+    """The error for the argument `frameskip`, which TorchRL passes to every env.
+
+    TorchRL tries again without that argument only if the error looks like Python's own `TypeError`.
+    """
 
 
 class BaseEnv:
-    """A batch of episodes behind Gymnasium's spaces."""
+    """The base class of the single and the vector env, which holds a system and its episodes."""
 
     def __init__(
         self,
@@ -47,23 +50,25 @@ class BaseEnv:
         self._action_shape = (*leading, self.system.action.size)
 
     def decode(self, observation: Any) -> Any:
-        """The named values behind an observation.
+        """Convert an observation into named values in physical units.
 
         Args:
-            observation: One of this env's own, or a batch of them.
+            observation: An observation of this env, or a batch of them.
 
         Returns:
-            A named tuple of arrays in physical units, with the fields that the env's page lists.
-                A field that is not observed is None.
+            A named tuple of arrays, with the fields that the env's page lists. A field that is not
+                observed is None.
         """
         return codec.decode(self.system, observation)
 
     def encode(self, decision: Any) -> Array:
-        """The action that gives a decision in the current slot, so call it anew before each step.
+        """Convert a decision, in the paper's variables, into an action for the current slot.
+
+        The action depends on what is possible in the slot, so call this anew before each step.
 
         Args:
             decision: A dict or a named tuple with every field of the decision that the env's page
-                lists, in physical units. What is not feasible is changed to fit.
+                lists, in physical units. A decision that is not feasible is changed to fit.
 
         Returns:
             A point of the action space.
@@ -73,12 +78,15 @@ class BaseEnv:
 
     @property
     def last_decision(self) -> Any:
-        """The feasible decision that the last action stood for. All zeros after a reset."""
+        """The feasible decision that the env made of the last action, as a named tuple.
+
+        It is all zeros after a reset.
+        """
         return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
 
     @property
     def config(self) -> Any:
-        """Every argument as it is used. It is read-only."""
+        """The value in use of every argument, as a read-only object."""
         return self.system.config
 
     @config.setter
@@ -87,7 +95,7 @@ class BaseEnv:
 
     @property
     def instance(self) -> dict[str, Array]:
-        """A read-only table of every per-node value, as the argument `instance` takes it."""
+        """A read-only dict of all per-node values, in the form of the argument `instance`."""
         copies = {name: values.copy() for name, values in self.system.nodes.values.items()}
         for values in copies.values():
             values.flags.writeable = False
@@ -114,7 +122,10 @@ class BaseEnv:
 
 
 def warn_of_options(options: Mapping[str, object] | None, known: Collection[str] = ()) -> None:
-    """It cannot be an error, because PettingZoo's API test resets with an unknown option."""
+    """Warn of the options that `reset` ignores.
+
+    This cannot be an error, because PettingZoo's API test resets with an unknown option.
+    """
     if unused := [name for name in options or () if name not in known]:
         warnings.warn(
             f"reset ignores the options {', '.join(map(str, unused))}: an env's arguments are "
@@ -124,7 +135,7 @@ def warn_of_options(options: Mapping[str, object] | None, known: Collection[str]
 
 
 def system_of(env: Any) -> System[Any]:
-    """The system behind an environment, through Gymnasium's and Stable-Baselines3's wrappers."""
+    """Return the system behind an env, through Gymnasium's and Stable-Baselines3's wrappers."""
     inner = getattr(env, "unwrapped", env)
     if isinstance(inner, BaseEnv):
         return inner.system
@@ -134,7 +145,7 @@ def system_of(env: Any) -> System[Any]:
 
 
 def episode_limit(env: Any) -> int | None:
-    """The number of slots after which an environment truncates."""
+    """Return the number of slots after which an env truncates, or None if it never does."""
     inner = getattr(env, "unwrapped", env)
     if hasattr(inner, "max_episode_steps"):
         return inner.max_episode_steps

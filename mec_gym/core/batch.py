@@ -22,7 +22,7 @@ _CLOCK = np.dtype(
     [
         ("key", np.uint64),
         ("slot", np.int64),
-        ("fresh", np.bool_),  # The next call starts the episode and ignores the action.
+        ("fresh", np.bool_),  # If set, the next step starts the episode and ignores the action.
         ("objective_sum", np.float64),
         ("first_slot_of_day", np.float64),
         ("starts", np.float64, len(KINDS)),
@@ -34,9 +34,10 @@ _CLOCK = np.dtype(
 def require_room(
     system: System[Any], count: int, what: str, copies: int = 1, extra_numbers: int = 0
 ) -> None:
-    """Refuse `count` rows, before any is allocated, if that many `copies` of them do not fit.
+    """Raise `ValueError` if `count` rows would be too large, before any of them is allocated.
 
-    `extra_numbers` is what an agent holds for each row.
+    `copies` is the number of copies of each row that must fit into memory. `extra_numbers` is how
+    many more numbers an agent holds for each row.
     """
     entries = count * (system.slot.size + system.action.size + extra_numbers)
     if entries > MAX_BATCH_ENTRIES:
@@ -49,9 +50,9 @@ def require_room(
 
 
 class StepRecord(NamedTuple):
-    """One step of a batch as the engine saw it, whatever wrappers made of it."""
+    """One step of a batch as the engine saw it, unaffected by any wrappers."""
 
-    keys: Array  # (env,) Tell the episodes' traffic apart.
+    keys: Array  # (env,) Each episode's key, which determines its traffic.
     slots: Array  # (env,) The number of the slot that was played.
     values: Floats | None  # (env, entry) The slot before the decision.
     decisions: Floats | None  # (env, entry)
@@ -59,20 +60,23 @@ class StepRecord(NamedTuple):
 
 
 class StepLog(NamedTuple):
-    """Set as a batch's `step_log`, it gets a record for each step. A copy of the batch has none."""
+    """A log that gets a record for each step while it is a batch's `step_log`.
+
+    A copy of the batch does not keep the log.
+    """
 
     records: list[StepRecord]
-    keeps_rows: bool  # Otherwise a record's values and decisions are None.
+    keeps_rows: bool  # If this is false, each record's `values` and `decisions` are None.
 
 
 class Batch:
     """The changing state of `count` episodes.
 
-    A batch that plays only one slot may be `given` a row of the replaced traffic for each.
+    For a batch that plays only one slot, `given` may hold each episode's row of replaced traffic.
     """
 
     step_log: StepLog | None = None
-    threads = 1  # To be set before the first step.
+    threads = 1  # This must be set before the first step.
 
     def __init__(
         self, system: System[Any], count: int, what: str = "num_envs", given: Floats | None = None
@@ -108,15 +112,15 @@ class Batch:
         return observations, np.zeros_like(infos)
 
     def step(self, actions: Array) -> tuple[Array, Floats]:
-        """Return new arrays: an observation per episode, and a row per `info` key."""
+        """Play one slot, and return new arrays: a row per observation and a row per `info` key."""
         observations, infos = np.empty(self._shapes[0], np.float32), np.empty(self._shapes[1])
         if self.step_log is not None and len(actions):
-            self._advance_noted(self.step_log, actions, observations, infos)
+            self._advance_and_log(self.step_log, actions, observations, infos)
         elif not self._advance(actions, observations, infos):
             raise ValueError(_NAN)
         return observations, infos
 
-    def _advance_noted(
+    def _advance_and_log(
         self, step_log: StepLog, actions: Array, observations: Array, infos: Floats
     ) -> None:
         keys, slots = self.clocks["key"].copy(), self.clocks["slot"].copy()
@@ -127,7 +131,7 @@ class Batch:
         step_log.records.append(StepRecord(keys, slots, values, decisions, infos.copy()))
 
     def last_slot(self, env: int) -> Any:
-        """An episode's state now, with the traffic of the slot that it has just played."""
+        """Return an episode's current state, with the traffic of the slot that it just played."""
         system, clock, row = self.system, self.clocks[env], self.values[env].copy()
         slot = max(clock["slot"] - 1, 0)
         given = self._given[env, slot % self._given.shape[1]]
@@ -146,9 +150,9 @@ class Batch:
         else:
             step = compiled_step(system, rows)
         if self._playback is not None:
-            step = partial(_fed, step, self._playback, self.clocks)
+            step = partial(_step_with_playback, step, self._playback, self.clocks)
         if system.charges:
-            step = partial(_charged, step, system.charges, self.score_index)
+            step = partial(_step_with_extra_cost, step, system.charges, self.score_index)
         return step
 
     def __getstate__(self) -> dict[str, Any]:
@@ -156,16 +160,18 @@ class Batch:
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
 
-def _fed(step: Step, playback: Playback, clocks: Array, actions: Array, *out: Array) -> bool:
-    """A step that first fetches the replaced traffic."""
+def _step_with_playback(
+    step: Step, playback: Playback, clocks: Array, actions: Array, *out: Array
+) -> bool:
+    """Fetch the replaced traffic, and then take the step."""
     playback.prepare(clocks, advances=len(actions) > 0)
     return step(actions, *out)
 
 
-def _charged(
+def _step_with_extra_cost(
     step: Step, charges: dict[int, float], score: int, actions: Array, seen: Array, infos: Floats
 ) -> bool:
-    """A step that adds the extra cost to the score."""
+    """Take the step, and then add the extra cost to the score."""
     is_valid = step(actions, seen, infos)
     if is_valid and len(actions):
         for key, weight in charges.items():
@@ -176,10 +182,10 @@ def _charged(
 def sample_traffic(
     system: System[Any], keys: Any, slots: Any, given: Floats | None = None
 ) -> Floats:
-    """The rows of these slots of these episodes, with the state as at a reset.
+    """Return a row for each pair of an episode's key and a slot, with the state as at a reset.
 
-    A caller that has their replaced traffic passes it as `given`, since that is otherwise played
-    from each episode's start.
+    A caller that already has the replaced traffic of those slots should pass it as `given`.
+    Otherwise that traffic is played from each episode's start.
     """
     keys, slots = np.broadcast_arrays(np.asarray(keys, dtype=np.uint64), slots)
     require_room(system, len(slots), "slots")
@@ -192,17 +198,21 @@ def sample_traffic(
 
 
 def assorted_traffic(system: System[Any], count: int) -> Floats:
-    """The first `count` slots, each from another episode where that costs nothing."""
+    """Return a sample of traffic: a row for each of the slots 0 to `count - 1`.
+
+    Each slot comes from a different episode. Replaced traffic must be played from an episode's
+    start, so with it, consecutive slots share an episode.
+    """
     slots = np.arange(count)
     return sample_traffic(system, slots // (_SLOTS_PER_EPISODE if system.replaced else 1), slots)
 
 
 def first_key(seed: int) -> int:
-    """The key of the episode that `reset(seed=seed)` starts."""
+    """Return the key of the episode that `reset(seed=seed)` starts."""
     return seeding.np_random(seed)[0].bit_generator.random_raw()
 
 
 def episode_traffic(system: System[Any], seed: int, slots: int) -> Floats:
-    """A row for each slot that an agent will meet after `reset(seed=seed)`."""
+    """Return a row of traffic for each slot that an agent will meet after `reset(seed=seed)`."""
     require_room(system, slots, "slots")
     return sample_traffic(system, first_key(seed), np.arange(slots))

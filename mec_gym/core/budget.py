@@ -1,4 +1,4 @@
-"""Systems with a time-average budget, whose overspend penalty follows the configuration."""
+"""Systems with a time-average budget, whose overspend penalty depends on the configuration."""
 
 import warnings
 from abc import abstractmethod
@@ -6,16 +6,20 @@ from typing import ClassVar
 
 from mec_gym.core.system import C, System
 
-# No configuration may take more than this as an argument.
+# This is the largest value that any argument may have.
 _HIGHEST_PENALTY = 1e15
 
 
 class BudgetSystem(System[C]):
-    """Fills in `overspend_penalty`, in `config` and in `params`, where the user left it None."""
+    """The base class of a system with a long-run budget, which picks a default overspend penalty.
 
-    # The default at the system's default prices, wherever it is enough.
+    The system needs an argument `overspend_penalty`. If the user leaves it None, this class sets it
+    in `config` and in `params`, high enough that overspending never pays.
+    """
+
+    # The default penalty at the system's default prices. It is raised where it is too low.
     base_penalty: ClassVar[float] = 0.0
-    # The `info` terms under whose extra cost the default penalty is still enough.
+    # The `info` terms that `extra_cost` can charge without making the default penalty too low.
     covered_terms: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, config: C) -> None:
@@ -37,13 +41,13 @@ class BudgetSystem(System[C]):
                 )
 
     def default_penalty(self) -> float:
-        """The base penalty in this unit of money, or more where overspending would pay."""
+        """Return `base_penalty` in this unit of money, or more if overspending would then pay."""
         return max(self.base_penalty / self.money_unit(), self.most_worth_of_money())
 
     def money_unit(self) -> float:
-        """The typical price over the default configuration's: 100 if it is counted in cents."""
+        """Return the typical price divided by the default one, such as 100 for prices in cents."""
         return 1.0
 
     @abstractmethod
     def most_worth_of_money(self) -> float:
-        """An upper limit on what one more unit of budget adds to the score."""
+        """Return an upper limit on how much one more unit of budget can improve the score."""

@@ -43,7 +43,7 @@ class LaidOutSystem(Protocol):
 
 
 def checked_traffic(system: LaidOutSystem, traffic: Mapping[str, Any]) -> dict[str, Any]:
-    """The replaced fields in the slot's order, with each array or table read as a `Recording`."""
+    """Return the replaced fields in the slot's order, with arrays and tables as `Recording`s."""
     if not traffic:
         return {}
     fields, in_order = system.fields(TRAFFIC), {}
@@ -59,7 +59,10 @@ def checked_traffic(system: LaidOutSystem, traffic: Mapping[str, Any]) -> dict[s
 
 
 def first_stamps(traffic: Mapping[str, object]) -> Stamps | None:
-    """The time stamps that set the clock: the first table's, with harvest, price and load first."""
+    """Return the time stamps that set the clock, which are those of the first table with any.
+
+    The tables for the harvest, the price and the load are looked at first.
+    """
     tables = (traffic.get(name) for name in (*KINDS, *traffic))
     return next((one.stamps for one in tables if isinstance(one, Recording) and one.stamps), None)
 
@@ -67,7 +70,7 @@ def first_stamps(traffic: Mapping[str, object]) -> Stamps | None:
 def replacements(
     system: LaidOutSystem, traffic: Mapping[str, Any], instance: Instance
 ) -> dict[str, Replacement]:
-    """What plays each field of `checked_traffic`, on the system's clock."""
+    """Return a `Replacement` for each field from `checked_traffic`, on the system's clock."""
     layout, replaced = system.slot, {}
     for name in traffic:
         target = Target(
@@ -88,14 +91,22 @@ def replacements(
 
 
 def _own_mean(system: LaidOutSystem, name: str) -> Any:
-    """The field `load` is a factor on what the system draws."""
+    """Return the system's own mean of a harvest, a price or a load, and None for other fields.
+
+    The field `load` is a factor on what the system draws, so its mean is 1.
+    """
     if name == "load":
         return 1.0
     return system.own_mean(name) if name in KINDS else None
 
 
-def under_arguments(scenario: Mapping[str, Any], arguments: Mapping[str, Any], load: str) -> Any:
-    """A scenario's settings, without the traffic that the user's series or `load` field replace."""
+def without_overridden_traffic(
+    scenario: Mapping[str, Any], arguments: Mapping[str, Any], load: str
+) -> Any:
+    """Return a scenario's settings, without the traffic that the user's own data replaces.
+
+    That data is a series, or a replacement of the system's load field, whose name is `load`.
+    """
     given = {kind for kind in KINDS if arguments.get(kind) is not None}
     if isinstance(arguments.get("traffic"), Mapping) and load in arguments["traffic"]:
         given.add("load")
@@ -122,7 +133,10 @@ def _require_replaceable(system: LaidOutSystem, name: str, fields: list[str]) ->
 
 
 def _limits(system: LaidOutSystem, name: str) -> Limits:
-    """Unless the system says more, a field whose coding has no negative side is not negative."""
+    """Return the values that a replaced field may take.
+
+    Unless the system declares limits, a field whose coding has no negative side cannot be negative.
+    """
     known = {"hour": HOURS, "harvest": NOT_NEGATIVE, "load": NOT_NEGATIVE, "price": ANY_NUMBER}
     known |= system.traffic_limits()
     coding = system.codings.get(name)
@@ -131,7 +145,7 @@ def _limits(system: LaidOutSystem, name: str) -> Limits:
 
 
 def check_instance_values(config: Config, given: Mapping[str, Any]) -> None:
-    """A node's value must be one that the argument of its name would take for all nodes."""
+    """Raise `ValueError` if a node's value would be invalid for the argument of the same name."""
     for name in given:
         values = np.ravel(given[name])
         if not values.size or not _takes_one_number(config, name):
@@ -149,7 +163,10 @@ def _set_arguments(config: Config) -> dict[str, Any]:
 
 
 def _takes_one_number(config: Config, name: str) -> bool:
-    """Not so a name that is no argument, or an argument such as a polynomial's coefficients."""
+    """Return whether `name` is an argument that can be given as one number.
+
+    An argument such as a polynomial's coefficients cannot.
+    """
     own = getattr(config, name, None) if name in type(config).model_fields else None
     if not isinstance(own, tuple):
         return isinstance(own, int | float)
@@ -161,9 +178,10 @@ def _takes_one_number(config: Config, name: str) -> bool:
 
 
 def with_instance_ranges(config: Any, instance: Instance) -> Any:
-    """Where set values leave their argument's range, the range becomes theirs.
+    """Return `config` with new ranges for the arguments whose per-node values lie outside them.
 
-    The reward's scale and the baselines' constants follow these ranges.
+    The new range runs from the lowest to the highest value that the user has set. The reward's
+    scale and the baselines' constants follow these ranges.
     """
     ranges = {}
     for name in instance.given:
@@ -177,7 +195,7 @@ def with_instance_ranges(config: Any, instance: Instance) -> Any:
 
 
 def warn_of_pairs(arguments: Mapping[str, Any], instance: Instance) -> None:
-    """With two nodes, a range looks just like a value for each."""
+    """Warn if a range was given as a list for two nodes, where it looks like a value for each."""
     for name, (low, high) in instance.ranges.items():
         is_pair = isinstance(arguments.get(name), list | np.ndarray) and low != high
         if is_pair and instance.values[name].shape == (2,) and name not in instance.given:
@@ -189,7 +207,10 @@ def warn_of_pairs(arguments: Mapping[str, Any], instance: Instance) -> None:
 
 
 def charges(system: LaidOutSystem, extra_cost: Mapping[str, float]) -> dict[int, float]:
-    """What each `info` entry adds to the score, by its position. A cost lowers a utility."""
+    """Return the weight with which each `info` entry adds to the score, by the entry's index.
+
+    If the objective is maximised, a cost lowers the score, so the weights are negated.
+    """
     keys, sign = system.model.Info._fields, 1.0 if system.sense == "min" else -1.0
     terms = [key for key in keys if key != "score"]
     for name in extra_cost:

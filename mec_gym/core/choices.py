@@ -1,4 +1,4 @@
-"""Discrete actions: a number for each device's choices, and even levels for the amounts."""
+"""Discrete actions: an integer for each device's choices, and evenly spaced levels for amounts."""
 
 import math
 from typing import Any
@@ -18,12 +18,12 @@ def checked_levels(levels: Any) -> int:
 
 
 def level_entries(picks: Array, levels: int) -> Floats:
-    """The entries of an action box, from -1 for the first level to 1 for the last."""
+    """Return the action entries for these levels, from -1 for the first to 1 for the last."""
     return 2.0 * picks / (levels - 1) - 1.0
 
 
 def checked_picks(action: Any, counts: Any, shape: tuple[int, ...]) -> Ints:
-    """`action` as whole numbers from 0 to below `counts`, or a `ValueError`."""
+    """Return `action` as integers from 0 to below `counts`, or raise `ValueError`."""
     picks = np.asarray(action)
     has_the_form = picks.shape == shape and picks.dtype.kind in "biuf"
     if has_the_form and np.array_equal(picks, np.floor(picks.astype(float).clip(0, counts - 1))):
@@ -35,7 +35,7 @@ def checked_picks(action: Any, counts: Any, shape: tuple[int, ...]) -> Ints:
 
 
 class Combinations:
-    """Several picks as one number, the first pick slowest."""
+    """Numbers all combinations of several picks in row-major order: the first varies slowest."""
 
     def __init__(self, counts: Ints, advice: str) -> None:
         if np.log(counts).sum() > math.log(_MOST_COMBINATIONS) + 1e-9:
@@ -43,15 +43,16 @@ class Combinations:
         self.counts, self.count = counts, int(counts.prod())
 
     def picks(self, action: Any, leading: tuple[int, ...] = ()) -> Ints:
-        """A row of picks for one number, or for each of a batch."""
+        """Return the row of picks for one combination's number, or for each number of a batch."""
         numbers = checked_picks(action, self.count, leading)
         return np.stack(np.unravel_index(numbers, self.counts), axis=-1)
 
 
 class Choices:
-    """A row of picks holds a number for each device, and then a level for each amount.
+    """Converts discrete picks into a system's flat action.
 
-    A device with two choices numbers their pairs row by row.
+    A row of picks holds an integer for each device, and then a level for each amount. If a device
+    makes two choices, its integer numbers their pairs in row-major order.
     """
 
     def __init__(self, system: System[Any], levels: int) -> None:
@@ -70,7 +71,7 @@ class Choices:
         )
 
     def box(self, picks: Ints) -> Array:
-        """The action for a row of picks, or for each of a batch."""
+        """Return the flat action for a row of picks, or for each row of a batch."""
         layout = self._system.action
         box = np.empty((*picks.shape[:-1], layout.size), dtype=np.float32)
         choices = np.unravel_index(picks[..., : self.devices], self.options)
@@ -81,6 +82,6 @@ class Choices:
         return box
 
     def allowed(self, row: Floats) -> Array:
-        """For each device, which of its numbers can be feasible in a slot."""
+        """Return a mask with a row per device, of the picks that can be feasible in this slot."""
         allowed = self._system.allowed(self._system.slot.view(row))
         return np.asarray(allowed).reshape(self.devices, -1)

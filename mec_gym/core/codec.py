@@ -1,5 +1,6 @@
-"""Conversions between the agent's boxes and physical values, for whole batches."""
+"""Conversions between an agent's flat arrays and physical values, for whole batches."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -12,11 +13,12 @@ from mec_gym.core.model import Model
 from mec_gym.core.observation import recover
 from mec_gym.core.system import System
 
-# Added noise may take an observation this far outside [0, 1]. A normalised one goes further.
+# Added noise may take an observation this far outside [0, 1]. An observation that lies further out
+# has probably been normalised, and cannot be decoded.
 _NOISE_MARGIN = 0.5
 
 
-def _encode_function(model: Model) -> Any:
+def _encode_function(model: Model) -> Callable[..., None]:
     Slot, Action, Decision = model.Slot, model.Action, model.Decision
     encode: Any = model.encode
 
@@ -37,7 +39,7 @@ def _encoder(model: Model) -> AuthorsKernel:
 
 
 def encode_rows(system: System[Any], values: Floats, decisions: Floats) -> Array:
-    """The actions that give `decisions` in the slots `values`."""
+    """Return the actions that give `decisions` in the slots whose rows are `values`."""
     model = system.model
     if model.encode is None:
         return decisions.clip(-1.0, 1.0).astype(np.float32)
@@ -57,7 +59,7 @@ def encode_rows(system: System[Any], values: Floats, decisions: Floats) -> Array
 
 
 def decode_rows(system: System[Any], observation: Any) -> Floats:
-    """A row of physical values for one observation, or for each of a batch."""
+    """Return a slot's row of physical values for one observation, or for each one of a batch."""
     shape = (*np.shape(observation)[:-1], system.observation_size)
     batch = as_float32(observation, shape, "observation").reshape(-1, shape[-1])
     lowest, highest = batch.min(initial=0.0), batch.max(initial=0.0)
@@ -74,7 +76,7 @@ def decode_rows(system: System[Any], observation: Any) -> Floats:
 
 
 def decode(system: System[Any], observation: Any) -> Any:
-    """The named physical values in an observation. Fields that are not observed are None."""
+    """Return an observation's physical values as a `Slot`, with None for unobserved fields."""
     rows = decode_rows(system, observation).reshape(*np.shape(observation)[:-1], -1)
     hidden = [name for name in system.slot.spans if name not in system.codings]
     return system.slot.view(rows)._replace(**dict.fromkeys(hidden))

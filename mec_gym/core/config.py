@@ -1,4 +1,4 @@
-"""Checked configuration."""
+"""The classes and types with which a system declares its arguments and has them checked."""
 
 import copy
 import inspect
@@ -16,6 +16,7 @@ from pydantic import (
     PlainSerializer,
     ValidationError,
 )
+from pydantic.fields import FieldInfo
 
 from mec_gym.core.names import unknown
 from mec_gym.core.read_only import ReadOnlyDict
@@ -54,36 +55,46 @@ def _not_tiny(value: float) -> float:
     return value
 
 
-# The limits on magnitude keep every product in the kernels finite.
 _NUMBER = BeforeValidator(_not_boolean)
-Real = Annotated[float, Field(ge=-1e15, le=1e15), _NUMBER]
-NonNegative = Annotated[float, Field(ge=0, le=1e15), _NUMBER]
+
+# The limits on magnitude below keep every product in the kernels finite.
+
+Real = Annotated[float, Field(ge=-1e15, le=1e15), _NUMBER]  # A number from -1e15 to 1e15.
+NonNegative = Annotated[float, Field(ge=0, le=1e15), _NUMBER]  # A number from 0 to 1e15.
+# A number from 1e-40 to 1e15.
 Positive = Annotated[float, Field(gt=0, le=1e15), _NUMBER, AfterValidator(_not_tiny)]
-Probability = Annotated[float, Field(ge=0, le=1), _NUMBER]
-Share = Annotated[float, Field(ge=0, lt=1), _NUMBER]
-Count = Annotated[int, Field(ge=1, le=100_000), _NUMBER]
-CountOrZero = Annotated[int, Field(ge=0, le=100_000), _NUMBER]
+Probability = Annotated[float, Field(ge=0, le=1), _NUMBER]  # A number from 0 to 1.
+Share = Annotated[float, Field(ge=0, lt=1), _NUMBER]  # A number from 0 to below 1.
+Count = Annotated[int, Field(ge=1, le=100_000), _NUMBER]  # An integer from 1 to 100,000.
+CountOrZero = Annotated[int, Field(ge=0, le=100_000), _NUMBER]  # An integer from 0 to 100,000.
 Seed = Annotated[int, Field(ge=0, lt=2**63), _NUMBER]
-PoissonMean = Annotated[float, Field(ge=0, le=500), _NUMBER]
+PoissonMean = Annotated[float, Field(ge=0, le=500), _NUMBER]  # A number from 0 to 500.
+# Annotations for a tuple that needs at least one item, and that may be given as one number.
 ONE_OR_MORE = Field(min_length=1), BeforeValidator(_listed)
 _RANGE = BeforeValidator(_pair), AfterValidator(_ordered)
-RealRange = Annotated[tuple[Real, Real], *_RANGE]
-Range = Annotated[tuple[NonNegative, NonNegative], *_RANGE]
-PositiveRange = Annotated[tuple[Positive, Positive], *_RANGE]
-ShareRange = Annotated[tuple[Share, Share], *_RANGE]
+RealRange = Annotated[tuple[Real, Real], *_RANGE]  # A range of `Real` numbers.
+Range = Annotated[tuple[NonNegative, NonNegative], *_RANGE]  # A range of `NonNegative` numbers.
+PositiveRange = Annotated[tuple[Positive, Positive], *_RANGE]  # A range of `Positive` numbers.
+ShareRange = Annotated[tuple[Share, Share], *_RANGE]  # A range of `Share` numbers.
 
 
 def argument(default: Any, unit: str, symbol: str, meaning: str, per: str = "") -> Any:
-    """A configuration field, with what the docs' tables print about it.
+    """Declare one argument of a system, as a field of its `Config` class.
 
-    With the axes `per`, a system that has no `draw_instance` gets a value for each node.
+    Args:
+        default: The default value, or `...` if the argument is required.
+        unit: The unit, such as "J", or "" if there is none.
+        symbol: The paper's symbol, or "" if there is none.
+        meaning: The description that the manual's tables and `mec-gym list` show.
+        per: The names of axes, such as "device". The default `draw_instance` then turns the
+            argument into an array with a value for each node.
     """
     about: Any = {"unit": unit, "symbol": symbol} | ({"per": per} if per else {})
     return Field(default, description=meaning, json_schema_extra=about)
 
 
-def is_range(field: Any) -> bool:
-    """Whether a configuration field is a range."""
+def is_range(field: FieldInfo) -> bool:
+    """Return whether a configuration field has one of the range types."""
     return _RANGE[0] in field.metadata
 
 
@@ -108,17 +119,17 @@ _Weights = Annotated[dict[str, Real], AfterValidator(_own_copy)]
 
 
 def middle(limits: tuple[float, float]) -> float:
-    """The mean of a uniform range."""
+    """Return the midpoint of a range, which is the mean of a uniform draw from it."""
     return 0.5 * (limits[0] + limits[1])
 
 
 def limit_or_infinity(limit: float | None) -> float:
-    """A capacity as kernels take it."""
+    """Return the limit, or infinity if it is None, so that a kernel always gets a float."""
     return math.inf if limit is None else limit
 
 
 class Settings(BaseModel):
-    """Named values that are checked once and never change."""
+    """The base class for named values that are checked once, and are then read-only."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
@@ -126,7 +137,8 @@ class Settings(BaseModel):
 
 
 CHANGES = ("instance", "traffic", "extra_cost", "jit")
-# `gymnasium.make` and `make_vec` take the others for themselves.
+# A system cannot declare these names. `gymnasium.make` and `make_vec` consume those that are not in
+# `CHANGES` themselves.
 _RESERVED = (
     *CHANGES,
     *("scenario", "system", "render_mode", "max_episode_steps", "disable_env_checker"),
@@ -135,16 +147,24 @@ _RESERVED = (
 
 
 class Config(Settings):
-    """What every system takes."""
+    """The base class of a system's arguments. It declares those that every system takes."""
 
-    instance_seed: Seed = argument(0, "", "", "Draws what stays fixed between episodes.")
-    instance: _NodeValues | None = argument(None, "", "", "Sets a value for each node, by name.")
-    traffic: _Traffic | None = argument(None, "", "", "Replaces traffic fields, by name.")
-    extra_cost: _Weights | None = argument(None, "", "", "Charges `info` terms, by their weights.")
-    # It changes no result, so no record of a configuration holds it.
+    instance_seed: Seed = argument(
+        0, "", "", "Seed of the instance: the values that stay fixed from episode to episode."
+    )
+    instance: _NodeValues | None = argument(
+        None, "", "", "Sets per-node values in place of drawing them, as {name: values}."
+    )
+    traffic: _Traffic | None = argument(
+        None, "", "", "Replaces traffic fields, as {field: array, file, process or function}."
+    )
+    extra_cost: _Weights | None = argument(
+        None, "", "", "Adds weighted `info` terms to the score as a cost, as {term: weight}."
+    )
+    # `jit` changes no result, so it is left out of every stored configuration.
     jit: bool = Field(
         default=True,
-        description="False runs the env and its agents uncompiled.",
+        description="Whether to compile the env and its agents. False runs them as plain Python.",
         json_schema_extra={"unit": "", "symbol": ""},
         exclude=True,
     )
@@ -161,26 +181,36 @@ class Config(Settings):
 
 
 class HarvestConfig(Config):
-    """What every system with energy harvesting takes."""
+    """The base class of the arguments of a system that harvests energy."""
 
-    harvest: Source | None = argument(None, "J", "", "A series that replaces the random harvest.")
-    outage_probability: Share = argument(
-        0.0, "", "", "Chance that a stretch of slots has no harvest. The others make up the mean."
+    harvest: Source | None = argument(
+        None, "J", "", "A measured series, such as a file, that replaces the random harvest."
     )
-    outage_slots: Count = argument(50, "slots", "", "Length of such a stretch.")
+    outage_probability: Share = argument(
+        0.0,
+        "",
+        "",
+        "Probability that a period of `outage_slots` slots has no harvest. The harvest of the "
+        "other periods is raised, so that the mean stays the same.",
+    )
+    outage_slots: Count = argument(50, "slots", "", "Length of a period without harvest.")
 
 
 class Scenario(NamedTuple):
-    """A named set of arguments. Explicit arguments override it."""
+    """A named set of arguments. Arguments that the user gives explicitly override it."""
 
-    description: str
-    settings: Mapping[str, Any]
-    # From the system that the settings give, new values for those that follow other arguments.
+    description: str  # One sentence for the manual's tables and `mec-gym list`.
+    settings: Mapping[str, Any]  # The arguments, as `gymnasium.make` takes them.
+    # A function for arguments that depend on other arguments. It gets the system that was built
+    # from the settings and the user's arguments, and returns new values for the dependent ones.
     follow: Callable[[Any], Mapping[str, float]] | None = None
 
 
 def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
-    """Two sets of arguments as one. Those that are tables by name are joined."""
+    """Merge two sets of arguments, of which `above` wins.
+
+    `instance`, `traffic` and `extra_cost` are merged key by key, as are a process's options.
+    """
     arguments = {**below, **above}
     for name in CHANGES:
         if isinstance(below.get(name), Mapping) and isinstance(above.get(name), Mapping):
@@ -192,7 +222,7 @@ def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, A
 
 
 def _sets_options_of(process: Any, given: Any) -> bool:
-    """Whether `given` changes a process's options, and is not traffic of its own."""
+    """Return whether `given` only changes options of `process`, and does not replace it."""
     if not (isinstance(process, Mapping) and isinstance(given, Mapping)):
         return False
     return "process" in process and not given.keys() & {"process", "path", "values"}
@@ -207,7 +237,10 @@ HARVEST_SCENARIOS = {
         "Measured wind at Sand Point, Alaska (TMY3), through a turbine curve.",
         {"harvest": {"path": "pvlib:703165TY.csv", "weather": "wind"}},
     ),
-    "outage": Scenario("No harvest in 40% of stretches of 50 slots.", {"outage_probability": 0.4}),
+    "outage": Scenario(
+        "Each period of 50 slots has no harvest with a probability of 40%.",
+        {"outage_probability": 0.4},
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""What a system gets where its author has left something out."""
+"""Default implementations of the methods that a system's author may leave out."""
 
 from collections import namedtuple
 from typing import Any
@@ -16,7 +16,7 @@ _SLOTS_FOR_A_MEAN = 1000
 
 
 def sizes_from_arguments(config: Config, model: Model) -> dict[str, int]:
-    """The axis "device" has `num_devices` entries, and so on."""
+    """Return each axis's length: the axis "device" has `num_devices` entries, and so on."""
     fields = [q for names in model[:3] for q in quantities(names).values()]
     sizes = {}
     for axis in dict.fromkeys(axis for field in fields for axis in field.axes.split()):
@@ -27,7 +27,10 @@ def sizes_from_arguments(config: Config, model: Model) -> dict[str, int]:
 
 
 def params_class(owner: type, config_class: type[Config]) -> Any:
-    """A named tuple of a system's arguments, which pickle and Numba's cache find in `owner`."""
+    """Return a named tuple class with a field for each of a system's own arguments.
+
+    It is named as an attribute of `owner`, so that pickle and Numba's cache can find it.
+    """
     left_out = {"instance_seed", *CHANGES, *KINDS}
     made = namedtuple("Params", [n for n in config_class.model_fields if n not in left_out])  # type: ignore[misc]
     made.__module__, made.__qualname__ = owner.__module__, f"{owner.__qualname__}.Params"
@@ -37,7 +40,7 @@ def params_class(owner: type, config_class: type[Config]) -> Any:
 def params_from_arguments(
     names: Any, config: Config, sizes: dict[str, int], instance: Instance
 ) -> Any:
-    """Each argument as it is, but for one with `per`, which becomes an array over those axes."""
+    """Return the arguments as a named tuple. One with `per` becomes an array over those axes."""
     values = {name: getattr(config, name) for name in names._fields}
     for name in values:
         field: Any = type(config).model_fields[name]
@@ -58,6 +61,6 @@ def _drawn_row(model: Model, params: Any, layout: Layout, start: Floats, slot: i
 
 
 def own_mean(model: Model, params: Any, layout: Layout, initial: Floats, name: str) -> Floats:
-    """A field's mean for each node, over a fixed sample of what `draw` writes."""
+    """Return a field's mean for each node, over a fixed sample of what `draw` writes."""
     rows = (_drawn_row(model, params, layout, initial, slot) for slot in range(_SLOTS_FOR_A_MEAN))
     return np.mean([row[layout.spans[name]] for row in rows], axis=0)

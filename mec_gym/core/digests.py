@@ -1,4 +1,4 @@
-"""Short names for the contents of files and for values."""
+"""Short hashes of values and of the contents of files."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ import time
 from functools import lru_cache
 from typing import Any
 
-# File systems round their times, so a second write this soon may leave them as they were.
+# File systems round their time stamps, so a second write within this time may not change them.
 _COARSEST_CLOCK_S = 2.0
 _LARGE_BYTES = 2**25
 
@@ -19,7 +19,7 @@ def bytes_digest(data: bytes) -> str:
 
 
 def value_digest(value: Any) -> str:
-    """The digest of anything that JSON can hold, and of arrays."""
+    """Return the digest of a value that JSON can hold. The value may also contain arrays."""
     return bytes_digest(json.dumps(value, sort_keys=True, default=_plain).encode())
 
 
@@ -28,7 +28,10 @@ def _plain(value: Any) -> Any:
 
 
 def file_state(path: AnyPath) -> tuple[int, ...] | None:
-    """What any write changes, even one that puts the old date back. None for a missing file."""
+    """Return a file's change time, modification time, size and inode, or None if it is missing.
+
+    Any write changes these, even one that restores the old modification time.
+    """
     try:
         status = os.stat(path)
     except OSError:
@@ -37,7 +40,7 @@ def file_state(path: AnyPath) -> tuple[int, ...] | None:
 
 
 def file_digest(path: AnyPath) -> str | None:
-    """The digest of a file's contents, or None if it is no readable file."""
+    """Return the digest of a file's contents, or None if the path is not a readable file."""
     state = file_state(path)
     if state is None or not os.path.isfile(path):
         return None
@@ -47,7 +50,10 @@ def file_digest(path: AnyPath) -> str | None:
 
 
 def change_mark(path: AnyPath) -> object:
-    """What tells one process that a file has changed. A large one is not worth hashing for that."""
+    """Return a value that changes when the file does, for comparisons within one process.
+
+    It is the file's digest, except for a large file, which is not worth hashing for this purpose.
+    """
     state = file_state(path)
     return state if state and state[2] > _LARGE_BYTES else file_digest(path)
 

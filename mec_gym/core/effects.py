@@ -1,4 +1,4 @@
-"""Refuse an argument that would change nothing, so that no sweep over it draws a flat curve."""
+"""Refuse an argument that would change nothing, so that a sweep over it gives no flat curve."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -31,7 +31,10 @@ Build = Callable[[Mapping[str, Any]], BuiltSystem]
 
 
 def require_effects(system: BuiltSystem, arguments: Mapping[str, Any], build: Build) -> None:
-    """`build` makes a system of the same kind from other arguments."""
+    """Raise `ValueError` if one of the arguments has no effect on the system.
+
+    `build` makes a system of the same class from other arguments, for comparison.
+    """
     config = system.config
     usual_slots = getattr(type(config).model_fields.get("outage_slots"), "default", None)
     has_outages = "outage_probability" in config.model_fields_set
@@ -44,10 +47,10 @@ def require_effects(system: BuiltSystem, arguments: Mapping[str, Any], build: Bu
         try:
             with warnings.catch_warnings(action="ignore"):
                 without = build({key: one for key, one in arguments.items() if key != name})
-        except ValueError:  # The other arguments need it.
+        except ValueError:  # The other arguments are invalid without this one.
             continue
         is_set = getattr(without.config, name) != getattr(config, name)
-        if is_set and _are_alike(_outline(system), _outline(without)):
+        if is_set and _are_alike(_affected_values(system), _affected_values(without)):
             raise ValueError(
                 f"argument {name}: it has no effect here, because the scenario, a series or "
                 f"traffic replaces the draw of {' and '.join(fields)}; leave it out, or change "
@@ -55,8 +58,8 @@ def require_effects(system: BuiltSystem, arguments: Mapping[str, Any], build: Bu
             )
 
 
-def _outline(system: BuiltSystem) -> Floats:
-    """All that such an argument can still change: the traffic, the observation and the reward."""
+def _affected_values(system: BuiltSystem) -> Floats:
+    """Return all that an argument of a replaced draw can change: traffic, codings and reward."""
     traffic = [[one.mean, one.low, one.high, *one.sizes] for one in system.replaced.values()]
     reward = [system.reward_per_score, getattr(system.config, "overspend_penalty", None) or 0.0]
     return np.concatenate([*traffic, system.inputs.samples, system.coding.ravel(), reward])

@@ -12,10 +12,11 @@ from mec_gym.core.layout import Array
 
 
 def _limit_given_to_make() -> int | None:
-    """The episode's length, if `gymnasium.make` is building this env.
+    """Return the episode's length if `gymnasium.make` is building this env, and otherwise None.
 
-    A traffic function is called for a whole episode. But `make` hands the length only to the
-    `TimeLimit` that it adds afterwards, so it is read from the arguments of that call.
+    The env needs the length because a traffic function is called once for a whole episode. But
+    `make` passes the length only to the `TimeLimit` wrapper that it adds afterwards, so it is read
+    from the stack frame of `make`.
     """
     frame = inspect.currentframe()
     while frame is not None and frame.f_code is not make.__code__:

@@ -11,7 +11,7 @@ from mec_gym.core.sources import is_installed
 _OUR_PACKAGES = {"mec_gym", "mec_baselines", "mec_agents", "mec_bench"}
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)')
-# Numba repeats these at every call on the way to the line that it cannot compile.
+# Numba repeats lines with these beginnings for every call on the way to the line that fails.
 _FRAMING = (
     "Failed in nopython",
     "No implementation of function",
@@ -31,7 +31,7 @@ _LONGEST_CAUSE = 200
 
 
 class CompileError(ValueError):
-    """Numba refused a function."""
+    """The error for a function that Numba cannot compile."""
 
 
 def is_users_file(path: str) -> bool:
@@ -44,7 +44,7 @@ def _line_text(path: str, line: int) -> str:
 
 
 def located(error: BaseException) -> str:
-    """The error in one line, with the last line of a user's code that it passed through."""
+    """Describe an error in one line, with the innermost line of user code in its traceback."""
     text = f"{type(error).__name__}: {error}".removeprefix("ValueError: ")
     if isinstance(error, CompileError):
         return str(error)
@@ -55,7 +55,10 @@ def located(error: BaseException) -> str:
 
 
 def compile_error(error: Exception, culprit: Callable[..., object]) -> CompileError:
-    """Numba's report, cut to its cause and its place. `culprit` is named if it gives no place."""
+    """Return an error that cuts Numba's report down to the cause and the line that failed.
+
+    If the report names no line of the user's code, the error points at the function `culprit`.
+    """
     report = _COLOUR.sub("", str(error))
     places = [(path, int(line)) for path, line in _PLACE.findall(report)]
     code = getattr(culprit, "py_func", culprit).__code__  # type: ignore[union-attr]
@@ -70,7 +73,7 @@ def compile_error(error: Exception, culprit: Callable[..., object]) -> CompileEr
 
 
 def _cause(report: str) -> str:
-    """The last thing that the report says before it first names a place."""
+    """Return the last informative line of Numba's report before it first names a file."""
     lines = [line.strip() for line in _PLACE.split(report)[0].splitlines()]
     told = [line for line in lines if line and not line.startswith(_FRAMING)]
     causes = [line for line in told if not line.startswith(">>>")]

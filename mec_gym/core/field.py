@@ -9,16 +9,21 @@ from mec_gym.core.system import System
 
 # A battery holds this many hours of the mean harvest, which carries a node through one night.
 BATTERY_HOURS = 12
-# A link's quality is remembered for four to five hours.
+# With this correlation from hour to hour, a link's quality persists for four to five hours.
 _CHANNEL_CORRELATION = 0.8
 
 
 def field_scenario(
     channels: Sequence[str], harvest_j: float | None = None, has_price: bool = True
 ) -> Scenario:
-    """For the traffic fields that are `channels`, and the default mean harvest if there is one.
+    """Return the scenario `field` for a system: a daily load, correlated channels and more.
 
-    The batteries' size follows the mean harvest and the length of a slot, unless it is given.
+    Args:
+        channels: The traffic fields that get a correlation from slot to slot.
+        harvest_j: The system's default mean harvest per slot, or None if it has no harvest. With a
+            harvest, the scenario uses measured weather. The batteries' capacity then follows the
+            mean harvest and the length of a slot, unless the user sets it.
+        has_price: Whether the system has a field `price`, which then follows a market's prices.
     """
     traffic: dict[str, Any] = {
         "load": {"process": "daily", "like": "new-york-load", "shared": True}
@@ -43,7 +48,11 @@ def _night_j(hourly_j: float) -> float:
 
 
 def _battery(default_j: float, system: System[Any]) -> dict[str, float]:
-    """A system may only estimate its mean harvest, so the default's is scaled by a ratio."""
+    """Return the capacity that holds `BATTERY_HOURS` of this system's mean harvest.
+
+    A system may know its mean harvest only from a sample. The exact default mean is therefore
+    scaled by the ratio of this system's mean to the default system's.
+    """
     replaced = system.replaced.get("harvest")
     mean_j = replaced.stated_size if replaced else system.typical("harvest")
     growth = mean_j / system.from_arguments({}).typical("harvest") or 1.0

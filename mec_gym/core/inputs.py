@@ -1,4 +1,4 @@
-"""How a user's series becomes each slot's harvest, price or load."""
+"""Turn a user's series into each slot's harvest, price or load."""
 
 import math
 from collections.abc import Mapping
@@ -19,43 +19,46 @@ from mec_gym.traffic.forms import path_of, with_path
 KINDS = ("harvest", "price", "load")
 _DAY_S = 86_400.0
 
-# Streams under an episode's key.
+# The indices of the child streams of an episode's key.
 TRAFFIC_STREAM, _START_STREAM, _OUTAGE_STREAM, FORECAST_STREAM = range(4)
 
+# A feed says where one series' samples are, how they are timed, and which field they go into.
 _FEED = np.dtype(
     [
         ("source", np.int64),  # Where the samples start in `Inputs.samples`.
         ("rows", np.int64),
         ("columns", np.int64),
         ("slots_per_sample", np.float64),
-        ("first_slot_of_day", np.float64),  # NaN without time stamps.
-        ("period", np.float64),  # The slots that it goes back by at its end.
+        ("first_slot_of_day", np.float64),  # This is NaN without time stamps.
+        ("period", np.float64),  # The number of slots that the series rewinds at its end.
         ("target", np.int64),  # Where the field starts in a slot's row.
         ("nodes", np.int64),
-        ("leads_draw", np.bool_),  # Load scales the random draws; the others replace them.
+        # A load is written before `draw`, which multiplies by it. Other series overwrite the draw.
+        ("leads_draw", np.bool_),
     ],
     align=True,
 )
 
 
 class Inputs(NamedTuple):
-    """All series of one configuration, as kernels take them."""
+    """All series of one configuration, in the form that kernels take."""
 
-    samples: Floats  # For each feed, a gain per node and then its samples row by row.
+    samples: Floats  # For each feed, this has a gain per node and then the samples row by row.
     feeds: Array
     slots_per_day: float
-    first_slot_of_day: float  # Where a table of traffic starts every episode. Otherwise NaN.
-    hour_entry: int  # -1 when the system has no time of day.
+    # The slot of the day at which a table under `traffic` starts every episode, or else NaN.
+    first_slot_of_day: float
+    hour_entry: int  # The index of `hour` in a slot's row, or -1 if the system has no such field.
     harvest_span: tuple[int, int]
     outage_probability: float
     outage_slots: int
 
 
 class Stamps(NamedTuple):
-    """What the time stamps of a table under `traffic` tell."""
+    """The timing of a table under `traffic`, as its time stamps give it."""
 
     step_s: float
-    start_s: float  # After midnight.
+    start_s: float  # The time of the first row, in seconds after midnight.
     slots_per_sample: float | None
 
 
@@ -66,10 +69,11 @@ def build_inputs(
     slot_s: float | None,
     table: Stamps | None,
 ) -> Inputs:
-    """Load, cut and scale the series that `config` names. `means` has each input's own mean.
+    """Load, cut and scale the series that `config` names.
 
-    The first series with time stamps sets the length of a slot, or else the `table` does. The
-    table also sets the time of day at which episodes start. All other data follows that clock.
+    `means` has the system's own mean of each input. The first series with time stamps sets the
+    length of a slot, or else `table` does. `table` also sets the time of day at which episodes
+    start. All other data follows that clock.
     """
     sources = {kind: getattr(config, kind) for kind in KINDS if getattr(config, kind, None)}
     loaded = {kind: _load(kind, source) for kind, source in sources.items()}
@@ -107,18 +111,21 @@ def build_inputs(
 
 
 def _hold(slots_per_sample: float | None, step_s: float | None, slot_s: float | None) -> float:
-    """The slots that a sample lasts: as the user set it, or else in real time, or else one."""
+    """Return how many slots a sample lasts: as the user set it, or else in real time, or else 1."""
     return slots_per_sample or (step_s / slot_s if step_s and slot_s else 1.0)
 
 
 def whole_days(slots: float, slots_per_day: float) -> float:
-    """The slots by which data can go back and keep its time of day. Under a day, it is all."""
+    """Round `slots` down to whole days, so that data which rewinds by them keeps its time of day.
+
+    Less than one day is returned unchanged.
+    """
     days = math.floor(slots / slots_per_day + 1e-9)
     return days * slots_per_day if days else slots
 
 
 def series_files(config: Config) -> dict[str, list[Path]]:
-    """The files behind each series and each replaced field that `config` names."""
+    """Return the files behind each series and each replaced field that `config` names."""
     files = {kind: getattr(config, kind).files() for kind in KINDS if getattr(config, kind, None)}
     for name, given in (config.traffic or {}).items():
         if (path := path_of(given)) is not None:
@@ -127,7 +134,7 @@ def series_files(config: Config) -> dict[str, list[Path]]:
 
 
 def without_file_names(config: Config) -> dict[str, Any]:
-    """Every argument as JSON, for a key in which files count by what they hold."""
+    """Return all arguments as JSON but without paths, for a key that uses the files' contents."""
     record = config.model_dump(mode="json", exclude={kind: {"path"} for kind in KINDS})
     for name, given in (config.traffic or {}).items():
         if path_of(given) is not None:
@@ -136,13 +143,13 @@ def without_file_names(config: Config) -> dict[str, Any]:
 
 
 def series_digests(config: Config) -> dict[str, list[str]]:
-    """What those files hold, whatever they are called."""
+    """Return the digests of the contents of `series_files`, which do not depend on their names."""
     files = series_files(config)
     return {kind: [file_digest(path) or "" for path in files[kind]] for kind in files}
 
 
 def peak_load(inputs: Inputs) -> float:
-    """The largest factor by which a load series scales the draws."""
+    """Return the largest factor by which a load series scales the draws, or 1 without one."""
     for feed in inputs.feeds[inputs.feeds["leads_draw"]]:
         start, count = feed["source"], feed["rows"] * feed["columns"]
         return float(inputs.samples[start - 1] * inputs.samples[start : start + count].max())
@@ -150,7 +157,7 @@ def peak_load(inputs: Inputs) -> float:
 
 
 def mean_size(inputs: Inputs, target: int) -> float:
-    """The mean absolute sample of the series that feeds the field at `target`, before any gain."""
+    """Return the mean absolute sample, before any gain, of the series for the field at `target`."""
     (feed,) = inputs.feeds[inputs.feeds["target"] == target]
     start, count = feed["source"], feed["rows"] * feed["columns"]
     return float(np.abs(inputs.samples[start : start + count]).mean())
@@ -164,7 +171,7 @@ def _load(kind: Any, source: traces.Source) -> traces.Samples:
 
 
 def average_within_slots(values: Floats, slots_per_sample: float) -> Floats:
-    """Where a slot covers more than one sample, give it their mean over its time."""
+    """Return each slot's time average of the samples, if a slot covers more than one sample."""
     if slots_per_sample >= 1:
         return values
     edges = np.arange(int(len(values) * slots_per_sample + 1e-9) + 1) / slots_per_sample
@@ -174,7 +181,10 @@ def average_within_slots(values: Floats, slots_per_sample: float) -> Floats:
 
 
 def _gains(kind: str, values: Floats, mean: Any, nodes: int, scale: bool) -> Floats:
-    """What each node multiplies its samples by. Load comes out as a factor on the draws."""
+    """Return the factor by which each node multiplies its samples.
+
+    For a load, the product is in turn a factor on the system's draws.
+    """
     columns = values.shape[1]
     if columns > nodes:
         raise ValueError(f"argument {kind}: {columns} columns, but only {nodes} nodes take it")
@@ -193,7 +203,10 @@ def _gains(kind: str, values: Floats, mean: Any, nodes: int, scale: bool) -> Flo
 
 @jitable
 def choose_starts(inputs: Inputs, clock: Any) -> None:
-    """Draw where in each series an episode starts: the same part of each, at one time of day."""
+    """Draw where an episode starts in each series.
+
+    All series start at about the same fraction of their length, and at the same time of day.
+    """
     position, day = uniform(fork(clock.key, _START_STREAM), 0), inputs.slots_per_day
     is_set = not math.isnan(inputs.first_slot_of_day)
     clock.first_slot_of_day = inputs.first_slot_of_day if is_set else 0.0
@@ -211,7 +224,7 @@ def choose_starts(inputs: Inputs, clock: Any) -> None:
 
 
 def first_hour(inputs: Inputs, key: int) -> float:
-    """The time of day at which the episode with this key starts."""
+    """Return the time of day, in hours, at which the episode with this key starts."""
     clock = SimpleNamespace(key=np.uint64(key), starts=np.zeros(len(KINDS)))
     with np.errstate(over="ignore"):  # The streams overflow on purpose.
         choose_starts(inputs._replace(feeds=inputs.feeds.view(np.recarray)), clock)
@@ -237,7 +250,7 @@ def feed_series(inputs: Inputs, clock: Any, values: Floats, leads_draw: bool) ->
 
 @jitable
 def set_hour(inputs: Inputs, clock: Any, values: Floats) -> None:
-    """Write the time of day."""
+    """Write the time of day into the slot's field `hour`, if there is one."""
     if inputs.hour_entry >= 0:
         slot_of_day, day = clock.first_slot_of_day + clock.slot, inputs.slots_per_day
         values[inputs.hour_entry] = (slot_of_day - int(slot_of_day / day) * day) * (24.0 / day)
@@ -245,7 +258,7 @@ def set_hour(inputs: Inputs, clock: Any, values: Floats) -> None:
 
 @jitable
 def apply_outage(inputs: Inputs, clock: Any, values: Floats) -> None:
-    """Cut all harvest during an outage, and raise it otherwise so that its mean stays."""
+    """Set the harvest to zero in an outage, and raise it otherwise so that its mean is kept."""
     if inputs.outage_probability > 0.0:
         spell = uniform(fork(clock.key, _OUTAGE_STREAM), clock.slot // inputs.outage_slots)
         gain = 0.0 if spell < inputs.outage_probability else 1.0 / (1.0 - inputs.outage_probability)

@@ -18,31 +18,43 @@ USES_PRIVATE_NUMBA = ".".join(numba.__version__.split(".")[:2]) in TESTED_NUMBA
 _backend = import_module(f"mec_gym.core.numba_{'private' if USES_PRIVATE_NUMBA else 'public'}")
 named, as_floats = _backend.named, _backend.as_floats
 
-# False under NUMBA_DISABLE_JIT=1.
+# This is False if the environment variable NUMBA_DISABLE_JIT is 1.
 CAN_COMPILE = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def jitable(function: F, *, inline: bool = True) -> F:
-    """Let kernels call `function`. From Python it stays a plain function."""
+    """Mark a function so that kernels can call it. Called from Python, it runs uncompiled.
+
+    Use this as a decorator. The function is inlined into its callers unless `inline` is false.
+    """
     register_jitable(**_backend.callee_options(inline, allocates=True))(function)
     function.is_jitable = True  # type: ignore[attr-defined]
     return function
 
 
 def routine(function: F) -> F:
-    """`jitable` for a large function: inlining it would add compile time and no speed."""
+    """Mark a function as `jitable` does, but do not force it to be inlined.
+
+    Use this for a large function, where inlining would add compile time and no speed.
+    """
     return jitable(function, inline=False)
 
 
 def lean_routine(function: F) -> F:
-    """`routine` for one that makes no arrays. It and its callees then count no references."""
+    """Mark a function as `routine` does, for a function that allocates no arrays.
+
+    The function and all that it calls are then compiled without reference counting.
+    """
     register_jitable(**_backend.callee_options(inline=False, allocates=False))(function)
     function.is_jitable = True  # type: ignore[attr-defined]
     return function
 
 
 def in_python(twin: Any) -> Callable[[F], F]:
-    """`jitable`, except that calls from Python go to `twin`, which must give the same result."""
+    """Return a decorator like `jitable`, except that calls from Python go to `twin`.
+
+    `twin` must give the same result as the decorated function.
+    """
 
     def decorate(function: F) -> F:
         options = _backend.callee_options(inline=True, allocates=True)
@@ -55,38 +67,39 @@ def in_python(twin: Any) -> Callable[[F], F]:
 
 
 def is_jitable(function: Any) -> bool:
-    """Whether kernels can call it: it is `@jitable`, or Numba has wrapped it."""
+    """Return whether kernels can call a function: it is `@jitable`, or Numba has wrapped it."""
     return hasattr(function, "is_jitable") or hasattr(function, "py_func")
 
 
 def uncompiled(function: F) -> F:
-    """The Python function behind a kernel."""
+    """Return the Python function behind a kernel."""
     return getattr(function, "py_func", function)
 
 
 def kernel(function: F, *, allocates: bool = True) -> F:
-    """Compile `function` at its first call.
+    """Wrap `function` so that its first call compiles it.
 
-    A kernel that makes no arrays can pass `allocates=False`, which drops reference counting.
+    A kernel that allocates no arrays can pass `allocates=False`, which drops reference counting.
     """
     if not CAN_COMPILE:
         return function
-    # The cache file takes its name from the qualified name.
+    # Numba names the cache file after the qualified name, so the digest goes into that name.
     reached = list(ingredients(function))
     function.__qualname__ = f"{function.__name__}_{code_digest(function, reached)}_{int(allocates)}"
     return _backend.compile_kernel(function, reached, allocates)
 
 
 def lean_kernel(function: F) -> F:
-    """`kernel` for one that makes no arrays, which compiles and runs faster."""
+    """Wrap a function that allocates no arrays as a `kernel`, which compiles and runs faster."""
     return kernel(function, allocates=False)
 
 
 class AuthorsKernel:
-    """A kernel around an author's functions, whose failure to compile is told in a few lines.
+    """A kernel that calls a system author's functions, and reports compile errors briefly.
 
-    `build` makes the function to compile. If that turns out to make arrays, it is compiled again
-    with reference counting. `culprit` is blamed for an error that names no line.
+    `build` returns the function to compile. If that function turns out to allocate arrays, it is
+    compiled again with reference counting. An error that names no line of the author's code is
+    attributed to the function `culprit`.
     """
 
     def __init__(
@@ -97,10 +110,10 @@ class AuthorsKernel:
         self._is_compiled = False
 
     def machine_code(self, *arguments: Any) -> Any:
-        """The code for arguments of these types. It may not check those that it gets."""
+        """Return the compiled function for arguments of these types. It may skip type checks."""
         try:
             return _backend.entry_point(self._kernel, tuple(map(numba.typeof, arguments)))
-        except Exception as error:  # Numba raises many kinds, even a bare AssertionError.
+        except Exception as error:  # Numba raises many types, even a bare AssertionError.
             if self._allocates:
                 raise compile_error(error, self._culprit) from None
         self._kernel, self._allocates = kernel(self._build()), True

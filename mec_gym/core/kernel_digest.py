@@ -1,4 +1,4 @@
-"""The name of a kernel's cache files, which changes with everything that goes into its code.
+"""The digest that names a kernel's cache files, and changes with all that goes into its code.
 
 Numba itself watches only the kernel's own file, so an edited callee would keep its old code.
 """
@@ -44,11 +44,11 @@ def code_digest(function: Any, reached: Sequence[Any]) -> str:
 
 
 def ingredients(function: Any) -> Iterator[Any]:
-    """The constants, functions and named tuples that a kernel reaches."""
+    """Yield the constants, functions and named tuple classes that a kernel reaches."""
     pending, seen = [function, *(cell.cell_contents for cell in function.__closure__ or ())], set()
     while pending:
         item = pending.pop()
-        item = getattr(item, "py_func", item)  # A function that Numba has wrapped.
+        item = getattr(item, "py_func", item)  # Numba may have wrapped the function.
         if isinstance(item, _CONSTANTS):
             yield item
         elif isinstance(item, tuple):
@@ -71,9 +71,10 @@ def _is_kernel_code(value: object, kernel: object) -> bool:
 
 
 def _parts(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
-    """A function as it is loaded, which may be older than its file, and the globals that it uses.
+    """Yield a function's loaded bytecode, its constants and the globals that it uses.
 
-    Numba freezes those into the machine code, whichever module they come from.
+    The loaded code may be older than its file. Numba freezes the globals into the machine code,
+    whichever module they come from.
     """
     yield code.co_code.hex()
     for constant in code.co_consts:
@@ -84,7 +85,7 @@ def _parts(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
             if not isinstance(value, ModuleType):
                 yield value
             elif _is_users(value) and all(vars(value) is not known for known in spaces):
-                spaces.append(vars(value))  # For a name such as `settings.RATE`.
+                spaces.append(vars(value))  # This finds a name such as `settings.RATE`.
 
 
 def _is_users(module: ModuleType) -> bool:

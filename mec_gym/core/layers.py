@@ -1,4 +1,4 @@
-"""What the wrappers around an environment do to its observation."""
+"""Inspect the wrappers around an environment, and undo what they do to its observation."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +15,7 @@ _CLOSE = 1e-5  # Observations are float32.
 
 
 def layers(env: Any) -> Iterator[Any]:
-    """`env` and all that it wraps, outermost first, through Stable-Baselines3's wrappers too."""
+    """Yield `env` and each env inside it, outermost first, also in Stable-Baselines3's wrappers."""
     while hasattr(env, "observation_space"):
         yield env
         inside = vars(env)
@@ -23,23 +23,23 @@ def layers(env: Any) -> Iterator[Any]:
 
 
 def layer_with(env: Any, attribute: str) -> Any:
-    """The outermost layer that has this attribute of its own, or None."""
+    """Return the outermost layer that itself has this attribute, or None."""
     return next((layer for layer in layers(env) if attribute in vars(layer)), None)
 
 
 def normaliser_of(env: Any) -> Any:
-    """Gymnasium's `NormalizeObservation`, or a `VecNormalize` that changes observations."""
+    """Return the `NormalizeObservation` or `VecNormalize` that changes observations, or None."""
     with_statistics = (layer for layer in layers(env) if "obs_rms" in vars(layer))
     return next((layer for layer in with_statistics if getattr(layer, "norm_obs", True)), None)
 
 
 def single_space(env: Any) -> Any:
-    """The observation space of an env, or of each one in a vector env."""
+    """Return the observation space of an env, or of one sub-env of a vector env."""
     return getattr(env, "single_observation_space", env.observation_space)
 
 
 def rescales(env: Any) -> bool:
-    """Whether a wrapper is known to put the observation on another scale than [0, 1]."""
+    """Return whether a wrapper is known to put the observation on another scale than [0, 1]."""
     space = single_space(env)
     if normaliser_of(env) is not None:
         return True
@@ -49,7 +49,7 @@ def rescales(env: Any) -> bool:
 
 
 def observed_spans(env: Any) -> dict[str, slice]:
-    """Where each field lies in the flat observation of `env`. `Guided` shows only some."""
+    """Return each field's slice of the flat observation of `env`. `Guided` omits some fields."""
     system, narrowing = system_of(env), layer_with(env, "observed_fields")
     spans, start = {}, 0
     for name in narrowing.observed_fields if narrowing else system.codings:
@@ -59,20 +59,20 @@ def observed_spans(env: Any) -> dict[str, slice]:
 
 
 def shown_entries(env: Env) -> Ints:
-    """For each number in the flat observation of `env`, the slot's entry that it stands for."""
+    """Return, for each number in the flat observation of `env`, its index in the slot's row."""
     spans, forecaster = system_of(env).slot.spans, layer_with(env, "forecast_shapes")
     entries = np.r_[tuple(spans[name] for name in observed_spans(env))]
     return np.append(entries, forecaster.forecast_entries) if forecaster else entries
 
 
 def shown_coding(env: Env) -> Floats:
-    """The table of the codings in which `env` shows the fields. `Recode` changes it."""
+    """Return the coding table of the observation of `env`, which `Recode` may have changed."""
     recoder = layer_with(env, "shown_coding")
     return recoder.shown_coding if recoder else system_of(env).coding
 
 
 class OwnObservation:
-    """Turns what a wrapped env shows back into the observation that built-in agents decode.
+    """Turns a wrapped env's observation back into the one that built-in agents can decode.
 
     It drops a forecast, and undoes `Recode` and a normalisation. Any other wrapper, such as one
     that adds noise, keeps its effect.
@@ -94,9 +94,10 @@ class OwnObservation:
         return observation if self._rescaled_env is None else self._restored(observation)
 
     def _restored(self, observation: Array) -> Array:
-        """The inverse formula would round, and turn an empty battery into a nearly empty one.
+        """Return the env's latest observation, after checking that it maps to the given one.
 
-        So this takes the env's own latest observation, once the statistics confirm it.
+        Inverting the wrappers' formulas would add rounding errors, which would turn an empty
+        battery into a nearly empty one.
         """
         env = self._rescaled_env
         assert env is not None

@@ -12,32 +12,39 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Array = NDArray[Any]
+Floats = NDArray[np.float64]  # A NumPy array of float64.
+Ints = NDArray[np.int64]  # A NumPy array of int64.
+Array = NDArray[Any]  # A NumPy array of any type.
 
 
 class Quantity(NamedTuple):
-    """What one field holds. A field with no axis is an array of one element in kernels."""
+    """The annotation that describes one field of a slot, an action or a decision.
 
-    axes: str  # Names of up to two axes, such as "device node".
+    Write it as in `send: Annotated[Floats, Quantity("device", "KB", "Data to send")]`. In the
+    model's functions, a field with no axis is an array of one element.
+    """
+
+    axes: str  # The names of up to two axes, separated by a space, such as "device node".
     unit: str = ""
     meaning: str = ""
-    choice_of: str = ""  # The axis that the values index, or that a row of scores chooses along.
-    role: str = ""  # Of a slot's field. `Traffic`, `State` and `Scratch` set it.
+    # For a discrete choice, this names the axis of the options. In a decision, the field's values
+    # are indices along that axis. In an action, each row has a score for each option.
+    choice_of: str = ""
+    role: str = ""  # The role of a slot's field, which `Traffic`, `State` and `Scratch` set.
 
 
 TRAFFIC, STATE, SCRATCH = "traffic", "state", "scratch"
-# Comes from outside, anew in each slot and whatever the actions. `draw` writes it.
+# Declares a field that comes from outside, anew in each slot and whatever the actions are. `draw`
+# writes it.
 Traffic = partial(Quantity, role=TRAFFIC)
-# Lasts from slot to slot, and the decisions change it. `advance` writes it.
+# Declares a field that lasts from slot to slot, and that the decisions change. `advance` writes it.
 State = partial(Quantity, role=STATE)
-# Working space within a slot. Nothing may rely on what it held in the slot before.
+# Declares working space within a slot. No code may rely on what it held in the slot before.
 Scratch = partial(Quantity, role=SCRATCH)
 
 
 def quantities(names: Any) -> dict[str, Quantity]:
-    """The annotations of a named tuple's fields."""
+    """Return the `Quantity` that annotates each field of a named tuple class."""
     hints = get_type_hints(names, include_extras=True)
     found = {name: getattr(hints[name], "__metadata__", [None])[0] for name in names._fields}
     for name, quantity in found.items():
@@ -52,7 +59,7 @@ def quantities(names: Any) -> dict[str, Quantity]:
 
 
 class Layout:
-    """Where each field lies in the row. The fields in `first` lead, in that order."""
+    """The position of each field in a flat row. The fields in `first` come first, in that order."""
 
     def __init__(self, names: Any, sizes: Mapping[str, int], first: Iterable[str] = ()) -> None:
         self.names = names
@@ -64,27 +71,28 @@ class Layout:
         for name in dict.fromkeys([*first, *names._fields]):
             self.spans[name] = slice(self.size, self.size + math.prod(self.shapes[name]))
             self.size = self.spans[name].stop
-        # A row per field for `named`: its start and its two extents.
+        # `named` reads this table. It has a row per field, with the field's start and the lengths
+        # of its two axes.
         self.table = np.array(
             [(self.spans[name].start, *self.shapes[name], 1, 1)[:3] for name in names._fields],
             dtype=np.int64,
         ).reshape(-1, 3)
 
     def field(self, rows: Array, name: str) -> Array:
-        """One field of `rows`, which may have leading axes."""
+        """Return one field of `rows`, which may have leading axes."""
         return rows[..., self.spans[name]].reshape(rows.shape[:-1] + self.shapes[name])
 
     def view(self, rows: Array) -> Any:
-        """All fields of `rows`, sharing its memory."""
+        """Return all fields of `rows` as a named tuple of arrays that share its memory."""
         return self.names(*(self.field(rows, name) for name in self.names._fields))
 
     def as_in_kernels(self, row: Array) -> Any:
-        """All fields of one row, where one with no axis is an array of one element."""
+        """Return one row's fields as kernels see them, where a scalar is an array of length 1."""
         spans, shapes = self.spans, self.shapes
         return self.names._make(row[spans[n]].reshape(shapes[n] or 1) for n in self.names._fields)
 
     def entries(self, names: Iterable[str]) -> Ints:
-        """Where these fields lie in the row, one after another."""
+        """Return the indices of these fields' entries in the row, one field after another."""
         return np.r_[(np.zeros(0, np.int64), *(self.spans[name] for name in names))]
 
     def flatten(self, fields: Any, leading: tuple[int, ...] = ()) -> Floats:

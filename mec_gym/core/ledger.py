@@ -1,4 +1,4 @@
-"""Batteries and budgets."""
+"""Helpers for kernels that update batteries and budgets."""
 
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats
@@ -6,7 +6,10 @@ from mec_gym.core.layout import Floats
 
 @jitable
 def recharge(battery: Floats, node: int, change_j: float, capacity_j: float) -> float:
-    """Change one battery's level, and return the energy that did not fit."""
+    """Add `change_j` to one node's battery, and return the energy that did not fit.
+
+    `change_j` may be negative. The level stays between 0 and `capacity_j`.
+    """
     level = max(battery[node] + change_j, 0.0)
     battery[node] = min(level, capacity_j)
     return level - battery[node]
@@ -14,9 +17,10 @@ def recharge(battery: Floats, node: int, change_j: float, capacity_j: float) -> 
 
 @jitable
 def pay(balance: Floats, paid: float, budget: float, node: int = 0) -> float:
-    """Book a slot's payment, and return the change in the total overspend.
+    """Add a slot's payment less its budget to `balance`, and return the change in the overspend.
 
-    Where each node has a budget of its own, `node` says whose this is.
+    The overspend is the positive part of the balance. If each node has a budget of its own, `node`
+    is the index of the node that pays.
     """
     before = balance[node]
     balance[node] += paid - budget
@@ -25,7 +29,7 @@ def pay(balance: Floats, paid: float, budget: float, node: int = 0) -> float:
 
 @jitable
 def total(values: Floats) -> float:
-    """The sum of a vector, without the overhead of Numba's general `sum`."""
+    """Return the sum of a vector, without the overhead of Numba's general `sum`."""
     result = 0.0
     for index in range(values.size):
         result += values[index]
@@ -34,6 +38,6 @@ def total(values: Floats) -> float:
 
 @jitable
 def clear(values: Floats) -> None:
-    """Zero a vector, without the overhead of assigning to a slice."""
+    """Set a vector to zero, without the overhead of assigning to a slice."""
     for index in range(values.size):
         values[index] = 0.0

@@ -1,4 +1,4 @@
-"""What an observation space carries beyond its shape. A saved model keeps its spaces, and these."""
+"""Metadata that is attached to an observation space, so that a saved model keeps it."""
 
 from collections.abc import Mapping
 
@@ -6,25 +6,26 @@ from gymnasium.spaces import Space
 
 from mec_gym.core.observation import Coding
 
-# The arguments of a `Forecast`. No shape tells its error.
+# This attribute holds the arguments of a `Forecast`, whose error the space's shape cannot show.
 FORECAST_MARK = "mec_gym_forecast"
-# The codings that replaced traffic has changed. All others follow from the configuration.
+# This attribute holds the codings that replaced traffic has changed. All other codings follow from
+# the configuration.
 CODINGS_MARK = "mec_gym_codings"
 
 
 def mark_codings(space: Space, recoded: Mapping[str, Coding]) -> None:
-    """As plain numbers, so that the model loads without this package."""
+    """Record codings on a space as plain numbers, so that a model loads without this package."""
     setattr(space, CODINGS_MARK, {name: list(map(float, one)) for name, one in recoded.items()})
 
 
 def marked_codings(space: object) -> dict[str, Coding] | None:
-    """None where the space does not say."""
+    """Return the codings that a space records, or None if it has no such record."""
     marked = getattr(space, CODINGS_MARK, None)
     return None if marked is None else {name: Coding(*one) for name, one in marked.items()}
 
 
 def keep_marks(inner: Space, outer: Space) -> None:
-    """For a wrapper that passes the observation on in a space of its own."""
+    """Copy the metadata from an env's observation space to the space of a wrapper around it."""
     for mark in (FORECAST_MARK, CODINGS_MARK):
         if hasattr(inner, mark):
             setattr(outer, mark, getattr(inner, mark))

@@ -1,6 +1,6 @@
-"""Functions that LLVM can inline and vectorise, which it cannot do with the C library's.
+"""Elementary functions that LLVM can inline and vectorise, unlike those of the C library.
 
-They hold no loops, since only an innermost loop is vectorised.
+They contain no loops, since only an innermost loop is vectorised.
 """
 
 import math
@@ -15,7 +15,11 @@ _LN_2 = math.log(2.0)
 
 @jitable
 def log(value: float) -> float:
-    """The natural logarithm of a positive, finite, normal number, to a relative 1e-15."""
+    """Return the natural logarithm, with a relative error of at most 1e-15.
+
+    `value` must be positive, finite and not subnormal. Unlike `math.log`, this function lets LLVM
+    vectorise the loop that calls it.
+    """
     bits = np.float64(value).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
@@ -30,7 +34,7 @@ def log(value: float) -> float:
 
 @jitable
 def log2(value: float) -> float:
-    """The logarithm in base 2 of a positive, finite, normal number."""
+    """Return the logarithm in base 2, with the same limits on `value` as `log` has."""
     return log(value) * (1.0 / _LN_2)
 
 
@@ -43,7 +47,10 @@ def _to_the_eighth(value: float) -> float:
 
 @jitable
 def small_exp(value: float) -> float:
-    """The exponential of a number up to 10 in size, to a relative 1e-12."""
+    """Return the exponential of a number from -10 to 10, with a relative error of at most 1e-12.
+
+    Unlike `math.exp`, this function lets LLVM vectorise the loop that calls it.
+    """
     x = value * (1 / 64)
     tail = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
     result = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * tail))))
@@ -52,10 +59,10 @@ def small_exp(value: float) -> float:
 
 @jitable
 def cos_of_half_turns(share: float) -> float:
-    """cos(π × share) for a share from 0 to 1, to within 1e-13."""
+    """Return cos(π × share) for a share from 0 to 1, to within 1e-13."""
     x = math.pi * (0.5 - share)
     square = x * x
-    # The sine's series.
+    # cos(π × share) is sin(x), and this is the sine's Taylor series.
     tail = 1 - square * (1 / 156) * (1 - square * (1 / 210) * (1 - square * (1 / 272)))
     tail = 1 - square * (1 / 42) * (1 - square * (1 / 72) * (1 - square * (1 / 110) * tail))
     return x * (1 - square * (1 / 6) * (1 - square * (1 / 20) * tail))
@@ -63,7 +70,7 @@ def cos_of_half_turns(share: float) -> float:
 
 @jitable
 def lowered(stored: float, value: float) -> float:
-    """`min` for a loop that writes the result over `stored`.
+    """Return the minimum of two values, for a loop that writes the result over `stored`.
 
     Adding zero keeps LLVM from writing only the changed entries, which is far slower on AMD.
     """

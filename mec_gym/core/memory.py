@@ -9,7 +9,10 @@ _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 
 
 def require_memory(needed_bytes: float, what: str) -> None:
-    """`needed_bytes` must not be an overestimate, or work that fits would be refused."""
+    """Raise `ValueError` if this process cannot get `needed_bytes` of memory.
+
+    `needed_bytes` must not be an overestimate, or work that fits would be refused.
+    """
     if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (room := room_bytes()):
         raise ValueError(
             f"{what} is too large for this configuration: it needs at least "
@@ -18,13 +21,13 @@ def require_memory(needed_bytes: float, what: str) -> None:
 
 
 def room_bytes() -> int:
-    """The most that this process could still get: from the machine, a container or `ulimit`."""
+    """Return how many more bytes the machine, a container and `ulimit` allow this process."""
     import psutil
 
     used = psutil.Process().memory_info()
     rooms = [psutil.virtual_memory().total + psutil.swap_memory().total - used.rss]
     for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # No container, or the word "max".
+        with suppress(OSError, ValueError):  # There is no container, or its limit is "max".
             rooms.append(int(Path(path).read_text()) - used.rss)
     if sys.platform == "linux":
         import resource

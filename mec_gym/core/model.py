@@ -1,4 +1,4 @@
-"""A system's named tuples and the functions that are its physics."""
+"""The named tuples and the functions that define a system's physics."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,38 +7,47 @@ from mec_gym.core.jit import is_jitable
 
 
 class Info(NamedTuple):
-    """The least that a slot reports."""
+    """The two values that every system must report for each slot."""
 
     objective: float
-    score: float  # The objective with any penalty counted.
+    score: float  # The objective with any penalty included. Agents are ranked by it.
 
 
 class EnergyInfo(NamedTuple):
-    """`Info` with the energy ledger."""
+    """An `Info` that also has the energy ledger, for a system with batteries.
+
+    In each slot, `stored_j` must grow by `harvested_j + bought_j - used_j - spilled_j`.
+    """
 
     objective: float
     score: float
     harvested_j: float
     used_j: float
     bought_j: float
-    spilled_j: float
-    stored_j: float
+    spilled_j: float  # The energy that did not fit into the batteries.
+    stored_j: float  # The energy in the batteries at the end of the slot.
 
 
 class Model(NamedTuple):
-    """The functions are those of one environment. They are compiled if all are `@jitable`."""
+    """A system's physics: four named tuple classes, and up to four functions on them.
 
-    Slot: Any  # The traffic, the state and any working space.
-    Action: Any  # The parts of the action box.
-    Decision: Any  # The paper's variables.
-    Info: Any  # Floats, among them `objective` and `score`, which adds any penalty.
-    # (params, stream, slot): write the traffic, never reading the state.
+    Each function handles one slot of one env, and the engine loops over a batch. The functions are
+    compiled if all of them are `@jitable`.
+    """
+
+    Slot: Any  # The named tuple of a slot's traffic, state and working space.
+    Action: Any  # The named tuple that divides the flat action into parts.
+    Decision: Any  # The named tuple of a decision, in the paper's variables.
+    # The named tuple of floats that a slot reports. It must have the fields `objective` and
+    # `score`, which is the objective with any penalty included.
+    Info: Any
+    # `draw(params, stream, slot)` writes the slot's traffic. It must never read the state.
     draw: Callable[..., None]
-    # (params, slot, action, decision): any action to a feasible decision.
+    # `decide(params, slot, action, decision)` turns any action into a feasible decision.
     decide: Callable[..., None] | None
-    # (params, slot, decision, action): the inverse of `decide`.
+    # `encode(params, slot, decision, action)` is the inverse of `decide`.
     encode: Callable[..., None] | None
-    # (params, slot, decision): change the state and return an `Info`.
+    # `advance(params, slot, decision)` updates the state and returns an `Info`.
     advance: Callable[..., Any]
 
     @classmethod
@@ -50,19 +59,24 @@ class Model(NamedTuple):
         draw: Callable[..., None],
         advance: Callable[..., Any],
     ) -> "Model":
-        """A model whose decision is the action itself, so that `advance` gets the box's entries."""
+        """Return a model whose decision is the action itself, so it needs no `decide` or `encode`.
+
+        `advance` then gets the `Action` named tuple, whose entries are from -1 to 1.
+        """
         return cls(Slot, Action, Action, Info, draw, None, None, advance)
 
     @property
     def is_simple(self) -> bool:
+        """Whether the decision is the action itself, as in a model from `Model.simple`."""
         return self.decide is None
 
     def plain_functions(self) -> list[Callable[..., Any]]:
-        """Those that are not `@jitable`."""
+        """Return the model's functions that are not `@jitable`."""
         functions = self.draw, self.decide, self.encode, self.advance
         return [one for one in functions if one is not None and not is_jitable(one)]
 
     def check(self) -> None:
+        """Raise `ValueError` if `Info` lacks a field, or if `decide` or `encode` is given alone."""
         for key in Info._fields:
             if key not in self.Info._fields:
                 raise ValueError(f"the model's {self.Info.__name__} needs a field {key}")

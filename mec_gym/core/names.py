@@ -1,11 +1,11 @@
-"""Messages for names that do not exist."""
+"""Error messages for unknown names."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
-    """Build the error for a wrong name, with the nearest right one or else all of them."""
+    """Return the error for an unknown name. It suggests the nearest known name, or lists all."""
     choices = {choice.lower(): choice for choice in known}
     nearest = get_close_matches(str(name).lower(), choices, n=1)
     if nearest:

@@ -44,7 +44,7 @@ def compile_kernel(
 
 
 def entry_point(kernel: "Dispatcher", signature: Signature) -> Callable[..., object]:
-    """Compile one signature, and return what to call with arguments of those types."""
+    """Compile one signature, and return the function to call with arguments of those types."""
     kernel.compile(signature)
     return kernel
 
@@ -52,10 +52,11 @@ def entry_point(kernel: "Dispatcher", signature: Signature) -> Callable[..., obj
 def _compile_despite_the_cache(
     kernel: "Dispatcher", compile: Callable[[Signature], object], signature: Signature
 ) -> object:
-    """Delete the kernel's cache files whenever one of them cannot be read or written.
+    """Compile a kernel, and delete its cache files whenever one of them cannot be read or written.
 
     Numba writes the index before the code, so after a failed write the index may point at old code.
-    The first try can fail in reading and the second in writing, which leaves the code in memory.
+    The first try can fail in reading and the second in writing. The code is then in memory, so the
+    third try succeeds.
     """
     for _ in range(2):
         try:
@@ -84,7 +85,7 @@ def named(names: type, table: Ints, row: Array) -> tuple[Array, ...]:
 
 
 def as_floats(numbers: tuple[float, ...]) -> tuple[float, ...]:
-    """In a kernel, this makes a tuple indexable in which an author wrote 0 for 0.0."""
+    """In a kernel, convert a tuple to floats, so that it can be indexed even if it holds an int."""
     raise TypeError("as_floats works only inside a kernel")
 
 

@@ -13,7 +13,11 @@ _LEAST_HEADROOM = 2.0**-25
 
 
 class Coding(NamedTuple):
-    """The map `base + d / (scale + bend |d|)`, with `d = value - shift`."""
+    """An invertible map from a field's physical value to its entry in the observation, in [0, 1].
+
+    The map is `base + d / (scale + bend * abs(d))`, where `d = value - shift`. Make one with
+    `bounded`, `squashed` or `signed`.
+    """
 
     base: float
     shift: float
@@ -22,22 +26,25 @@ class Coding(NamedTuple):
 
 
 def bounded(low: float, high: float) -> Coding:
-    """Linear, for a value that stays between two limits."""
+    """Return the linear coding `(x - low) / (high - low)`, for a value between two limits."""
     return Coding(0.0, low, (high - low) or 1.0, 0.0)
 
 
 def squashed(typical: float) -> Coding:
-    """`x / (x + typical)`, for a value with no upper limit."""
+    """Return the coding `x / (x + typical)`, for a value from 0 up that has no upper limit."""
     return Coding(0.0, 0.0, typical or 1.0, 1.0)
 
 
 def signed(centre: float, spread: float) -> Coding:
-    """A squash about `centre`, for a value with no limit on either side."""
+    """Return a coding for a value that has no limit on either side.
+
+    It maps `centre` to 0.5, `centre - spread` to 0.25 and `centre + spread` to 0.75.
+    """
     return Coding(0.5, centre, 2.0 * (spread or 1.0), 2.0)
 
 
 def coding_table(layout: Layout, codings: Mapping[str, Coding]) -> Floats:
-    """A column of coefficients per observed entry."""
+    """Return a table with a column for each observed entry, which holds its `Coding`."""
     counts = [layout.spans[name].stop - layout.spans[name].start for name in codings]
     return np.ascontiguousarray(np.repeat(np.array(list(codings.values()), float), counts, 0).T)
 
@@ -50,7 +57,7 @@ def coded(value: Any, base: Any, shift: Any, scale: Any, bend: Any) -> Any:
 
 @jitable
 def observe(table: Floats, values: Floats, observation: Array) -> None:
-    """Code the leading entries of a slot's row."""
+    """Write the observation, by coding the observed entries at the start of a slot's row."""
     base, shift, scale, bend = table[0], table[1], table[2], table[3]
     for entry in range(observation.size):
         level = coded(values[entry], base[entry], shift[entry], scale[entry], bend[entry])
@@ -58,7 +65,7 @@ def observe(table: Floats, values: Floats, observation: Array) -> None:
 
 
 def observation_of(table: Floats, values: Floats) -> Array:
-    """The same in NumPy, for any number of rows."""
+    """Return the observations that `observe` would write, in NumPy and for any number of rows."""
     return np.clip(coded(values[..., : table.shape[1]], *table), 0.0, 1.0).astype(np.float32)
 
 
@@ -77,7 +84,10 @@ def recover(table: Floats, initial: Floats, observations: Array, rows: Floats) -
 
 
 def recode(observations: Array, table: Floats, other: Floats) -> Array:
-    """The same values under the `other` table. One beyond a linear coding's ends leaves [0, 1]."""
+    """Convert observations from the codings in `table` to those in `other`.
+
+    A value beyond the limits of a linear coding ends up outside [0, 1].
+    """
     rows = np.array(observations, np.float32, order="C").reshape(-1, table.shape[1])
     values = np.empty(rows.shape)
     recover(table, np.zeros(table.shape[1]), rows, values)

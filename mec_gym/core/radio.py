@@ -1,7 +1,7 @@
-"""The two equations that a link with Shannon's rate leads to, neither of which has a plain root.
+"""Solvers for two equations that follow from Shannon's rate and have no elementary solution.
 
-A link's efficiency is u = ln(1 + SNR), in nats a second for each hertz. Each equation is convex in
-u, so Newton's steps from above the root fall to it and never pass it.
+A link's spectral efficiency is u = ln(1 + SNR), in nats per second per hertz. Each equation is
+convex in u, so Newton's method, started above the root, converges to it without overshooting.
 """
 
 import math
@@ -9,13 +9,17 @@ import math
 from mec_gym.core.jit import routine
 
 _MOST_STEPS = 50
-# After a step this small, the next would be below rounding.
+# After a relative step this small, the next step would be below the rounding error.
 _LAST_STEP = 1e-7
 
 
 @routine
 def efficiency_for_energy(ratio: float) -> float:
-    """The u at which a nat takes `ratio` times its least energy: (eᵘ − 1) / u = ratio, or 0."""
+    """Return the spectral efficiency at which a nat takes `ratio` times its minimum energy.
+
+    The efficiency is u = ln(1 + SNR), in nats per second per hertz, and solves (eᵘ − 1) / u =
+    ratio. It is 0 if `ratio` is at most 1.
+    """
     if not ratio > 1.0:
         return 0.0
     target = math.log(ratio)
@@ -33,9 +37,11 @@ def efficiency_for_energy(ratio: float) -> float:
 
 @routine
 def efficiency_for_prices(ratio: float) -> float:
-    """The u that sends data most cheaply if time and energy have prices: eᵘ (u − 1) + 1 = ratio.
+    """Return the spectral efficiency that sends data most cheaply if time and energy have prices.
 
-    `ratio` is the price of a second over that of the energy which a second at an SNR of 1 takes.
+    The efficiency is u = ln(1 + SNR), in nats per second per hertz, and solves eᵘ (u − 1) + 1 =
+    ratio. `ratio` is the price of one second, divided by the price of the energy that it takes to
+    transmit for one second at an SNR of 1.
     """
     efficiency = math.sqrt(2.0 * ratio)
     if efficiency < 1e-4:
@@ -51,7 +57,7 @@ def efficiency_for_prices(ratio: float) -> float:
 
 @routine
 def price_ratio(efficiency: float) -> float:
-    """The inverse of `efficiency_for_prices`."""
+    """Return the `ratio` for which `efficiency_for_prices` gives this spectral efficiency."""
     if efficiency < 1e-4:
         return 0.5 * efficiency**2 * (1.0 + 2.0 * efficiency / 3.0)
     snr = math.expm1(efficiency)

@@ -1,4 +1,4 @@
-"""What an env shows of its fixed values, in a form that refuses edits."""
+"""A read-only dict, in which an env shows the values that are fixed once it is made."""
 
 from typing import NoReturn, TypeVar
 
@@ -10,7 +10,10 @@ def refusal(what: str) -> str:
 
 
 class ReadOnlyDict(dict[str, V]):
-    """Unlike `MappingProxyType`, it can be copied and pickled, as arguments to `make` must be."""
+    """A dict that refuses changes.
+
+    Unlike a `MappingProxyType`, it can be copied and pickled, as the arguments of `make` must be.
+    """
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError(refusal("this table"))

@@ -14,12 +14,13 @@ _ENTRY_POINT = "mec_gym.core.env:MecEnv"
 
 
 def register(env_id: str, system: str, *, slots: int) -> None:
-    """Register a system of your own with Gymnasium, as a single and as a vector env.
+    """Register a system of your own with Gymnasium, as a single env and as a vector env.
 
     Args:
-        env_id: Its id, such as "Sensors-v0".
-        system: Its `System` class, as "module:Class". That is imported at first use.
-        slots: The length of an episode.
+        env_id: The new env's id, such as "Sensors-v0".
+        system: The location of your `System` subclass, as "module:Class". The module is imported
+            when the env is first used.
+        slots: The default number of slots in an episode.
     """
     gymnasium.register(
         env_id,
@@ -31,7 +32,7 @@ def register(env_id: str, system: str, *, slots: int) -> None:
 
 
 def env_ids() -> list[str]:
-    """Every registered id, in the order of registration."""
+    """Return the ids of all mec-gym envs, your own included, in the order of registration."""
     return [name for name, spec in gymnasium.registry.items() if spec.entry_point == _ENTRY_POINT]
 
 
@@ -49,7 +50,7 @@ def system_class(env_id: str) -> "type[System[Any]]":
 
 
 def episode_slots(env_id: str) -> int:
-    """The registered length of an episode."""
+    """Return the number of slots in an episode, as the env was registered."""
     system_class(env_id)
     slots = gymnasium.spec(env_id.rpartition(":")[2]).max_episode_steps
     assert slots is not None
@@ -57,7 +58,7 @@ def episode_slots(env_id: str) -> int:
 
 
 def checked_slots(env_id: str, slots: int | None) -> int:
-    """The length of an episode that a user asked for, or else the registered one."""
+    """Check and return the episode length that a user asked for, or else the registered one."""
     if slots is not None and not (isinstance(slots, int) and 1 <= slots <= 10**8):
         raise ValueError(f"slots must be a whole number from 1 to 100,000,000, got {slots!r}")
     return slots or episode_slots(env_id)

@@ -1,4 +1,4 @@
-"""What a frame shows, apart from how it is drawn."""
+"""The contents of a rendered frame, independent of how it is drawn."""
 
 from typing import NamedTuple
 
@@ -8,31 +8,31 @@ from mec_gym.core.layout import Array
 
 
 class Group(NamedTuple):
-    """Nodes of one kind. Groups with the same column are stacked."""
+    """The nodes of one kind in a picture, such as the devices."""
 
     name: str
-    column: int
-    size: int
+    column: int  # The picture's column, from 0 on the left. Groups in one column are stacked.
+    size: int  # The number of nodes.
 
 
 class Flow(NamedTuple):
-    """Work that went from nodes of one group to nodes of another, one entry per link."""
+    """The work that went from one group's nodes to another's. Each array has an entry per link."""
 
-    source: str
-    target: str
-    sources: Array
-    targets: Array
-    amounts: Array
+    source: str  # The name of the sending group.
+    target: str  # The name of the receiving group.
+    sources: Array  # The index of each link's sender within its group.
+    targets: Array  # The index of each link's receiver within its group.
+    amounts: Array  # The work on each link, in the scene's `flow_unit`.
 
 
 class Gauge(NamedTuple):
-    """A level per node, such as a battery or a queue."""
+    """A bar chart with one level per node, such as the batteries or the queues."""
 
     name: str
     unit: str
     levels: Array
-    typical: float  # The least height of the axis, which keeps frames steady.
-    signed: bool = False
+    typical: float  # The minimum height of the axis, which keeps it steady between frames.
+    signed: bool = False  # Whether the axis also extends below zero.
 
     @property
     def label(self) -> str:
@@ -40,7 +40,7 @@ class Gauge(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """One slot of a system."""
+    """The picture of one slot: groups of nodes, the flows of work between them, and gauges."""
 
     groups: list[Group]
     flows: list[Flow]
@@ -49,7 +49,11 @@ class Scene(NamedTuple):
 
 
 def flows_by_choice(groups: list[Group], choices: Array, amounts: Array) -> list[Flow]:
-    """Flows from the first group, whose choices count through the nodes of the other groups."""
+    """Return the flows from the first group, each of whose nodes sends to one chosen node.
+
+    `choices` and `amounts` have an entry for each node of the first group. A choice is an index
+    into the nodes of all the other groups, taken in order.
+    """
     flows, first = [], 0
     for group in groups[1:]:
         sent = np.flatnonzero((choices >= first) & (choices < first + group.size))

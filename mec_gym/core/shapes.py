@@ -8,7 +8,7 @@ from mec_gym.core.layout import Floats
 
 
 def as_numbers(values: Any) -> Floats:
-    """A new array of finite numbers, or a `ValueError`."""
+    """Return the values as a new float64 array, or raise `ValueError` unless all are finite."""
     try:
         array = np.asarray(values)
     except ValueError:
@@ -21,9 +21,11 @@ def as_numbers(values: Any) -> Floats:
 
 
 def fits_shape(given: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
-    """One number fits any shape. Otherwise each axis must be there, whole or with one entry.
+    """Return whether an array of the shape `given` may be broadcast to the shape `wanted`.
 
-    NumPy would also lay a list along the last axis, where a user may have meant the first.
+    One number fits any shape. Otherwise each axis must be there, at its full length or with one
+    entry. NumPy would also broadcast a list along the last axis, where a user may have meant the
+    first.
     """
     if given in ((), (1,)):
         return True
@@ -33,7 +35,7 @@ def fits_shape(given: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
 
 
 def for_each_node(values: Any, shape: tuple[int, ...]) -> Floats:
-    """The values in this shape."""
+    """Return the values broadcast to `shape`, or raise `ValueError` if they do not fit it."""
     array = as_numbers(values)
     if not fits_shape(array.shape, shape):
         raise ValueError(f"expected one number or the shape {shape}, got the shape {array.shape}")

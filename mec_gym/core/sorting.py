@@ -1,4 +1,4 @@
-"""A sort that orders equal values in one fixed way, compiled or not, and in any Numba version.
+"""A sort that puts equal values in the same order, compiled or not and in any Numba version.
 
 Agents break ties by that order, so their published scores depend on it.
 """
@@ -11,35 +11,39 @@ from mec_gym.core.jit import jitable, routine
 from mec_gym.core.layout import Floats, Ints
 
 _LONGEST_INSERTION_SORT = 15
-_MOST_WAITING = 64  # The larger part always waits, so this is enough for 2⁶⁴ values.
+# Only the larger part of a partition goes on the stack, so this is enough for 2⁶⁴ values.
+_STACK_DEPTH = 64
 
 
 @routine
 def argsort(values: Floats) -> Ints:
-    """Return the indices that sort the values, as `np.argsort` does, by quicksort."""
+    """Return the indices that sort the values, as `np.argsort` does, by quicksort.
+
+    Equal values get the same order in compiled and plain code, and in any Numba version.
+    """
     order = np.empty(len(values), np.int64)
     for index in range(len(values)):
         order[index] = index
-    waiting, count = np.empty(2 * _MOST_WAITING, np.int64), 0
+    stack, count = np.empty(2 * _STACK_DEPTH, np.int64), 0
     first, last = 0, len(values) - 1
     while True:
         while last - first + 1 > _LONGEST_INSERTION_SORT:
             pivot = _partition(values, order, first, last)
             if last - pivot > pivot - first:
-                waiting[count], waiting[count + 1], last = pivot + 1, last, pivot - 1
+                stack[count], stack[count + 1], last = pivot + 1, last, pivot - 1
             else:
-                waiting[count], waiting[count + 1], first = first, pivot - 1, pivot + 1
+                stack[count], stack[count + 1], first = first, pivot - 1, pivot + 1
             count += 2
         _insertion_sort(values, order, first, last)
         if count == 0:
             return order
         count -= 2
-        first, last = waiting[count], waiting[count + 1]
+        first, last = stack[count], stack[count + 1]
 
 
 @jitable
 def _is_before(value: float, other: float) -> bool:
-    """As in NumPy, NaN comes last."""
+    """Return whether `value` sorts before `other`. As in NumPy, NaN comes last."""
     return value < other or (math.isnan(other) and not math.isnan(value))
 
 
@@ -50,7 +54,7 @@ def _swap(order: Ints, one: int, other: int) -> None:
 
 @jitable
 def _partition(values: Floats, order: Ints, first: int, last: int) -> int:
-    """Split a range around the median of its ends and its middle, and return the median's place."""
+    """Partition a range around the median of three values, and return that pivot's position."""
     middle = (first + last) // 2
     for lower, upper in ((first, middle), (middle, last), (first, middle)):
         if _is_before(values[order[upper]], values[order[lower]]):

@@ -1,4 +1,4 @@
-"""Which source files a module reaches through its imports, found without running it."""
+"""Find the source files that a module reaches through its imports, without running it."""
 
 import ast
 import os
@@ -18,12 +18,12 @@ _STANDARD_LIBRARY = os.path.join(sysconfig.get_path("stdlib"), "")
 
 
 class ImportClosure(NamedTuple):
-    files: dict[str, str]  # By module name.
+    files: dict[str, str]  # The path of each module, by the module's name.
     libraries: set[str]  # The installed top-level packages that those files import.
 
 
 def is_installed(path: str) -> bool:
-    """Whether a file belongs to Python or to an installed library, and so is not being edited."""
+    """Return whether a file belongs to Python or an installed library, so that nobody edits it."""
     parts = path.split(os.sep)
     return (
         path.startswith(_STANDARD_LIBRARY) or "site-packages" in parts or "dist-packages" in parts
@@ -47,7 +47,7 @@ def import_closure(
 ) -> ImportClosure:
     """Follow the imports of `roots`, also those inside functions, but not into `skip`.
 
-    A library is only named, unless a root lies in it.
+    An installed library is only listed by name and not followed, unless a root lies in it.
     """
     pending, seen, found = list(roots), set(), ImportClosure({}, set())
     own = {name.partition(".")[0] for name in pending}
@@ -71,7 +71,7 @@ def import_closure(
 
 
 def _locate(name: str, folder: str | None) -> tuple[str | None, list[str]]:
-    """A module's file, and the folders of its submodules."""
+    """Return a module's file, and the folders of its submodules."""
     top, *parts = name.split(".")
     spec = find_top_level(top, folder, sys.meta_path) if top else None
     for part in parts:
@@ -83,10 +83,11 @@ def _locate(name: str, folder: str | None) -> tuple[str | None, list[str]]:
 
 
 def _imports(path: str, package: str) -> Iterator[str]:
-    """Every name that a file imports and that may be a module."""
+    """Yield every name that a file imports and that may be a module."""
     try:
         tree = ast.parse(Path(path).read_bytes())
-    except (OSError, SyntaxError, ValueError):  # Compiled code, or an error that importing reports.
+    # The file is compiled code, or it has an error that importing it will report.
+    except (OSError, SyntaxError, ValueError):
         return
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):

@@ -21,18 +21,18 @@ from mec_gym.core.observation import observation_of, observe
 from mec_gym.core.randomness import fork
 from mec_gym.core.system import System
 
-# From the actions, it fills the observations and the infos. With no actions it only starts the
-# fresh episodes. It returns False, and changes nothing, if an action holds NaN.
+# A step takes the actions, and fills the observations and the infos. With no actions, it only
+# starts the fresh episodes. It returns False, and changes nothing, if an action holds NaN.
 Step = Callable[[Array, Array, Floats], bool]
-# Entries on each side of a thread's scratch row, so that no other thread uses its cache lines.
+# A thread's scratch row is padded by this many entries on each side, to avoid false sharing.
 _MARGIN = 1024
 
 
 class Rows(NamedTuple):
-    """What changes in a batch."""
+    """The arrays of a batch that change from step to step."""
 
     clocks: Array  # (env,)
-    values: Floats  # (env, entry) The slots.
+    values: Floats  # (env, entry) The row of each episode's current slot.
     decisions: Floats  # (env, entry)
     given: Floats  # (env, slot modulo this axis, entry) The traffic that a user has replaced.
 
@@ -76,11 +76,11 @@ def _whole_row(names: Any, table: Array, row: Array) -> Array:
 
 @jitable
 def _by_name(names: Any, table: Array, row: Array) -> Any:
-    """`named`, for a closure: an intrinsic there would give each process its own cache key."""
+    """Call `named`. A closure that held that intrinsic would get a cache key for each process."""
     return named(names, table, row)
 
 
-def _step_function(model: Model) -> Any:
+def _step_function(model: Model) -> Callable[..., bool]:
     Slot, Action, Decision, _, draw, _, _, advance = model
     decide, view = (_copy_action, _whole_row) if model.is_simple else (model.decide, _by_name)
 
@@ -148,11 +148,15 @@ def _stepper(model: Model) -> AuthorsKernel:
 
 
 def compiled_step(system: System[Any], rows: Rows) -> Step:
-    """The machine code itself. Matching argument types at each call would cost a third of a
-    single env's step, so the actions must come from `as_float32`."""
+    """Return a step that calls the machine code directly, without Numba's type dispatch.
+
+    Matching the argument types at each call would cost a third of a single env's step. The types
+    are thus unchecked, so the actions must come from `as_float32`.
+    """
     clipped = np.empty(system.action.size + 2 * _MARGIN, dtype=np.float32)[_MARGIN:-_MARGIN]
     constants = system.params, system.inputs, system.tables, system.coding, system.initial
-    # With None for the entries, Numba leaves out all that feeds traffic: a fifth of its work.
+    # With None for the entries, Numba leaves out the code for series, outages and replaced traffic,
+    # which saves a fifth of its work.
     is_fed = system.replaced or system.inputs.feeds.size or system.inputs.outage_probability
     fixed = (*constants, system.replaced_entries if is_fed else None, clipped, *rows)
     passed = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32), np.empty((0, 0))
@@ -160,7 +164,7 @@ def compiled_step(system: System[Any], rows: Rows) -> Step:
 
 
 class PlainStep:
-    """The same step in Python, where `print`, `breakpoint` and index errors work."""
+    """The step in plain Python, where `print`, `breakpoint` and index errors work."""
 
     def __init__(self, system: System[Any], rows: Rows) -> None:
         self._system, self._rows = system, rows
@@ -172,7 +176,8 @@ class PlainStep:
         system, rows = self._system, self._rows
         if len(actions) and np.isnan(actions[~rows.clocks["fresh"]]).any():
             return False
-        with np.errstate(all="ignore"):  # As in a kernel. The streams overflow on purpose.
+        # Kernels ignore these errors too, and the streams overflow on purpose.
+        with np.errstate(all="ignore"):
             for env, clock in enumerate(self._clocks):
                 slot = system.slot.as_in_kernels(rows.values[env])
                 if clock.fresh:

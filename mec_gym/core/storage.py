@@ -1,4 +1,4 @@
-"""Files that are never left half written, and records that carry their format's version."""
+"""Atomic writing of files, and JSON records that carry the version of their format."""
 
 import json
 import os
@@ -11,12 +11,13 @@ from typing import Any, BinaryIO
 from mec_gym.core.digests import AnyPath
 
 Record = dict[str, Any]  # A JSON object, whose values its reader checks.
-Migrations = Mapping[int, Callable[[Record], Record]]  # Each leads from its format to the next.
+# Maps a format's version to the function that converts a record of that format to the next.
+Migrations = Mapping[int, Callable[[Record], Record]]
 
 
 @contextmanager
 def naming_failures(path: AnyPath) -> Iterator[None]:
-    """Put the file's name into an error of the operating system, which omits it for a write."""
+    """Add the file's name to an `OSError`, because the error from a failed write omits it."""
     try:
         yield
     except OSError as error:
@@ -42,7 +43,7 @@ def replacing(path: AnyPath) -> Iterator[BinaryIO]:
 
 @contextmanager
 def one_writer(folder: Path, work: str) -> Iterator[None]:
-    """Refuse to start while another process does this work in the folder.
+    """Lock the folder for this kind of work, or raise `ValueError` if another process has it.
 
     The operating system frees the lock of a process that is killed.
     """
@@ -67,17 +68,17 @@ def one_writer(folder: Path, work: str) -> Iterator[None]:
 def write_record(
     path: AnyPath, record: Mapping[str, Any], version: int, indent: int | None = 1
 ) -> None:
-    """Write JSON with its format's version."""
+    """Write a record as JSON, with the version of its format under the key "format"."""
     with replacing(path) as file:
         file.write((json.dumps({"format": version, **record}, indent=indent) + "\n").encode())
 
 
 class NewerFormatError(ValueError):
-    """The file comes from a later release."""
+    """The error for a file whose format comes from a later release."""
 
 
 def read_record(path: AnyPath, version: int, migrations: Migrations | None = None) -> Record:
-    """Read what `write_record` wrote, in a format up to `version`."""
+    """Read a record that `write_record` wrote, in any format up to `version`."""
     try:
         with open(path, "rb") as file:
             return parse_record(file.read(), version, path, migrations)

@@ -1,4 +1,4 @@
-"""The contract between a system and everything that is built on it."""
+"""The base class of all systems, through which envs, agents and bounds use them."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -27,38 +27,51 @@ MAX_ENTRIES = 20_000_000
 
 
 class System(ABC, Generic[C]):
-    """One configuration and instance of a model. It holds nothing that changes."""
+    """The base class of a system, which is one paper's model.
 
-    paper: ClassVar[str] = ""
-    objective: ClassVar[str] = "objective"  # Such as "cost" or "latency (s)".
-    sense: ClassVar[Literal["min", "max"]]
-    main_metrics: ClassVar[
-        tuple[str, ...]
-    ] = ()  # The `info` keys for tables. The first is plotted.
-    # Each `info` key that is a mean over things, such as tasks, with the key that counts them.
-    # Over many slots it is then a ratio of two sums, to which a slot without any adds nothing.
+    A subclass must set `model` and `sense`, and define `observed`. All else is optional. An object
+    of the class stands for one configuration and one instance. It holds nothing that changes during
+    an episode, so many episodes can share it.
+    """
+
+    paper: ClassVar[str] = ""  # The paper's short citation, which `mec-gym list` shows.
+    # The objective's name in tables and pictures, such as "cost" or "latency (s)".
+    objective: ClassVar[str] = "objective"
+    sense: ClassVar[Literal["min", "max"]]  # Whether the objective is minimised or maximised.
+    # The `info` keys that result tables show. The first of them is also plotted.
+    main_metrics: ClassVar[tuple[str, ...]] = ()
+    # Maps each `info` key that is a mean over things, such as tasks, to the key that counts those
+    # things. Its mean over many slots is weighted by that count, so a slot without any adds
+    # nothing.
     ratios: ClassVar[Mapping[str, str]] = {}
-    config_class: ClassVar[type[Config]] = Config
-    model: ClassVar[Model]
-    # "module:name" of a `mec_baselines.Suite`. Without one, `rules` and `bound` make the suite.
+    config_class: ClassVar[type[Config]] = Config  # The class that declares the system's arguments.
+    model: ClassVar[Model]  # The system's physics.
+    # The location of the system's `mec_baselines.Suite`, as "module:name". If it is empty, a suite
+    # is built from `rules` and `bound`.
     baselines: ClassVar[str] = ""
-    rules: ClassVar[Mapping[str, Callable[..., None]]] = {}  # Each is (params, slot, decision).
-    scenarios: ClassVar[Mapping[str, Scenario]] = {}
-    slot_s: ClassVar[float | None] = None  # Set where series must play in real time.
+    # Simple agents by name. Each is a function `(params, slot, decision)` that writes a decision.
+    rules: ClassVar[Mapping[str, Callable[..., None]]] = {}
+    scenarios: ClassVar[Mapping[str, Scenario]] = {}  # The system's scenarios by name.
+    # The length of a slot in seconds. Set it if series with time stamps must play in real time.
+    slot_s: ClassVar[float | None] = None
     load_field: ClassVar[str] = ""  # The traffic field whose mean is the system's load.
-    # For a field that `draw` reads, the others that it multiplies. Their codings follow it.
+    # Maps a field that `draw` reads to the fields that `draw` multiplies by it. If the first field
+    # is replaced, the codings of the others are scaled to match.
     multiplies: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    # Each argument that only `draw` reads, with the fields that it shapes.
+    # Maps each argument that only `draw` reads to the fields that it shapes, separated by spaces.
+    # The argument is refused if those fields are replaced and it then has no effect.
     drawn_with: ClassVar[Mapping[str, str]] = {}
-    # For each shared action part, the scores whose winning device sets it among device agents.
+    # For device agents, this maps a shared part of the action to a part that holds scores. The
+    # device that wins those scores sets the shared value, in place of the mean of all proposals.
     set_by_winner: ClassVar[Mapping[str, str]] = {}
-    Params: ClassVar[Any]  # That of the default `draw_instance`.
+    Params: ClassVar[Any]  # The named tuple class that the default `draw_instance` returns.
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.draw_instance is System.draw_instance:
             cls.Params = defaults.params_class(cls, cls.config_class)
-        if isinstance(vars(cls).get("model"), Model):  # Its parent's declarations may not hold.
+        # The parent's `ratios` and `drawn_with` may not hold for a class that has its own model.
+        if isinstance(vars(cls).get("model"), Model):
             keys = set(cls.model.Info._fields)
             kept = {name: count for name, count in cls.ratios.items() if {name, count} <= keys}
             cls.ratios = vars(cls).get("ratios", kept)
@@ -108,7 +121,8 @@ class System(ABC, Generic[C]):
         self.slot = Layout(model.Slot, self.sizes, first=self.codings)
         self.action = Layout(model.Action, self.sizes)
         self.decision = Layout(model.Decision, self.sizes)
-        if model.is_simple:  # Its decision holds rows of scores, and not the options that win.
+        # A simple model's decision holds the rows of scores, and not the options that win.
+        if model.is_simple:
             parts = self.decision.quantities
             parts.update({name: part._replace(choice_of="") for name, part in parts.items()})
         self.tables = self.slot.table, self.action.table, self.decision.table
@@ -136,7 +150,7 @@ class System(ABC, Generic[C]):
         return row
 
     def _take_traffic(self) -> None:
-        """Load the series and the replaced fields, and let the system follow them."""
+        """Load the series and the replaced fields, and adapt the codings and parameters to them."""
         config, kinds = self.config, [kind for kind in KINDS if getattr(self.config, kind, None)]
         for kind in kinds:
             if kind not in self.slot.spans:
@@ -164,20 +178,21 @@ class System(ABC, Generic[C]):
         return growths
 
     def fields(self, role: str) -> list[str]:
+        """Return the names of the slot's fields that have this role."""
         return [name for name in self.roles if self.roles[name] == role]
 
     def coding_with(self, recoded: Mapping[str, Coding]) -> Floats:
-        """The table `coding` if replaced traffic had changed these codings, and no others."""
+        """Return the table `coding` as it would be if only the codings in `recoded` had changed."""
         codings = {name: recoded.get(name, usual) for name, usual in self.usual_codings.items()}
         return coding_table(self.slot, codings)
 
     def cover(self, slots: int | None) -> None:
-        """Tell the replaced traffic how long an episode is. None is an episode without a limit."""
+        """Tell the replaced traffic how many slots an episode has. None means no time limit."""
         for one in self.replaced.values():
             one.cover(slots or 0)
 
     def compiled(self) -> Self:
-        """The same system without `jit=False`, for long work that is neither env nor agent."""
+        """Return a copy of the system that ignores `jit=False`, for long work such as a bound."""
         twin = copy.copy(self)
         twin.jit = CAN_COMPILE
         return twin
@@ -188,19 +203,21 @@ class System(ABC, Generic[C]):
         return self.jit and not self._is_plain
 
     def as_run(self, kernel: F) -> F:
-        """A kernel, or with `jit=False` the Python function behind it."""
+        """Return the kernel, or the Python function behind it if the system has `jit=False`."""
         return kernel if self.jit else uncompiled(kernel)
 
     @classmethod
     def configure(cls, arguments: Mapping[str, Any]) -> Config:
-        """Check `make`'s arguments and lay them over their scenario's."""
+        """Merge `make`'s arguments over their scenario's, and return the checked configuration."""
         settings = dict(arguments)
         scenario = settings.pop("scenario", None)
         if scenario is not None and scenario != "default":
             if not isinstance(scenario, str) or scenario not in cls.scenarios:
                 raise unknown("scenario", scenario, ["default", *cls.scenarios])
             below = cls.scenarios[scenario].settings
-            settings = laid_over(changes.under_arguments(below, settings, cls.load_field), settings)
+            settings = laid_over(
+                changes.without_overridden_traffic(below, settings, cls.load_field), settings
+            )
         for name in settings:
             if name not in cls.config_class.model_fields:
                 others = {"scenario", "render_mode", "max_episode_steps"} - {name}
@@ -209,7 +226,7 @@ class System(ABC, Generic[C]):
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Build the system that `make` would."""
+        """Build the system that `gymnasium.make` would build from these arguments."""
         system = cls._built(arguments)
         require_effects(system, arguments, cls._built)
         changes.warn_of_pairs(arguments, system.nodes)
@@ -226,15 +243,15 @@ class System(ABC, Generic[C]):
         return system
 
     def is_given(self, field: str) -> bool:
-        """Whether replaced traffic or a series takes the place of what `draw` writes there."""
+        """Return whether replaced traffic or a series overwrites what `draw` writes in a field."""
         is_series = field in ("harvest", "price") and getattr(self.config, field, None)
         return field in self.replaced or bool(is_series)
 
     def is_configured_by(self, arguments: Mapping[str, Any]) -> bool:
-        """Whether these arguments give this system's configuration, whatever `jit` is."""
+        """Return whether these arguments give this system's configuration, apart from `jit`."""
         own, other = self.config, self.configure(arguments)
         if any(getattr(own, kind, None) != getattr(other, kind, None) for kind in KINDS):
-            return False  # That spares reading the other one's files.
+            return False  # Returning early avoids reading the other configuration's files.
         if (own.traffic or {}).keys() != (other.traffic or {}).keys():
             return False
         if not all(isinstance(one, Mapping) for one in (own.traffic or {}).values()):
@@ -242,35 +259,50 @@ class System(ABC, Generic[C]):
         return self.from_arguments(arguments).config.model_dump() == own.model_dump()
 
     def axis_sizes(self) -> dict[str, int]:
-        """The length of every axis that the named tuples mention. By default, `num_<axis>s`."""
+        """Return the length of every axis that the model's named tuples mention.
+
+        By default, the argument `num_devices` gives the length of the axis `device`, and so on.
+        """
         return defaults.sizes_from_arguments(self.config, self.model)
 
     @abstractmethod
     def observed(self) -> dict[str, Coding]:
-        """The slot's fields that make up the observation, in its order."""
+        """Return a coding for each field of the slot that agents see, in observation order."""
 
     def draw_instance(self, instance: Instance) -> Any:
-        """The fixed parameters, as a named tuple for the kernels. By default, the arguments."""
+        """Return the fixed parameters, as the named tuple `params` that the model's functions get.
+
+        By default, it holds the system's arguments. Draw any per-node values from `instance`.
+        """
         return defaults.params_from_arguments(self.Params, self.config, self.sizes, instance)
 
     def scale(self) -> float:
-        """A typical size of the objective, which the reward is divided by."""
+        """Return the objective's typical size. The score is divided by it to give the reward."""
         return 1.0
 
     def bound(self, slots: Any) -> float:
-        """A mean score per slot that no policy can beat. `slots` has a row for each slot."""
+        """Return a mean score per slot that no policy can beat on one episode's traffic.
+
+        `slots` is a `Slot` named tuple in which each field has a first axis over the episode's
+        slots.
+        """
         raise NotImplementedError
 
     def initial_values(self) -> dict[str, Any]:
-        """The slot's fields that do not start at zero."""
+        """Return the starting value of each field of the slot that does not start at zero."""
         return {}
 
     def input_means(self) -> dict[str, Any]:
-        """The mean of each of harvest, price and load that the system has, per node or for all."""
+        """Return the exact means of the system's own "harvest", "price" and "load", by name.
+
+        Each is one number, or has one for each node. A user's series is scaled to these means.
+        Where one is left out, the harvest and the price are estimated from a sample, and the load
+        is 1.
+        """
         return {}
 
     def own_mean(self, kind: str) -> Any:
-        """That of the harvest, price or load which the system itself draws."""
+        """Return the mean of the harvest, price or load that the system itself draws."""
         if kind in (means := self.input_means()):
             return means[kind]
         if kind == "load":
@@ -278,69 +310,94 @@ class System(ABC, Generic[C]):
         return defaults.own_mean(self.model, self.params, self.slot, self.initial, kind)
 
     def typical(self, kind: str) -> float:
-        """The size of the harvest, price or load, also in a series' own units or once replaced."""
+        """Return the typical size of the harvest, price or load that episodes actually meet.
+
+        Unlike `own_mean`, it follows replaced traffic and a series that keeps its own units.
+        """
         source, size = getattr(self.config, kind, None), float(np.abs(self.own_mean(kind)).mean())
         if source is not None and not source.scale:
             return mean_size(self.inputs, self.slot.spans[kind].start)
         return size * self.load_factor() if kind == "load" else self.size_of(kind, size)
 
     def load_factor(self) -> float:
-        """The mean load of replaced traffic over the configuration's, and 1 without any."""
+        """Return the mean load of replaced traffic divided by the configuration's, or else 1."""
         if self.load_field in self.replaced:
             return self.replaced[self.load_field].size / (float(self.own_mean("load")) or 1.0)
         return self.size_of("load", 1.0)
 
     def size_of(self, name: str, usual: float) -> float:
-        """A field's mean absolute value if it is replaced, and otherwise `usual`."""
+        """Return a field's mean absolute value if the field is replaced, and otherwise `usual`."""
         return self.replaced[name].size if name in self.replaced else usual
 
     def peak_of(self, name: str, usual: float) -> float:
-        """The largest value of a field that the load scales, whose draws end at `usual`."""
+        """Return the largest value of a field that the load multiplies.
+
+        `usual` is the largest value that the system draws for the field at a load of 1.
+        """
         if name in self.replaced:
             return self.replaced[name].high
         factor = self.replaced["load"].high if "load" in self.replaced else peak_load(self.inputs)
         return usual * factor
 
     def own_traffic(self) -> dict[str, Any]:
-        """Fields that a process draws and not `draw`, as the argument `traffic` takes them."""
+        """Return the fields that come from a process or a function, and not from `draw`.
+
+        The dict has the same form as the argument `traffic`.
+        """
         return {}
 
     def traffic_limits(self) -> dict[str, Limits]:
-        """The values that replaced fields may take, where the physics needs more than a sign."""
+        """Return the `Limits` of each field whose replacement needs more than the right sign."""
         return {}
 
     def process_defaults(self, name: str) -> dict[str, Any]:
-        """What a built-in process on this field takes from the system, such as its path loss."""
+        """Return defaults for the options of a built-in process on a field, such as path loss."""
         return {}
 
     def own_quantiles(self, name: str) -> Sequence[Quantiles]:
-        """For the process `persistent`: the independent factors whose product `draw` writes."""
+        """Return the distribution of a field's own draw, which the process `persistent` needs.
+
+        The field must be a product of independent factors, and each has one quantile function.
+        """
         return ()
 
     def follow_traffic(self, params: Any) -> Any:
-        """The parameters once fields are `replaced`."""
+        """Return the parameters, adapted to the replaced fields in `self.replaced`."""
         return params
 
     def traits(self) -> dict[str, tuple[str, Array]]:
-        """Fixed values in about [0, 1] that tell nodes apart, each with its axes."""
+        """Return fixed features by which a shared network can tell the nodes apart.
+
+        Each name maps to the feature's axes and its values, which should lie in about [0, 1].
+        """
         return {}
 
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
-        """The least and greatest value of each amount in the decision."""
+        """Return the lowest and highest value of each amount in the decision, for `DictAction`."""
         return dict.fromkeys(self.decision.spans, (-1.0, 1.0)) if self.model.is_simple else {}
 
     def allowed(self, slot: Any) -> Array | None:
-        """Per device, which combinations of its discrete choices can be feasible now."""
+        """Return a mask of the discrete choices that can be feasible in this slot.
+
+        The mask has an axis over the devices, and then an axis for each choice that a device makes.
+        None means that the system has no discrete actions.
+        """
         return None
 
     def device_cost(self, slot: Any, decision: Any, device: int) -> float:
-        """One device's part of the objective, with `slot` as for `scene`."""
+        """Return one device's part of the objective, from which its device agent is rewarded.
+
+        `slot` holds the traffic that the decision was made for, and the state that it led to.
+        """
         raise NotImplementedError
 
     def device_penalty(self, slot: Any, decision: Any, device: int) -> float:
-        """What the score adds to the objective on this device's account alone."""
+        """Return the part of the score minus the objective that is due to this device alone."""
         return 0.0
 
     def scene(self, slot: Any, decision: Any) -> Scene:
-        """What to draw for a decision: `slot` has its traffic, and the state that it led to."""
+        """Return the `Scene` that `render` draws for a decision.
+
+        `slot` holds the traffic that the decision was made for, and the state that it led to.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no picture")

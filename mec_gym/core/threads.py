@@ -1,4 +1,4 @@
-"""One step of a batch, shared among threads. Kernels release the interpreter's lock."""
+"""A batch's step, split among threads. Kernels release the GIL, so the threads run in parallel."""
 
 import math
 import os
@@ -14,46 +14,53 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.stepping import Rows, Step, compiled_step
 from mec_gym.core.system import System
 
-_MOST_RUNS_EACH = 4
-_WORTH_SHARING = 1_000_000  # Entries. Fewer are searched before another thread has woken.
+_MOST_CHUNKS_PER_THREAD = 4
+# With fewer action entries than this, one thread checks them for NaN before another has woken.
+_WORTH_SHARING = 1_000_000
 
 
 @cache
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """Each `process` has its own, because a forked child has none of its parent's threads."""
+    """Return a thread pool for each `process`, because a forked child inherits no threads."""
     return ThreadPoolExecutor(workers, "mec-gym")
 
 
-def _runs(count: int, threads: int) -> list[slice]:
-    """They get shorter, so that the threads end together even if one core is slower."""
-    runs, start, shortest = [], 0, math.ceil(count / (_MOST_RUNS_EACH * threads))
+def _chunks(count: int, threads: int) -> list[slice]:
+    """Split `count` episodes into chunks that get shorter and shorter.
+
+    The short chunks at the end let the threads finish together even if one core is slower.
+    """
+    chunks, start, shortest = [], 0, math.ceil(count / (_MOST_CHUNKS_PER_THREAD * threads))
     while start < count:
         length = max((count - start) // (threads + 1), shortest)
-        runs.append(slice(start, min(start + length, count)))
+        chunks.append(slice(start, min(start + length, count)))
         start += length
-    return runs
+    return chunks
 
 
 class ThreadedStep:
-    """Each free thread takes the next run of episodes. Those share no state, so the results are
-    the same."""
+    """A step in which each idle thread takes the next chunk of episodes.
+
+    Episodes share no state, so the results are the same as with one thread.
+    """
 
     def __init__(self, system: System[Any], rows: Rows, threads: int) -> None:
         self._threads, self._whole = threads, compiled_step(system, rows)
         self._parts = [
-            (run, compiled_step(system, Rows(*(array[run] for array in rows))))
-            for run in _runs(len(rows.clocks), threads)
+            (chunk, compiled_step(system, Rows(*(array[chunk] for array in rows))))
+            for chunk in _chunks(len(rows.clocks), threads)
         ]
 
     def __call__(self, actions: Array, observations: Array, infos: Floats) -> bool:
-        # NaN in one run must leave the other runs unchanged too.
+        # NaN in one chunk's actions must leave the other chunks unchanged too.
         if not len(actions) or self._holds_nan(actions):
             return self._whole(actions, observations, infos)
 
-        def play(run: slice, step: Step) -> None:
-            own_infos = np.empty((len(infos), run.stop - run.start))  # A kernel takes no strides.
-            step(actions[run], observations[run], own_infos)
-            infos[:, run] = own_infos
+        def play(chunk: slice, step: Step) -> None:
+            # The kernel needs a contiguous array, and a slice of columns is not one.
+            own_infos = np.empty((len(infos), chunk.stop - chunk.start))
+            step(actions[chunk], observations[chunk], own_infos)
+            infos[:, chunk] = own_infos
 
         self._share(play)
         return True
@@ -62,7 +69,7 @@ class ThreadedStep:
         if actions.size < _WORTH_SHARING:
             return bool(np.isnan(actions.min()))
         least: list[float] = []
-        self._share(lambda run, _: least.append(actions[run].min()))
+        self._share(lambda chunk, _: least.append(actions[chunk].min()))
         return bool(np.isnan(least).any())
 
     def _share(self, work: Callable[[slice, Step], None]) -> None:
@@ -71,8 +78,8 @@ class ThreadedStep:
             waiting.put(part)
 
         def work_through() -> None:
-            for run, step in iter(waiting.get, None):
-                work(run, step)
+            for chunk, step in iter(waiting.get, None):
+                work(chunk, step)
 
         pool = _pool(self._threads - 1, os.getpid())
         others = [pool.submit(work_through) for _ in range(self._threads - 1)]

@@ -1,4 +1,4 @@
-"""A twin of a single env, which shows the same present slot and draws another future."""
+"""A twin of a single env: a copy that shows the same current slot but draws a different future."""
 
 import copy
 import math
@@ -15,30 +15,36 @@ from mec_gym.core.inputs import KINDS, first_hour
 from mec_gym.core.layers import layers
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
-from mec_gym.traffic.hourly import OnTheClock
+from mec_gym.traffic.hourly import HourlySource
 from mec_gym.traffic.recorded import Recorded
 
 Info = dict[str, object]
 
 _OTHER_KEY = 0x9E37_79B9_7F4A_7C15
-# What wrappers change in place, so that the twin's need their own.
+# Wrappers change values of these types in place, so the twin's wrappers need their own copies.
 _CONTAINERS = list, dict, set, deque, np.ndarray, RunningMeanStd
 
 
 def _shift(slots: float, slots_per_day: float, rng: np.random.Generator) -> float:
-    """A distance to another part of data that lasts `slots` slots: whole days, if it has two."""
+    """Return a random offset into data that lasts `slots` slots.
+
+    If the data lasts at least two days, the offset is a whole number of days.
+    """
     step = slots_per_day if slots >= 2 * slots_per_day else 1.0
     return step * float(rng.integers(1, max(math.floor(slots / step + 1e-9), 2)))
 
 
 def _with_other_data(system: System[Any], key: int, rng: np.random.Generator) -> System[Any]:
-    """A copy that keeps the episode's time of day, and plays other parts of arrays and weather."""
+    """Return a copy of the system that plays other parts of its arrays and its weather.
+
+    The copy keeps the time of day of the episode with this key.
+    """
     twin, day = copy.deepcopy(system), system.inputs.slots_per_day
     hour = first_hour(system.inputs, key)
     twin.inputs = twin.inputs._replace(first_slot_of_day=hour / 24.0 * day)
     for name, one in twin.replaced.items():
         source = one.for_tuning().source
-        if isinstance(source, OnTheClock):
+        if isinstance(source, HourlySource):
             source = source.starting_at(hour)
         elif isinstance(source, Recorded) and name != "hour":
             source = source.later(_shift(source.slots, day, rng))
@@ -47,7 +53,7 @@ def _with_other_data(system: System[Any], key: int, rng: np.random.Generator) ->
 
 
 class _TwinBatch(Batch):
-    """No seed gives it the traffic that the scored env has for that seed."""
+    """The twin's batch. With any seed, its traffic differs from the scored env's for that seed."""
 
     def __init__(self, system: System[Any], shifts: Floats) -> None:
         super().__init__(system, 1)
@@ -69,12 +75,12 @@ class _TwinBatch(Batch):
         if self._playback is not None:
             if not self._is_in_step or not self.clocks["slot"][0]:
                 self._playback.restart(0)
-            # A copy of the twin then has its next slots at hand.
+            # Fetch the next slots now, so that a copy of the twin need not fetch them again.
             self._playback.prepare(self.clocks, advances=False)
         self._is_in_step = True
 
 
-class _Followed(gymnasium.Wrapper):
+class _MirroringWrapper(gymnasium.Wrapper):
     def __init__(self, env: gymnasium.Env, mirror: Callable[[], None]) -> None:
         super().__init__(env)
         self._mirror = mirror
@@ -93,9 +99,10 @@ class _Followed(gymnasium.Wrapper):
 
 
 class Twin:
-    """`env` stands in for an env, with a copy of each of its wrappers, in the episode of `seed`.
+    """A stand-in for a scored env in the episode of `seed`, which cannot reveal that env's future.
 
-    Whatever is done to it leaves the scored env as it is, and is undone at that env's next step.
+    The attribute `env` is the stand-in, with a copy of each of the scored env's wrappers. Whatever
+    is done to it leaves the scored env unchanged, and is undone at the scored env's next step.
     """
 
     def __init__(self, env: gymnasium.Env, seed: int) -> None:
@@ -118,8 +125,8 @@ class Twin:
         self._mirror_wrappers()
 
     def following(self, scored: gymnasium.Env) -> gymnasium.Env:
-        """The scored env, wrapped so that each reset and step brings the twin to its slot."""
-        return _Followed(scored, self._mirror)
+        """Return the scored env, wrapped so that each reset and step moves the twin to its slot."""
+        return _MirroringWrapper(scored, self._mirror)
 
     def _mirror(self) -> None:
         scored, twin = self._batches

@@ -21,7 +21,10 @@ def _whole(name: str, value: Any) -> int:
 
 
 class MecVectorEnv(BaseEnv, VectorEnv):
-    """Many episodes in one kernel call. Sub-env `i` is the single env with the seed `seed + i`."""
+    """A vector env that steps all its episodes in one kernel call.
+
+    After `reset(seed=seed)`, sub-env `i` plays as the single env does with the seed `seed + i`.
+    """
 
     metadata = {
         "render_modes": RENDER_MODES,

@@ -27,22 +27,31 @@ _SLOWEST_OVER_FASTEST = 1e-3
 def fading_gains(
     rng: np.random.Generator, slots: int, shape: Shape, correlation: float, k_factor: float
 ) -> Iterator[Floats]:
-    """Blocks of power gains of mean 1: a fixed line of sight plus complex normal scattering."""
+    """Yield blocks of power gains of mean 1, from a line of sight and complex normal scattering."""
     sight, spread = math.sqrt(k_factor / (k_factor + 1.0)), math.sqrt(0.5 / (k_factor + 1.0))
     for parts in correlated_normals(rng, slots, (2, *shape), correlation):
         yield (sight + spread * parts[:, 0]) ** 2 + (spread * parts[:, 1]) ** 2
 
 
 class Channel(Process):
-    """A power gain, which Shannon's formula turns into a rate for a field that holds one."""
+    """A process for a channel's power gain. With `snr`, Shannon's formula turns it into a rate."""
 
     correlation: Correlation = argument(
-        0.0, "", "", "Of the fading's complex amplitude, between one slot and the next."
+        0.0, "", "", "The correlation of the fading's complex amplitude from one slot to the next."
     )
     snr: Positive | None = argument(
-        None, "", "", "Power over noise. With it, the value is bandwidth × log₂(1 + snr × gain)."
+        None,
+        "",
+        "",
+        "The transmit power divided by the noise power. If it is set, the field gets the rate "
+        "bandwidth × log₂(1 + snr × gain) in place of the gain.",
     )
-    bandwidth: Positive = argument(1.0, "", "", "In MHz for a rate in Mb/s, and 1 for bit/s/Hz.")
+    bandwidth: Positive = argument(
+        1.0,
+        "",
+        "",
+        "The bandwidth, if snr is set. Use MHz for a rate in Mb/s, or 1 for bit/s/Hz.",
+    )
 
     def for_field(self, target: Target) -> Self:
         if self.snr is None and self.bandwidth != 1.0:
@@ -71,7 +80,12 @@ class Rayleigh(Channel):
 class Rician(Rayleigh):
     """Fading with a line of sight."""
 
-    k_factor: NonNegative = argument(..., "", "", "Its power over the scattered power, not in dB.")
+    k_factor: NonNegative = argument(
+        ...,
+        "",
+        "",
+        "The line-of-sight power divided by the scattered power, as a ratio and not in dB.",
+    )
 
     def _sight_ratio(self) -> float:
         return self.k_factor
@@ -80,18 +94,41 @@ class Rician(Rayleigh):
 class Moving(Channel):
     """Users walk between random waypoints in a square. The gain is each link's path loss."""
 
-    area_m: Positive = argument(100.0, "m", "", "The side of the square, which starts at (0, 0).")
-    speed_mps: PositiveRange = argument((0.5, 1.5), "m/s", "", "Drawn for each leg.")
-    pause_s: NonNegative = argument(0.0, "s", "", "The rest at each waypoint.")
-    slot_s: Positive = argument(1.0, "s", "", "The time between two slots.")
-    servers_m: tuple[tuple[Real, Real], ...] | None = argument(
-        None, "m", "", "An (x, y) for each server. None draws them with the instance."
+    area_m: Positive = argument(
+        100.0, "m", "", "The side of the square in which the users walk. One corner is at (0, 0)."
     )
-    reference_gain: NonNegativePerNode = argument(1e-4, "", "", "The gain at reference_m.")
-    reference_m: Positive = argument(1.0, "m", "", "No user counts as nearer than this.")
-    path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(4.0, "", "", "Path loss.")
+    speed_mps: PositiveRange = argument(
+        (0.5, 1.5),
+        "m/s",
+        "",
+        "The range from which a user's speed is drawn for each leg of the walk.",
+    )
+    pause_s: NonNegative = argument(0.0, "s", "", "The time that a user waits at each waypoint.")
+    slot_s: Positive = argument(1.0, "s", "", "The time that passes for the users in a slot.")
+    servers_m: tuple[tuple[Real, Real], ...] | None = argument(
+        None,
+        "m",
+        "",
+        "The position (x, y) of each server. None draws the positions with the instance.",
+    )
+    reference_gain: NonNegativePerNode = argument(
+        1e-4, "", "", "The power gain at the distance reference_m."
+    )
+    reference_m: Positive = argument(
+        1.0,
+        "m",
+        "",
+        "The reference distance of the path loss. A nearer user counts as being this far away.",
+    )
+    path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(
+        4.0, "", "", "The exponent with which the gain falls as the distance grows."
+    )
     k_factor: NonNegative | None = argument(
-        None, "", "", "Rician fading on top, where 0 is Rayleigh. None is no fading."
+        None,
+        "",
+        "",
+        "The K-factor of Rician fading that multiplies the gain. 0 gives Rayleigh fading, and "
+        "None gives no fading.",
     )
     _field_number: int = PrivateAttr(0)
 
@@ -121,7 +158,7 @@ class Moving(Channel):
         return self.servers_m
 
     def stream(self, target: Target) -> str:
-        """The same users walk behind every field, such as an uplink and a downlink."""
+        """Return one stream for all fields, so that an uplink and a downlink share their users."""
         return "moving users"
 
     def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:

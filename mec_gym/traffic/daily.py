@@ -23,27 +23,41 @@ _Hours = Annotated[Positive, Field(ge=1)]
 
 @cache
 def fitted_series() -> dict[str, dict[str, Any]]:
-    """The options that were fitted to each real series."""
+    """Return the options of `Daily` that were fitted to each real series, by the series' name."""
     return tomllib.loads(Path(__file__).with_name("fitted.toml").read_text("utf-8"))
 
 
 class Daily(Hourly, NodeProcess):
-    """A daily profile, times a slow and a fast log-normal wander, times a factor in spikes."""
+    """A daily profile, multiplied by slow and fast log-normal noise and by a factor in spikes."""
 
     like: str | None = argument(
-        None, "", "", "A [fitted series](field.md#prices-and-load) that sets the other options."
+        None,
+        "",
+        "",
+        "The name of a [fitted series](field.md#prices-and-load), which gives the other options "
+        "their defaults.",
     )
     profile: Annotated[tuple[NonNegative, ...], Field(min_length=24, max_length=24)] = argument(
-        ..., "", "", "Each hour's level, from midnight. Only the proportions count."
+        ..., "", "", "The level in each of the 24 hours, from midnight. Only the proportions count."
     )
-    slow_deviation: _Deviation = argument(0.0, "", "", "Of the logarithm's slow part.")
-    slow_hours: Positive = argument(72.0, "h", "", "Its correlation falls to 1/e in this time.")
-    fast_deviation: _Deviation = argument(0.0, "", "", "Of the logarithm's fast part.")
-    fast_hours: Positive = argument(3.0, "h", "", "The same for that part.")
-    spike_factor: Positive = argument(1.0, "", "", "Multiplies the value in a spike.")
+    slow_deviation: _Deviation = argument(
+        0.0, "", "", "The standard deviation of the slow noise in the value's logarithm."
+    )
+    slow_hours: Positive = argument(
+        72.0, "h", "", "The time in which the slow noise's autocorrelation falls to 1/e."
+    )
+    fast_deviation: _Deviation = argument(
+        0.0, "", "", "The standard deviation of the fast noise in the value's logarithm."
+    )
+    fast_hours: Positive = argument(
+        3.0, "h", "", "The time in which the fast noise's autocorrelation falls to 1/e."
+    )
+    spike_factor: Positive = argument(1.0, "", "", "The factor on the value during a spike.")
     spike_hours: _Hours = argument(1.0, "h", "", "The mean length of a spike.")
     calm_hours: _Hours = argument(100.0, "h", "", "The mean time between spikes.")
-    ceiling: Positive | None = argument(None, "", "", "The highest value, over the mean.")
+    ceiling: Positive | None = argument(
+        None, "", "", "The highest value, as a multiple of the mean. None sets no limit."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -63,8 +77,8 @@ class Daily(Hourly, NodeProcess):
 
     def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
         paths = self.paths(shape)
-        slow = _wander(rng, slots, paths, self.slow_deviation, self.slow_hours)
-        fast = _wander(rng, slots, paths, self.fast_deviation, self.fast_hours)
+        slow = _log_normal_noise(rng, slots, paths, self.slow_deviation, self.slow_hours)
+        fast = _log_normal_noise(rng, slots, paths, self.fast_deviation, self.fast_hours)
         lengths: dict[str, Any] = {"on_slots": self.spike_hours, "off_slots": self.calm_hours}
         spikes = OnOff(**lengths, on=self.spike_factor, off=1.0)(rng, slots, paths)
         spiking = self.spike_hours / (self.spike_hours + self.calm_hours)
@@ -76,9 +90,9 @@ class Daily(Hourly, NodeProcess):
             yield self.mean * np.minimum(level, self.ceiling or math.inf)
 
 
-def _wander(
+def _log_normal_noise(
     rng: np.random.Generator, slots: int, shape: Shape, deviation: float, hours: float
 ) -> Iterator[Floats]:
-    """Blocks of log-normal factors with a mean of 1."""
+    """Yield blocks of log-normal factors with a mean of 1 and a correlation time of `hours`."""
     for normals in correlated_normals(rng, slots, shape, math.exp(-1.0 / hours)):
         yield np.exp(deviation * normals - 0.5 * deviation**2)

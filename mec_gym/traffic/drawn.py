@@ -1,4 +1,4 @@
-"""Traffic from a process or a user's function, which each episode's key draws anew."""
+"""Traffic from a process or a user's function, which is drawn anew from each episode's key."""
 
 import inspect
 import math
@@ -33,7 +33,7 @@ class Drawn:
 
     @property
     def slots(self) -> float:
-        """The length of the longest episode that it can play."""
+        """The number of slots in the longest episode that the function can supply."""
         return math.inf if self._yields else self._call_slots
 
     def cover(self, slots: int) -> None:
@@ -46,11 +46,14 @@ class Drawn:
         self._call_slots = max(self._call_slots, slots)
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """`most_slots` limits the memory that is held, and never changes a value."""
+        """Return an iterator over the blocks of the episode with this key.
+
+        `most_slots` limits the memory that is held, and never changes a value.
+        """
         return self._yielded(key) if self._yields else self._returned(key, most_slots)
 
     def sample(self) -> Floats:
-        """Rows from the start of a few episodes."""
+        """Return rows from the start of a few fixed episodes."""
         slots = max(min(CALL_SLOTS, _SAMPLE_ENTRIES // self._target.size), 1)
         parts = [self._start(key, slots) for key in range(_SAMPLE_EPISODES)]
         if not np.array_equal(self._start(0, 1), parts[0][:1]):
@@ -87,9 +90,10 @@ class Drawn:
         raise ValueError(f"the function stopped after {slot} slots; it must yield without end")
 
     def _returned(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """Where a whole episode is too much to hold, the same call is repeated for each part.
+        """Yield the blocks of a function that returns a whole episode.
 
-        The last row then goes on, for readers that look ahead of the episode's end.
+        If the episode is too large to hold, the same call is repeated for each block. After the
+        episode's end, the last row repeats, for readers that look ahead.
         """
         for first in range(0, self._call_slots, most_slots):
             block = self._episode(key)[first : first + most_slots].copy()

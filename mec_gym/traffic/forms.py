@@ -12,12 +12,12 @@ _FUNCTION_NAME = re.compile(r"(?!pvlib:)[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 def is_function_name(given: Any) -> bool:
-    """Whether it is a text of the form "module:function"."""
+    """Return whether `given` is a string of the form "module:function"."""
     return isinstance(given, str) and bool(_FUNCTION_NAME.fullmatch(given))
 
 
 def path_of(given: Any) -> str | None:
-    """The file that it names, if any."""
+    """Return the path of the file that a field's traffic names, or None if it names no file."""
     path = given.get("path") if isinstance(given, Mapping) else given
     if isinstance(path, os.PathLike) or (isinstance(path, str) and not is_function_name(given)):
         return os.fspath(path)
@@ -25,18 +25,21 @@ def path_of(given: Any) -> str | None:
 
 
 def with_path(given: Any, path: str) -> Any:
-    """The same options for another file."""
+    """Return a field's traffic with the same options and another file's path."""
     return {**given, "path": path} if isinstance(given, Mapping) else path
 
 
 def function_modules(traffic: Any) -> list[str]:
-    """The modules of the functions that a `traffic` argument gives by name."""
+    """Return the modules of the functions that a `traffic` argument gives by name."""
     values = traffic.values() if isinstance(traffic, Mapping) else ()
     return [given.partition(":")[0] for given in values if is_function_name(given)]
 
 
 def as_json(given: Any) -> Any:
-    """The same as JSON can hold it. A function must be found again under its name."""
+    """Convert traffic into values that JSON can hold.
+
+    A function becomes "module:function", so it must be importable under that name.
+    """
     if isinstance(given, Mapping):
         return {name: as_json(one) for name, one in given.items()}
     if isinstance(given, list | tuple):

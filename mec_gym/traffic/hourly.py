@@ -1,4 +1,4 @@
-"""Processes that run hour by hour from midnight, and how they keep to an episode's clock."""
+"""Processes that run hour by hour from midnight, and their alignment with an episode's slots."""
 
 import copy
 import math
@@ -18,10 +18,13 @@ _ROUNDING = 1e-6
 
 
 class Hourly(Process):
-    """Its blocks have a row for each hour."""
+    """A process whose blocks have a row for each hour, and not for each slot."""
 
     mean: NonNegativePerNode | None = argument(
-        None, "", "", "The long-run mean. None is the env's own harvest or price, and a load of 1."
+        None,
+        "",
+        "",
+        "The long-run mean. None uses the env's own mean harvest or price, or 1 for a load.",
     )
 
     def for_field(self, target: Target) -> Self:
@@ -40,15 +43,15 @@ def _always(hour: float, key: int) -> float:
     return hour
 
 
-class OnTheClock:
-    """Gives each slot the value of the hour that it starts in."""
+class HourlySource:
+    """Plays an hourly process, and gives each slot the value of the hour in which it starts."""
 
     def __init__(self, hourly: Drawn, process: Hourly, target: Target) -> None:
         self._hourly, self._target = hourly, target
         self.mean = float(np.asarray(process.mean).mean())
 
     def starting_at(self, hour: float) -> Self:
-        """A copy whose episodes all start at this time of day."""
+        """Return a copy whose episodes all start at this time of day."""
         twin = copy.copy(self)
         twin._target = self._target._replace(first_hour=partial(_always, hour))
         return twin

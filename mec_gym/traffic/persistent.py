@@ -1,4 +1,4 @@
-"""A field with the env's own distribution, and with memory."""
+"""A process that keeps the env's own distribution of a field, and correlates it over time."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -15,9 +15,11 @@ from mec_gym.traffic.target import Quantiles, Target
 
 
 class Persistent(Process):
-    """Each entry's rank in its distribution follows a normal autoregression."""
+    """A Gaussian copula: each entry's rank in its distribution follows a normal autoregression."""
 
-    correlation: Correlation = argument(..., "", "", "Between one slot and the next.")
+    correlation: Correlation = argument(
+        ..., "", "", "The correlation from one slot to the next, in a Gaussian copula."
+    )
     _factors: Sequence[Quantiles] = PrivateAttr(())
 
     def for_field(self, target: Target) -> Self:
@@ -39,24 +41,30 @@ class Persistent(Process):
 
 
 def uniform_quantiles(low: Floats | float, high: Floats | float, ranks: Floats) -> Floats:
-    """Of a uniform value between two limits."""
+    """Return the quantiles at `ranks` of the uniform distribution from `low` to `high`."""
     return low + (high - low) * ranks
 
 
 def exponential_quantiles(ranks: Floats) -> Floats:
-    """Of an exponential value with a mean of 1."""
+    """Return the quantiles at `ranks` of the exponential distribution with a mean of 1."""
     return -np.log1p(-ranks)
 
 
 def rician_quantiles(sight_share: float, ranks: Floats) -> Floats:
-    """Of fading power with a mean of 1, of which a share is on the line of sight."""
+    """Return the quantiles at `ranks` of the power gain of Rician fading, whose mean is 1.
+
+    `sight_share` is the share of the mean power that arrives on the line of sight.
+    """
     normals, logs = _rician_table(sight_share)
     return np.exp(np.interp(scipy.special.ndtri(ranks), normals, logs))
 
 
 @cache
 def _rician_table(sight_share: float) -> tuple[Floats, Floats]:
-    """The exact inverse takes microseconds for each value, and this is within 1e-4 of it."""
+    """Return a table of standard normal quantiles, and the logarithms of the matching Rician ones.
+
+    The exact quantile takes microseconds for each value, and interpolation is within 1e-4 of it.
+    """
     normals, variance = np.linspace(-6.0, 6.0, 1201), 0.5 * (1.0 - sight_share)
     squares = scipy.special.chndtrix(scipy.special.ndtr(normals), 2.0, sight_share / variance)
     return normals, np.log(variance * squares)

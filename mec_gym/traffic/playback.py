@@ -1,4 +1,4 @@
-"""Play replaced traffic a few slots at a time, so that no episode's length costs memory."""
+"""Play replaced traffic a few slots at a time, so that a long episode needs no more memory."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,10 +10,11 @@ from mec_gym.traffic.replacement import Replacement
 
 Replaced = Mapping[str, Replacement]
 
-# For a whole batch: the numbers that wait for the kernel, and those that wait behind them.
+# These limit how many numbers a whole batch keeps ready for the kernel, and how many more its
+# readers hold.
 _READY_ENTRIES, _HELD_ENTRIES = 2**22, 2**24
 _MOST_READY_SLOTS = 256
-# A step may be refused, so the slot now and the one before it must stay.
+# A step may be refused, so the current slot and the one before it must stay in the buffer.
 _KEPT_SLOTS = 2
 
 
@@ -26,8 +27,8 @@ def _require_slot(replaced: Replaced, slot: int) -> None:
         one.require_slot(slot)
 
 
-class _Track:
-    """One field of one episode."""
+class _FieldReader:
+    """Reads one replaced field of one episode."""
 
     def __init__(self, replacement: Replacement, key: int, most_slots: int) -> None:
         self._replacement, self._key, self._most_slots = replacement, key, most_slots
@@ -51,25 +52,25 @@ class _Track:
         return self._held[:count]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A generator cannot be copied, so a copy plays up to its slot again."""
+        """Leave out the generator, which cannot be copied. A copy replays from the start."""
         return vars(self) | {"_blocks": None, "_held": self._held[:0]}
 
 
 class Reader:
-    """All replaced fields of one episode. Going back plays it again from its start."""
+    """Reads all replaced fields of one episode. To go back, it replays them from the start."""
 
     def __init__(self, replaced: Replaced, key: int, episodes: int = 1) -> None:
         most_slots = max(_HELD_ENTRIES // max(episodes * _width(replaced), 1), 1)
         self.key = key
-        self._tracks = [_Track(one, key, most_slots) for one in replaced.values()]
+        self._readers = [_FieldReader(one, key, most_slots) for one in replaced.values()]
 
     def take(self, first: int, count: int) -> Floats:
-        """A row for each of `count` slots from `first` on."""
-        return np.hstack([np.empty((count, 0)), *(one.take(first, count) for one in self._tracks)])
+        """Return a row for each of `count` slots, starting at the slot `first`."""
+        return np.hstack([np.empty((count, 0)), *(one.take(first, count) for one in self._readers)])
 
 
 def rows_at(replaced: Replaced, keys: Array, slots: Array) -> Floats:
-    """A row for each pair of an episode's key and a slot."""
+    """Return a row of replaced traffic for each pair of an episode's key and a slot."""
     rows = np.empty((len(slots), _width(replaced)))
     for key in np.unique(keys).tolist() if replaced else ():
         is_its = keys == np.uint64(key)
@@ -80,7 +81,7 @@ def rows_at(replaced: Replaced, keys: Array, slots: Array) -> Floats:
 
 
 class Playback:
-    """Keeps each episode's next slots in `rows`, at the slot's number modulo their length."""
+    """Keeps each episode's next slots of replaced traffic in `rows`, which is a ring buffer."""
 
     def __init__(self, replaced: Replaced, count: int) -> None:
         self._replaced, width = replaced, _width(replaced)
@@ -95,7 +96,7 @@ class Playback:
         self._readers.pop(env, None)
 
     def prepare(self, clocks: Array, advances: bool) -> None:
-        """Fetch the slot that each episode is about to draw, if it is not there."""
+        """Fetch the slot that each episode is about to draw, unless it is already in `rows`."""
         wanted = clocks["slot"] + (advances > clocks["fresh"])
         if self._has_end:
             _require_slot(self._replaced, int(wanted.max()))

@@ -1,6 +1,7 @@
 """Built-in random processes for arrivals, harvests, prices and any other field.
 
-Each is called as a user's generator function is, and starts in its steady state.
+Each process is called in the same way as a user's generator function, and starts in its steady
+state.
 """
 
 import math
@@ -18,7 +19,7 @@ from mec_gym.core.shapes import as_numbers, for_each_node
 from mec_gym.traffic.target import Target
 
 Shape = tuple[int, ...]
-_NEVER, _RARELY = 1e-9, 1e-3  # Chances of a value.
+_NEVER, _RARELY = 1e-9, 1e-3  # Thresholds on the probability that a value is out of range.
 
 
 def _not_negative(values: Floats) -> Floats:
@@ -51,14 +52,16 @@ class Process(Settings):
         return self.model_copy(update=spread)
 
     def stream(self, target: Target) -> str:
-        """Processes with the same stream get the same random numbers."""
+        """Return the name of the random stream. Processes with the same name get the same draws."""
         return target.name
 
 
 class NodeProcess(Process):
-    """Each node has a path of its own, unless they share one."""
+    """A process that draws an independent sample path for each node, unless `shared` is set."""
 
-    shared: bool = argument(False, "", "", "All nodes follow one path.")
+    shared: bool = argument(
+        False, "", "", "Whether all nodes share one random path. Otherwise each has its own."
+    )
 
     def paths(self, shape: Shape) -> Shape:
         return (1,) * len(shape) if self.shared else shape
@@ -66,7 +69,7 @@ class NodeProcess(Process):
 
 @kernel
 def _walk(thresholds: Floats, states: Ints, levels: Floats, visited: Ints) -> None:
-    """Note each chain's state in each slot, and move it on by that slot's uniform level."""
+    """Write each chain's state in each slot to `visited`. `levels` holds the uniform draws."""
     for slot in range(len(levels)):
         for chain in range(states.size):
             visited[slot, chain], following = states[chain], 0
@@ -78,9 +81,9 @@ def _walk(thresholds: Floats, states: Ints, levels: Floats, visited: Ints) -> No
 def _chains(
     rng: np.random.Generator, slots: int, shape: Shape, transitions: Floats, start: Floats
 ) -> Iterator[Ints]:
-    """Blocks of the states of independent Markov chains."""
+    """Yield blocks of the states of independent Markov chains."""
     thresholds = transitions.cumsum(axis=1)
-    thresholds /= thresholds[:, -1:]  # Exactly 1 at the end, which no level reaches.
+    thresholds /= thresholds[:, -1:]  # Each row then ends at exactly 1, which no draw reaches.
     states = rng.choice(len(start), math.prod(shape), p=start)
     while True:
         visited = np.empty((slots, states.size), np.int64)
@@ -101,13 +104,16 @@ class Markov(NodeProcess):
     """A Markov chain over a list of values."""
 
     values: Annotated[tuple[Real, ...], Field(min_length=1)] = argument(
-        ..., "", "", "The value in each state."
+        ..., "", "", "The field's value in each state of the chain."
     )
     transitions: tuple[tuple[Annotated[Real, Field(ge=0, le=1)], ...], ...] = argument(
-        ..., "", "", "A row for each state, with the chances of the next."
+        ...,
+        "",
+        "",
+        "The transition matrix. Row i has the probability of each next state after state i.",
     )
     start: Annotated[int, Field(ge=0)] | None = argument(
-        None, "", "", "The number of the first state. None draws it from the steady state."
+        None, "", "", "The index of the first state, from 0. None draws it from the steady state."
     )
 
     @model_validator(mode="after")
@@ -139,7 +145,7 @@ class Markov(NodeProcess):
 
 
 class OnOff(NodeProcess):
-    """Bursts and pauses, whose lengths are geometric."""
+    """A process that alternates between bursts and pauses of geometrically distributed lengths."""
 
     on_slots: _MeanSlots = argument(..., "slots", "", "The mean length of a burst.")
     off_slots: _MeanSlots = argument(..., "slots", "", "The mean length of a pause.")
@@ -157,8 +163,8 @@ class OnOff(NodeProcess):
 class Poisson(NodeProcess):
     """A Poisson number of packets in each slot."""
 
-    mean: NonNegativePerNode = argument(..., "", "", "The mean number of packets.")
-    size: NonNegativePerNode = argument(1.0, "", "", "One packet, in the field's unit.")
+    mean: NonNegativePerNode = argument(..., "", "", "The mean number of packets per slot.")
+    size: NonNegativePerNode = argument(1.0, "", "", "The size of a packet, in the field's unit.")
 
     def for_field(self, target: Target) -> Self:
         if target.limits.low > 0 or target.limits.high < 1e15:
@@ -178,7 +184,7 @@ class Poisson(NodeProcess):
 
 @kernel
 def _correlate(correlation: float, latest: Floats, noise: Floats) -> None:
-    """Turn each column of standard normal noise into a path that goes on from `latest`."""
+    """Turn each column of standard normal noise into an AR(1) path that continues from `latest`."""
     fresh = math.sqrt(1.0 - correlation * correlation)
     for slot in range(len(noise)):
         for path in range(latest.size):
@@ -189,7 +195,7 @@ def _correlate(correlation: float, latest: Floats, noise: Floats) -> None:
 def correlated_normals(
     rng: np.random.Generator, slots: int, shape: Shape, correlation: float
 ) -> Iterator[Floats]:
-    """Blocks of standard normal paths, each a first-order autoregression."""
+    """Yield blocks of standard normal paths, each a first-order autoregression."""
     latest = rng.standard_normal(math.prod(shape))
     while True:
         paths = rng.standard_normal((slots, latest.size))
@@ -200,13 +206,23 @@ def correlated_normals(
 class GaussMarkov(NodeProcess):
     """A normal value that reverts to its mean."""
 
-    mean: PerNode = argument(..., "", "", "Its mean.")
-    deviation: NonNegativePerNode = argument(..., "", "", "Its standard deviation.")
-    correlation: Correlation = argument(..., "", "", "Between one slot and the next.")
-    low: Real | None = argument(
-        None, "", "", "Lower values become this. None is 0 in a field that may be 0 and no less."
+    mean: PerNode = argument(..., "", "", "The mean of the value, before any clipping.")
+    deviation: NonNegativePerNode = argument(
+        ..., "", "", "The standard deviation of the value, before any clipping."
     )
-    high: Real | None = argument(None, "", "", "Higher values become this.")
+    correlation: Correlation = argument(
+        ..., "", "", "The correlation of the value from one slot to the next."
+    )
+    low: Real | None = argument(
+        None,
+        "",
+        "",
+        "Lower values are clipped to this. None means 0 in a field whose lowest allowed value is "
+        "0, and otherwise no limit.",
+    )
+    high: Real | None = argument(
+        None, "", "", "Higher values are clipped to this. None sets no limit."
+    )
 
     def for_field(self, target: Target) -> Self:
         own, limits = super().for_field(target), target.limits
@@ -230,7 +246,7 @@ class GaussMarkov(NodeProcess):
         return own
 
     def _chance_beyond(self, limit: float, side: int) -> float:
-        """For the node where it is highest."""
+        """Return the probability of a value beyond `limit`, at the node where that is highest."""
         distance = side * (limit - self.mean) / np.maximum(self.deviation, 1e-100)
         return 0.5 * math.erfc(distance.min() / math.sqrt(2.0))
 

@@ -1,4 +1,4 @@
-"""Codings that carry replaced traffic to an agent whole."""
+"""Adapt the observation's codings to replaced traffic, so that no value is clipped."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,9 +6,10 @@ from typing import NamedTuple
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.traffic.replacement import Replacement
 
-# A squash keeps four digits in float32 up to this many times its typical value.
+# A squashed coding keeps four digits in float32 up to this many times its typical value.
 _WIDEST_PEAK = 1000.0
-# A squash stays while the values' size is within this factor of its own, so policies carry over.
+# A squashed coding is kept while the values' size is within this factor of the size that it was
+# made for, so that trained policies carry over.
 _NEAR = 30.0
 
 
@@ -22,7 +23,7 @@ class Growth(NamedTuple):
 def recoded(
     codings: Mapping[str, Coding], replaced: Mapping[str, Replacement], scaled: Mapping[str, Growth]
 ) -> dict[str, Coding]:
-    """The codings that must change. A battery's follows its harvest's."""
+    """Return the codings that must change. The battery's is scaled along with the harvest's."""
     changed = {}
     for name, own in codings.items():
         if name in replaced:
@@ -47,7 +48,10 @@ def _for_replaced(own: Coding, values: Replacement) -> Coding:
 
 
 def _fitted(own: Coding, is_signed: bool, mean: float, size: float, peak: float) -> Coding:
-    """A linear coding has ends, so it always gives way to a squash."""
+    """Return a coding for values of this mean, size and peak, which is `own` if that still fits.
+
+    A linear coding would clip values beyond its limits, so a squashed one always replaces it.
+    """
     own_size = _size(own)
     is_near = own_size / _NEAR <= size <= own_size * _NEAR
     if not size or (is_near and peak <= _WIDEST_PEAK * own_size):
@@ -63,5 +67,5 @@ def _centre(coding: Coding) -> float:
 
 
 def _size(coding: Coding) -> float:
-    """The size of the values that a coding was made for."""
+    """Return the typical size of the values that a coding was made for."""
     return max(abs(_centre(coding)), coding.scale / (coding.bend or 2.0))

@@ -25,12 +25,12 @@ class Recording(NamedTuple):
     """An array or a table as it was read, before it is put on the env's clock."""
 
     values: Floats
-    slots_per_row: float | None = None  # As the user set it.
+    slots_per_row: float | None = None  # The user's `slots_per_sample`, if it was given.
     stamps: Stamps | None = None
 
     @classmethod
     def read(cls, given: object, name: str, size: int) -> Self:
-        """`name` is that of the field, and `size` its number of entries."""
+        """Read an array, a file or a table for the field `name`, which has `size` entries."""
         is_series = isinstance(given, Mapping | traces.Source) or hasattr(given, "iloc")
         if not is_series and path_of(given) is None:
             return cls(np.atleast_1d(as_numbers(given)))
@@ -50,7 +50,7 @@ class Recording(NamedTuple):
 
 
 class Recorded:
-    """Plays a recording from its start, and from there again after its last row.
+    """Plays a recording from its start, and starts it again after its last row.
 
     A table with time stamps keeps to the env's time of day. It starts at the episode's first hour,
     and after its last row it goes on at the same hour of its first day.
@@ -96,18 +96,18 @@ class Recorded:
 
     @property
     def digest(self) -> str:
-        """Stands for all that decides which values an episode meets."""
+        """A hash of the values and their timing, which decide what an episode meets."""
         timing = [self._slots_per_row, self._day, self._starts]
         return value_digest([bytes_digest(self.values.tobytes()), self.values.shape, timing])
 
     def later(self, slots: float) -> Self:
-        """The same rows, with episodes that start this much later."""
+        """Return a copy whose episodes start this many slots later in the same rows."""
         twin = copy.copy(self)
         twin._starts = [start + slots for start in self._starts]
         return twin
 
     def after(self, slots: int, episodes: int) -> Self:
-        """The rows after the first `slots` slots, as that many episodes of that same length."""
+        """Return a copy without the first `slots` slots, split into episodes of that length."""
         twin = copy.copy(self)
         twin.values = self.values[
             int(np.ceil((self._starts[0] + slots) / self._slots_per_row - _ROUNDING)) :
@@ -138,8 +138,9 @@ def _arrays_in(source: traces.Source) -> Floats:
 
 
 def _table_in(source: traces.Source, name: str, size: int) -> traces.Samples:
-    """Where no column is named, a table may also have exactly one for each node."""
-    kind: Any = name if name in KINDS else "price"  # A price may be any number.
+    """Read a table for a field. If no column is named, it may have one for each entry."""
+    # Other fields are read as prices, because a price may be any number.
+    kind: Any = name if name in KINDS else "price"
     if source.column is not None or source.path is None or size == 1:
         return traces.load(source, kind)
     whole = traces.load(source.model_copy(update={"column": EVERY_COLUMN}), kind)
@@ -155,7 +156,7 @@ def _table_in(source: traces.Source, name: str, size: int) -> traces.Samples:
             )
         return whole._replace(values=values)
     try:
-        return traces.load(source, kind)  # It may have a column for each hour.
+        return traces.load(source, kind)  # The table may have a column for each hour.
     except ValueError as error:
         raise ValueError(
             f"the field takes one column, or one for each of its {size} entries, and "

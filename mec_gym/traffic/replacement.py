@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any, Self
@@ -20,7 +20,7 @@ from mec_gym.traffic.channels import Moving, Rayleigh, Rician
 from mec_gym.traffic.daily import Daily
 from mec_gym.traffic.drawn import USE_A_GENERATOR, Drawn
 from mec_gym.traffic.forms import is_function_name
-from mec_gym.traffic.hourly import Hourly, OnTheClock
+from mec_gym.traffic.hourly import Hourly, HourlySource
 from mec_gym.traffic.persistent import Persistent
 from mec_gym.traffic.processes import GaussMarkov, Markov, OnOff, Poisson, Process
 from mec_gym.traffic.recorded import Recorded, Recording
@@ -40,8 +40,8 @@ PROCESSES: dict[str, type[Process]] = {
     "weather": Weather,
 }
 
-# Beyond this many times its scale, a squash keeps fewer than two digits in float32.
-_SHARP_UP_TO = 1e5
+# Beyond this many times its scale, a squashed coding keeps fewer than two digits in float32.
+_PRECISE_UP_TO = 1e5
 
 
 @contextmanager
@@ -53,14 +53,17 @@ def named_errors(field: str) -> Iterator[None]:
 
 
 def is_drawn(given: object) -> bool:
-    """Whether it is a process or a function. Anything else is read as a `Recording`."""
+    """Return whether `given` is a process or a function. All else is read as a `Recording`."""
     if isinstance(given, Mapping):
         return "process" in given or "transitions" in given
     return callable(given) or is_function_name(given)
 
 
 class Replacement:
-    """The figures are those of all of an array, or of a fixed sample of a process."""
+    """One replaced field: the source of its values, and their statistics.
+
+    The statistics are taken over the whole of an array, or over a fixed sample of a process.
+    """
 
     def __init__(self, given: Any, target: Target) -> None:
         self.target, self._given = target, given
@@ -70,23 +73,25 @@ class Replacement:
             self.source = _source(given, target)
             sample = self.source.sample()
         self.mean, self.size = float(sample.mean()), float(np.abs(sample).mean())
-        self.sizes = np.abs(sample).mean(axis=0)  # For each entry, or one for all.
+        # `sizes` has a value for each entry of the field, or one value for all.
+        self.sizes = np.abs(sample).mean(axis=0)
         self.low, self.high = float(sample.min()), float(sample.max())
-        self.highest_mean = float(sample.mean(axis=1).max())  # Over the nodes, in one slot.
+        # The highest mean over the nodes that any one slot has.
+        self.highest_mean = float(sample.mean(axis=1).max())
         self.is_constant = bool((sample == sample[0]).all())
         self._sample_digest = bytes_digest(sample.tobytes())
 
     @property
     def digest(self) -> str:
-        """Stands for the values that episodes meet, as far as a sample tells them."""
+        """A hash of the values that episodes meet. For a process, it covers only a sample."""
         if isinstance(self.source, Recorded):
             return self.source.digest
         return value_digest([self._sample_digest, self.longest_episode])
 
     @property
     def stated_size(self) -> float:
-        """`size`, but exact for a process that is scaled to a mean."""
-        return self.source.mean if isinstance(self.source, OnTheClock) else self.size
+        """The mean absolute value, as in `size`, but exact for a process with a stated mean."""
+        return self.source.mean if isinstance(self.source, HourlySource) else self.size
 
     @property
     def weather_days(self) -> str | None:
@@ -96,7 +101,7 @@ class Replacement:
 
     @property
     def longest_episode(self) -> float:
-        """In slots. Only a function that returns has an end."""
+        """The most slots that an episode can have. Only a function that returns sets a limit."""
         return self.source.slots if isinstance(self.source, Drawn) else math.inf
 
     def cover(self, slots: int) -> None:
@@ -114,32 +119,35 @@ class Replacement:
                 f"max_episode_steps to its length, or {USE_A_GENERATOR}"
             )
 
-    def playing(self, source: Drawn | OnTheClock | Recorded) -> Self:
-        """A twin with the same figures that takes its values from another source."""
+    def playing(self, source: Drawn | HourlySource | Recorded) -> Self:
+        """Return a copy that keeps these statistics and takes its values from another source."""
         twin = copy.copy(self)
         twin.source = source
         return twin
 
     def for_tuning(self) -> Self:
-        """The same, but weather that is kept for tests gives way to that for training."""
+        """Return this replacement, but with the weather's training days in place of test days."""
         if self.weather_days != "test":
             return self
         return self.playing(_source({**self._given, "days": "training"}, self.target))
 
     def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """An episode's rows from its start, without end."""
+        """Yield an episode's rows in blocks, from its start and without end."""
         first_slot = 0
         with named_errors(self.target.name):
             for block in self.source.blocks(key, most_slots):
-                self._warn_of_blur(block, first_slot)
+                self._warn_of_lost_precision(block, first_slot)
                 first_slot += len(block)
                 yield block
 
-    def _warn_of_blur(self, block: Floats, first_slot: int) -> None:
-        """The coding was fitted to the sample, which a trend can leave far behind."""
+    def _warn_of_lost_precision(self, block: Floats, first_slot: int) -> None:
+        """Warn once if values are too large for the observation to resolve them.
+
+        The coding was fitted to the sample, and a trend can take the values far beyond that.
+        """
         if self.coding is None or self._has_warned:
             return
-        is_blurred = np.abs(block - self.coding.shift) > _SHARP_UP_TO * self.coding.scale
+        is_blurred = np.abs(block - self.coding.shift) > _PRECISE_UP_TO * self.coding.scale
         if is_blurred.any():
             slot, node = np.argwhere(is_blurred)[0]
             self._has_warned = True
@@ -151,13 +159,13 @@ class Replacement:
             )
 
 
-def _source(given: Any, target: Target) -> Drawn | OnTheClock | Recorded:
+def _source(given: Any, target: Target) -> Drawn | HourlySource | Recorded:
     if isinstance(given, Recording):
         return Recorded(given, target)
     if isinstance(given, Mapping) and "process" in given:
         process = _process(given, target)
         drawn = Drawn(process, process.stream(target), target)
-        return OnTheClock(drawn, process, target) if isinstance(process, Hourly) else drawn
+        return HourlySource(drawn, process, target) if isinstance(process, Hourly) else drawn
     if isinstance(given, Mapping) and "transitions" in given:
         raise ValueError('add "process": "markov"')
     return Drawn(_imported(given) if is_function_name(given) else given, target.name, target)
@@ -173,7 +181,7 @@ def _process(given: Mapping[str, Any], target: Target) -> Process:
     return checked(kind, defaults | options, "option").for_field(target)
 
 
-def _imported(name: str) -> Any:
+def _imported(name: str) -> Callable[..., Any]:
     try:
         function = resolve_name(name)
     except Exception as error:  # Importing runs the user's code.

@@ -1,4 +1,4 @@
-"""What panels and a turbine yield in a typical year at the sites whose weather pvlib installs."""
+"""The output of solar panels and a wind turbine in a typical year, at pvlib's sample sites."""
 
 from datetime import timedelta, timezone
 from functools import cache
@@ -18,7 +18,10 @@ _HOURS = 8760
 
 
 def _read(site: str) -> tuple[dict[str, Floats], dict[str, Any]]:
-    """The irradiances in W/m² and the wind in m/s from 1 January at midnight, and the place."""
+    """Return a site's hourly weather, from 1 January at midnight, and its location.
+
+    The irradiances are in W/m², and the wind speed is in m/s.
+    """
     from pvlib import iotools
 
     (path,) = traces.Source(path=f"pvlib:{SITES[site]}").files()
@@ -33,8 +36,11 @@ def _read(site: str) -> tuple[dict[str, Floats], dict[str, Any]]:
 
 @cache
 def yields(site: str) -> Floats:
-    """A row for each hour. The columns are a panel at each bearing, tilted by the latitude, and
-    then the turbine. Each has a mean of 1."""
+    """Return a site's output, with a row for each hour of the year.
+
+    There is a column for a panel at each of `BEARINGS`, tilted by the latitude, and then a column
+    for the turbine. Each column is scaled to a mean of 1.
+    """
     import pandas as pd
     from pvlib import irradiance, solarposition
 

@@ -1,4 +1,4 @@
-"""The field that a user's traffic goes into."""
+"""A description of the field that a user's traffic replaces, and the limits on its values."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,18 +12,21 @@ from mec_gym.core.shapes import fits_shape
 
 
 class Limits(NamedTuple):
-    """The values for which a system's physics holds."""
+    """The values that a replaced field may take, which are those for which the physics holds."""
 
     low: float
     high: float
-    text: str
-    whole: bool = False
+    text: str  # The limits in words, which complete the error message "it must be ...".
+    whole: bool = False  # Whether the values must be integers.
 
     def allows(self, value: float) -> bool:
         return self.low <= value <= self.high and (not self.whole or value == round(value))
 
     def check(self, values: Floats, first_slot: int) -> None:
-        """`values` has the slots first."""
+        """Raise `ValueError`, and name the slot, if any value is outside the limits.
+
+        The first axis of `values` runs over the slots, starting at `first_slot`.
+        """
         is_wrong = (values < self.low) | (values > self.high)
         if self.whole:
             is_wrong |= values != np.round(values)
@@ -33,7 +36,8 @@ class Limits(NamedTuple):
             raise ValueError(f"it must be {self.text}, and is {values[place]:g} in slot {slot}")
 
 
-# The limits on magnitude are those of the arguments.
+# The limits on magnitude below are the same as those of a system's arguments.
+
 ANY_NUMBER = Limits(-1e15, 1e15, "from -1e15 to 1e15")
 NOT_NEGATIVE = Limits(0.0, 1e15, "from 0 to 1e15")
 POSITIVE = Limits(1e-40, 1e15, "above 0 and at most 1e15")
@@ -42,22 +46,25 @@ ZERO_OR_ONE = Limits(0.0, 1.0, "0 or 1", whole=True)
 HOURS = Limits(0.0, 24.0, "from 0 to 24")
 
 
-# From ranks between 0 and 1, with the slots first, to values.
+# A quantile function. It maps ranks between 0 and 1, whose first axis is the slot, to values.
 Quantiles = Callable[[Floats], Floats]
 
 
 class Target(NamedTuple):
+    """All that a source of traffic needs to know about the field that it replaces."""
+
     name: str
     axes: tuple[str, ...]
     shape: tuple[int, ...]
     unit: str
     limits: Limits
     instance: Instance
-    defaults: Mapping[str, Any]  # For the options of any process that has them.
-    own_mean: Any  # Of a harvest, a price or a load. Otherwise None.
-    quantiles: Sequence[Quantiles]  # Of the independent factors that the system's own draw has.
+    defaults: Mapping[str, Any]  # The system's defaults for the options of a process.
+    own_mean: Any  # The system's own mean of a harvest, a price or a load. Otherwise None.
+    # The quantile function of each independent factor in the system's own draw of the field.
+    quantiles: Sequence[Quantiles]
     hours_per_slot: float
-    first_hour: Callable[[int], float]  # From an episode's key, its time of day at the start.
+    first_hour: Callable[[int], float]  # Maps an episode's key to the hour at which it starts.
 
     @property
     def size(self) -> int:
@@ -65,7 +72,10 @@ class Target(NamedTuple):
 
     @property
     def block_slots(self) -> int:
-        """Enough slots to be worth a call. No batch's size may change it, or values would too."""
+        """The number of slots to ask a process for at once, which is enough to be worth a call.
+
+        It must not depend on the size of a batch, or the values would depend on that too.
+        """
         return min(max(2**15 // self.size, 1), 256)
 
     def check_shape(self, values: Floats) -> None:
@@ -79,7 +89,7 @@ class Target(NamedTuple):
             )
 
     def spread(self, values: Floats) -> Floats:
-        """Rows with an entry for each node, from an array with the slots first."""
+        """Broadcast an array whose first axis is the slot to flat rows with an entry per node."""
         self.check_shape(values)
         if values.shape[1:] == (self.size,):
             return values

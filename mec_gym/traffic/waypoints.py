@@ -1,4 +1,4 @@
-"""The random waypoint model: walk straight to a uniform point, rest, and choose the next."""
+"""The random waypoint model: each user walks straight to a random point, pauses, and repeats."""
 
 import math
 from collections.abc import Iterator
@@ -10,18 +10,18 @@ from mec_gym.core.layout import Floats
 
 
 class _Legs(NamedTuple):
-    """Each user's present leg, or with one more axis in front, several legs in a row."""
+    """Each user's current leg. With one more axis in front, it holds several consecutive legs."""
 
     origin_m: Floats  # (user, 2)
     target_m: Floats  # (user, 2)
-    start_s: Floats  # (user,) From the start of the present block of slots.
+    start_s: Floats  # (user,) The leg's start, measured from the start of the current block.
     walk_s: Floats  # (user,)
 
 
 def _walking_s(
     rng: np.random.Generator, origin_m: Floats, target_m: Floats, speed_mps: tuple[float, float]
 ) -> Floats:
-    """How long each leg takes, at a speed of its own."""
+    """Draw a speed for each leg, and return the time that the leg takes."""
     length_m = np.linalg.norm(target_m - origin_m, axis=-1)
     return length_m / rng.uniform(*speed_mps, length_m.shape)
 
@@ -33,9 +33,10 @@ def _steady_legs(
     speed_mps: tuple[float, float],
     pause_s: float,
 ) -> _Legs:
-    """A moment falls into a leg in proportion to the time that the leg takes.
+    """Draw each user's current leg from the model's stationary distribution.
 
-    Users who began at uniform places would drift to the middle and slow down during an episode.
+    A random moment falls into a leg in proportion to the time that the leg takes. Users who began
+    at uniform positions would instead drift to the middle and slow down during an episode.
     """
     longest_s = math.sqrt(2.0) * area_m / speed_mps[0] + pause_s
     kept = np.empty((0, 5))
@@ -55,7 +56,7 @@ def _doubled(
     speed_mps: tuple[float, float],
     pause_s: float,
 ) -> _Legs:
-    """Several legs in a row, followed by as many new ones."""
+    """Return these consecutive legs, followed by as many new ones."""
     target_m = rng.uniform(0.0, area_m, legs.target_m.shape)
     origin_m = np.concatenate([legs.target_m[-1:], target_m[:-1]])
     walk_s = _walking_s(rng, origin_m, target_m, speed_mps)
@@ -73,9 +74,10 @@ def walks(
     speed_mps: tuple[float, float],
     pause_s: float,
 ) -> Iterator[Floats]:
-    """Blocks of places, (slot, user, 2)."""
+    """Yield blocks of the users' positions in metres, each of the shape (slot, user, 2)."""
     present = _steady_legs(rng, users, area_m, speed_mps, pause_s)
-    # One moment more than the block has, which tells the leg on which the next block starts.
+    # There is one more time than the block has slots, to find the leg on which the next block
+    # starts.
     times_s, each_user = slot_s * np.arange(slots + 1)[:, None], np.arange(users)
     while True:
         legs = _Legs(*(part[None] for part in present))

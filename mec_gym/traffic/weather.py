@@ -1,7 +1,7 @@
-"""A harvest from measured weather, which each node meets with a panel or a turbine of its own.
+"""A harvest from measured weather, which each node collects with its own panel or turbine.
 
 All nodes are in the same hour of the same day. If they played different days, one node's harvest
-would tell another's future.
+would reveal another's future.
 """
 
 import itertools
@@ -24,7 +24,10 @@ Days = Literal["all", "training", "test"]
 
 
 def days_of(part: Days) -> Ints:
-    """The year's fortnights go to training and test in turn, and its last day to training."""
+    """Return the days of the year that belong to this part.
+
+    The year's fortnights go to training and test in turn, and its last day goes to training.
+    """
     days = np.arange(365)
     if part == "all":
         return days
@@ -32,10 +35,19 @@ def days_of(part: Days) -> Ints:
 
 
 class Weather(Hourly):
-    site: str = argument("greensboro", "", "", f"One of {', '.join(SITES)}.")
-    days: Days = argument("all", "", "", "all, or the fortnights for training or for test.")
+    site: str = argument("greensboro", "", "", f"The site of the weather: {', '.join(SITES)}.")
+    days: Days = argument(
+        "all",
+        "",
+        "",
+        "The days of the year to play: all, training or test. The last two are alternate "
+        "fortnights.",
+    )
     turbine_every: CountOrZero = argument(
-        4, "", "", "One node in this many has a turbine in place of a panel. 0 is none."
+        4,
+        "",
+        "",
+        "One node in this many has a wind turbine in place of a solar panel. With 0, none has.",
     )
     _columns: Ints = PrivateAttr()
 
@@ -58,7 +70,11 @@ class Weather(Hourly):
         return own
 
     def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        """A test episode starts with a fortnight, and any other on any of its days."""
+        """Yield blocks of hourly harvests.
+
+        A test episode starts on the first day of a fortnight. Any other episode starts on any of
+        the days that `days` selects.
+        """
         days, table = days_of(self.days), yields(self.site)
         stride = FORTNIGHT if self.days == "test" else 1
         start = stride * int(rng.random() * (len(days) // stride))

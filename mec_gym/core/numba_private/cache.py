@@ -15,7 +15,7 @@ _LONGEST_WAIT_S = 60.0  # The other process may have been suspended while it com
 
 
 class _CodeFirstFile(IndexDataCacheFile):
-    """Writes the machine code under a new name, and only then the index that points at it.
+    """A cache file that writes the machine code under a new name, and only then the index.
 
     Numba writes the index first and reuses file names. If its second write fails, the index points
     at whatever older code had that name.
@@ -49,12 +49,13 @@ class KernelCache(FunctionCache):
             return compile(sig)
 
     def load_overload(self, sig: object, target_context: BaseContext) -> object:
-        """Where there is no code yet, wait for any process that is compiling it, and look again."""
+        """Load the code. If there is none, wait for any process that compiles it, and retry."""
         if (found := self._load(sig, target_context)) is not None:
             return found
         from filelock import FileLock
 
-        with suppress(OSError, NotImplementedError):  # The wait is too long, or there are no locks.
+        # The wait may time out, and the file system may have no locks.
+        with suppress(OSError, NotImplementedError):
             lock = FileLock(Path(self.cache_path, f"{self._name}.lock"), _LONGEST_WAIT_S)
             self._held_lock.enter_context(lock)
         return self._load(sig, target_context)

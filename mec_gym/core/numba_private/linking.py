@@ -1,8 +1,8 @@
-"""Make machine code once for a whole kernel, and not for every function that it calls.
+"""Generate machine code once for a whole kernel, and not for every function that it calls.
 
 Numba optimises each called function and turns it into machine code, and then does both again in
-each of its callers. That can be half of its time. Here a called function stays as LLVM's plain
-input until a kernel links it in.
+each of its callers. That can be half of the compile time. Here a called function stays as
+unoptimised LLVM IR until a kernel links it in.
 """
 
 import gc
@@ -15,29 +15,30 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _LOG = logging.getLogger("mec_gym.compiling")
-_ONE_PASS_IS_ENOUGH = llvm.llvm_version_info[0] >= 22  # In LLVM 15 it left a step a third slower.
-_CALLEES: dict[Any, Any] = {}  # By function, argument types and options.
+# In LLVM 15, a single optimisation pass left an env's step a third slower.
+_ONE_PASS_IS_ENOUGH = llvm.llvm_version_info[0] >= 22
+_CALLEES: dict[Any, Any] = {}  # The key is the function, its argument types and the options.
 
 
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """Skip them, since the passes over the whole kernel do the same."""
+        """Skip the per-function passes, since the passes over the whole kernel do the same."""
         module.data_layout = self._codegen._data_layout
 
 
 class _CalleeLibrary(_Library):
-    """A function that only other compiled functions call."""
+    """The code library of a function that only other compiled functions call."""
 
     def finalize(self) -> None:
         self._finalize_dynamic_globals()
-        if hasattr(self, "_reload_init"):  # Numba 0.61 has none.
+        if hasattr(self, "_reload_init"):  # Numba 0.61 lacks this attribute.
             for library in self._linking_libraries:
                 self._reload_init.update(library._reload_init)
         self._define_environments()
         self._finalized = True
 
     def _define_environments(self) -> None:
-        """Give Numba the place for a function's Python objects, such as the texts of `print`."""
+        """Define the globals where Numba keeps a function's Python objects, such as `print`'s."""
         names = [one.name for one in self._final_module.global_variables if "NumbaEnv" in one.name]
         lines = [f'@"{name}" = common global i8* null' for name in names]
         head = str(self._codegen._create_empty_module(self.name))
@@ -45,7 +46,7 @@ class _CalleeLibrary(_Library):
         self._codegen._engine.finalize_object()
 
     def _get_module_for_linking(self) -> Any:
-        """This function with all that it calls."""
+        """Return an LLVM module with this function and all functions that it calls."""
         whole = self._alone().clone()
         for library in self._callers_first()[1:]:
             is_callee = isinstance(library, _CalleeLibrary)
@@ -57,7 +58,10 @@ class _CalleeLibrary(_Library):
         return super()._get_module_for_linking()
 
     def _callers_first(self) -> list[Any]:
-        """LLVM links in only what is already called, so each library must follow its callers."""
+        """Return this library and all that it calls, with each one after its callers.
+
+        The order matters because LLVM links in only the functions that are already called.
+        """
         callees_first: dict[Any, None] = {}
 
         def visit(library: Any) -> None:
@@ -74,7 +78,7 @@ class _CalleeLibrary(_Library):
 
 class _LeanKernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        """Numba optimises twice in order to remove reference counts, and this kernel has none."""
+        """Optimise once. Numba's second pass removes reference counts, and this kernel has none."""
         config: Any = numba.config
         options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
         options.loop_vectorization = bool(config.LOOP_VECTORIZE)
@@ -96,14 +100,18 @@ class CalleeCompiler(Compiler):
         return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
-        """Numba asks again for each set of options among the callers, even for those that the
-        function does not inherit."""
+        """Compile a function once for each signature and each set of options that affect it.
+
+        Numba asks again for each set of options among the callers, even for options that the
+        function does not inherit.
+        """
         flags = self.state.flags
         options = flags.nrt, flags.forceinline, flags.error_model, repr(flags.fastmath)
         key = function, self.state.args, options
         if key not in _CALLEES:
             _CALLEES[key] = super().compile_extra(function)
-        return _CALLEES[key]._replace(metadata={})  # Numba notes each request's timings there.
+        # Numba writes each request's timings into the metadata.
+        return _CALLEES[key]._replace(metadata={})
 
 
 class KernelCompiler(Compiler):
@@ -117,7 +125,7 @@ class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         _LOG.info("compiling %s", function.__name__)
         was_collecting = gc.isenabled()
-        gc.disable()  # It would search Numba's many new objects again and again, and free few.
+        gc.disable()  # The collector would scan Numba's many new objects repeatedly, and free few.
         try:
             return super().compile_extra(function)
         finally:
