@@ -1,4 +1,4 @@
-"""Frames of any system. Nothing here is imported until an environment renders."""
+"""Rendering of any system. Nothing here is imported until an environment renders."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.batch import Batch
+from mec_gym.core.layout import Array
 from mec_gym.core.scene import Gauge, Scene
 from mec_gym.core.system import System
 from mec_gym.rendering.picture import paint
 from mec_gym.rendering.text import write
 
-_HEADROOM = 6  # Times the mean. Sunlight at noon reaches about that.
+_HEADROOM = 6  # A gauge's axis reaches this multiple of the mean, as sunlight at noon about does.
 _SMALL_UNITS = ("µJ", 1e-6), ("mJ", 1e-3)
 
 
-def frame(batch: Batch, env: int, mode: str | None) -> Any:
-    """The last slot of one episode, as text for "ansi" and otherwise as an RGB array."""
+def frame(batch: Batch, env: int, mode: str | None) -> str | Array:
+    """Render an episode's last slot, as text for the mode "ansi" and otherwise as an RGB array."""
     system, clock, slot = batch.system, batch.clocks[env], batch.last_slot(env)
     scene = system.scene(slot, system.decision.view(batch.decisions[env]))
-    scene = _with_supply(scene, system, slot)
+    scene = _with_harvest_or_price(scene, system, slot)
     title = f"{type(system).__name__}, slot {clock['slot']}"
     if "hour" in system.slot.spans:
         hours, minutes = divmod(int(60 * slot.hour.item() + 1e-6), 60)
@@ -31,13 +32,13 @@ def frame(batch: Batch, env: int, mode: str | None) -> Any:
     return write(title, scene) if mode == "ansi" else paint(title, scene)
 
 
-def _with_supply(scene: Scene, system: System[Any], slot: Any) -> Scene:
-    """Lead the gauges with the slot's harvest, or in a system without one with its price."""
+def _with_harvest_or_price(scene: Scene, system: System[Any], slot: Any) -> Scene:
+    """Put a gauge of the slot's harvest first, or of its price if the system has no harvest."""
     kind = next((kind for kind in ("harvest", "price") if kind in system.slot.spans), None)
     if kind is None or any(gauge.name == kind for gauge in scene.gauges):
         return scene
     levels, unit = np.ravel(getattr(slot, kind)), system.slot.quantities[kind].unit
-    typical = _room_for(system, kind)
+    typical = _axis_limit(system, kind)
     for small_unit, size in _SMALL_UNITS:
         if unit == "J" and 0 < typical < 100 * size:
             unit, levels, typical = small_unit, levels / size, typical / size
@@ -45,6 +46,6 @@ def _with_supply(scene: Scene, system: System[Any], slot: Any) -> Scene:
     return scene._replace(gauges=[gauge, *scene.gauges])
 
 
-@lru_cache(maxsize=4)  # A system that does not declare its mean is sampled for it.
-def _room_for(system: System[Any], kind: str) -> float:
+@lru_cache(maxsize=4)  # The mean is slow to find if it must be estimated from a sample.
+def _axis_limit(system: System[Any], kind: str) -> float:
     return _HEADROOM * system.typical(kind)

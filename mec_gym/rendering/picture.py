@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,26 +11,35 @@ from mec_gym.core.layout import Array
 from mec_gym.core.scene import Gauge, Scene
 
 _WIDTH, _HEIGHT = 800, 480
-_ZOOM = 2  # Drawn larger and then reduced, for smooth lines.
+_ZOOM = 2  # The image is drawn this much larger and then reduced, for smooth lines.
 _TOP, _BOTTOM, _GAUGES_LEFT = 64, 456, 560
 _COLOURS = ("#555555", "#009E73", "#0072B2", "#D55E00", "#CC79A7")
 _INK, _FAINT = "#222222", "#BBBBBB"
 
 
 @cache
-def _font(size: int) -> Any:
+def _font(size: int) -> ImageFont.FreeTypeFont:
     path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
     return ImageFont.truetype(path, size * _ZOOM)
 
 
 def _text(
-    pen: Any, x: float, y: float, text: str, anchor: str, size: int = 12, ink: str = _INK
+    pen: ImageDraw.ImageDraw,
+    x: float,
+    y: float,
+    text: str,
+    anchor: str,
+    size: int = 12,
+    ink: str = _INK,
 ) -> None:
     pen.text((x * _ZOOM, y * _ZOOM), text, fill=ink, font=_font(size), anchor=anchor)
 
 
 def _positions(scene: Scene) -> dict[str, Array]:
-    """Each node's x and y. A group's share of its column grows with the root of its size."""
+    """Return each node's x and y, by group.
+
+    A group's share of its column grows with the square root of its size.
+    """
     places, columns = {}, max(group.column for group in scene.groups) + 1
     for column, x in enumerate(np.linspace(60, _GAUGES_LEFT - 110, columns)):
         groups = [group for group in scene.groups if group.column == column and group.size]
@@ -43,7 +51,7 @@ def _positions(scene: Scene) -> dict[str, Array]:
     return places
 
 
-def _draw_network(pen: Any, scene: Scene) -> None:
+def _draw_network(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     places = _positions(scene)
     colours = {g.name: _COLOURS[index % len(_COLOURS)] for index, g in enumerate(scene.groups)}
     largest = max((flow.amounts.max(initial=0.0) for flow in scene.flows), default=0.0)
@@ -72,7 +80,7 @@ def _draw_network(pen: Any, scene: Scene) -> None:
         _text(pen, 16, _HEIGHT - 8, note, "ls", 10, "#666666")
 
 
-def _draw_gauge(pen: Any, gauge: Gauge, top: float, bottom: float) -> None:
+def _draw_gauge(pen: ImageDraw.ImageDraw, gauge: Gauge, top: float, bottom: float) -> None:
     levels, left, right = gauge.levels, _GAUGES_LEFT, _WIDTH - 62
     reach = max(gauge.typical, np.abs(levels).max()) or 1.0
     _text(pen, left, top, gauge.label, "ls")
@@ -99,7 +107,7 @@ def _short(value: float) -> str:
 
 
 def paint(title: str, scene: Scene) -> Array:
-    """An array of shape (480, 800, 3)."""
+    """Draw the scene, and return it as an RGB array of shape (480, 800, 3)."""
     image = Image.new("RGB", (_WIDTH * _ZOOM, _HEIGHT * _ZOOM), "white")
     pen = ImageDraw.Draw(image, "RGBA")
     _text(pen, 16, 28, title, "ls", 16)

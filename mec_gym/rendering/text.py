@@ -15,7 +15,7 @@ def _numbers(values: Array) -> str:
 
 
 def write(title: str, scene: Scene) -> str:
-    """The nodes, the work that each target received, and the gauges."""
+    """Return the scene as text: the nodes, the work that each target received, and the gauges."""
     counts = {group.name: group.size for group in scene.groups if group.size}
     lines = [title, ", ".join(f"{name}: {count}" for name, count in counts.items())]
     for flow in scene.flows:

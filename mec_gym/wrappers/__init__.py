@@ -1,4 +1,4 @@
-"""Other forms of action and observation, for single environments."""
+"""Wrappers that give a single environment other forms of action and observation."""
 
 from mec_gym.wrappers.actions import DictAction, DiscreteAction, MultiDiscreteAction
 from mec_gym.wrappers.codings import Recode

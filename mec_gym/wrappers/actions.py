@@ -1,4 +1,4 @@
-"""Named and discrete actions."""
+"""Wrappers for named and for discrete actions."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -15,7 +15,11 @@ from mec_gym.core.layout import Array
 
 
 class DictAction(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """The paper's variables by name, in physical units. What is not feasible is cut to fit."""
+    """A wrapper whose action is a dict of the paper's variables, in physical units.
+
+    The keys are the fields of the decision that the env's page lists. A decision that is not
+    feasible is cut to fit.
+    """
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
@@ -36,10 +40,15 @@ class DictAction(gymnasium.ActionWrapper, RecordConstructorArgs):
 
 
 class MultiDiscreteAction(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """One number per device for its choices, then one of `levels` even steps for each amount.
+    """A wrapper whose action is `MultiDiscrete`: an integer per device, then a level per amount.
 
-    A device with two choices numbers their pairs row by row. If its pick turns out not to be
-    feasible, it gets the first option that is.
+    A device's integer is the option that it chooses, such as a server. If a device makes two
+    choices, its integer is `first * number of second options + second`. If its pick turns out not
+    to be feasible, it gets the first option that is.
+
+    Args:
+        env: A single env whose system has discrete actions.
+        levels: The number of evenly spaced values that each amount, such as a power, can take.
     """
 
     def __init__(self, env: gymnasium.Env, levels: int = 5) -> None:
@@ -53,14 +62,22 @@ class MultiDiscreteAction(gymnasium.ActionWrapper, RecordConstructorArgs):
         return self._choices.box(checked_picks(action, counts, counts.shape))
 
     def action_masks(self) -> Array:
-        """For sb3-contrib: which options can be feasible in this slot, all in one flat array."""
+        """Return a flat mask of the options that can be feasible in this slot, for sb3-contrib."""
         choices, row = self._choices, self.unwrapped.batch.values[0]  # type: ignore[attr-defined]
         levels = np.ones(len(choices.amount_entries) * choices.levels, bool)
         return np.concatenate([choices.allowed(row).ravel(), levels])
 
 
 class DiscreteAction(MultiDiscreteAction):
-    """Every combination of `MultiDiscreteAction` as one number, the first device slowest."""
+    """A wrapper whose action is `Discrete`: one integer for each action of `MultiDiscreteAction`.
+
+    The actions are numbered in row-major order, so the first device's choice varies slowest. There
+    may be at most 100,000 of them.
+
+    Args:
+        env: A single env whose system has discrete actions.
+        levels: The number of evenly spaced values that each amount, such as a power, can take.
+    """
 
     def __init__(self, env: gymnasium.Env, levels: int = 5) -> None:
         super().__init__(env, levels)

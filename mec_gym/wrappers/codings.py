@@ -1,4 +1,4 @@
-"""Show a trained model the observation in the codings that it learned."""
+"""A wrapper that shows a model the observation in the codings that it was trained in."""
 
 from typing import Any
 
@@ -15,18 +15,20 @@ from mec_gym.core.system import System
 
 
 class Recode(gymnasium.ObservationWrapper):
-    """Shows the observation in the codings that a model was trained in.
+    """A wrapper that shows the observation in the codings that a model was trained in.
 
-    Replaced traffic, as in the scenario `field`, changes some codings. A model that met other
-    traffic would misread those numbers. A value beyond the range of a linear coding then lies
-    outside [0, 1]. The method `observation` also converts a batch from a vector env.
+    Replaced traffic, as in the scenario `field`, changes some codings, so a model that was trained
+    on other traffic would misread the observation. After recoding, a value beyond the range of a
+    linear coding lies outside [0, 1]. The method `observation` also converts a batch from a vector
+    env.
 
     Args:
-        env: A single env, inside any wrapper that rescales or stacks the observation.
-        like: The model, the env of its training or that env's observation space. "same" says that
-            it was trained on the traffic of `env`.
-        **arguments: In place of `like`, those that the env of the training was made with, such as
-            `scenario="default"`.
+        env: A single env. Any wrapper that rescales or stacks the observation must go around
+            `Recode`, and not inside it.
+        like: The model, the env that it was trained on, or that env's observation space. The string
+            "same" says that the model was trained on the traffic of `env`.
+        **arguments: The arguments that the training env was made with, such as
+            `scenario="default"`. Give either these or `like`.
     """
 
     def __init__(self, env: gymnasium.Env, like: object = None, **arguments: object) -> None:

@@ -1,4 +1,4 @@
-"""How the devices' own actions make up one action of the central environment."""
+"""Conversions between the device agents' actions and the one action of the central environment."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,7 +13,10 @@ from mec_gym.core.system import System
 
 
 def device_entries(layout: Layout, names: Iterable[str], devices: int) -> Ints:
-    """A row per device: its own slice of each field with a device axis, and all of the others."""
+    """Return a row for each device, with the indices of its entries in these fields.
+
+    A device has its own slice of each field with a device axis, and the whole of each other field.
+    """
     columns, positions = [], np.arange(layout.size)
     for name in names:
         entries, axes = layout.field(positions, name), layout.axes[name]
@@ -25,7 +28,7 @@ def device_entries(layout: Layout, names: Iterable[str], devices: int) -> Ints:
 
 
 class BoxActions:
-    """Every device proposes a value for each shared amount.
+    """Continuous device actions, in which every device proposes a value for each shared amount.
 
     A subcarrier's power is its owner's proposal, and a server's clock is the mean proposal.
     """
@@ -41,7 +44,7 @@ class BoxActions:
         return action[self._set]
 
     def join(self, actions: Mapping[str, Any]) -> Array:
-        """`actions` is in the devices' order."""
+        """Return the central action for the devices' actions, which must be in device order."""
         shape, layout, entries = self._set.shape[1:], self._system.action, self._set.ravel()
         rows = np.array(
             [as_float32(action, shape, f"action of {name}") for name, action in actions.items()]
@@ -56,10 +59,10 @@ class BoxActions:
 
 
 class DiscreteActions:
-    """One number per device: its choice, and then a level for each amount.
+    """Discrete device actions: one integer encodes a device's choices and a level for each amount.
 
-    An amount is the device's own, or that of the node it chose. A node's amount is the mean level
-    of its devices, and the lowest level if it has none.
+    An amount belongs to the device itself, or to the node that it chose. A node's amount is the
+    mean level of the devices that chose it, and the lowest level if none did.
     """
 
     def __init__(self, system: System[Any], levels: int) -> None:
@@ -72,7 +75,8 @@ class DiscreteActions:
                 raise ValueError(
                     f"no discrete device agents: {name} is set per node that no device chooses"
                 )
-        # For each amount, which of a device's choices says whose amount it is. The last is itself.
+        # For each amount, this is the index of the choice that selects the node to which the amount
+        # belongs. The last index stands for the device itself.
         self._owners = {
             name: chosen_axes.index(layout.axes[name][0]) for name in choices.amount_parts
         }
@@ -83,12 +87,12 @@ class DiscreteActions:
         return Discrete(self._count)
 
     def masks(self, row: Floats) -> Array:
-        """For each device, 1 where a number can be feasible in this slot."""
+        """Return a row per device, with 1 for each action that can be feasible in this slot."""
         allowed = self._choices.allowed(row).astype(np.int8)
         return np.repeat(allowed, self._count // allowed.shape[1], axis=1)
 
     def split(self, action: Array) -> Array:
-        """Each device's best-scored choices, each with the level nearest to its amount."""
+        """Return each device's action, from its best-scored choices and the nearest levels."""
         layout, choices = self._system.action, self._choices
         picks = [layout.field(action, name).argmax(axis=1) for name in choices.score_parts]
         nodes = [*picks, np.arange(choices.devices)]
@@ -98,7 +102,7 @@ class DiscreteActions:
         return np.ravel_multi_index(picks, self._counts)
 
     def join(self, actions: Mapping[str, Any]) -> Array:
-        """`actions` is in the devices' order."""
+        """Return the central action for the devices' actions, which must be in device order."""
         layout, choices = self._system.action, self._choices
         numbers = [checked_picks(action, self._count, ()) for action in actions.values()]
         picks, count = np.unravel_index(numbers, self._counts), len(choices.options)

@@ -1,4 +1,4 @@
-"""Named observations, and forecasts."""
+"""Wrappers for named observations and for forecasts."""
 
 import math
 
@@ -22,9 +22,11 @@ _BLOCK_SLOTS = 128
 
 
 class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
-    """The observed fields by name, in physical units. A scalar has the shape (1,).
+    """A wrapper whose observation is a dict of the observed fields, in physical units.
 
-    Over `Forecast` it also has `harvest_forecast` and `price_forecast`, with a row per future slot.
+    A scalar field has the shape (1,). If this wraps a `Forecast`, the dict also has a key for each
+    field that is forecast, such as `harvest_forecast` or `price_forecast`, with a row per future
+    slot.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -70,12 +72,17 @@ class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
 
 class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
-    """Appends the harvest and the price of each of the next `slots` slots, coded as they are now.
+    """A wrapper that appends a forecast of the harvest and the price to the observation.
 
-    A system that has neither gets a forecast of its load.
+    A system that has neither gets a forecast of its load. Future values are in the same codings as
+    the current ones.
 
-    Each value is multiplied by a log-normal factor with mean 1 and standard deviation `error`.
-    A future slot keeps its factor, so that averaging forecasts does not remove the error.
+    Args:
+        env: A single env whose observation space is a `Box`.
+        slots: The number of future slots in the forecast, from 1 to 10,000.
+        error: The forecast's relative error, from 0 to 100. Each true value is multiplied by a
+            log-normal factor with mean 1 and this standard deviation. A future slot keeps its
+            factor as it draws nearer, so averaging forecasts does not remove the error.
     """
 
     def __init__(self, env: gymnasium.Env, slots: int = 6, error: float = 0.0) -> None:
@@ -108,12 +115,15 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         clock = self.unwrapped.batch.clocks[0]  # type: ignore[attr-defined]
         key, (block, offset) = int(clock["key"]), divmod(int(clock["slot"]), _BLOCK_SLOTS)
         if self._block_of != (key, block):
-            self._block_of, self._block = (key, block), self._foresee(key, block * _BLOCK_SLOTS + 1)
+            self._block_of, self._block = (
+                (key, block),
+                self._forecast_block(key, block * _BLOCK_SLOTS + 1),
+            )
         ahead = self._block[offset : offset + self._slots]
         return np.concatenate([observation, ahead.ravel()], dtype=np.float32)
 
     def forecast(self, observation: Array) -> dict[str, Floats]:
-        """The forecast in an observation, in physical units, with a row per future slot."""
+        """Return the forecast in an observation by field, in physical units and a row per slot."""
         tail = np.array(observation[-self._slots * len(self._entries) :], np.float32)
         values = np.empty((self._slots, len(self._entries)))
         recover(self._coding, np.zeros(len(self._entries)), tail.reshape(values.shape), values)
@@ -121,7 +131,7 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         rows[:, self._entries] = values
         return {name: self._system.slot.field(rows, name) for name in self._fields}
 
-    def _foresee(self, key: int, first: int) -> Floats:
+    def _forecast_block(self, key: int, first: int) -> Floats:
         slots = np.arange(first, first + _BLOCK_SLOTS + self._slots)
         if self._reader.key != key:
             self._reader = Reader(self._system.replaced, key)

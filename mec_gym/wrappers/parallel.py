@@ -19,10 +19,11 @@ _LEVELS = 5
 
 
 class DeviceAgents(ParallelEnv):
-    """Each device sees its own fields and the shared ones, and is paid minus its own cost.
+    """A parallel env in which each device is an agent, whose reward comes from its own cost.
 
-    The penalty on a shared budget is split evenly. With `discrete`, an action is one number, and
-    each `info` has an `action_mask`.
+    A device observes its own fields and the shared ones. The penalty on a shared budget is split
+    evenly among the devices. With `discrete`, an action is one integer, and each agent's `info` has
+    an `action_mask`.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class DeviceAgents(ParallelEnv):
         return self.action_spaces[agent]
 
     def split(self, action: Array) -> dict[str, Array]:
-        """The agents' actions that make up one action of the central environment."""
+        """Split an action of the central environment into the actions of the agents."""
         return self._by_agent(self._actions.split(np.asarray(action, np.float32)))
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -98,7 +99,7 @@ class DeviceAgents(ParallelEnv):
         )
 
     def state(self) -> Array:
-        """The central environment's observation."""
+        """Return the central environment's observation."""
         return self._observation.copy()
 
     def render(self) -> Any:
