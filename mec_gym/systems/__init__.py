@@ -1,1 +1,1 @@
-"""The systems, one folder each."""
+"""The built-in systems. Each folder holds the model of one paper."""

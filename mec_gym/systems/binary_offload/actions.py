@@ -1,4 +1,4 @@
-"""BinaryOffload's action coding."""
+"""Conversion between BinaryOffload's actions and its decisions."""
 
 from mec_gym.author import entry_for, fraction, jitable, score_choices, total
 from mec_gym.systems.binary_offload.dynamics import top_frequency_mhz
@@ -7,7 +7,11 @@ from mec_gym.systems.binary_offload.types import LOCAL, OFFLOAD, Action, Decisio
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """Where the offloading devices ask for more than the frame, all shares shrink alike."""
+    """Turn an action into a feasible decision.
+
+    If the offloading devices together ask for more than the frame, their time shares shrink in
+    proportion.
+    """
     for device in range(slot.gain.size):
         offloads = 1.0 * (action.mode_scores[device, OFFLOAD] > action.mode_scores[device, LOCAL])
         effort = fraction(action.effort[device])
@@ -24,7 +28,11 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """Only the amounts of a device's own mode count."""
+    """Turn a decision into an action.
+
+    `effort` encodes the power of a device that offloads, and the clock of one that computes
+    locally.
+    """
     score_choices(action.mode_scores, decision.mode, -1.0)
     for device in range(slot.gain.size):
         action.time[device] = entry_for(decision.time_share[device], 1.0)

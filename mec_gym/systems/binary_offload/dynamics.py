@@ -18,7 +18,7 @@ from mec_gym.systems.binary_offload.types import Decision, Info, Params, Slot
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One frame's channels and arrivals."""
+    """Draw one frame's channel gains and data arrivals."""
     fill_rician(slot.gain, fork(stream, 0), params.sight_share)
     fill_exponential(slot.arrival_mb, fork(stream, 1))
     for device in range(slot.gain.size):
@@ -28,31 +28,35 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def snr_per_w(params: Params, slot: Slot, device: int) -> float:
-    """h / N₀"""
+    """Return the signal-to-noise ratio per watt of transmit power, h / N₀."""
     return slot.gain[device] / params.noise_w
 
 
 @jitable
 def local_mb(params: Params, frequency_mhz: float) -> float:
-    """f / φ"""
+    """Return the data that a device can compute locally in a frame, f / φ."""
     return frequency_mhz / params.cycles_per_bit
 
 
 @jitable
 def local_j(params: Params, frequency_mhz: float) -> float:
-    """κ f³"""
+    """Return the energy of computing locally for a frame, κ f³."""
     return params.j_per_cubed_mhz * frequency_mhz**3
 
 
 @jitable
 def top_frequency_mhz(params: Params, backlog_mb: float) -> float:
-    """f_max, or the clock that empties the queue."""
+    """Return the fastest useful clock: f_max, or the clock that empties the queue if lower."""
     return min(params.max_frequency_mhz, params.cycles_per_bit * backlog_mb)
 
 
 @jitable
 def rate_mb(params: Params, slot: Slot, decision: Decision, device: int) -> float:
-    """f / φ or (W τ / v) log₂(1 + p h / N₀), and at most the queue. The other mode's is zero."""
+    """Return the data that a device serves in a frame, which is at most its queue.
+
+    The rate is f / φ locally, and (W τ / v) log₂(1 + p h / N₀) when offloading. The two terms can
+    be added, since the term of the unused mode is zero.
+    """
     efficiency = log(1.0 + decision.power_w[device] * snr_per_w(params, slot, device))
     sent_mb = params.mb_per_nat * decision.time_share[device] * efficiency
     return min(local_mb(params, decision.frequency_mhz[device]) + sent_mb, slot.backlog_mb[device])
@@ -60,7 +64,7 @@ def rate_mb(params: Params, slot: Slot, decision: Decision, device: int) -> floa
 
 @jitable
 def energy_j(params: Params, decision: Decision, device: int) -> float:
-    """κ f³ or p τ."""
+    """Return a device's energy in a frame: κ f³ locally, or p τ when offloading."""
     sending_j = decision.power_w[device] * decision.time_share[device]
     return local_j(params, decision.frequency_mhz[device]) + sending_j
 
@@ -75,10 +79,10 @@ def _highest(values: Floats) -> float:
 
 @jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
-    """Serve each queue: Q′ = Q − r + A, and Y′ = max(Y + e − γ, 0).
+    """Update the data queues, Q′ = Q − r + A, and the virtual queues, Y′ = max(Y + e − γ, 0).
 
-    `cost` is the rise in the most energy that any one device has used so far. Its mean over an
-    episode is then the highest mean power among the devices, which the budget limits.
+    `cost` is the increase in the highest total energy that any one device has used so far. Its mean
+    over an episode is then the highest mean power among the devices, which the budget limits.
     """
     for device in range(slot.gain.size):
         slot.served_mb[device] = rate_mb(params, slot, decision, device)

@@ -1,4 +1,4 @@
-"""BinaryOffload's instance, observation and picture."""
+"""The BinaryOffload system: its instance, its observation and its rendering."""
 
 import math
 from functools import partial
@@ -40,7 +40,7 @@ def _gain_quantiles(params: Params, ranks: Floats) -> Floats:
 
 
 class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
-    """Each device serves its queue locally or over a shared link, within its own mean power."""
+    """Each device computes its queued data or offloads it over a shared link, on a power budget."""
 
     paper = "Bi et al. 2021"
     objective = "weighted rate (Mb)"
@@ -51,7 +51,8 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
     baselines = "mec_baselines.binary_offload:SUITE"
     scenarios = {
         "overload": Scenario(
-            "Arrivals of 4 Mb, more than any policy can serve, so the rate tells agents apart.",
+            "A mean of 4 Mb reaches each device per frame. No policy can serve it all, so the rate "
+            "tells agents apart.",
             {"arrival_mb": 4.0},
         ),
         "field": field_scenario(["gain"], has_price=False),
@@ -107,7 +108,7 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
         return {"reference_gain": self._path_gain(1.0), "path_loss_exponent": exponent}
 
     def scale(self) -> float:
-        """The weighted rate if all arrivals are served."""
+        """Return the mean weighted rate if all arrivals are served."""
         return float(self.params.weight @ self.params.mean_arrival_mb)
 
     def input_means(self) -> dict[str, Any]:
@@ -116,10 +117,12 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
         return {"load": float(np.resize(arrival_mb, config.num_devices).mean())}
 
     def most_worth_of_money(self) -> float:
-        """A device that used s times its budget could have used 1 / s of each frame's energy.
+        """Return an upper limit on the rate that a device gains per joule over its budget.
 
-        That would have cost a frame at most W / (v ln 2) × ln s when offloading, and a third of the
-        top local rate × ln s otherwise. And ln s is at most s − 1, the overspend over the budget.
+        A device that used s times its budget could have used 1 / s of each frame's energy. A
+        frame's rate would then have fallen by at most W / (v ln 2) × ln s when offloading, and by a
+        third of the top local rate × ln s otherwise. Finally, ln s is at most s − 1, which is the
+        overspend divided by the budget.
         """
         params = self.params
         return (
@@ -162,7 +165,7 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
         return Scene(groups, flows_by_choice(groups, decision.mode, slot.served_mb), "Mb", gauges)
 
     def _path_gain(self, distance_m: Any) -> Any:
-        """The mean gain. No device counts as nearer than a wavelength over 4π."""
+        """Return the mean channel gain at a distance, taken as at least a wavelength over 4π."""
         config = self.config
         nearest_m = _LIGHT_M_PER_US / (4.0 * math.pi * config.carrier_mhz)
         ratio = np.minimum(nearest_m / distance_m, 1.0)

@@ -1,4 +1,7 @@
-"""BinaryOffload's named values. A frame is 1 s, so a rate is also a frame's data."""
+"""BinaryOffload's parameters, slot, action, decision and info.
+
+A frame lasts 1 s, so a rate in Mb/s is also the frame's data in Mb.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -12,7 +15,7 @@ class Params(NamedTuple):
     mean_arrival_mb: Floats  # (device,)
     mean_gain: Floats  # (device,)
     sight_share: float
-    mb_per_nat: float  # W / (v ln 2): what a whole frame sends at an efficiency of 1.
+    mb_per_nat: float  # W / (v ln 2): the data sent in a whole frame at 1 nat/s/Hz.
     noise_w: float
     max_power_w: float
     max_frequency_mhz: float
@@ -24,26 +27,52 @@ class Params(NamedTuple):
 
 class Slot(NamedTuple):
     gain: Annotated[Floats, Traffic("device", "", "Channel power gain (h)")]
-    arrival_mb: Annotated[Floats, Traffic("device", "Mb", "Joins the queue after this frame (A)")]
-    backlog_mb: Annotated[Floats, State("device", "Mb", "The data queue (Q)")]
-    energy_queue_j: Annotated[Floats, State("device", "J", "The virtual queue (Y, there in mJ)")]
-    balance: Annotated[Floats, State("device", "J", "Total energy used less the budget so far")]
+    arrival_mb: Annotated[
+        Floats, Traffic("device", "Mb", "Data that joins the queue after this frame (A)")
+    ]
+    backlog_mb: Annotated[Floats, State("device", "Mb", "Data in the device's queue (Q)")]
+    energy_queue_j: Annotated[
+        Floats, State("device", "J", "Virtual energy queue (Y, which the authors count in mJ)")
+    ]
+    balance: Annotated[Floats, State("device", "J", "Energy used so far, minus the budget so far")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the arrivals")]
-    served_mb: Annotated[Floats, State("device", "Mb", "The last frame's rate (r)")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the arrivals")]
+    served_mb: Annotated[Floats, State("device", "Mb", "Data served in the last frame (r)")]
 
 
 class Action(NamedTuple):
-    mode_scores: Annotated[Array, Quantity("device mode", "", "The best-scored mode wins", "mode")]
-    time: Annotated[Array, Quantity("device", "", "From none of the frame to all, if it offloads")]
-    effort: Annotated[Array, Quantity("device", "", "From no clock or power to the most")]
+    mode_scores: Annotated[
+        Array,
+        Quantity(
+            "device mode", "", "The device takes the higher-scoring mode: local or offload", "mode"
+        ),
+    ]
+    time: Annotated[
+        Array, Quantity("device", "", "Share of the frame that an offloading device asks for")
+    ]
+    effort: Annotated[
+        Array,
+        Quantity(
+            "device",
+            "",
+            "CPU clock if local, or transmit power if offloading, from zero to the maximum",
+        ),
+    ]
 
 
 class Decision(NamedTuple):
-    mode: Annotated[Floats, Quantity("device", "", "Local or offload (x)", "mode")]
-    frequency_mhz: Annotated[Floats, Quantity("device", "MHz", "A local device's clock (f)")]
-    time_share: Annotated[Floats, Quantity("device", "", "An offloading device's share (τ)")]
-    power_w: Annotated[Floats, Quantity("device", "W", "Its power during that share (e / τ)")]
+    mode: Annotated[
+        Floats, Quantity("device", "", "0 to compute locally, or 1 to offload (x)", "mode")
+    ]
+    frequency_mhz: Annotated[
+        Floats, Quantity("device", "MHz", "CPU clock of a device that computes locally (f)")
+    ]
+    time_share: Annotated[
+        Floats, Quantity("device", "", "An offloading device's share of the frame (τ)")
+    ]
+    power_w: Annotated[
+        Floats, Quantity("device", "W", "An offloading device's transmit power (e / τ)")
+    ]
 
 
 class Info(NamedTuple):

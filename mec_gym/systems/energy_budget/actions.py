@@ -1,4 +1,4 @@
-"""EnergyBudget's action coding."""
+"""Conversion between EnergyBudget's actions and its decisions."""
 
 from mec_gym.author import best_among, best_scored, entry_for, fraction, jitable, score_choices
 from mec_gym.systems.energy_budget.types import Action, Decision, Params, Slot
@@ -6,16 +6,19 @@ from mec_gym.systems.energy_budget.types import Action, Decision, Params, Slot
 
 @jitable
 def first_server(params: Params, station: int) -> int:
-    """The first of the servers that a station reaches, by constraint (3)."""
+    """Return the index of the first server that a station reaches, by constraint (3)."""
     return params.room_of_station[station] * params.servers_per_room
 
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """The station comes first, and limits the choice of server."""
+    """Turn an action into a feasible decision.
+
+    Each device chooses its station first, and then a server in that station's room.
+    """
     for device in range(decision.station.size):
         decision.station[device] = best_scored(action.station_scores, device)
-    # In a loop of its own, one device's search need not wait for the one before.
+    # A separate loop is faster: one device's search need not wait for the previous device's.
     for device in range(decision.station.size):
         first = first_server(params, int(decision.station[device]))
         decision.server[device] = best_among(
@@ -28,7 +31,7 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """The inverse of `decide`."""
+    """Turn a decision into an action. This is the inverse of `decide`."""
     score_choices(action.station_scores, decision.station, -1.0)
     score_choices(action.server_scores, decision.server, -1.0)
     low, high = params.frequency_ghz

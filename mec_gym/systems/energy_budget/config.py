@@ -41,10 +41,14 @@ class EnergyBudgetConfig(Config):
         0.0,
         "",
         "",
-        "Amplitude of a daily cosine on tasks' cycles and inputs, highest at 17:00. Our choice.",
+        "Relative amplitude of a daily cosine that scales the tasks' cycles and inputs, and peaks "
+        "at 17:00. Our choice.",
     )
     suitability: PositiveRange = argument(
-        (0.5, 1), "", "σ", "Factor on a server's speed for one device's tasks, drawn once per pair."
+        (0.5, 1),
+        "",
+        "σ",
+        "Multiplier of a server's speed for one device's tasks, drawn once per device and server.",
     )
     frequency_ghz: PositiveRange = argument(
         (1.8, 3.6), "GHz", "F^L, F^U", "A server's lowest and highest CPU clock."
@@ -65,10 +69,10 @@ class EnergyBudgetConfig(Config):
         (500, 1000),
         "MHz",
         "W^F",
-        "Bandwidth between a station and its room, drawn once per station.",
+        "Bandwidth between a station and its server room, drawn once per station.",
     )
     fronthaul_bps_per_hz: Positive = argument(
-        10.0, "bit/s/Hz", "h^F", "Spectral efficiency between a station and its room."
+        10.0, "bit/s/Hz", "h^F", "Spectral efficiency between a station and its server room."
     )
     power_coefficients: tuple[NonNegative, Real, Real] = argument(
         (1.9, -2.4, 3.3),
@@ -80,15 +84,15 @@ class EnergyBudgetConfig(Config):
         (0.01, 0.1, 0.1),
         "",
         "",
-        "How servers differ: each scales its three `power_coefficients` by 1 + spread × one "
-        "normal draw.",
+        "How much the servers' power curves differ. Each server draws one standard normal z, and "
+        "multiplies each of its three `power_coefficients` by 1 + spread × z.",
     )
     power_curve: Annotated[tuple[tuple[Positive, NonNegative], ...], Field(min_length=2)] | None = (
         argument(
             None,
             "GHz, W",
             "g",
-            "Measured [clock, power] points of a core's convex curve, in place of "
+            "Measured [clock, power] points of a core's convex power curve. They replace "
             "`power_coefficients`.",
         )
     )
@@ -108,14 +112,17 @@ class EnergyBudgetConfig(Config):
         None,
         "s/$",
         "",
-        "Latency charged per dollar over the budget. If unset, it follows the other arguments, "
-        "and is 2 at the defaults.",
+        "Latency added to the score for each dollar over the budget. If unset, it is derived from "
+        "the other arguments, and is 2 at the defaults.",
     )
     price: Source | None = argument(
         None, "$/MWh", "p", "A series that replaces the random electricity price."
     )
     load: Source | None = argument(
-        None, "Mb", "", "A series for the mean size of a task's input. Its cycles follow it."
+        None,
+        "Mb",
+        "",
+        "A series for the mean size of a task's input. The task's CPU cycles scale with it.",
     )
 
     @model_validator(mode="after")

@@ -1,7 +1,8 @@
 """EnergyBudget's traffic, latency and bill.
 
-Under Lemma 1 a device's share of a resource is its weight over the sum of the weights there.
-Its latency is then its weight times that sum, over the resource's capacity.
+By the paper's Lemma 1, a device's share of a resource is its weight divided by the sum of the
+weights of that resource's users. The device's latency there is then its weight times that sum,
+divided by the resource's capacity.
 """
 
 import math
@@ -27,7 +28,7 @@ _PEAK_HOUR = 17.0
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's tasks, channels and price: a daily trend and independent noise."""
+    """Draw one slot's tasks, channels and price. The price is a daily trend plus noise."""
     fill_uniform(slot.task_mcycles, fork(stream, 0), params.task_mcycles)
     fill_uniform(slot.task_mb, fork(stream, 1), params.task_mb)
     daily = 1.0 + params.daily_swing * math.cos(math.pi * (slot.hour[0] - _PEAK_HOUR) / 12.0)
@@ -42,31 +43,34 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def access_weight(slot: Slot, device: int, station: int) -> float:
-    """√(d / h), from equation (16)."""
+    """Return a device's weight on a station's access link, √(d / h), from equation (16)."""
     return math.sqrt(slot.task_mb[device] / slot.efficiency[device, station])
 
 
 @jitable
 def fronthaul_weight(slot: Slot, device: int) -> float:
-    """√d, from equation (17). The fronthaul's efficiency is part of its capacity."""
+    """Return a device's weight on a fronthaul link, √d, from equation (17).
+
+    The link's spectral efficiency is counted in its capacity instead.
+    """
     return math.sqrt(slot.task_mb[device])
 
 
 @jitable
 def server_weight(params: Params, slot: Slot, device: int, server: int) -> float:
-    """√(f / σ), from equation (15)."""
+    """Return a device's weight on a server, √(f / σ), from equation (15)."""
     return math.sqrt(slot.task_mcycles[device]) * params.root_unsuitability[device, server]
 
 
 @jitable
 def speed_mcycles_per_s(params: Params, server: int, frequency_ghz: float) -> float:
-    """A server's capacity: its cores times its clock."""
+    """Return a server's capacity, which is its number of cores times its clock."""
     return 1e3 * params.cores[server] * frequency_ghz
 
 
 @jitable
 def power_w(params: Params, server: int, frequency_ghz: float) -> float:
-    """A server's power: its cores times g(ω)."""
+    """Return a server's power, which is its number of cores times a core's power g(ω)."""
     curve = params.quadratic
     watts = (curve[server, 0] * frequency_ghz + curve[server, 1]) * frequency_ghz + curve[server, 2]
     for hinge in range(len(params.hinges)):
@@ -76,7 +80,7 @@ def power_w(params: Params, server: int, frequency_ghz: float) -> float:
 
 @jitable
 def sum_weights(params: Params, slot: Slot, decision: Decision) -> None:
-    """Fill the slot's sums of weights for an assignment."""
+    """Write into the slot the sum of the devices' weights on each link and each server."""
     clear(slot.access_sum)
     clear(slot.fronthaul_sum)
     clear(slot.server_sum)
@@ -89,7 +93,10 @@ def sum_weights(params: Params, slot: Slot, decision: Decision) -> None:
 
 @jitable
 def latencies_s(params: Params, slot: Slot, decision: Decision) -> tuple[float, float]:
-    """The totals (18) for processing and (19) for communication, after `sum_weights`."""
+    """Return the total processing latency (18) and the total communication latency (19).
+
+    Call `sum_weights` first.
+    """
     processing = communication = 0.0
     for server in range(slot.server_sum.size):
         speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
@@ -101,7 +108,7 @@ def latencies_s(params: Params, slot: Slot, decision: Decision) -> tuple[float, 
 
 
 def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int) -> float:
-    """One device's own latency by equations (7), (9) and (10), after `sum_weights`."""
+    """Return one device's latency by equations (7), (9) and (10). Call `sum_weights` first."""
     station, server = int(decision.station[device]), int(decision.server[device])
     speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
     access = slot.access_sum[station] / params.access_mhz[station]
@@ -115,7 +122,7 @@ def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int
 
 @jitable
 def total_power_w(params: Params, frequency_ghz: Floats) -> float:
-    """The power of all servers."""
+    """Return the total power of all servers at these clocks."""
     watts = 0.0
     for server in range(frequency_ghz.size):
         watts += power_w(params, server, frequency_ghz[server])
@@ -124,13 +131,13 @@ def total_power_w(params: Params, frequency_ghz: Floats) -> float:
 
 @jitable
 def bill(params: Params, slot: Slot, frequency_ghz: Floats) -> float:
-    """Equation (13)."""
+    """Return the slot's electricity bill in dollars, by equation (13)."""
     return slot.price[0] * total_power_w(params, frequency_ghz) * MWH_PER_WATT_SLOT
 
 
 @jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
-    """The slot's total latency, its bill and its energy."""
+    """Return the slot's total latency, bill and energy, and book the bill against the budget."""
     sum_weights(params, slot, decision)
     processing, communication = latencies_s(params, slot, decision)
     watts = total_power_w(params, decision.frequency_ghz)

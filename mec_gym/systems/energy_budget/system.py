@@ -1,4 +1,4 @@
-"""EnergyBudget's instance, observation and picture."""
+"""The EnergyBudget system: its instance, its observation and its rendering."""
 
 from functools import partial
 from typing import Any
@@ -40,14 +40,14 @@ from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, 
 
 
 def _has_own_shape(trend: tuple[float, ...]) -> bool:
-    """Whether it is neither flat nor a multiple of the default."""
+    """Return whether a price trend is neither flat nor a multiple of the default trend."""
     default = EnergyBudgetConfig().price_trend
     levels = np.divide(trend, default) if len(trend) == len(default) else np.array(trend)
     return len(set(trend)) > 1 and not np.allclose(levels, levels[0], rtol=1e-6, atol=0.0)
 
 
 class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
-    """Devices pick a station and a server, and servers a clock, under an electricity budget."""
+    """Devices pick a station and a server, and servers pick a clock, on an electricity budget."""
 
     paper = "Liu et al. 2023"
     objective = "latency (s)"
@@ -145,11 +145,13 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         return [partial(uniform_quantiles, *limits)] if name == "efficiency" else []
 
     def scale(self) -> float:
-        """The latency of average tasks spread evenly over all resources."""
+        """Return the total latency of average tasks that are spread evenly over all resources."""
         config, params = self.config, self.params
         access_mbps = params.access_mhz.sum() * middle(config.access_bps_per_hz)
         sending = middle(config.task_mb) * (1 / access_mbps + 1 / params.fronthaul_mbps.sum())
-        return float(self._crowding() * (sending + self._task_s(middle(config.frequency_ghz))))
+        return float(
+            self._congestion_factor() * (sending + self._task_s(middle(config.frequency_ghz)))
+        )
 
     def input_means(self) -> dict[str, Any]:
         return {"price": np.mean(self.config.price_trend), "load": middle(self.config.task_mb)}
@@ -159,24 +161,25 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         return (self.typical("price") or self.config.price_deviation) / default or 1.0
 
     def most_worth_of_money(self) -> float:
-        """Money buys only faster processing, with what the lowest clocks leave of the budget.
+        """Return an upper limit on the latency that one more dollar of budget saves.
 
-        At one price and a convex power, a dollar more is worth at most a quarter of the slowest
-        processing over that spare money. Three quarters leave room for cheap hours and uneven
-        loads. The spare money counts for no more than the lowest bill, since an episode may
-        meet dearer prices than the mean.
+        Money buys only faster processing. The spare money for that is the budget minus the bill at
+        the lowest clocks. At a constant price and with a convex power curve, one more dollar saves
+        at most a quarter of the processing latency at the lowest clocks, divided by the spare
+        money. Three quarters are used here, to allow for cheap hours and uneven loads. The spare
+        money is capped at the lowest bill, since an episode's prices may be above the mean.
         """
         config = self.config
         lowest = np.full(self.sizes["server"], config.frequency_ghz[0])
         price = self.money_unit() * float(np.mean(EnergyBudgetConfig().price_trend))
         least_bill = price * total_power_w(self.params, lowest) * MWH_PER_WATT_SLOT
         spare = min(max(config.budget - least_bill, 0.01 * least_bill), least_bill)
-        slowest_s = self._crowding() * self._task_s(lowest[0]) * self._peak_factor()
+        slowest_s = self._congestion_factor() * self._task_s(lowest[0]) * self._peak_factor()
         weight = 1.0 + max((config.extra_cost or {}).get("processing_s", 0.0), 0.0)
         return float(0.75 * weight * slowest_s / (spare or config.budget or 1.0))
 
     def _peak_factor(self) -> float:
-        """The mean task of the busiest slot, over the configuration's mean task."""
+        """Return the mean task's cycles in the busiest slot, relative to the configured mean."""
         if "task_mcycles" in self.replaced:
             return self.replaced["task_mcycles"].highest_mean / middle(self.config.task_mcycles)
         return self.peak_of("task_mcycles", 1.0)
@@ -219,19 +222,20 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
         ]
         return Scene(groups, flows, "Mb", gauges)
 
-    def _crowding(self) -> int:
-        """Total latency over that of one task with every resource to itself."""
+    def _congestion_factor(self) -> int:
+        """Return the ratio of the total latency to that of one task which has every resource."""
         devices = self.config.num_devices
-        return devices * max(devices, self.sizes["server"])  # Fewer devices leave resources idle.
+        # With fewer devices than servers, some resources stay idle.
+        return devices * max(devices, self.sizes["server"])
 
     def _task_s(self, frequency_ghz: float) -> float:
-        """The time of an average task on all servers together."""
+        """Return the time to process an average task on all servers together."""
         config = self.config
         speed = 1e3 * self.params.cores.sum() * frequency_ghz * middle(config.suitability)
         return middle(config.task_mcycles) / speed
 
     def _rooms(self, instance: Instance, stations: int) -> Array:
-        """Each station's room. Every room has a station."""
+        """Draw the room that each station is wired to, so that every room has a station."""
         count, draws = self.config.num_rooms, instance.unlisted()
         drawn = draws.uniform("room", (0, count), stations).astype(np.int64)
         order = np.argsort(draws.uniform("first_stations", (0, 1), stations))

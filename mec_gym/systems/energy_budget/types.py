@@ -1,4 +1,4 @@
-"""EnergyBudget's named values."""
+"""EnergyBudget's parameters, slot, action, decision and info."""
 
 from typing import Annotated, NamedTuple
 
@@ -6,14 +6,14 @@ from mec_gym.author import Array, Floats, Ints, Quantity, Scratch, State, Traffi
 
 
 class Params(NamedTuple):
-    room_of_station: Ints  # (station,) Room r holds `servers_per_room` servers in a row.
+    room_of_station: Ints  # (station,) Each room holds `servers_per_room` consecutive servers.
     servers_per_room: int
     access_mhz: Floats  # (station,)
     fronthaul_mbps: Floats  # (station,)
     cores: Floats  # (server,)
     root_unsuitability: Floats  # (device, server) 1 / √σ.
     quadratic: Floats  # (server, 3) A core's power is this polynomial plus the hinges.
-    hinges: Floats  # (hinge, 2) A frequency, and how much the slope rises there.
+    hinges: Floats  # (hinge, 2) A clock, and how much the power curve's slope rises there.
     price_trend: Floats
     price_deviation: float
     frequency_ghz: tuple[float, float]
@@ -26,32 +26,49 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    task_mcycles: Annotated[Floats, Traffic("device", "Mcycles", "The task's computation (f)")]
-    task_mb: Annotated[Floats, Traffic("device", "Mb", "The task's input (d)")]
-    efficiency: Annotated[Floats, Traffic("device station", "bit/s/Hz", "Access efficiency (h)")]
+    task_mcycles: Annotated[
+        Floats, Traffic("device", "Mcycles", "CPU cycles that the task needs (f)")
+    ]
+    task_mb: Annotated[Floats, Traffic("device", "Mb", "Size of the task's input (d)")]
+    efficiency: Annotated[
+        Floats, Traffic("device station", "bit/s/Hz", "Spectral efficiency of the access link (h)")
+    ]
     price: Annotated[Floats, Traffic("", "$/MWh", "Electricity price (p)")]
-    balance: Annotated[Floats, State("", "$", "Total paid less the budget so far")]
+    balance: Annotated[Floats, State("", "$", "Money paid so far, minus the budget so far")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the task's sizes")]
-    access_sum: Annotated[Floats, Scratch("station", "", "Sum of its devices' access weights")]
-    fronthaul_sum: Annotated[Floats, Scratch("station", "", "Sum of their fronthaul weights")]
-    server_sum: Annotated[Floats, Scratch("server", "", "Sum of its devices' weights")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the task's input and cycles")]
+    access_sum: Annotated[Floats, Scratch("station", "", "Sum of the weights on the access link")]
+    fronthaul_sum: Annotated[
+        Floats, Scratch("station", "", "Sum of the weights on the fronthaul link")
+    ]
+    server_sum: Annotated[Floats, Scratch("server", "", "Sum of the weights on the server")]
 
 
 class Action(NamedTuple):
     station_scores: Annotated[
-        Array, Quantity("device station", "", "The best-scored station wins", "station")
+        Array,
+        Quantity("device station", "", "The device uses the highest-scoring station", "station"),
     ]
     server_scores: Annotated[
-        Array, Quantity("device server", "", "The best-scored server in its room wins", "server")
+        Array,
+        Quantity(
+            "device server",
+            "",
+            "The device uses the highest-scoring server in its station's room",
+            "server",
+        ),
     ]
-    frequency: Annotated[Array, Quantity("server", "", "From the lowest to the highest clock")]
+    frequency: Annotated[
+        Array, Quantity("server", "", "The server's CPU clock, from the lowest to the highest")
+    ]
 
 
 class Decision(NamedTuple):
-    station: Annotated[Floats, Quantity("device", "", "The base station (x)", "station")]
-    server: Annotated[Floats, Quantity("device", "", "The server (y)", "server")]
-    frequency_ghz: Annotated[Floats, Quantity("server", "GHz", "The clock (ω)")]
+    station: Annotated[Floats, Quantity("device", "", "The device's base station (x)", "station")]
+    server: Annotated[
+        Floats, Quantity("device", "", "The server that runs the device's task (y)", "server")
+    ]
+    frequency_ghz: Annotated[Floats, Quantity("server", "GHz", "The server's CPU clock (ω)")]
 
 
 class Info(NamedTuple):

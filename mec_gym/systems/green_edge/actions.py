@@ -1,4 +1,4 @@
-"""GreenEdge's action coding."""
+"""Conversion between GreenEdge's actions and its decisions."""
 
 from mec_gym.author import (
     RULED_OUT,
@@ -17,13 +17,19 @@ from mec_gym.systems.green_edge.types import Action, Decision, Params, Slot
 
 @jitable
 def has_room(params: Params, slot: Slot, used_gcycles: Floats, device: int, node: int) -> bool:
-    """Constraints (2) and (3). The cloud's capacity is infinite."""
+    """Return whether a node has the cycles left for a task, by constraints (2) and (3).
+
+    The cloud's capacity is infinite.
+    """
     return fits(used_gcycles[node] + slot.gcycles[device], params.capacity_gcycles[node])
 
 
 @jitable
 def _tally_usable_green(params: Params, slot: Slot, decision: Decision) -> None:
-    """The limit (6) to (8) on each front server's green energy: its demand and its battery."""
+    """Write into `slot.tally` the most green energy that each front server may use.
+
+    By constraints (6) to (8), that is the lesser of its tasks' energy and its battery's charge.
+    """
     usable = slot.tally
     clear(usable)
     for device in range(decision.node.size):
@@ -36,7 +42,10 @@ def _tally_usable_green(params: Params, slot: Slot, decision: Decision) -> None:
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """Devices choose in index order among the nodes that still have room."""
+    """Turn an action into a feasible decision.
+
+    The devices choose in index order, each among the nodes that still have room.
+    """
     used = slot.tally
     clear(used)
     for device in range(decision.node.size):
@@ -53,7 +62,7 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """The cloud is every task's second choice."""
+    """Turn a decision into an action, in which the cloud is every task's second choice."""
     score_choices(action.node_scores, decision.node, 0.0)
     _tally_usable_green(params, slot, decision)
     for front in range(decision.green_j.size):

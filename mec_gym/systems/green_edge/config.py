@@ -28,7 +28,7 @@ class GreenEdgeConfig(HarvestConfig):
         (5000, 10000), "KB", "I", "Size of a task's input, drawn per task."
     )
     output_ratio: Range = argument(
-        (0, 0.3), "", "O/I", "Size of a task's output over that of its input, drawn per task."
+        (0, 0.3), "", "O/I", "Ratio of a task's output size to its input size, drawn per task."
     )
     task_gcycles: Range = argument(
         (0.15, 0.2), "Gcycles", "Y", "CPU cycles that a task needs, drawn per task."
@@ -52,13 +52,16 @@ class GreenEdgeConfig(HarvestConfig):
         0.5, "1/KB", "c", "The cloud's fee for each KB of input."
     )
     front_gcycles: NonNegative = argument(
-        0.55, "Gcycles", "P_f", "CPU cycles that a front server has in a slot."
+        0.55, "Gcycles", "P_f", "CPU cycles that a front server can run in a slot."
     )
     backend_gcycles: NonNegative = argument(
-        0.95, "Gcycles", "P_b", "CPU cycles that a backend server has in a slot."
+        0.95, "Gcycles", "P_b", "CPU cycles that a backend server can run in a slot."
     )
     energy_weight: Range = argument(
-        (0, 1), "", "λ^e", "Weight of money in a task's cost, drawn once per device."
+        (0, 1),
+        "",
+        "λ^e",
+        "Weight of energy charges and cloud fees in a task's cost, drawn once per device.",
     )
     latency_weight: Range = argument(
         (0, 1), "", "λ^t", "Weight of latency in a task's cost, drawn once per device."
@@ -70,20 +73,28 @@ class GreenEdgeConfig(HarvestConfig):
         (2, 3), "1/J", "p_b", "Price of energy at a backend server, drawn per server and slot."
     )
     green_factor: NonNegative = argument(
-        0.5, "", "α", "Factor on the price for a front server's harvested energy."
+        0.5, "", "α", "A front server pays this multiple of its energy price for harvested energy."
     )
     grid_factor: NonNegative = argument(
-        5.0, "", "β", "Factor on the price for a front server's grid energy."
+        5.0, "", "β", "A front server pays this multiple of its energy price for grid energy."
     )
     harvest_j: Range = argument(
         (0, 80), "J", "r", "Energy that a front server harvests, drawn per server and slot."
     )
     battery_capacity_j: Positive | None = argument(
-        None, "J", "Q^max", "Size of each battery. Unlimited if unset."
+        None, "J", "Q^max", "Capacity of each battery. It is unlimited if unset."
     )
     price: Source | None = argument(
-        None, "1/J", "p", "A series that replaces the random prices: front servers, then backends."
+        None,
+        "1/J",
+        "p",
+        "A series that replaces the random energy prices. Its columns go to the front servers "
+        "first, and then to the backend servers.",
     )
     load: Source | None = argument(
-        None, "KB", "", "A series for the mean size of a task's input. Its cycles follow it."
+        None,
+        "KB",
+        "",
+        "A series for the mean size of a task's input. The task's output and CPU cycles scale with "
+        "it.",
     )

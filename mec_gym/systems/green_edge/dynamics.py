@@ -25,9 +25,10 @@ def _draw_links(params: Params, stream: Stream, rates: Floats) -> None:
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's tasks, link rates, prices and harvest.
+    """Draw one slot's tasks, link rates, prices and harvest.
 
-    Where the input is given, the output follows it, and an input of zero is no task.
+    If the argument `traffic` gives the input sizes, each output is in proportion to its input, and
+    an input of zero means that the device has no task.
     """
     if not params.input_is_given:
         fill_uniform(slot.input_kb, fork(stream, 0), params.input_kb)
@@ -53,20 +54,20 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def latency_s(slot: Slot, device: int, node: int) -> float:
-    """The time to send a task and to get its result."""
+    """Return the time to upload a task to a node and to download its result."""
     upload = slot.input_kb[device] / slot.uplink_mbps[device, node]
     return MB_PER_KB * (upload + slot.output_kb[device] / slot.downlink_mbps[device, node])
 
 
 @jitable
 def energy_j(params: Params, slot: Slot, device: int, server: int) -> float:
-    """The energy that a server spends on a task."""
+    """Return the energy that a server spends on a task."""
     return slot.input_kb[device] * params.j_per_kb[server]
 
 
 @jitable
 def grid_cost(params: Params, slot: Slot, device: int, node: int) -> float:
-    """A task's weighted energy cost with no green energy, or the cloud's weighted fee."""
+    """Return a task's weighted energy cost on grid energy alone, or the cloud's weighted fee."""
     if node == slot.price.size:
         return params.energy_weight[device] * slot.input_kb[device] * params.cloud_fee_per_kb
     price = slot.price[node] * (params.grid_factor if node < slot.battery.size else 1.0)
@@ -75,14 +76,14 @@ def grid_cost(params: Params, slot: Slot, device: int, node: int) -> float:
 
 @jitable
 def task_cost(params: Params, slot: Slot, device: int, node: int) -> float:
-    """A task's whole cost with no green energy."""
+    """Return a task's whole cost on a node, if it gets no green energy."""
     waiting = params.latency_weight[device] * latency_s(slot, device, node)
     return waiting + grid_cost(params, slot, device, node)
 
 
 @jitable
 def green_saving(params: Params, slot: Slot, device: int, front: int) -> float:
-    """What one green joule takes off a task's cost. It is negative at a negative price."""
+    """Return what one green joule saves on a task's cost, which is negative at a negative price."""
     discount = params.grid_factor - params.green_factor
     return params.energy_weight[device] * slot.price[front] * discount
 
@@ -108,7 +109,7 @@ def spend_green(params: Params, slot: Slot, decision: Decision) -> float:
 
 @jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
-    """Price the decision, and update the batteries by equation (9)."""
+    """Return the decision's costs, and update the batteries by equation (9)."""
     fronts, cloud = slot.battery.size, slot.price.size
     waited = latency_cost = energy_cost = cloud_cost = used = 0.0
     front_tasks = cloud_tasks = tasks = 0.0

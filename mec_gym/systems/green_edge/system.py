@@ -1,4 +1,4 @@
-"""GreenEdge's instance, observation and picture."""
+"""The GreenEdge system: its instance, its observation and its rendering."""
 
 from functools import partial
 from typing import Any
@@ -35,7 +35,7 @@ from mec_gym.systems.green_edge.types import Action, Decision, Info, Params, Slo
 
 
 class GreenEdge(System[GreenEdgeConfig]):
-    """Devices send tasks to harvesting front servers, backend servers or the cloud."""
+    """Devices send tasks to energy-harvesting front servers, backend servers or the cloud."""
 
     paper = "Ma et al. 2022"
     objective = "cost"
@@ -124,7 +124,10 @@ class GreenEdge(System[GreenEdgeConfig]):
         return params._replace(input_is_given="input_kb" in self.replaced)
 
     def scale(self) -> float:
-        """The cost of a slot on front servers' grid energy, with overflow to the cloud."""
+        """Estimate a slot's cost on grid energy, with the cloud taking the tasks that do not fit.
+
+        Every task that fits on a server is priced as on a front server.
+        """
         config = self.config
         room = self.params.capacity_gcycles[:-1].sum() / (middle(config.task_gcycles) or 1e-9)
         on_edge = min(config.num_devices, room)
@@ -177,7 +180,7 @@ class GreenEdge(System[GreenEdgeConfig]):
         return Scene(groups, flows, "KB", gauges)
 
     def _per_server(self, instance: Instance, value: str) -> Array:
-        """The arguments `front_<value>` and `backend_<value>`, unless `instance` sets them."""
+        """Return each server's `front_<value>` or `backend_<value>`, unless `instance` sets it."""
         tiers = {
             f"front_{value}": self.config.num_front,
             f"backend_{value}": self.config.num_backend,
@@ -185,6 +188,6 @@ class GreenEdge(System[GreenEdgeConfig]):
         parts = [instance.fixed(name, [getattr(self.config, name)] * tiers[name]) for name in tiers]
         return np.concatenate(parts)
 
-    def _per_node(self, *per_tier: Any) -> Array:
+    def _per_node(self, *per_tier: tuple[float, float]) -> Array:
         counts = [self.config.num_front, self.config.num_backend, 1]
         return np.repeat(np.array(per_tier, dtype=float), counts[: len(per_tier)], axis=0)

@@ -1,4 +1,7 @@
-"""GreenEdge's named values. Nodes are the front servers, then the backends, then the cloud."""
+"""GreenEdge's parameters, slot, action, decision and info.
+
+Nodes are numbered in this order: the front servers, the backend servers, the cloud.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -11,7 +14,7 @@ class Params(NamedTuple):
     by_energy_weight: Ints  # (device,) Devices in falling order of their energy weight.
     capacity_gcycles: Floats  # (node,)
     j_per_kb: Floats  # (server,)
-    link_mbps: Floats  # (2, device * node) Lowest rate, and the width of the range.
+    link_mbps: Floats  # (2, device * node) Each link's lowest rate, and the width of its range.
     price_range: Floats  # (server, 2)
     task_probability: float
     input_kb: tuple[float, float]
@@ -26,28 +29,41 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    input_kb: Annotated[Floats, Traffic("device", "KB", "The task's input, or 0 with no task")]
-    output_kb: Annotated[Floats, Traffic("device", "KB", "Its output")]
-    gcycles: Annotated[Floats, Traffic("device", "Gcycles", "Its computation")]
-    uplink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Rate to each node")]
-    downlink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Rate from each node")]
-    price: Annotated[Floats, Traffic("server", "1/J", "Energy price")]
-    harvest: Annotated[Floats, Traffic("front", "J", "Harvest, usable from the next slot")]
+    input_kb: Annotated[
+        Floats, Traffic("device", "KB", "Size of the task's input, or 0 if there is no task")
+    ]
+    output_kb: Annotated[Floats, Traffic("device", "KB", "Size of the task's output")]
+    gcycles: Annotated[Floats, Traffic("device", "Gcycles", "CPU cycles that the task needs")]
+    uplink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Uplink rate to each node")]
+    downlink_mbps: Annotated[Floats, Traffic("device node", "Mb/s", "Downlink rate from each node")]
+    price: Annotated[Floats, Traffic("server", "1/J", "Price of energy at the server")]
+    harvest: Annotated[Floats, Traffic("front", "J", "Harvested energy, usable from the next slot")]
     battery: Annotated[Floats, State("front", "J", "Stored green energy")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the task's size")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the task's size")]
     tally: Annotated[Floats, Scratch("node", "", "Working space for sums per node")]
 
 
 class Action(NamedTuple):
     node_scores: Annotated[
-        Array, Quantity("device node", "", "The best-scored node with room runs the task", "node")
+        Array,
+        Quantity(
+            "device node", "", "The task runs on the highest-scoring node that has room", "node"
+        ),
     ]
-    green: Annotated[Array, Quantity("front", "", "Share of min(battery, demand) to use")]
+    green: Annotated[
+        Array,
+        Quantity(
+            "front",
+            "",
+            "Green energy to use, as a share of the lesser of the battery's charge and the tasks' "
+            "energy",
+        ),
+    ]
 
 
 class Decision(NamedTuple):
-    node: Annotated[Floats, Quantity("device", "", "Where the task runs (x)", "node")]
+    node: Annotated[Floats, Quantity("device", "", "The node that runs the task (x)", "node")]
     green_j: Annotated[Floats, Quantity("front", "J", "Energy taken from the battery")]
 
 

@@ -1,5 +1,8 @@
-"""HybridEnergy's action coding. Each amount is limited by those that come before it:
-buy, serve, process, send, admit."""
+"""Conversion between HybridEnergy's actions and its decisions.
+
+The amounts are decided in the order buy, serve, process, send, admit. Each is limited by the
+amounts before it.
+"""
 
 from mec_gym.author import entry_for, fraction, jitable
 from mec_gym.systems.hybrid_energy.dynamics import send_j_per_mb
@@ -13,14 +16,14 @@ def _can_serve(params: Params, slot: Slot, cell: int) -> float:
 
 @jitable
 def _can_process(params: Params, slot: Slot, decision: Decision, cell: int) -> float:
-    """Constraints (2) and (13), and the backlog."""
+    """Return the most work that a cell can process, by its backlog and constraints (2) and (13)."""
     affordable = (slot.battery[cell] + decision.buy_j[cell]) / params.cell_j_per_mb
     return min(slot.backlog_mb[cell], params.local_limit_mb[cell], affordable)
 
 
 @jitable
 def link_limit_mb(params: Params, slot: Slot, decision: Decision, cell: int) -> float:
-    """Constraint (4), and the room in the macro cell's queue."""
+    """Return the limit on sending, from constraint (4) and the room in the macro cell's queue."""
     room = params.queue_mb - (slot.macro_backlog_mb[cell] - decision.serve_mb[cell])
     return max(min(slot.uplink_mbps[cell] * params.slot_s, room), 0.0)
 
@@ -35,14 +38,18 @@ def _can_send(params: Params, slot: Slot, decision: Decision, cell: int) -> floa
 
 @jitable
 def can_admit(params: Params, slot: Slot, decision: Decision, cell: int) -> float:
-    """Constraint (1), and the room in the cell's queue."""
+    """Return the most work that a cell can admit, by constraint (1) and the room in its queue."""
     left = slot.backlog_mb[cell] - decision.process_mb[cell] - decision.send_mb[cell]
     return max(min(slot.arrival_mb[cell], params.queue_mb - left), 0.0)
 
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """Requests beyond the macro cell's capacity (7) shrink in proportion."""
+    """Turn an action into a feasible decision.
+
+    If the cells together ask for more than the macro cell's capacity (7), their requests shrink in
+    proportion.
+    """
     cells, asked_mcycles = slot.battery.size, 0.0
     for cell in range(cells):
         decision.serve_mb[cell] = fraction(action.serve[cell]) * _can_serve(params, slot, cell)
@@ -62,7 +69,7 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """The inverse of `decide`."""
+    """Turn a decision into an action. This is the inverse of `decide`."""
     for cell in range(slot.battery.size):
         action.buy[cell] = entry_for(decision.buy_j[cell], params.max_purchase_j)
         action.serve[cell] = entry_for(decision.serve_mb[cell], _can_serve(params, slot, cell))

@@ -40,13 +40,13 @@ class HybridEnergyConfig(HarvestConfig):
         100.0,
         "J/Mb",
         "α_0",
-        "Energy that the macro cell uses to process a Mb. All of it is bought.",
+        "Energy that the macro cell uses to process a Mb. All of it is bought from the grid.",
     )
     harvest_j: Range = argument(
         (0, 200), "J", "e", "Energy that a cell harvests, drawn per cell and slot."
     )
     battery_capacity_j: Positive | None = argument(
-        None, "J", "E^max", "Size of each battery. Unlimited if unset."
+        None, "J", "E^max", "Capacity of each battery. It is unlimited if unset."
     )
     max_purchase_j: NonNegative = argument(
         200.0, "J", "w^max", "The most grid energy that a cell may buy in a slot. Our choice."
@@ -58,17 +58,20 @@ class HybridEnergyConfig(HarvestConfig):
         3.0, "1/J", "μ_g", "Mean of the normal draw whose absolute value is a slot's grid price."
     )
     price_variance: NonNegative = argument(
-        3.0, "1/J²", "v_g", "Variance of the normal draw behind the grid price."
+        3.0,
+        "1/J²",
+        "v_g",
+        "Variance of the normal draw whose absolute value is a slot's grid price.",
     )
     budget: NonNegative = argument(
-        3500.0, "", "J̄", "The most that the grid may be paid per slot, on average."
+        3500.0, "", "J̄", "The most that grid energy may cost per slot, on average."
     )
     overspend_penalty: NonNegative | None = argument(
         None,
         "",
         "",
-        "Utility lost per unit paid over the budget. If unset, it follows the other arguments, "
-        "and is 0.01 at the defaults.",
+        "Utility that the score loses for each unit of money over the budget. If unset, it is "
+        "derived from the other arguments, and is 0.01 at the defaults.",
     )
     price: Source | None = argument(
         None, "1/J", "g", "A series that replaces the random grid price."

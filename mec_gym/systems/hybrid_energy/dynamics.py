@@ -18,13 +18,13 @@ from mec_gym.systems.hybrid_energy.types import Decision, Info, Params, Slot
 
 @jitable
 def uplink_mbps(params: Params, cell: int, gain: float) -> float:
-    """Equation (3)."""
+    """Return the rate from a cell to the macro cell, by equation (3)."""
     return params.bandwidth_mhz * log2(1.0 + params.transmit_w[cell] * gain / params.noise_w)
 
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's arrivals, channels, harvest and price."""
+    """Draw one slot's arrivals, link rates, harvest and price."""
     fill_uniform(slot.arrival_mb, fork(stream, 0), params.arrival_mb)
     fill_exponential(slot.uplink_mbps, fork(stream, 1))
     for cell in range(slot.load.size):
@@ -36,13 +36,16 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def send_j_per_mb(params: Params, slot: Slot, cell: int) -> float:
-    """Equation (12), for one Mb."""
+    """Return the energy that a cell uses to send one Mb, by equation (12)."""
     return params.transmit_w[cell] / max(slot.uplink_mbps[cell], 1e-30)
 
 
 @jitable
 def utility(mean_mb: Floats) -> float:
-    """Equation (20) in base 2, with one logarithm for many cells."""
+    """Return the utility of the cells' mean throughputs, by equation (20) in base 2.
+
+    It takes the logarithm of a product, so that many cells need only one logarithm.
+    """
     logged, product = 0.0, 1.0
     for cell in range(mean_mb.size):
         product *= 1.0 + mean_mb[cell]
@@ -53,14 +56,20 @@ def utility(mean_mb: Floats) -> float:
 
 @jitable
 def _utility_gain(running: Floats, mean_mb: Floats, elapsed: float) -> float:
-    """`(t + 1) ψ(after) - t ψ(before)`, whose mean over an episode is ψ at its end."""
+    """Return the slot's part of the utility ψ, and store the new ψ in `running`.
+
+    The part is `(t + 1) ψ(after) - t ψ(before)`, whose mean over an episode is the final ψ.
+    """
     before, running[0] = running[0], utility(mean_mb)
     return running[0] + elapsed * (running[0] - before)
 
 
 @jitable
 def advance(params: Params, slot: Slot, decision: Decision) -> Info:
-    """Equations (5), (6) and (14) for the queues and batteries, and (15) to (17) for the bill."""
+    """Update the queues and batteries by equations (5), (6) and (14), and return the slot's info.
+
+    The bill follows equations (15) to (17).
+    """
     elapsed, used, spilled = slot.elapsed[0], 0.0, 0.0
     weight = 1.0 / (elapsed + 1.0)
     for cell in range(slot.battery.size):

@@ -1,4 +1,4 @@
-"""HybridEnergy's instance, observation and picture."""
+"""The HybridEnergy system: its instance, its observation and its rendering."""
 
 import math
 from functools import partial
@@ -35,7 +35,7 @@ from mec_gym.systems.hybrid_energy.types import Action, Decision, Info, Params, 
 
 
 def _mean_price(config: HybridEnergyConfig) -> float:
-    """The mean of a folded normal."""
+    """Return the mean grid price, which is the mean of a folded normal distribution."""
     mean, deviation = config.price_mean, math.sqrt(config.price_variance)
     if deviation == 0:
         return abs(mean)
@@ -61,7 +61,8 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
     baselines = "mec_baselines.hybrid_energy:SUITE"
     scenarios = {
         "scarce-energy": Scenario(
-            "1,000 to 2,300 cycles per bit, so that batteries and the budget bind.",
+            "Work needs only 1,000 to 2,300 cycles per bit, so the batteries and the budget limit "
+            "the throughput.",
             {"cycles_per_bit": (1000, 2300)},
         ),
         **HARVEST_SCENARIOS,
@@ -75,7 +76,8 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
     }
     load_field = "arrival_mb"
     base_penalty = 0.01
-    # These shrink with a plan's amounts, so the proof in `most_worth_of_money` holds.
+    # These terms shrink with a plan's amounts, so the proof in `most_worth_of_money` still holds
+    # when `extra_cost` charges them.
     covered_terms = (
         "cost",
         "admitted_mb",
@@ -135,7 +137,7 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
         return [partial(_uplink_quantiles, self.params)] if name == "uplink_mbps" else []
 
     def follow_traffic(self, params: Params) -> Params:
-        """The guided solver takes the largest arrival from here."""
+        """Update the range of the arrivals, from which the per-slot solver reads the largest."""
         if "arrival_mb" not in self.replaced:
             return params
         arrivals = self.replaced["arrival_mb"]
@@ -152,18 +154,24 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
         }
 
     def money_unit(self) -> float:
-        """By the price of processing a Mb, which the unit of energy does not change."""
+        """Return the typical price of processing a Mb, relative to the default configuration's.
+
+        Unlike the price of a joule, this price does not depend on the unit of energy.
+        """
         default = HybridEnergyConfig()
         per_mb = self.typical("price") * self.config.cell_j_per_mb
         return per_mb / (_mean_price(default) * default.cell_j_per_mb) or 1.0
 
     def most_worth_of_money(self) -> float:
-        """A plan that pays (1 + x) times the budget keeps it when all its amounts shrink by that
-        factor, which costs each cell less than x / ln 2, or 1.45 x, of utility."""
+        """Return an upper limit on the utility that one more unit of budget adds.
+
+        A plan that pays (1 + x) times the budget meets the budget once all its amounts are divided
+        by 1 + x. That costs each cell less than x / ln 2, or 1.45 x, of utility.
+        """
         return 2.0 * self.config.num_cells / self.budget_or_trifle()
 
     def budget_or_trifle(self) -> float:
-        """The budget, kept above zero so that it can be divided by."""
+        """Return the budget, or a tiny positive amount if that is more, for use as a divisor."""
         config = self.config
         per_mb = (self.typical("price") or 1.0) * config.cell_j_per_mb
         return max(config.budget, 1e-6 * per_mb * config.num_cells)

@@ -1,4 +1,4 @@
-"""IoTFog's action coding."""
+"""Conversion between IoTFog's actions and its decisions."""
 
 import math
 
@@ -14,20 +14,20 @@ from mec_gym.systems.iot_fog.dynamics import (
 )
 from mec_gym.systems.iot_fog.types import DROP, FOG, LOCAL, Action, Decision, Params, Slot
 
-# The power scale spans four decades, shifted so that it reaches zero.
+# The action's power is on a log scale of four decades, which is shifted so that it reaches zero.
 _POWER_SPAN = 1e4
 _LOG_SPAN = math.log(_POWER_SPAN)
 
 
 @jitable
 def energy_at_hand_j(params: Params, slot: Slot, device: int) -> float:
-    """Constraints (11) and (20)."""
+    """Return the most energy that a device may use in this slot, by constraints (11) and (20)."""
     return min(slot.battery[device], params.max_energy_j)
 
 
 @jitable
 def _share_within(limit: float, whole: float) -> float:
-    """The largest share of `whole`, up to 1, that stays within `limit`."""
+    """Return the largest share of `whole`, up to 1, that stays within `limit`."""
     if limit <= 0.0:
         return 0.0
     return 1.0 if whole <= limit else limit / whole
@@ -35,7 +35,10 @@ def _share_within(limit: float, whole: float) -> float:
 
 @jitable
 def most_local_share(params: Params, slot: Slot, device: int, energy_j: float) -> float:
-    """The limit from the local queue's utilisation (18b) and from `energy_j`."""
+    """Return the largest share of its requests that a device can run locally.
+
+    The limits are the local queue's utilisation (18b) and the energy `energy_j`.
+    """
     service, power = local_service_per_s(params, slot, device), local_power_w(params, slot, device)
     affordable = service - power / max(energy_j, 1e-200)
     limit = min(params.max_utilisation * service, affordable)
@@ -44,7 +47,10 @@ def most_local_share(params: Params, slot: Slot, device: int, energy_j: float) -
 
 @jitable
 def most_fog_share(params: Params, slot: Slot, device: int, energy_j: float) -> float:
-    """The limit from the uplink's utilisation and from `energy_j`, after `sum_radio`."""
+    """Return the largest share of its requests that a device can send to the fog node.
+
+    The limits are the uplink's utilisation and the energy `energy_j`. Call `sum_radio` first.
+    """
     if slot.rate_bps[device] == 0.0:
         return 0.0
     sending_s = min(params.max_utilisation * params.slot_s, energy_j / slot.radio_w[device])
@@ -53,7 +59,10 @@ def most_fog_share(params: Params, slot: Slot, device: int, energy_j: float) -> 
 
 @jitable
 def drop_excess(params: Params, slot: Slot, decision: Decision) -> None:
-    """Make the shares feasible under the decision's radio. Local work has first call on energy."""
+    """Drop the requests that cannot be served with the decision's subcarriers and powers.
+
+    Local work gets a device's energy first, and sending gets what is left.
+    """
     shares = decision.shares
     sum_radio(params, slot, decision)
     for device in range(slot.battery.size):
@@ -71,7 +80,10 @@ def drop_excess(params: Params, slot: Slot, decision: Decision) -> None:
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """Three weights of zero drop everything."""
+    """Turn an action into a feasible decision.
+
+    A device whose three weights are all zero drops all its requests.
+    """
     for subcarrier in range(decision.owner.size):
         decision.owner[subcarrier] = best_scored(action.owner_scores, subcarrier)
     for subcarrier in range(decision.owner.size):
@@ -87,7 +99,7 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """The inverse of `decide`."""
+    """Turn a decision into an action. This is the inverse of `decide`."""
     score_choices(action.owner_scores, decision.owner, -1.0)
     for subcarrier in range(decision.owner.size):
         level = max(decision.power_w[subcarrier], 0.0) / params.max_power_w * (_POWER_SPAN - 1.0)

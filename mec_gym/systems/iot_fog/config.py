@@ -1,4 +1,7 @@
-"""The arguments of IoTFog-v0. The paper gives only the six devices: the other defaults are ours."""
+"""The arguments of IoTFog-v0.
+
+The paper gives only the number of devices. The other defaults are our choices.
+"""
 
 from typing import Annotated
 
@@ -70,7 +73,7 @@ class IoTFogConfig(HarvestConfig):
     )
     reference_gain: Positive = argument(1e-4, "", "g_0", "Mean channel gain at 1 m.")
     path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(
-        4.0, "", "δ", "The channel gain falls with the distance to this exponent."
+        4.0, "", "δ", "Exponent of the distance in the path loss."
     )
     harvest_packets: PoissonMean = argument(
         8.0, "", "", "Mean number of energy packets that a device harvests in a slot (Poisson)."
@@ -80,14 +83,14 @@ class IoTFogConfig(HarvestConfig):
         0.5, "J", "E^max", "The most energy that a device may use in a slot."
     )
     battery_capacity_j: Positive | None = argument(
-        None, "J", "B^max", "Size of each battery. Unlimited if unset."
+        None, "J", "B^max", "Capacity of each battery. It is unlimited if unset."
     )
     drop_cost: NonNegative = argument(0.2, "", "μ", "The penalty for a dropped request.")
     drop_weight: NonNegative = argument(
-        1.0, "", "α", "Weight of the penalty for drops against delay."
+        1.0, "", "α", "Weight of the penalty for dropped requests, relative to delay."
     )
     device_weight: PositiveRange = argument(
-        (1, 1), "", "ω", "Weight of a device's cost in the total, drawn once per device."
+        (1, 1), "", "ω", "Weight of a device's cost in the objective, drawn once per device."
     )
     load: Source | None = argument(
         None, "1/s", "", "A series for the devices' mean rate of requests."

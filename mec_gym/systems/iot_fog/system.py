@@ -1,4 +1,4 @@
-"""IoTFog's instance, observation and picture."""
+"""The IoTFog system: its instance, its observation and its rendering."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ from mec_gym.systems.iot_fog.types import Action, Decision, Info, Params, Slot
 
 
 class IoTFog(System[IoTFogConfig]):
-    """Harvesting devices split requests between their own queue, a fog node and dropping."""
+    """Energy-harvesting devices run requests locally, send them to a fog node or drop them."""
 
     paper = "Chang et al. 2021"
     objective = "cost"
@@ -107,7 +107,10 @@ class IoTFog(System[IoTFogConfig]):
         return [exponential_quantiles] if name == "fading" else []
 
     def process_defaults(self, name: str) -> dict[str, Any]:
-        """`fading` multiplies a device's mean gain, so moving users must divide that out."""
+        """Return the path loss for a process of moving users, relative to each device's mean gain.
+
+        The field `fading` is multiplied by that mean gain, so the process must divide it out.
+        """
         config = self.config
         return {
             "servers": 1,
@@ -117,7 +120,7 @@ class IoTFog(System[IoTFogConfig]):
         }
 
     def scale(self) -> float:
-        """Half the cost of dropping everything."""
+        """Return half the mean cost of dropping every request."""
         params = self.params
         requests = middle(params.requests_per_s) * params.slot_s
         return float(0.5 * params.weight.sum() * params.drop_cost * requests)
@@ -139,7 +142,8 @@ class IoTFog(System[IoTFogConfig]):
         return {"shares": (0.0, 1.0), "power_w": (0.0, self.config.max_power_w)}
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        slot = slot._replace(fog_load=slot.fog_load.reshape(1))  # As kernels see a scalar.
+        # Kernels take a scalar field as an array of one entry.
+        slot = slot._replace(fog_load=slot.fog_load.reshape(1))
         fog_s = shared_delay_s(self.params, slot, decision)
         return sum(device_outcome(self.params, slot, decision, device, fog_s)[:2])
 

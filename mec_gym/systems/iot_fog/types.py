@@ -1,4 +1,4 @@
-"""IoTFog's named values."""
+"""IoTFog's parameters, slot, action, decision and info."""
 
 from typing import Annotated, NamedTuple
 
@@ -18,7 +18,7 @@ class Params(NamedTuple):
     slot_s: float
     request_bits: float
     device_requests_per_s: float
-    device_power_w: float  # k f³ with no background load.
+    device_power_w: float  # The CPU's power k f³ with no background load.
     fog_requests_per_s: float
     max_utilisation: float
     subcarrier_hz: float
@@ -26,35 +26,68 @@ class Params(NamedTuple):
     max_power_w: float
     max_energy_j: float
     battery_capacity_j: float
-    drop_cost: float  # α μ.
+    drop_cost: float  # The weighted penalty for a dropped request, α μ.
 
 
 class Slot(NamedTuple):
     requests_per_s: Annotated[Floats, Traffic("device", "1/s", "Request rate (A)")]
-    device_load: Annotated[Floats, Traffic("device", "", "Background load (lᴹ)")]
-    fog_load: Annotated[Floats, Traffic("", "", "The fog node's background load (lᶠ)")]
-    fading: Annotated[Floats, Traffic("device subcarrier", "", "Gain over the device's mean gain")]
-    harvest: Annotated[Floats, Traffic("device", "J", "Harvest, usable from the next slot (e)")]
+    device_load: Annotated[
+        Floats, Traffic("device", "", "Share of the device's CPU that other work takes (lᴹ)")
+    ]
+    fog_load: Annotated[
+        Floats, Traffic("", "", "Share of the fog node's CPU that other work takes (lᶠ)")
+    ]
+    fading: Annotated[
+        Floats, Traffic("device subcarrier", "", "Channel gain divided by the device's mean gain")
+    ]
+    harvest: Annotated[
+        Floats, Traffic("device", "J", "Harvested energy, usable from the next slot (e)")
+    ]
     battery: Annotated[Floats, State("device", "J", "Stored energy")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the request rate")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the request rate")]
     rate_bps: Annotated[Floats, Scratch("device", "bit/s", "Uplink rate under the decision")]
-    tone_bps: Annotated[Floats, Scratch("subcarrier", "bit/s", "Its rate under the decision")]
+    tone_bps: Annotated[
+        Floats, Scratch("subcarrier", "bit/s", "The subcarrier's rate under the decision")
+    ]
     radio_w: Annotated[Floats, Scratch("device", "W", "Transmit power under the decision")]
 
 
 class Action(NamedTuple):
-    shares: Annotated[Array, Quantity("device outcome", "", "Weights of local, fog and drop")]
-    owner_scores: Annotated[
-        Array, Quantity("subcarrier device", "", "The best-scored device gets it", "device")
+    shares: Annotated[
+        Array,
+        Quantity(
+            "device outcome",
+            "",
+            "Relative weights of running locally, sending to the fog node and dropping",
+        ),
     ]
-    power: Annotated[Array, Quantity("subcarrier", "", "From 0 to the maximum, on a log scale")]
+    owner_scores: Annotated[
+        Array,
+        Quantity(
+            "subcarrier device", "", "The highest-scoring device gets the subcarrier", "device"
+        ),
+    ]
+    power: Annotated[
+        Array, Quantity("subcarrier", "", "Transmit power, from 0 to the maximum on a log scale")
+    ]
 
 
 class Decision(NamedTuple):
-    shares: Annotated[Floats, Quantity("device outcome", "", "Local, fog and dropped shares (φ)")]
-    owner: Annotated[Floats, Quantity("subcarrier", "", "The device that uses it (ρ)", "device")]
-    power_w: Annotated[Floats, Quantity("subcarrier", "W", "Its power (p); 0 leaves it unused")]
+    shares: Annotated[
+        Floats,
+        Quantity(
+            "device outcome",
+            "",
+            "Shares of the requests that run locally, go to the fog node and are dropped (φ)",
+        ),
+    ]
+    owner: Annotated[
+        Floats, Quantity("subcarrier", "", "The device that uses the subcarrier (ρ)", "device")
+    ]
+    power_w: Annotated[
+        Floats, Quantity("subcarrier", "W", "Transmit power (p); 0 leaves the subcarrier unused")
+    ]
 
 
 class Info(NamedTuple):

@@ -53,13 +53,13 @@ class MultiServerConfig(HarvestConfig):
         (10, 70), "m", "d", "Distance from a device to a server, drawn per link and slot."
     )
     reference_m: Positive = argument(
-        5.0, "m", "d_0", "The distance at which `reference_gain` holds."
+        5.0, "m", "d_0", "The distance at which the channel gain is `reference_gain`."
     )
     reference_gain: Positive = argument(
         1e-4, "", "g_0", "Channel gain at the distance `reference_m`. Our choice."
     )
     path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(
-        4.0, "", "ψ", "The channel gain falls with the distance to this exponent."
+        4.0, "", "ψ", "Exponent of the distance in the path loss."
     )
     fading: bool = argument(
         False,
@@ -78,7 +78,9 @@ class MultiServerConfig(HarvestConfig):
         5.0, "", "", "Mean number of energy packets that a device harvests in a slot (Poisson)."
     )
     packet_j: NonNegative = argument(4e-7, "J", "", "Energy in one harvested packet.")
-    battery_capacity_j: Positive = argument(1e-3, "J", "B^max", "Size of each battery. Our choice.")
+    battery_capacity_j: Positive = argument(
+        1e-3, "J", "B^max", "Capacity of each battery. Our choice."
+    )
     price: Source | None = argument(
         None, "1/bit", "cost_n", "A series that replaces the servers' fees."
     )

@@ -17,14 +17,17 @@ from mec_gym.systems.multi_server.types import LOCAL, Decision, Info, Params, Sl
 
 @jitable
 def path_gain(params: Params, distance_m: float) -> float:
-    """Equation (7) without fading. The paper's exponent needs no call to `pow`."""
+    """Return the channel gain at a distance, by equation (7) without fading.
+
+    The paper's exponent of 4 is a special case, which avoids a call to `pow`.
+    """
     ratio, exponent = params.reference_m / distance_m, params.path_loss_exponent
     return params.reference_gain * ((ratio * ratio) ** 2 if exponent == 4.0 else ratio**exponent)
 
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's tasks, channels, prices and harvest."""
+    """Draw one slot's tasks, channel gains, prices and harvest."""
     arrivals, fades, gains = fork(stream, 0), fork(stream, 1), slot.gain.flat
     for device in range(slot.task.size):
         chance = params.task_probability[device] * slot.load[device]
@@ -40,7 +43,10 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def offload_j(params: Params, device: int, gain: float) -> float:
-    """Equations (8) to (12) at the least power that meets the deadline, or infinity."""
+    """Return the energy to send a task at the least power that meets the deadline.
+
+    It follows equations (8) to (12), and is infinite if even the greatest power is too low.
+    """
     power_w = params.deadline_snr[device] * params.noise_w / gain
     if power_w >= params.transmit_w[0]:
         return power_w * params.deadline_s if power_w <= params.transmit_w[1] else math.inf
@@ -50,7 +56,7 @@ def offload_j(params: Params, device: int, gain: float) -> float:
 
 @jitable
 def option_j(params: Params, slot: Slot, device: int, option: int) -> float:
-    """The battery energy that an option takes for a task."""
+    """Return the battery energy that a device's task takes under an option."""
     if option == LOCAL:
         return params.local_j[device]
     if option <= slot.price.size:
@@ -60,7 +66,7 @@ def option_j(params: Params, slot: Slot, device: int, option: int) -> float:
 
 @jitable
 def option_cost(params: Params, slot: Slot, device: int, option: int) -> float:
-    """Equation (18)."""
+    """Return the cost of a device's task under an option, by equation (18)."""
     if option == LOCAL:
         return 0.0
     if option <= slot.price.size:
@@ -70,9 +76,10 @@ def option_cost(params: Params, slot: Slot, device: int, option: int) -> float:
 
 @jitable
 def _delay_s(params: Params, option: int, energy_j: float) -> float:
-    """A task that runs takes until its deadline, unless even the least power sends it sooner.
+    """Return a task's delay, given the energy that its option takes.
 
-    A dropped task takes no energy, and so no time.
+    A task that runs takes until its deadline, unless even the least power sends it sooner. A
+    dropped task takes no energy, so its delay is zero.
     """
     if option == LOCAL:
         return params.deadline_s

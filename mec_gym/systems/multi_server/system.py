@@ -1,4 +1,4 @@
-"""MultiServer's instance, observation and picture."""
+"""The MultiServer system: its instance, its observation and its rendering."""
 
 from functools import partial
 from typing import Any
@@ -42,7 +42,7 @@ def _path_gain_quantiles(params: Params, ranks: Floats) -> Any:
 
 
 class MultiServer(System[MultiServerConfig]):
-    """Harvesting devices run a task, pay a server to run it, or drop it."""
+    """Energy-harvesting devices run each task locally, pay a server to run it, or drop it."""
 
     paper = "Liu et al. 2022"
     objective = "cost"
@@ -54,7 +54,7 @@ class MultiServer(System[MultiServerConfig]):
     baselines = "mec_baselines.multi_server:SUITE"
     scenarios = {
         "market": Scenario(
-            "Prices vary by server and slot, channels fade, and task lengths differ by device.",
+            "Prices vary by server and slot, channels fade, and task sizes differ by device.",
             {"price_per_bit": (2e-7, 1.8e-6), "fading": True, "task_bits": (1200, 800, 1000)},
         ),
         **HARVEST_SCENARIOS,
@@ -68,7 +68,7 @@ class MultiServer(System[MultiServerConfig]):
         **dict.fromkeys(["harvest_packets", "packet_j"], "harvest"),
     }
     load_field = "task"
-    multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.
+    multiplies = {"load": ()}  # The load scales the chance of a task, so `task` stays 0 or 1.
 
     def axis_sizes(self) -> dict[str, int]:
         servers = self.config.num_servers
@@ -132,7 +132,7 @@ class MultiServer(System[MultiServerConfig]):
         return self.config.model_dump(include=path_loss)
 
     def scale(self) -> float:
-        """The cost of offloading every task."""
+        """Return a slot's mean cost if every task is offloaded."""
         params = self.params
         price = abs(middle(params.price_per_bit)) * params.task_bits
         return float(params.task_probability @ np.where(price > 0, price, params.drop_cost))

@@ -1,4 +1,7 @@
-"""MultiServer's named values. The options are local, then each server, then drop."""
+"""MultiServer's parameters, slot, action, decision and info.
+
+A task's options are numbered in this order: running locally, each server, dropping.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -10,7 +13,7 @@ LOCAL = 0
 class Params(NamedTuple):
     task_probability: Floats  # (device,)
     task_bits: Floats  # (device,)
-    local_j: Floats  # (device,) Infinite where the deadline needs too fast a clock.
+    local_j: Floats  # (device,) A local run's energy, or infinity if it cannot meet the deadline.
     deadline_snr: Floats  # (device,) The signal-to-noise ratio that just meets the deadline.
     harvest_cdf: Floats
     packet_j: float
@@ -29,23 +32,34 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    task: Annotated[Floats, Traffic("device", "", "1 with a task, else 0")]
+    task: Annotated[Floats, Traffic("device", "", "1 if the device has a task, else 0")]
     gain: Annotated[Floats, Traffic("device server", "", "Channel power gain (g)")]
-    price: Annotated[Floats, Traffic("server", "1/bit", "Price; left out when it never varies")]
-    harvest: Annotated[Floats, Traffic("device", "J", "Harvest, usable from the next slot (e)")]
+    price: Annotated[
+        Floats,
+        Traffic("server", "1/bit", "The server's fee, which is observed only if it can vary"),
+    ]
+    harvest: Annotated[
+        Floats, Traffic("device", "J", "Harvested energy, usable from the next slot (e)")
+    ]
     battery: Annotated[Floats, State("device", "J", "Stored energy (B)")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the chance of a task")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the chance of a task")]
 
 
 class Action(NamedTuple):
     option_scores: Annotated[
-        Array, Quantity("device option", "", "The best-scored feasible option wins", "option")
+        Array,
+        Quantity(
+            "device option", "", "The device takes the highest-scoring feasible option", "option"
+        ),
     ]
 
 
 class Decision(NamedTuple):
-    option: Annotated[Floats, Quantity("device", "", "Local, a server, or drop", "option")]
+    option: Annotated[
+        Floats,
+        Quantity("device", "", "0 to run locally, 1 to N for a server, or N + 1 to drop", "option"),
+    ]
 
 
 class Info(NamedTuple):

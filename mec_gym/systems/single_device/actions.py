@@ -1,4 +1,4 @@
-"""SingleDevice's action coding."""
+"""Conversion between SingleDevice's actions and its decisions."""
 
 from mec_gym.author import (
     RULED_OUT,
@@ -15,7 +15,7 @@ from mec_gym.systems.single_device.types import DROP, LOCAL, OFFLOAD, Action, De
 
 @jitable
 def paces(params: Params, slot: Slot, mode: int, most_j: float) -> tuple[float, float]:
-    """The lowest and the highest pace of a mode. Both are 0 if it cannot meet the deadline."""
+    """Return a mode's lowest and highest feasible pace, or zeros if it cannot meet the deadline."""
     lowest, highest = 1.0 / params.deadline_s, top_pace(params, slot, mode, most_j)
     if not fits(lowest, highest):
         return 0.0, 0.0
@@ -24,7 +24,7 @@ def paces(params: Params, slot: Slot, mode: int, most_j: float) -> tuple[float, 
 
 @jitable
 def set_mode(params: Params, slot: Slot, mode: int, pace: float, decision: Decision) -> None:
-    """Write a mode, and the clock or the power that gives its pace."""
+    """Write a mode into the decision, with the clock or the transmit power that gives this pace."""
     decision.mode[0], decision.frequency_ghz[0], decision.power_w[0] = mode, 0.0, 0.0
     if mode == LOCAL:
         decision.frequency_ghz[0] = min(params.task_gcycles * pace, params.max_frequency_ghz)
@@ -34,7 +34,10 @@ def set_mode(params: Params, slot: Slot, mode: int, pace: float, decision: Decis
 
 @jitable
 def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> None:
-    """A slot with no task counts as a drop, at no cost."""
+    """Turn an action into a feasible decision.
+
+    A slot with no task gets the mode of dropping, at no cost.
+    """
     mode, lowest, highest = best_scored(action.mode_scores, 0) if slot.task[0] else DROP, 0.0, 0.0
     while mode != DROP:
         lowest, highest = paces(params, slot, mode, usable_j(params, slot))
@@ -48,7 +51,7 @@ def decide(params: Params, slot: Slot, action: Action, decision: Decision) -> No
 
 @jitable
 def encode(params: Params, slot: Slot, decision: Decision, action: Action) -> None:
-    """Dropping is every task's second choice."""
+    """Turn a decision into an action, in which dropping is every task's second choice."""
     mode, action.pace[0] = int(decision.mode[0]), -1.0
     score_choices(action.mode_scores, decision.mode, 0.0)
     if mode != DROP and decision.power_w[0] >= 0.0:

@@ -14,7 +14,9 @@ class SingleDeviceConfig(HarvestConfig):
         737.5, "1/bit", "X", "CPU cycles that a bit of a task needs."
     )
     slot_s: Positive = argument(0.002, "s", "τ", "Length of a slot.")
-    deadline_s: Positive = argument(0.002, "s", "τ_d", "A task's deadline, at most a slot.")
+    deadline_s: Positive = argument(
+        0.002, "s", "τ_d", "A task's deadline, which may not exceed `slot_s`."
+    )
     drop_cost_s: NonNegative = argument(
         0.002, "s", "φ", "The penalty for a dropped task, counted as delay."
     )
@@ -35,16 +37,19 @@ class SingleDeviceConfig(HarvestConfig):
     )
     reference_gain: Positive = argument(1e-4, "", "g_0", "Mean channel gain at 1 m.")
     path_loss_exponent: Annotated[NonNegative, Field(le=8)] = argument(
-        4.0, "", "δ", "The channel gain falls with the distance to this exponent."
+        4.0, "", "δ", "Exponent of the distance in the path loss."
     )
     harvest_w: NonNegative = argument(
-        0.012, "W", "P_H", "Mean harvested power. A slot's is uniform from 0 to twice this."
+        0.012,
+        "W",
+        "P_H",
+        "Mean harvested power. The power in a slot is uniform from 0 to twice this mean.",
     )
     max_discharge_j: Positive = argument(
         0.002, "J", "E_max", "The most energy that the device may use in a slot."
     )
     battery_capacity_j: Positive | None = argument(
-        None, "J", "B_max", "Size of the battery. Unlimited if unset."
+        None, "J", "B_max", "Capacity of the battery. It is unlimited if unset."
     )
     load: Source | None = argument(None, "", "", "A series for the chance of a task.")
 

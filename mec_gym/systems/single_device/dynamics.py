@@ -1,7 +1,7 @@
 """SingleDevice's traffic, delay and energy.
 
-A task's pace is one over its delay. It fixes the clock of a local run and the power of an offload,
-so that one set of functions serves both modes.
+A task's pace is the reciprocal of its delay. The pace fixes the CPU clock of a local run and the
+transmit power of an offload, so one set of functions serves both modes.
 """
 
 import math
@@ -12,7 +12,7 @@ from mec_gym.systems.single_device.types import DROP, LOCAL, OFFLOAD, Decision, 
 
 @jitable
 def draw(params: Params, stream: Stream, slot: Slot) -> None:
-    """One slot's task, channel and harvest."""
+    """Draw one slot's task, channel gain and harvest."""
     slot.task[0] = uniform(stream, 0) < params.task_probability * slot.load[0]
     slot.gain[0] = -params.mean_gain * log(uniform(stream, 1))
     slot.harvest[0] = params.most_harvest_j * uniform(stream, 2)
@@ -20,19 +20,19 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
 
 @jitable
 def snr_per_w(params: Params, slot: Slot) -> float:
-    """h / σ"""
+    """Return the signal-to-noise ratio per watt of transmit power, h / σ."""
     return slot.gain[0] / params.noise_w
 
 
 @jitable
 def power_w(params: Params, slot: Slot, pace: float) -> float:
-    """The power at which the rate ω log₂(1 + h p / σ) sends a task at this pace."""
+    """Return the transmit power p at which the rate ω log₂(1 + h p / σ) gives this pace."""
     return math.expm1(params.task_nats_per_hz * pace) / snr_per_w(params, slot)
 
 
 @jitable
 def pace_of(params: Params, slot: Slot, mode: int, decision: Decision) -> float:
-    """f / W for a local run, and the rate over L for an offload."""
+    """Return a decision's pace: f / W for a local run, or the link's rate over L for an offload."""
     if mode == LOCAL:
         return decision.frequency_ghz[0] / params.task_gcycles
     return math.log1p(snr_per_w(params, slot) * decision.power_w[0]) / params.task_nats_per_hz
@@ -40,7 +40,7 @@ def pace_of(params: Params, slot: Slot, mode: int, decision: Decision) -> float:
 
 @jitable
 def energy_j(params: Params, slot: Slot, mode: int, pace: float) -> float:
-    """κ W f² for a local run, and power times delay for an offload."""
+    """Return a task's energy: κ W f² for a local run, or power times delay for an offload."""
     if mode == LOCAL:
         return params.j_per_squared_ghz * (params.task_gcycles * pace) ** 2
     return power_w(params, slot, pace) / pace
@@ -48,7 +48,7 @@ def energy_j(params: Params, slot: Slot, mode: int, pace: float) -> float:
 
 @jitable
 def top_pace(params: Params, slot: Slot, mode: int, most_j: float) -> float:
-    """The highest pace within f_max or p_max that takes at most this much energy."""
+    """Return a mode's highest pace within f_max or p_max that takes at most `most_j` of energy."""
     if mode == LOCAL:
         affordable_ghz = math.sqrt(most_j / params.j_per_squared_ghz)
         return min(affordable_ghz, params.max_frequency_ghz) / params.task_gcycles
@@ -62,7 +62,7 @@ def top_pace(params: Params, slot: Slot, mode: int, most_j: float) -> float:
 
 @jitable
 def usable_j(params: Params, slot: Slot) -> float:
-    """min(B, E_max)"""
+    """Return the most energy that the device may use in this slot, min(B, E_max)."""
     return min(slot.battery[0], params.max_discharge_j)
 
 

@@ -1,4 +1,4 @@
-"""SingleDevice's parameters, observation and picture."""
+"""The SingleDevice system: its parameters, its observation and its rendering."""
 
 import math
 from functools import partial
@@ -38,7 +38,7 @@ def _gain_quantiles(mean_gain: float, ranks: Floats) -> Floats:
 
 
 class SingleDevice(System[SingleDeviceConfig]):
-    """A harvesting device runs each task, offloads it or drops it, and chooses how fast."""
+    """An energy-harvesting device runs, offloads or drops each task, and chooses how fast to go."""
 
     paper = "Mao et al. 2016"
     objective = "cost (s)"
@@ -58,7 +58,7 @@ class SingleDevice(System[SingleDeviceConfig]):
         "harvest_w": "harvest",
     }
     load_field = "task"
-    multiplies = {"load": ()}  # It scales a task's chance, and `task` stays 0 or 1.
+    multiplies = {"load": ()}  # The load scales the chance of a task, so `task` stays 0 or 1.
 
     def axis_sizes(self) -> dict[str, int]:
         return {"device": 1, "mode": 3}
@@ -102,7 +102,7 @@ class SingleDevice(System[SingleDeviceConfig]):
         return self.config.model_dump(include={"reference_gain", "path_loss_exponent", "slot_s"})
 
     def scale(self) -> float:
-        """The cost if every task ends at its deadline."""
+        """Return a slot's mean cost if every task ends at its deadline."""
         return self.config.task_probability * self.config.deadline_s
 
     def input_means(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""SingleDevice's named values. The axis `device` has one entry."""
+"""SingleDevice's parameters, slot, action, decision and info. The axis `device` has one entry."""
 
 from typing import Annotated, NamedTuple
 
@@ -10,7 +10,7 @@ LOCAL, OFFLOAD, DROP = range(3)
 class Params(NamedTuple):
     task_probability: float
     task_gcycles: float
-    task_nats_per_hz: float  # L ln 2 / ω: a task takes this many seconds at an efficiency of 1.
+    task_nats_per_hz: float  # L ln 2 / ω: the seconds that sending a task takes at 1 nat/s/Hz.
     deadline_s: float
     drop_cost_s: float
     max_frequency_ghz: float
@@ -24,29 +24,37 @@ class Params(NamedTuple):
 
 
 class Slot(NamedTuple):
-    task: Annotated[Floats, Traffic("device", "", "1 with a task, else 0")]
+    task: Annotated[Floats, Traffic("device", "", "1 if the device has a task, else 0")]
     gain: Annotated[Floats, Traffic("device", "", "Channel power gain (h)")]
-    harvest: Annotated[Floats, Traffic("device", "J", "What can be stored for the next slot")]
+    harvest: Annotated[
+        Floats, Traffic("device", "J", "Harvested energy, which can be stored for the next slot")
+    ]
     battery: Annotated[Floats, State("device", "J", "Stored energy (B)")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
-    load: Annotated[Floats, Traffic("device", "", "Factor on the chance of a task")]
+    load: Annotated[Floats, Traffic("device", "", "Multiplier of the chance of a task")]
 
 
 class Action(NamedTuple):
     mode_scores: Annotated[
-        Array, Quantity("device mode", "", "The best-scored feasible mode wins", "mode")
+        Array,
+        Quantity("device mode", "", "The device takes the highest-scoring feasible mode", "mode"),
     ]
     pace: Annotated[
-        Array, Quantity("device", "", "From just meeting the deadline to as fast as is possible")
+        Array,
+        Quantity(
+            "device", "", "The task's speed, from just meeting the deadline to as fast as possible"
+        ),
     ]
-    store: Annotated[Array, Quantity("device", "", "From none of the harvest to all of it")]
+    store: Annotated[Array, Quantity("device", "", "Share of the harvest to store")]
 
 
 class Decision(NamedTuple):
-    mode: Annotated[Floats, Quantity("device", "", "Local, offload or drop", "mode")]
-    frequency_ghz: Annotated[Floats, Quantity("device", "GHz", "The clock of a local run (f)")]
-    power_w: Annotated[Floats, Quantity("device", "W", "The power of an offload (p)")]
-    store_j: Annotated[Floats, Quantity("device", "J", "The harvest that is stored (e)")]
+    mode: Annotated[
+        Floats, Quantity("device", "", "0 to run locally, 1 to offload, or 2 to drop", "mode")
+    ]
+    frequency_ghz: Annotated[Floats, Quantity("device", "GHz", "CPU clock of a local run (f)")]
+    power_w: Annotated[Floats, Quantity("device", "W", "Transmit power of an offload (p)")]
+    store_j: Annotated[Floats, Quantity("device", "J", "Harvested energy that is stored (e)")]
 
 
 class Info(NamedTuple):
