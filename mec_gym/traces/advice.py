@@ -1,4 +1,4 @@
-"""What the columns that are not read say about a series, and which option would help."""
+"""Checks of the columns that are not read, and advice on the option that would help."""
 
 import re
 from itertools import pairwise
@@ -13,7 +13,11 @@ from mec_gym.traces.selection import Selection, read_columns
 
 
 def check_time(selection: Selection, options: Options, timed: bool, notes: list[str]) -> None:
-    """Warn of a column that looks like time and is not used. Stop if it shows gaps or disorder."""
+    """Warn of an unused column that looks like time.
+
+    Raise a `ValueError` instead if that column shows gaps or disorder, and the rows have no other
+    time (`timed` is false).
+    """
     unused = [selection.preview[at] for at in selection.unused]
     for column in unused if timed else [*selection.time.values(), *unused]:
         if not column.mostly(is_number):
@@ -32,7 +36,7 @@ def check_time(selection: Selection, options: Options, timed: bool, notes: list[
 
 
 def _judge_numbers(column: Column, selection: Selection, options: Options) -> tuple[bool, bool]:
-    """Say whether numbers look like time, and whether they surely run backwards."""
+    """Return whether a column of numbers looks like time, and whether it surely runs backwards."""
     numbers = column.numbers()
     steps = np.diff(numbers)
     steps = steps[steps != 0]
@@ -40,14 +44,14 @@ def _judge_numbers(column: Column, selection: Selection, options: Options) -> tu
     name = names.fold(column.name)
     named = bool(names.TIME.search(name) or names.HOUR.fullmatch(name))
     enough = len(steps) > (1 if column.name in selection.table.names[:2] else 10)
-    # Steps of 1 throughout are row numbers, which tell nothing.
+    # A column that always steps by 1 holds row numbers, which say nothing about time.
     counts = even > 0.5 and (steps != 1).any() and not options.where
     shaped = enough and bool(counts or dates.unix_unit_s(numbers))
     return abs(rising - 0.5) >= 0.4 and (named or shaped), named and rising < 0.5
 
 
 def _judge_text(column: Column) -> tuple[bool, bool]:
-    """Say whether text looks like time, and whether it runs backwards or unevenly."""
+    """Return whether a text column looks like time, and whether it runs backwards or unevenly."""
     steps = _steps_in(column)
     rising, even = _shares(steps[steps != 0])
     named = names.TIME.search(names.fold(column.name))
@@ -63,7 +67,7 @@ def _shares(steps: np.ndarray) -> tuple[float, float]:
 
 
 def _steps_in(column: Column) -> np.ndarray:
-    """Return the change from row to row, wherever only one number in the text changes."""
+    """Return the changes between consecutive rows whose text differs in only one number."""
     rows = pairwise(re.split(rb"(\d{1,9})", cell) for cell in column.cells)
     changes = ([(a, b) for a, b in zip(*pair, strict=False) if a != b] for pair in rows)
     single = [own[0] for own in changes if len(own) == 1]
@@ -74,7 +78,7 @@ def check_places(selection: Selection, options: Options) -> None:
     """Refuse a table that holds a series for each of several zones, nodes or sites."""
     for at in (at for at in selection.unused if names.is_place(selection.table.names[at])):
         cells, said = selection.preview[at].sample(), set(names.words(selection.table.names[at]))
-        # In a wide table, `Zone A` is a column of values.
+        # In a wide table, a column named `Zone A` holds values and not labels.
         numbered = said & {"id", "ptid", "index"} or (len(said) == 1 and not selection.time)
         if not any(map(is_number, cells)) or (numbered and all(map(str.isdigit, cells))):
             (column,) = read_columns(selection.table, [at], options, [])
@@ -92,11 +96,16 @@ def _choose(column: Column) -> str:
 
 
 def for_repeats(selection: Selection, time_names: list[str], options: Options) -> str:
-    """Say what tells apart rows with the same time: a label, a finer time, or nothing."""
+    """Return advice for rows that have the same time but different values.
+
+    It names the column that tells such rows apart, as a label or a finer part of the time, if there
+    is one.
+    """
     table = selection.table
     used = [name for name in time_names if name in table.names]
     others = range(len(table.names)) if table.is_frame else selection.unused
-    others = [at for at in others if table.names[at] != names.INDEX]  # It only numbers the rows.
+    # A frame's unnamed index only numbers the rows.
+    others = [at for at in others if table.names[at] != names.INDEX]
     others = [at for at in others if not selection.preview[at].mostly(re.compile(r"\d*\.\d").match)]
     columns = read_columns(table, [*map(table.names.index, used), *others], options, [])
     time, rows = columns[: len(used)], len(columns[0].cells)
@@ -104,7 +113,8 @@ def for_repeats(selection: Selection, time_names: list[str], options: Options) -
     def repeats(*beside: Column) -> int:
         return rows - len(time[0].groups(*time[1:], *beside)[1])
 
-    # A label has about as many values as a time has rows, while a measurement has more.
+    # A column of labels has about as many distinct values as there are rows with the same time.
+    # A column of measurements has more.
     most, all_repeats = np.bincount(time[0].groups(*time[1:])[0]).max(), repeats()
     labels = [own for own in columns[len(used) :] if len(own.groups()[1]) <= 2 * most]
     labels = [own for own in labels if all_repeats > rows / (3 if own.mostly(is_number) else 50)]

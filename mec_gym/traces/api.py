@@ -1,4 +1,4 @@
-"""`read` for people and `load` for environments."""
+"""The entry points: `read` returns a file's rows, and `load` the samples that an env plays."""
 
 import functools
 import json
@@ -18,19 +18,20 @@ if TYPE_CHECKING:
 
 Kind = Literal["harvest", "price", "load"]
 _APPLIED_LATER = ("span", "scale", "slots_per_sample")
-_NIGHT_OFFSET = 0.1  # How far below zero a harvest may be, as a share of its highest value.
+_NIGHT_OFFSET = 0.1  # How far below zero a harvest may read, as a share of its highest value.
 
 
 class Samples(NamedTuple):
-    """A finite series on a regular grid of elapsed time."""
+    """A series of finite numbers at equal steps of elapsed time, as `load` returns it."""
 
-    values: np.ndarray  # (samples, columns) float64, read-only because every caller shares it
-    step_s: float | None  # None without time stamps
-    start_s: float  # seconds after midnight at which the first sample's interval begins
+    # A float64 array of shape (samples, columns). It is read-only, because all callers share it.
+    values: np.ndarray
+    step_s: float | None  # The seconds that a sample lasts, or None if the source does not say.
+    start_s: float  # The seconds after midnight at which the first sample's interval begins.
 
 
 def as_source(given: Any, **options: Any) -> Source:
-    """Return the `Source` for any accepted form, or raise a `ValueError` of one line."""
+    """Return a `Source` for any accepted form of a series, or raise a one-line `ValueError`."""
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(given, Source | dict):
         given = {**dict(given), **options}
@@ -48,15 +49,20 @@ def as_source(given: Any, **options: Any) -> Source:
 def read(
     path: Any, column: Any = None, where: dict[str, Any] | None = None, **options: Any
 ) -> "pd.Series | pd.DataFrame":
-    """Return a file's rows in the order of time: a Series, or a DataFrame for a list of columns.
+    """Read a data file, and return its rows in chronological order.
 
-    An empty cell is filled, but nothing is resampled or scaled.
+    Empty cells are filled by interpolation, but the series is neither resampled nor scaled.
 
     Args:
-        path: A file, a pattern for several files, or a pandas object.
+        path: The path of a file, a glob pattern for several files, or a pandas object.
         column: The name of the column of values, or a list of names.
-        where: Keeps only the rows that have these labels, by their columns' names.
-        **options: Any others of `Source`.
+        where: A filter such as `{"Name": "N.Y.C."}`. Only the rows that have these values in these
+            columns are kept.
+        **options: Any other options of `Source`, except `span`, `scale` and `slots_per_sample`,
+            which only an env applies.
+
+    Returns:
+        A pandas Series for one column, or a DataFrame for several columns or a list of names.
     """
     import pandas as pd
 
@@ -70,7 +76,10 @@ def read(
 
 
 def as_index(times: Times, zone: str | None) -> "pd.Index | None":
-    """Return the stamps as the file shows them, with a time zone only where it gives offsets."""
+    """Return the time stamps as a pandas index, or None unless they are dates or times of day.
+
+    The index has a time zone only if the file gives UTC offsets.
+    """
     import pandas as pd
 
     if times.offset is None:
@@ -82,7 +91,16 @@ def as_index(times: Times, zone: str | None) -> "pd.Index | None":
 
 
 def load(source: Source, kind: Kind) -> Samples:
-    """Return a source's samples, read once per process, before `span`, `scale` and holding."""
+    """Return a source's values on the regular time grid that an env plays.
+
+    The result is cached, so a process reads a source again only if its files change or many other
+    sources were loaded since. The options `span`, `scale` and `slots_per_sample` are not applied
+    here, but by the env.
+
+    Args:
+        source: The series, with the options for reading it.
+        kind: What the series is used as. Only a price may be negative.
+    """
     if source.weather and kind != "harvest":
         raise ValueError(f"weather applies to a harvest, not to a {kind}")
     options = source.model_dump_json(exclude={"values", "times", *_APPLIED_LATER})
@@ -92,7 +110,10 @@ def load(source: Source, kind: Kind) -> Samples:
 
 @functools.lru_cache(maxsize=16)
 def _load(options: str, numbers: Any, times: Any, contents: object, kind: Kind) -> Samples:
-    """Take a source apart into what can be a key, with its files' `contents` to notice changes."""
+    """Load a source from its hashable parts, which are the cache's key.
+
+    `contents` is there only to change the key when a file changes.
+    """
     source, notes = Source(values=numbers, times=times, **json.loads(options)), list[str]()
     grid = understand(source, notes, kind)
     place, is_wind = grid.rows.origin.label, source.weather == "wind"
@@ -107,7 +128,7 @@ def _load(options: str, numbers: Any, times: Any, contents: object, kind: Kind) 
 
 
 def understand(source: Source, notes: list[str], kind: Kind = "price") -> Grid:
-    """Read a source. Whatever deserves a warning is added to `notes`."""
+    """Read a source onto a regular grid, and add to `notes` whatever deserves a warning."""
     try:
         if source.path is None:
             line = _from_values(source, notes)
@@ -140,7 +161,7 @@ def _from_values(source: Source, notes: list[str]) -> Timeline:
 
 
 def _clip_negatives(rows: Rows, limit: float | None, kind: Kind, notes: list[str]) -> None:
-    """Set readings that are a little below zero to zero, as a pyranometer gives them at night."""
+    """Set slightly negative readings to zero, such as those of a pyranometer at night."""
     values, lowest = rows.values, np.nanmin(rows.values, initial=0.0)
     usual = _NIGHT_OFFSET * np.nanmax(values, initial=0.0) if kind == "harvest" else 0.0
     too_low = values < -(usual if limit is None else limit)
@@ -156,6 +177,10 @@ def _clip_negatives(rows: Rows, limit: float | None, kind: Kind, notes: list[str
 
 
 def turbine_output(speed: np.ndarray, cut_in: float, rated: float, cut_out: float) -> np.ndarray:
-    """Return the fraction of a turbine's rated power: cubic up to `rated`, nothing in a storm."""
+    """Return a wind turbine's output as a fraction of its rated power.
+
+    The output rises with the cube of the speed from `cut_in` to `rated`, and is zero from `cut_out`
+    on.
+    """
     rising = (np.clip(speed, cut_in, rated) ** 3 - cut_in**3) / (rated**3 - cut_in**3)
     return np.where((speed > cut_in) & (speed < cut_out), rising, 0.0)

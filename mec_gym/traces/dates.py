@@ -1,4 +1,4 @@
-"""How people write one date, and one time of day."""
+"""Parsing of a single date or time of day, in the many forms that people write."""
 
 import re
 
@@ -9,13 +9,14 @@ from mec_gym.traces import numerals
 from mec_gym.traces.rows import DAY, MINUTE, SECOND
 
 LANGUAGES = "English, German, Dutch, French, Spanish, Italian or Portuguese"
-# How the months begin in those. The Finnish marraskuu is November.
+# The first letters of each month in those languages. March excludes "marr", since the Finnish
+# marraskuu is November.
 _MONTHS = (
     "(j[aä]n|ene|gen)|(f[eé][bv])|(m[aä]r(?!r)|mrz|maa|mrt)|(a[pvb]r)|(ma[iyg]|mei)|(jui?n|giu)"
     "|(jui?l|lug)|(aug|ao[uû]|ago)|(se[pt])|(o[ckut]t)|(nov)|(d[eéi][cz])"
 )
 _MONTH = "(?:" + re.sub(r"\((?!\?)", "(?:", _MONTHS) + ")[a-zçé]{0,7}"
-_YEAR = r"(?:\d{4}|(?<! )\d\d|\d\d(?!:))"  # Feb 15 22:00 has none.
+_YEAR = r"(?:\d{4}|(?<! )\d\d|\d\d(?!:))"  # The 22 in "Feb 15 22:00" is not a year.
 STAMP = re.compile(
     r"(?i)\s*'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(\d{4}(?:[-/.年]|[.년] )\d\d?(?:[-/.月]|[.월] )\d\d?[日일]?"
@@ -37,7 +38,10 @@ _OTHER_FORMATS = "%Y-%m|%Y/%m|%YM%m|%m/%Y|%b %Y|%B %Y|%b-%Y|%a %b %d %H:%M:%S %Y
 
 
 def spans(cell: str) -> np.ndarray:
-    """Return the bytes at which a stamp's date and its time start and stop, or zeros."""
+    """Return the byte offsets at which a stamp's date and its time start and stop.
+
+    All four are zero if the cell is not a time stamp.
+    """
     match = COMPACT.fullmatch(cell) or STAMP.fullmatch(cell)
     places = (*match.span(1), *match.span(2)) if match else (0, 0, 0, 0)
     return np.array([len(cell[:place].encode()) for place in places], np.uint8)
@@ -48,13 +52,16 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def has_time(cell: str) -> bool:
-    """Say whether a cell holds a date and a time other than midnight."""
+    """Return whether a cell holds a date and a time other than midnight."""
     match = STAMP.fullmatch(cell) or COMPACT.fullmatch(cell)
     return match is not None and bool(match[2].strip("0:"))
 
 
 def other_format(cells: list[str]) -> str | None:
-    """Return the format of cells that name months, or put the year after the time."""
+    """Return the `strptime` format of cells such as `2024-01`, or None if no format fits.
+
+    These formats give only a year and a month, or put the year after the time.
+    """
     layouts = _OTHER_FORMATS.split("|") if cells and not numerals.is_number(cells[0]) else []
     fit = (f for f in layouts if not pd.to_datetime(cells, format=f, errors="coerce").hasnans)
     return next(fit, None)
@@ -66,7 +73,7 @@ def are_other_dates(cells: list[str], may_be_constant: bool) -> bool:
 
 
 def day_numbers(dates: list[str], day_first: bool) -> np.ndarray:
-    """Return days since 1970, with NaN for a date that does not exist in this order."""
+    """Return each date as days since 1970, or NaN if it is invalid under `day_first`."""
     iso = [_iso(date, day_first) for date in dates]
     days = pd.to_datetime(iso, format="%Y-%m-%d", errors="coerce").to_numpy().astype("M8[D]")
     return np.where(np.isnat(days), np.nan, days.astype(np.int64))
@@ -85,7 +92,7 @@ def _iso(date: str, day_first: bool) -> str:
 
 
 def clock(text: str) -> tuple[float, float]:
-    """Return the time of day and the UTC offset in microseconds, each NaN where there is none."""
+    """Return the time of day and the UTC offset in microseconds. Each is NaN if there is none."""
     if not (match := _CLOCK.fullmatch(text.strip() or "0")):
         return np.nan, np.nan
     hour, minute, second, half, utc, sign, zone_hour, zone_minute = match.groups()
@@ -99,7 +106,11 @@ def clock(text: str) -> tuple[float, float]:
 
 
 def time_of_day(cell: str) -> float:
-    """Return the start of `13:30`, `13:30 - 13:45`, `13 - 14` or `2 days 13:30`, or else NaN."""
+    """Return the microseconds from midnight to the time in a cell, or NaN if it holds none.
+
+    The forms are `13:30`, `13:30 - 13:45`, `13 - 14` and `2 days 13:30`. An interval gives its
+    start.
+    """
     hours = _HOUR_RANGE.fullmatch(cell)
     if hours and (int(hours[2]) - int(hours[1])) % 24 == 1:
         return clock(hours[1])[0]
@@ -108,7 +119,7 @@ def time_of_day(cell: str) -> float:
 
 
 def is_unix_time(numbers: np.ndarray, unit_s: float) -> bool:
-    """Say whether numbers in this unit are Unix times between 1979 and 2128."""
+    """Return whether numbers in this unit are Unix times between 1979 and 2128."""
     return bool(3e8 <= numbers.min() * unit_s <= numbers.max() * unit_s < 5e9)
 
 
@@ -117,12 +128,15 @@ def unix_unit_s(numbers: np.ndarray) -> float | None:
 
 
 def are_hours_and_minutes(numbers: np.ndarray) -> bool:
-    """Say whether numbers are times of day such as 930 and 1300."""
+    """Return whether the numbers are times of day such as 930 and 1300."""
     return bool(100 <= numbers.max() <= 2400 and numbers.min() >= 0 and (numbers % 100 < 60).all())
 
 
 def period_length(numbers: np.ndarray) -> int | None:
-    """Return how long a period lasts if the numbers count a day, give or take an hour."""
+    """Return a period's length in microseconds, if the numbers count the periods of a day.
+
+    The day may be an hour short or long. Other numbers give None.
+    """
     count = len(np.unique(numbers))
     counting = are_hours_and_minutes(numbers) or 0 <= numbers.min() <= numbers.max() <= count / 0.9
     lengths = (DAY // n for n in (24, 48, 96, 144, 288, 1440) if abs(count - n) <= n / 24)

@@ -1,4 +1,7 @@
-"""Hours that clocks skip or repeat. One counts only at a date and time when real clocks change."""
+"""The hours that clocks skip or repeat for daylight saving time.
+
+A missing or repeated hour counts as a clock change only at a date and time when real clocks change.
+"""
 
 import functools
 from typing import NamedTuple
@@ -14,7 +17,7 @@ _ZONES += ["Australia/Sydney", "Pacific/Auckland"]
 
 
 class Change(NamedTuple):
-    """The clock readings from `start` up to `stop` are skipped, or shown twice."""
+    """A clock change. The local times from `start` up to `stop` are skipped, or occur twice."""
 
     start: int
     stop: int
@@ -35,7 +38,10 @@ def _changes_in_year(zone: str, year: int) -> list[Change]:
 
 
 def _changes(zone: str, low: int, high: int, late: int = 0) -> list[Change]:
-    """Return a zone's changes between two readings. `late` moves them for stamps that end hours."""
+    """Return a zone's clock changes between the local times `low` and `high`.
+
+    `late` delays each change by that many microseconds, for stamps that end their intervals.
+    """
     first, last = np.array([low, high], "M8[us]").astype("M8[Y]").astype(int) + 1970
     return [
         Change(change.start + late, change.stop + late, change.forward)
@@ -46,12 +52,15 @@ def _changes(zone: str, low: int, high: int, late: int = 0) -> list[Change]:
 
 
 def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step: int) -> int:
-    """Count the oddities of sorted stamps that the changes explain; -1 for a contradiction."""
+    """Count the gaps and repeats in sorted stamps that these clock changes explain.
+
+    Return -1 if a row has a value at a time that the clocks skip.
+    """
     shown = 0
     for change in changes:
         low, high = np.searchsorted(wall, [change.start, change.stop])
         if not change.forward:
-            # Overlapping files repeat the neighbouring hours too, which shows no change.
+            # Overlapping files repeat the neighbouring hours too, so such repeats are no evidence.
             beside = [wall[at] for at in (low - 1, high) if 0 <= at < len(wall)]
             copies = np.searchsorted(wall, beside, "right") - np.searchsorted(wall, beside)
             shown += max(0, high - low - min(copies, default=1) * len(np.unique(wall[low:high])))
@@ -63,7 +72,10 @@ def _support(changes: list[Change], wall: np.ndarray, present: np.ndarray, step:
 
 
 def infer(times: Times, present: np.ndarray, zone: str | None) -> tuple[int, list[Change]]:
-    """Return how much the best rule explains, and its changes. `present` rows have a value."""
+    """Find the daylight saving rule that explains the most gaps and repeats in the stamps.
+
+    Return how many it explains, and its clock changes. `present` marks the rows that have a value.
+    """
     wall = times.wall
     if (wall[1:] < wall[:-1]).any():
         order = np.argsort(wall, kind="stable")
@@ -80,9 +92,9 @@ def infer(times: Times, present: np.ndarray, zone: str | None) -> tuple[int, lis
 def from_numbered(
     times: Times, end: np.ndarray, numbers_hours: bool, options: Options, notes: list[str]
 ) -> Times:
-    """Set the clock right for periods that are numbered through a day of 23 or 25 hours.
+    """Correct the local times of periods that are numbered through a day of 23 or 25 hours.
 
-    `end` is the time from midnight to the end of each, as their numbers give it.
+    `end` is the time from midnight to the end of each period, as the period's number gives it.
     """
     midnight = times.wall - end
     wall = times.wall.copy()
@@ -98,7 +110,7 @@ def from_numbered(
         if not change:
             continue
         meaning = options.hour_25 if numbers_hours else "last"
-        in_place = not meaning and _stands_at_change(end[rows], change.stop - day)
+        in_place = not meaning and _hour_25_is_at_change(end[rows], change.stop - day)
         if in_place or meaning == "repeated":
             extra = rows[end[rows] > DAY]
             wall[extra] = change.start + end[extra] - DAY
@@ -116,7 +128,7 @@ def from_numbered(
 
 
 def _change_on(day: int, forward: bool, zone: str | None) -> tuple[str, Change | None]:
-    """Return the first zone whose clocks go this way on this day, and its change."""
+    """Return the first zone whose clocks change in this direction on this day, and the change."""
     for name in [zone] if zone else _ZONES:
         for change in _changes(name, day, day + DAY):
             if change.forward == forward:
@@ -124,10 +136,10 @@ def _change_on(day: int, forward: bool, zone: str | None) -> tuple[str, Change |
     return "", None
 
 
-def _stands_at_change(end: np.ndarray, change: int) -> bool:
-    """Say whether a day's hour 25 stands between the two hours around the clock change."""
+def _hour_25_is_at_change(end: np.ndarray, change: int) -> bool:
+    """Return whether a day's hour 25 is listed between the two hours around the clock change."""
     hours = -(-end // HOUR)
-    hours = hours[np.diff(hours, prepend=0) != 0]  # once each, where an hour has several rows
+    hours = hours[np.diff(hours, prepend=0) != 0]  # Keep each hour once, if it has several rows.
     at = np.argmax(hours == 25)
     if not 0 < at < len(hours) - 1:
         return False
@@ -136,7 +148,7 @@ def _stands_at_change(end: np.ndarray, change: int) -> bool:
 
 
 def second_pass(wall: np.ndarray) -> np.ndarray:
-    """Say which readings of a repeated hour, in the file's order, come after the change."""
+    """Mark the stamps of a repeated hour, given in the file's order, that follow the change."""
     if len(falls := np.flatnonzero(np.diff(wall) <= 0)) == 1:
         return np.arange(len(wall)) > falls[0]
     order, earlier = np.argsort(wall, kind="stable"), np.empty(len(wall), int)

@@ -1,4 +1,4 @@
-"""Stage 7: from a `Timeline` to samples on a regular `Grid`, with short gaps filled."""
+"""Stage 7: put a `Timeline` on a regular `Grid` of samples, and fill its short gaps."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ from mec_gym.traces.rows import DAY, SECOND, Rows, usual_step
 class Grid(NamedTuple):
     values: np.ndarray  # (samples, columns)
     step_s: float | None
-    start_s: float  # after midnight
-    rows: Rows  # as they stand in the file, in the order of time and with empty cells filled
+    start_s: float  # The first sample's start, in seconds after midnight.
+    rows: Rows  # The file's own rows, in chronological order and with empty cells filled.
     clock_changes: int
     gaps: int
-    filled: int  # samples, counted in each column
-    uneven: int  # stamps that lay off the grid
+    filled: int  # The number of interpolated samples, summed over the columns.
+    uneven: int  # The number of time stamps that lay off the grid.
 
 
 def put_on_grid(line: Timeline, options: Options, notes: list[str]) -> Grid:
@@ -32,7 +32,7 @@ def put_on_grid(line: Timeline, options: Options, notes: list[str]) -> Grid:
     _refuse_long_gaps(rows, times, max(step, own or 1), options, notes)
     limits.check_samples((times[-1] // step + 1) * len(rows.names), rows.origin.label)
     mark_end = bool(rows.times.mark_end and own)
-    if mark_end:  # Run backwards, such stamps are starts.
+    if mark_end:  # With time reversed, stamps that end their intervals start them.
         even, start, off = _resample(rows.values[::-1], times[-1] - times[::-1], own, step, notes)
         even, shift = even[::-1], int(times[-1]) - start - len(even) * step
     else:
@@ -57,7 +57,7 @@ def _counted(number: int, thing: str) -> str:
 
 
 def _trimmed(line: Timeline, notes: list[str]) -> Timeline:
-    """Leave out the rows before the first complete one, and after the last."""
+    """Drop the rows before the first complete row and after the last one."""
     complete = ~np.isnan(line.rows.values).any(axis=1)
     if not complete.any():
         raise ValueError(f"{line.rows.origin.at(0)}: a chosen column holds only missing values")
@@ -69,11 +69,11 @@ def _trimmed(line: Timeline, notes: list[str]) -> Timeline:
 
 
 def _per_step(line: Timeline, options: Options) -> Timeline:
-    """Return a row for each step of the clock, with the sum over the events in it."""
+    """Return one row for each step, which holds the count or the sum of the events in it."""
     rows, elapsed, changes = line
     if not (step := round((options.step or 0) * SECOND)) or rows.times.kind == "count":
         raise ValueError(f"{rows.origin.label}: events needs a step, and times with a time_unit")
-    late = bool(rows.times.mark_end)  # Such a stamp belongs to the step before it.
+    late = bool(rows.times.mark_end)  # A stamp that ends an interval belongs to the step before.
     start = elapsed[0] - late - (rows.times.first_on_clock(options.timezone) - late) % step
     interval = (elapsed - late - start) // step
     limits.check_samples((interval[-1] + 1) * len(rows.names), rows.origin.label)
@@ -86,7 +86,7 @@ def _per_step(line: Timeline, options: Options) -> Timeline:
 
 
 def _interpolate(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return `values` with each NaN replaced from the straight line between its neighbours."""
+    """Return `values` with each NaN filled by linear interpolation."""
     if not np.isnan(values).any():
         return values
     filled = np.array(values, dtype=float, order="C")
@@ -99,7 +99,7 @@ def _interpolate(values: np.ndarray, times: np.ndarray) -> np.ndarray:
 def _refuse_long_gaps(
     rows: Rows, times: np.ndarray, step: int, options: Options, notes: list[str]
 ) -> None:
-    """Refuse the longest gap if it is too long, and a log of events, which has no step at all."""
+    """Refuse a gap longer than `max_gap`, and a log of events, whose rows have no regular step."""
     steps = np.diff(times) / step
     if (steps == 1).all() and not np.isnan(rows.values).any():
         return
@@ -122,7 +122,7 @@ def _refuse_long_gaps(
 
 
 def _longest_gap(values: np.ndarray, times: np.ndarray, step: int) -> tuple[int, int]:
-    """Return the most samples that a column lacks in a row, and the row after the gap's start."""
+    """Return the longest gap in any column, in samples, and the first row after its start."""
     longest = row = 0
     for column in values.T:
         present = np.flatnonzero(~np.isnan(column))
@@ -135,7 +135,10 @@ def _longest_gap(values: np.ndarray, times: np.ndarray, step: int) -> tuple[int,
 
 
 def _coarser(distances: np.ndarray, step: int) -> np.ndarray:
-    """Mark runs of 12 or more of one distance above the step: the resolution has changed."""
+    """Mark the runs of 12 or more equal distances above the step.
+
+    Such a run is a change of resolution, and not a series of gaps.
+    """
     run = np.cumsum(np.diff(distances, prepend=0) != 0)
     return (np.bincount(run)[run] >= 12) & (distances > step) & (distances <= 60 * step)
 
@@ -143,7 +146,10 @@ def _coarser(distances: np.ndarray, step: int) -> np.ndarray:
 def _resample(
     values: np.ndarray, times: np.ndarray, own: int | None, step: int, notes: list[str]
 ) -> tuple[np.ndarray, int, int]:
-    """Go from the rows' `own` step to `step`. Return the values, their start, and odd stamps."""
+    """Resample the rows from their `own` step to `step`.
+
+    Return the new values, the time at which they start, and the number of stamps off the grid.
+    """
     if own is None or ((distances := np.diff(times)) == step).all():
         return values, 0, 0
     phases, counts = np.unique(times % own, return_counts=True)

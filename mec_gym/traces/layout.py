@@ -1,4 +1,4 @@
-"""Where the table is in a file's lines: its delimiter, its header and its footer."""
+"""Detection of the table in a file's lines: its delimiter, its header and its footer."""
 
 import csv
 import re
@@ -28,26 +28,26 @@ _SUMMARY = re.compile(r"(?i)(grand total|totals?|sum|summe|gesamt|mean|average|m
 class Layout(NamedTuple):
     delimiter: str
     names: list[str]
-    positions: list[int]  # of those columns in a row
-    width: int  # A number beyond it shows that a delimiter has cut one in two.
+    positions: list[int]  # The position of each named column in a row.
+    width: int  # The number of columns. A number beyond them was cut in two by a delimiter.
     first_line: int
-    header: set[str]  # its lines, which come again in files that were joined end to end
-    profile: str  # the kinds of the cells in a usual row
+    header: set[str]  # The header's lines, which recur in files that were concatenated.
+    profile: str  # The kind of each cell in a typical row, as `_kind` gives it.
     weather_form: str | None
 
 
 class _Top(NamedTuple):
-    """The first rows of a file, all of one length."""
+    """The first rows of a file, padded to the same length."""
 
     rows: list[list[str]]
-    kinds: list[str]  # for each of the first rows, a letter for each cell, as `_kind` gives them
+    kinds: list[str]  # For each of the first rows, the letters that `_kind` gives its cells.
     profile: str
 
 
 def find(
     lines: list[str], numbers: np.ndarray, text: Text, options: Options, notes: list[str]
 ) -> Layout:
-    """Make out the table from the first rows of a file."""
+    """Detect the table's layout from the first rows of a file."""
     if not lines:
         raise ValueError(f"{text.name}, line 1: the file is empty")
     if _MARKUP.match(lines[0]) and not text.delimiter:
@@ -115,7 +115,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str], options: Options) -> str:
-    """Return the delimiter that cuts most lines into numbers and stamps."""
+    """Return the first delimiter that splits most lines into numbers and time stamps."""
     body = [line[:20_000] for line in lines if re.search(r"\d", line) and line[:2] != "# "]
     body = body[len(body) // 2 :]
     for mark in ";|, " if all(re.search("[;,]\t", line) for line in body) else "\t;|, ":
@@ -128,7 +128,7 @@ def _delimiter(lines: list[str], options: Options) -> str:
 
 
 def _is_one_column(lines: list[str], mark: str, decimal: str | None) -> bool:
-    """Tell a column such as `1,5`, `1 500` or `2024-01-13 22:00` from two columns."""
+    """Return whether lines such as `1,5`, `1 500` or `2024-01-13 22:00` are one column, not two."""
     whole = [at for at, line in enumerate(lines) if is_number(line)]
     if not whole or 2 * len(whole) < sum(line.strip()[:1].isdigit() for line in lines):
         return bool(mark == " " and re.fullmatch(r"\S+ \d+:\S+", lines[-1]))
@@ -167,12 +167,12 @@ def _data_columns(profile: str) -> list[int]:
 
 
 def _anchor(profile: str) -> int:
-    """Return the column that best tells data from words: the first of stamps, or of numbers."""
+    """Return the column that best tells data from text: the first of stamps, or else of numbers."""
     return profile.index("S" if "S" in profile else "N")
 
 
 def holds_data(line: str, own: Layout) -> bool:
-    """Say whether a line has the stamps and numbers of a usual row, or gaps in their place."""
+    """Return whether a line has a typical row's stamps and numbers. Some may be missing."""
     kinds = _kinds(_split(line, own.delimiter))
     columns = _data_columns(own.profile)
     if len(kinds) <= columns[-1] or len(kinds) == 1 < len(own.profile):
@@ -182,7 +182,10 @@ def holds_data(line: str, own: Layout) -> bool:
 
 
 def _header(top: _Top, notes: list[str]) -> tuple[list[str], range]:
-    """Return the names, and the rows with them and their units. The data begin where those end."""
+    """Return the column names, and the range of the rows that hold the names and their units.
+
+    The data begin where that range ends.
+    """
     columns = _data_columns(top.profile)
     above_data = list(
         takewhile(lambda kinds: any(kinds[at] != top.profile[at] for at in columns), top.kinds)
@@ -219,7 +222,7 @@ def _row_of_names(top: _Top, first_usual_row: int) -> int | None:
 
 
 def _may_be_names(top: _Top, row: int) -> bool:
-    """Tell a header from a title, and from a damaged row of data."""
+    """Return whether a row may be the header, and is neither a title nor a damaged row of data."""
     cells, kinds = top.rows[row], top.kinds[row]
     anchor, columns = _anchor(top.profile), _data_columns(top.profile)
     names_hours = sum(map(dates.is_time_of_day, cells)) > 20
@@ -244,7 +247,7 @@ def _holds_units(top: _Top, row: int) -> bool:
 
 
 def _names_and_units(top: _Top, row: int) -> tuple[list[str], range]:
-    """Return a row's names with the units below them, and these rows, which are at most four."""
+    """Return a row's names with their units, and the range of the header's rows (at most four)."""
     end = row + 1
     while end < row + 4 and _holds_units(top, end):
         end += 1
@@ -263,14 +266,17 @@ def _is_title(cell: str, kind: str) -> bool:
 
 
 def _is_pandas_header(rows: list[list[str]], notes: list[str]) -> bool:
-    """pandas writes the names 0, 1, 2 over columns that have none, and no name over the index."""
+    """Return whether the first row is a header that pandas wrote for unnamed columns.
+
+    pandas names such columns 0, 1, 2 and so on, and writes no name over the index.
+    """
     named = list(filter(None, rows[0]))
     below = [row[-1] for row in rows[1:]]
     if not below or rows[0][-len(named) :] != [str(number) for number in range(len(named))]:
         return False
     if not rows[0][0]:
         return True
-    # Whoever writes 40.0 would have written a first value as 0.0.
+    # In a file that writes 40.0, a first value of zero would be 0.0. So a bare 0 is a name.
     if any(cell.endswith(".0") for cell in below) and not any(map(str.isdigit, below)):
         notes.append(
             "the first row is read as the header that pandas writes; else set header_line=0"
@@ -281,7 +287,7 @@ def _is_pandas_header(rows: list[list[str]], notes: list[str]) -> bool:
 
 
 def end_of_data(lines: list[str], own: Layout) -> int:
-    """Return where the totals and remarks at the end begin."""
+    """Return the index of the line at which the footer of totals and remarks begins."""
     end = len(lines)
     while end > 1 and _is_footer(_split(lines[end - 1], own.delimiter), own):
         end -= 1
@@ -289,7 +295,7 @@ def end_of_data(lines: list[str], own: Layout) -> int:
 
 
 def _is_footer(row: list[str], own: Layout) -> bool:
-    """Tell a total or a remark from a row of data, even a damaged one."""
+    """Return whether a row is a total or a remark, and not a row of data, even a damaged one."""
     if own.weather_form == "PVGIS":
         return not re.fullmatch(r"\d{8}:\d{4}", row[0])
     cells = list(filter(None, row)) or [""]

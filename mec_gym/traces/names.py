@@ -1,4 +1,4 @@
-"""What the name of a column says, and which one a user means."""
+"""What a column's name says about its contents, and which column a user's name refers to."""
 
 import difflib
 import hashlib
@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-LONGEST_LABEL = 128  # bytes; every cell of a column takes as much memory as its longest
+LONGEST_LABEL = 128  # In bytes. Every cell of a column takes as much memory as the longest one.
 END_WORDS = {"end", "ending", "ende", "to", "until", "bis", "fin", "he", "stop"}
 START_WORDS = {"start", "starting", "begin", "beginning", "from", "von"}
 UTC_WORDS = {"utc", "gmt"}
@@ -18,7 +18,8 @@ TIME = re.compile(
 _SHORT_FOR_TIME = {"h", "hh", "hr", "he", "std", "tid", "uur", "ora", "godzina", "min", "sec"}
 HOUR = re.compile(r"(delivery ?)?(hour|hr|stunde|heure|hora|ora)( ?(ending|beginning|end|utc))?|he")
 PERIOD = re.compile(r"p[eé]riod|interval|block|slot|quarter|half|^sp$")
-INDEX = "(pandas index)"  # After an index's name, it keeps that apart from a column of the same.
+# This suffix keeps the name of a frame's index apart from a column of the same name.
+INDEX = "(pandas index)"
 UNNAMED = re.compile(rf"unnamed: \d+|\d+ \(no name\)|{re.escape(INDEX)}")
 EVENTS = "if it is a log of events, set events='count' or 'sum' and a step such as '1min'"
 _PLACE = (
@@ -43,7 +44,7 @@ def words(name: str) -> list[str]:
 
 
 def says_time(name: str) -> bool:
-    """Say whether a name is that of a time or a period, even as briefly as `h`."""
+    """Return whether a name refers to a time or a period, even as briefly as `h`."""
     is_short = not _SHORT_FOR_TIME.isdisjoint(words(name))
     return is_short or bool(TIME.search(fold(name)) or PERIOD.search(fold(name)))
 
@@ -54,7 +55,7 @@ def is_place(name: str, also: str = "") -> bool:
 
 
 def several(given: Any) -> list[Any]:
-    """Return an option that takes one value or many as a list."""
+    """Return the value of an option as a list, whether it is None, one item or many."""
     many = isinstance(given, Iterable) and not isinstance(given, str)
     return list(given) if many else [] if given is None else [given]
 
@@ -66,7 +67,7 @@ def listing(choices: Iterable[object]) -> str:
 
 
 def unknown(wanted: str, choices: Sequence[str], start: str, they_are: str) -> ValueError:
-    """Return the error for a name that is not among the choices, with the nearest one."""
+    """Return the error for a name that is not among the choices. It suggests the closest choice."""
     stems = {stem(choice): choice for choice in choices}
     if len(near := [known for known in stems if stem(wanted) in known]) != 1:
         near = difflib.get_close_matches(stem(wanted), stems, n=1)
@@ -75,7 +76,10 @@ def unknown(wanted: str, choices: Sequence[str], start: str, they_are: str) -> V
 
 
 def find(wanted: str, names: Sequence[str], place: str, what: str = "column") -> int:
-    """Return the position of the name that `wanted` means. `Price` is not `Price Version`."""
+    """Return the position of the name that `wanted` refers to.
+
+    Case and a unit in brackets may differ, but `Price` does not match `Price Version`.
+    """
     units = [fold(name).removesuffix(")").rpartition(" (")[2] for name in names]
     stems = [re.sub(r"(?<=.) ?[(\[].*", "", fold(name)) for name in names]
     for spelt in (names, list(map(fold, names)), stems, units):
@@ -89,7 +93,7 @@ def find(wanted: str, names: Sequence[str], place: str, what: str = "column") ->
 
 
 def shortened(label: str) -> str:
-    """Return a long label's start with a digest of the whole, to keep it apart from others."""
+    """Shorten a long label to its start and a digest, which keeps it distinct from other labels."""
     label = label.strip()
     if len(label.encode()) < LONGEST_LABEL:
         return label
@@ -98,6 +102,6 @@ def shortened(label: str) -> str:
 
 
 def selects(wanted: object, label: bytes) -> bool:
-    """Say whether one entry of `where` selects a label."""
+    """Return whether one entry of `where` selects a label."""
     texts = [fold(shortened(str(one))).removesuffix(".0") for one in several(wanted)]
     return fold(label.decode(errors="ignore")).removesuffix(".0") in texts

@@ -1,4 +1,4 @@
-"""How people write one number: decimal commas, thousands separators, currency signs."""
+"""Parsing of a single number, with decimal commas, thousands separators or a currency sign."""
 
 import re
 
@@ -19,7 +19,7 @@ _GRAMMAR = {mark: _grammar(mark) for mark in ".,"}
 
 
 def tidy(cell: str) -> str:
-    """Remove what surrounds a number, and bring its sign to the front."""
+    """Strip spaces and currency signs from a number, and bring its minus sign to the front."""
     text = _CURRENCY.sub(r"\1", cell.strip().translate(_SPELLINGS).removeprefix("'"))
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1]

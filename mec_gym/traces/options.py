@@ -1,4 +1,4 @@
-"""The options that say how to read a series. docs/data-files.md describes each."""
+"""The options that say how to read a series. docs/data-files.md describes each of them."""
 
 import re
 import zoneinfo
@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, Field, field_validator, model_v
 
 from mec_gym.traces import names
 
-EVERY_COLUMN = "*"  # As `column`, all that hold numbers.
+EVERY_COLUMN = "*"  # As the value of `column`, it selects every column that holds numbers.
 UNITS_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _Part = Literal["date", "year", "month", "day", "day_of_year", "hour", "minute", "second", "period"]
 _Names = Annotated[tuple[str, ...], Field(min_length=1)]
@@ -26,23 +26,39 @@ def _option(description: str, **bounds: Any) -> Any:
 class Options(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True):
     encoding: str | None = _option("The text encoding.")
     sheet: str | None = _option("The sheet of a workbook, or the file in a zip archive.")
-    delimiter: str | None = _option("The mark between cells.")
-    header_line: int | None = _option("The line with the column names; 0 for none.", ge=0)
+    delimiter: str | None = _option("The character that separates cells.")
+    header_line: int | None = _option(
+        "The number of the line with the column names, or 0 if there is none.", ge=0
+    )
     column: str | _Names | None = _option("The column or columns to read.")
     where: _Conditions | None = _option("Keep only the rows with these values in these columns.")
-    weather: Literal["solar", "wind"] | None = _option("What to take from a weather file.")
-    time_column: _TimeColumn | None = _option("The columns with the time; False ignores them.")
-    time_format: str | None = _option("The form of the stamps, as for strptime.")
+    weather: Literal["solar", "wind"] | None = _option(
+        "Whether to read irradiance or wind speed from a weather file."
+    )
+    time_column: _TimeColumn | None = _option(
+        "The column or columns that hold the time. False keeps the order of the rows instead."
+    )
+    time_format: str | None = _option("The format of the time stamps, as for strptime.")
     time_unit: _Unit | None = _option("The unit of elapsed or Unix time.")
     step: float | None = _option("The seconds that a sample lasts.", ge=1e-6, le=1e9)
     day_first: bool | None = _option("Whether 01/02/2024 is 1 February.")
-    timezone: str | None = _option("The IANA zone of the local clock.")
-    stamps: Literal["start", "end"] | None = _option("Which end of its interval a stamp marks.")
-    hour_25: Literal["last", "repeated"] | None = _option("Which hour of a long day is number 25.")
+    timezone: str | None = _option("The IANA time zone of the local clock.")
+    stamps: Literal["start", "end"] | None = _option(
+        "Whether a time stamp marks the start or the end of its interval."
+    )
+    hour_25: Literal["last", "repeated"] | None = _option(
+        "Whether hour 25 is the last hour of a 25-hour day, or the hour that clocks repeat."
+    )
     decimal: Literal[".", ","] | None = _option("The decimal mark.")
-    missing: _Markers = Field(default=(), description="Further marks for a missing value.")
-    negative_limit: float | None = _option("Values at most this far below zero are zero.", ge=0)
-    events: Literal["count", "sum"] | None = _option("How to total rows that are events.")
+    missing: _Markers = Field(
+        default=(), description="Further words or numbers that stand for a missing value."
+    )
+    negative_limit: float | None = _option(
+        "Values at most this far below zero are read as zero.", ge=0
+    )
+    events: Literal["count", "sum"] | None = _option(
+        "Treats each row as an event, and counts or sums the events in each step."
+    )
     max_gap: int = Field(default=6, ge=0, description="The longest gap to fill, in samples.")
 
     @field_validator("step", mode="before")

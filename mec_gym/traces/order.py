@@ -1,6 +1,6 @@
-"""Stage 6: from `Rows` in the file's order to a `Timeline` of elapsed time."""
+"""Stage 6: sort the file's `Rows` into a `Timeline` of elapsed time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,13 @@ _SET_END = "set stamps='end', since the clock change fits stamps that end their 
 
 
 class Timeline(NamedTuple):
-    rows: Rows  # in the order of time
-    elapsed: np.ndarray  # (rows,) microseconds; they rise, but events may share one
+    rows: Rows  # In chronological order.
+    elapsed: np.ndarray  # (rows,) Rising times in microseconds. Only events may share a time.
     clock_changes: int = 0
 
 
 class RepeatedTime(ValueError):
-    """Rows have the same time and differ in value. Another column may tell why."""
+    """Rows have the same time but different values. Another column may tell them apart."""
 
 
 def put_in_order(rows: Rows, options: Options, notes: list[str]) -> Timeline:
@@ -60,7 +60,7 @@ def put_in_order(rows: Rows, options: Options, notes: list[str]) -> Timeline:
 
 
 def _oldest_first(rows: Rows) -> Rows:
-    """Turn round each file that has its newest row first."""
+    """Reverse the rows of each file that has its newest row first."""
     wall = rows.times.wall
     if not (wall[1:] < wall[:-1]).any():
         return rows
@@ -72,7 +72,7 @@ def _oldest_first(rows: Rows) -> Rows:
 def _undo_changes(
     elapsed: np.ndarray, times: Times, changes: list[daylight_saving.Change]
 ) -> np.ndarray:
-    """Take the clock changes out of `elapsed`. Mark the rows whose time the clocks skip."""
+    """Remove the clock changes from `elapsed` in place, and mark the rows at skipped times."""
     skipped = np.zeros(len(elapsed), bool)
     for change in changes:
         within = np.flatnonzero((times.wall >= change.start) & (times.wall < change.stop))
@@ -90,14 +90,17 @@ def _undo_changes(
 def _begins_with_an_end(
     times: Times, present: np.ndarray, options: Options, notes: list[str]
 ) -> bool | None:
-    """Say whether stamps end their intervals, if the first is one step after midnight."""
+    """Return whether the stamps end their intervals, judging by the first stamp.
+
+    Only a first stamp that is one step after midnight is evidence. Without evidence, return None.
+    """
     step = usual_step(times.wall[:1000]) or DAY
     if step < MINUTE or times.wall.min() % DAY != step:
         return None
     last = times.wall.max() % DAY
-    if last == DAY - step or (step >= HOUR and last != 0):  # It only lacks its first row.
+    if last == DAY - step or (step >= HOUR and last != 0):  # The file only lacks its first row.
         return None
-    # Days of UTC also run from 01:00 to midnight, on the clocks of central Europe.
+    # On the clocks of central Europe, a UTC day also has stamps from 01:00 to midnight.
     if step >= HOUR and not _fits_ends(times, present, options):
         notes.append("its stamps are read as starts, but fill whole days as ends do; set stamps")
         return False
@@ -106,7 +109,7 @@ def _begins_with_an_end(
 
 
 def _fits_ends(times: Times, present: np.ndarray, options: Options) -> bool:
-    """Say whether a clock change would fit better if the stamps ended their intervals."""
+    """Return whether a clock change would fit better if the stamps ended their intervals."""
     if options.stamps or len(times.wall) < 3 or np.ptp(np.diff(times.wall)) == 0:
         return False
     as_starts, _ = daylight_saving.infer(times, present, options.timezone)
@@ -115,7 +118,7 @@ def _fits_ends(times: Times, present: np.ndarray, options: Options) -> bool:
 
 
 def _on_one_calendar(times: Times, notes: list[str]) -> tuple[Times, bool]:
-    """Move months of different years into a typical year, and say whether there were any."""
+    """Move months from different years into one typical year. Also return whether any moved."""
     ends = bool(times.mark_end)
     for as_ends in [ends] if times.typical else [ends, not ends]:
         moved = _in_one_year(times.wall, as_ends)
@@ -127,7 +130,10 @@ def _on_one_calendar(times: Times, notes: list[str]) -> tuple[Times, bool]:
 
 
 def _months(wall: np.ndarray) -> np.ndarray | None:
-    """Return the months since 1970 if the stamps all have the same place in their month."""
+    """Return each stamp as months since 1970, or None unless the series is monthly.
+
+    The stamps of a monthly series all have the same place in their month.
+    """
     days = (wall[:5000] // DAY).astype("M8[D]")
     for own in (days, days + 1):  # The day after the last of a month is always the first.
         if days.min() < days.max() and np.ptp(own - own.astype("M8[M]")).astype(int) == 0:
@@ -143,7 +149,7 @@ def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
     months = (inside := (wall - mark_end).astype("M8[us]")).astype("M8[M]")
     jumps = ~np.isin(month_steps := np.diff(months.astype(int)), (0, 1))
     if (month_steps[jumps] % 12 != 1).any() or np.diff(np.unique(months).astype(int)).max() == 1:
-        return None  # The second is one unbroken period, only out of order.
+        return None  # In the second case, the months form one unbroken period, out of order.
     month = months.astype(int) % 12
     year = 1990 - 1970 + np.cumsum(np.diff(month, prepend=month[0]) < 0)
     within = (inside - months).astype(np.int64)
@@ -157,13 +163,15 @@ def _in_one_year(wall: np.ndarray, mark_end: bool) -> np.ndarray | None:
 
 
 def _omitted_leap_days(wall: np.ndarray) -> np.ndarray:
-    """Return for each row the time to take off because the file leaves out 29 February."""
+    """Return the time to subtract from each row because the file leaves out 29 February."""
     before = (wall[1:] - DAY).astype("M8[us]").astype("M8[D]").astype(str)
     omitted = np.diff(wall) == DAY + (usual_step(np.sort(wall)) or 0)
     return np.concatenate([[0], np.cumsum(omitted & np.char.endswith(before, "02-29"))]) * DAY
 
 
-def _unrepeated(rows: Rows, elapsed: np.ndarray, fits_ends: bool, notes: list[str]) -> Any:
+def _unrepeated(
+    rows: Rows, elapsed: np.ndarray, fits_ends: bool, notes: list[str]
+) -> np.ndarray | slice:
     if not len(repeats := np.flatnonzero(np.diff(elapsed) == 0) + 1):
         return slice(None)
     earlier, later = rows.values[repeats - 1], rows.values[repeats]

@@ -1,4 +1,4 @@
-"""The part of the day in columns of its own: a clock, hours and minutes, or numbered periods."""
+"""Reading the time of day from columns of its own: a clock, hours and minutes, or periods."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from mec_gym.traces.rows import HOUR, MINUTE, SECOND
 
 
 class DayPart(NamedTuple):
-    time: np.ndarray  # (rows,) microseconds after midnight
-    period: int | None = None  # how long each lasts, if `time` is the end of numbered periods
+    time: np.ndarray  # (rows,) Microseconds after midnight.
+    period: int | None = None  # A period's length, if `time` holds the ends of numbered periods.
 
 
 def read(parts: dict[str, Column], options: Options, form: str | None) -> DayPart:
@@ -52,7 +52,7 @@ def _from_periods_of_hours(hours: np.ndarray, periods: np.ndarray) -> DayPart:
 
 
 def _length(column: Column, numbers: np.ndarray, as_hour: bool, options: Options) -> int:
-    """Return how long one of the numbers lasts."""
+    """Return the length of one numbered hour or period, in microseconds."""
     if as_hour and numbers.max() <= 25 and names.HOUR.fullmatch(names.stem(column.name)):
         return HOUR
     if options.step:

@@ -1,4 +1,7 @@
-"""The stages in their line: text, table, selection, times, values, order, and then `grid`."""
+"""The stages of reading a file, in order: text, table, selection, times, values and order.
+
+Each stage has a module of that name. `api` then runs the last stage, which is `grid`.
+"""
 
 import re
 from pathlib import Path
@@ -25,16 +28,19 @@ def from_files(files: list[Path], label: str, options: Options, notes: list[str]
 
 
 def from_frame(given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    """Read a pandas object as the CSV that it would write. Return it as `values` and `times`."""
+    """Read a pandas object as if it were the CSV file that it would write.
+
+    Return the options of a `Source` in which plain `values` and `times` replace the object.
+    """
     frame = pd.DataFrame(given["values"])
     own = {name: value for name, value in given.items() if name in Options.model_fields}
     own["column"] = [str(name) for name in names.several(own.get("column"))] or None
     if not own["column"] and all(re.fullmatch(r"[Pp]?\d{1,3}", str(name)) for name in frame):
-        own["column"] = EVERY_COLUMN  # Such names are those of nodes, and not of hours.
+        own["column"] = EVERY_COLUMN  # Numbered columns of a frame stand for nodes, not for hours.
     used_up = ["column", "where", "time_column", "decimal"]
     if given.get("times") is None:
         used_up += ["time_format", "time_unit"]
-    else:  # The options for time apply to those, later.
+    else:  # The time options are applied later, to the given `times`.
         own |= {"time_column": False, "time_format": None, "time_unit": None}
     options = Options(**own).model_copy(update={"header_line": 1})
 
@@ -58,7 +64,8 @@ def _from_table(found: table.Table, options: Options, notes: list[str]) -> order
     chosen = selection.select(found, options, notes)
     rows = _as_rows(chosen, options, notes)
     time_names = [column.name for column in chosen.time.values()]
-    chosen = chosen._replace(values=[], time={})  # Their text takes more memory than the rows.
+    # Free the columns' text, which takes more memory than the parsed rows.
+    chosen = chosen._replace(values=[], time={})
     try:
         return order.put_in_order(rows, options, notes)
     except order.RepeatedTime as error:
@@ -92,7 +99,7 @@ def _as_csv(frame: pd.DataFrame, mark: str) -> str:
     index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
     index = pd.Timestamp(0) + index if index.dtype.kind == "m" else index
     if index.dtype.kind in "iuf" and index.name is None and not index.min() > 1e7:
-        index = pd.RangeIndex(len(frame))  # These are row numbers, and no Unix times or dates.
+        index = pd.RangeIndex(len(frame))  # The index holds row numbers, not Unix times or dates.
     frame = frame.set_axis(index).infer_objects()
     frame = frame.apply(lambda own: own.astype(float) if own.dtype.kind in "bf" else own)
     frame = frame.rename_axis([f"{name or ''} {names.INDEX}" for name in index.names])

@@ -1,4 +1,7 @@
-"""From lines to rows. A quoted cell may run over several lines, but may not swallow a row."""
+"""Joining a file's lines into rows.
+
+A quoted cell may run over several lines, but not over another row of data.
+"""
 
 import csv
 import re
@@ -33,7 +36,10 @@ def rows_of(
 
 
 def first_open(rows: list[str], layout: Layout) -> int:
-    """Return the first row that ends inside quotes, as `5" pipe,"long` does with two of them."""
+    """Return the index of the first row that ends inside a quoted cell, or 0 if none does.
+
+    Such a row may have an even number of quotes, as `5" pipe,"long` does.
+    """
     for at, row in enumerate(rows):
         if '"' in row and len(row) < csv.field_size_limit():
             reader = csv.reader([row, ""], delimiter=layout.delimiter, skipinitialspace=True)

@@ -1,4 +1,4 @@
-"""Numbers with their times and places: what a table has become once its text is read."""
+"""A table once its text is parsed: the numbers, their times, and the lines that they came from."""
 
 import datetime
 import zoneinfo
@@ -10,12 +10,12 @@ SECOND, MINUTE, HOUR, DAY = (10**6 * seconds for seconds in (1, 60, 3600, 86400)
 
 
 class Origin(NamedTuple):
-    """The file and line of every row, for messages."""
+    """The file and line of every row, for error messages and warnings."""
 
     label: str
-    files: tuple[str, ...]  # empty for numbers given directly
-    file: np.ndarray  # (rows,) positions in `files`
-    line: np.ndarray  # (rows,) line numbers, or positions in the given numbers
+    files: tuple[str, ...]  # Empty if the numbers were given directly.
+    file: np.ndarray  # (rows,) Positions in `files`.
+    line: np.ndarray  # (rows,) Line numbers, or positions in the given numbers.
 
     def at(self, row: int | np.integer) -> str:
         if not self.files:
@@ -27,14 +27,17 @@ class Origin(NamedTuple):
 
 
 class Times(NamedTuple):
-    """The time of every row in microseconds. A count has no unit, and goes by `SECOND`."""
+    """The time of every row, in microseconds.
+
+    The kind "count" has no unit, and each count is stored as one `SECOND`.
+    """
 
     kind: Literal["date", "time of day", "elapsed", "count"]
-    wall: np.ndarray  # (rows,) as the file shows it; since 1970 for dates
-    offset: np.ndarray | None = None  # (rows,) wall minus UTC, where the file gives it
-    mark_end: bool | None = None  # whether stamps end their intervals, where the file says so
-    typical: bool = False  # a weather year, which may mix years or omit 29 February
-    again: np.ndarray | None = None  # (rows,) numbered periods that come after clocks went back
+    wall: np.ndarray  # (rows,) The time as the file shows it. Dates count from 1970.
+    offset: np.ndarray | None = None  # (rows,) `wall` minus UTC, if the file gives it.
+    mark_end: bool | None = None  # Whether the stamps end their intervals, or None if unknown.
+    typical: bool = False  # Whether it is a typical year, which may mix years or omit 29 February.
+    again: np.ndarray | None = None  # (rows,) Marks numbered periods after the clocks went back.
 
     def take(self, rows: np.ndarray | slice) -> "Times":
         offset = None if self.offset is None else self.offset[rows]
@@ -68,7 +71,11 @@ def utc_offset(zone: str, utc: int) -> int:
 
 
 def usual_step(times: np.ndarray) -> int | None:
-    """Return the commonest distance between sorted times, if any differ."""
+    """Return the usual distance between sorted times, or None if no two of them differ.
+
+    That is the commonest distance if most distances equal it. For irregular times it may be the
+    median, or a round number of seconds near the median.
+    """
     steps = np.diff(times)
     if len(steps) and steps[0] > 0 and 2 * np.count_nonzero(steps == steps[0]) > len(steps):
         return int(steps[0])  # Most series need no sorting, which takes time and memory.

@@ -1,4 +1,4 @@
-"""Stage 3: from a `Table` to the `Selection` of rows and columns that the series needs."""
+"""Stage 3: reduce a `Table` to the `Selection` of rows and columns that the series needs."""
 
 import re
 from contextlib import closing
@@ -18,14 +18,14 @@ _LARGE_BYTES = 2**22
 
 class Selection(NamedTuple):
     values: list[Column]
-    time: dict[str, Column]  # by the part of the time that each holds
-    preview: list[Column]  # the first rows of all the table's columns
-    unused: list[int]  # positions in `preview`
+    time: dict[str, Column]  # The keys are the parts of the time, such as "date" or "hour".
+    preview: list[Column]  # The first rows of all the table's columns.
+    unused: list[int]  # The positions in `preview` of the columns that are not used.
     table: Table
 
 
 def select(table: Table, options: Options, notes: list[str]) -> Selection:
-    """Decide from the first rows what each column is for, and then read those that are needed."""
+    """Decide from the first rows what each column is for, and then read the needed columns."""
     every = list(range(len(table.names)))
     preview = read_columns(table, every, options, [], most=_PREVIEW_ROWS)
     parts, about_time = time_columns.find(table, preview, options, notes)
@@ -46,7 +46,7 @@ def select(table: Table, options: Options, notes: list[str]) -> Selection:
     try:
         columns = read_columns(table, wanted, options, notes, floats=len(chosen) if is_plain else 0)
     except NotPlain:
-        columns = []  # What has been read is freed only once the error is.
+        columns = []  # Read again outside this block, since the error keeps the data alive.
     columns = columns or read_columns(table, wanted, options, notes)
     time = dict(zip(parts, columns, strict=False))
     values = columns[len(parts) :]
@@ -63,7 +63,7 @@ def _selecting(table: Table, options: Options) -> list[int]:
 
 
 def _are_large_and_plain(table: Table, columns: list[Column], options: Options) -> bool:
-    """Say whether pandas should try to read these columns as floats, which is far faster."""
+    """Return whether pandas should try to read these columns as floats, which is far faster."""
     if table.texts[0].size <= _LARGE_BYTES or options.missing or options.decimal:
         return False
     return all("." in numerals.marks(cell) for column in columns for cell in column.sample())
@@ -86,7 +86,9 @@ def read_columns(
 ) -> list[Column]:
     """Return these columns of the rows that `where` keeps, or of the first `most` such rows."""
     where = options.where or {}
-    labels: dict[str, dict[bytes, None]] = {name: {} for name in where}  # in the order of the file
+    labels: dict[str, dict[bytes, None]] = {
+        name: {} for name in where
+    }  # These keep the file's order.
     arrays: list[np.ndarray] = []
     with closing(pieces(table, _selecting(table, options) + columns, floats, notes)) as blocks:
         for piece in blocks:
@@ -107,7 +109,10 @@ def read_columns(
 def _selected_rows(
     piece: list[np.ndarray], where: dict[str, Any], labels: dict[str, dict[bytes, None]]
 ) -> list[np.ndarray]:
-    """Use up a piece's first columns to choose its rows, and add what they hold to `labels`."""
+    """Filter a block's rows by its leading `where` columns, and return the other columns.
+
+    The values found in the `where` columns are added to `labels`.
+    """
     for name, wanted in where.items():
         present = dict.fromkeys(piece[0].tolist())
         labels[name] |= present
@@ -172,7 +177,10 @@ def _value_columns(
 
 
 def _weather_columns(table: Table, wanted: list[str], options: Options) -> list[int]:
-    """Find columns by the file's names or by pvlib's. Without a name, take the usual one."""
+    """Find a weather file's columns by the file's own names or by pvlib's.
+
+    If no name is given, take the default column for the option `weather`.
+    """
     standard = weather.standard_names(table.layouts[0].weather_form, table.names)
     usual = weather.DEFAULT_COLUMNS[options.weather or "solar"]
     wanted = wanted or [next((name for name in usual if name in standard), usual[0])]
@@ -191,7 +199,10 @@ def _numbers_rows(column: Column, in_frame: bool) -> bool:
 
 
 def _holds_numbers(column: Column) -> bool:
-    """Count a damaged column too, so that its neighbour is not read in its place."""
+    """Return whether a column holds numbers.
+
+    A damaged column counts too, so that its neighbour is not read in its place.
+    """
     cells = column.sample(300) or column.take(column.groups()[1]).sample()
     with_unit = sum(numerals.is_number(cell.split()[0].rstrip("%")) for cell in cells)
     return any(map(numerals.is_number, cells)) or 2 * with_unit > len(cells)
@@ -219,7 +230,7 @@ def _hour_columns(preview: list[Column], free: list[int], parts: dict[str, int])
 def _a_row_for_each_hour(
     time: dict[str, Column], values: list[Column], hours: list[str]
 ) -> tuple[dict[str, Column], list[Column]]:
-    """Turn a row for each day, with a column for each of `hours`, into one column of values."""
+    """Reshape a table with a row per day and a column per hour into one column of values."""
     cells = np.column_stack([column.cells for column in values])
     empty = np.isin(cells, [b"", b"-", b"NaN"])
     # A few empty cells are hours that the day does not have. More of them are missing values.

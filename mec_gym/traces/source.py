@@ -15,32 +15,42 @@ from mec_gym.traces import limits, names
 from mec_gym.traces.options import Options
 
 _FILE_OPTIONS = "column where time_column decimal delimiter encoding header_line sheet"
-_Numbers = tuple[float | None, ...]  # None where a value is missing, since JSON has no NaN
+_Numbers = tuple[float | None, ...]  # A missing value is None, since JSON has no NaN.
 _Values = _Numbers | tuple[_Numbers, ...]
 
 
 class Source(Options, frozen=True, defer_build=False):
-    """A series and how to read it. `model_validate` also takes a bare path, array or frame."""
+    """Where a series comes from, with the options for reading and playing it.
+
+    Give either `path` or `values`. `Source.model_validate` also takes a bare path, an array or a
+    pandas object.
+    """
 
     path: str | None = Field(
-        default=None, min_length=1, description="A file, a glob or pvlib:NAME."
+        default=None,
+        min_length=1,
+        description="The path of a file, a glob pattern, or pvlib:NAME for a file in pvlib's data.",
     )
     values: _Values | None = Field(
-        default=None, repr=False, description="Numbers, or rows of numbers."
+        default=None, repr=False, description="The series itself, as numbers or as rows of numbers."
     )
     times: tuple[str, ...] | None = Field(
-        default=None, repr=False, description="A stamp for each value."
+        default=None, repr=False, description="A time stamp for each entry of `values`."
     )
     turbine: tuple[float, float, float] = Field(
-        default=(3.0, 12.0, 25.0), description="Cut-in, rated and cut-out wind speeds in m/s."
+        default=(3.0, 12.0, 25.0),
+        description="The turbine's cut-in, rated and cut-out wind speeds in m/s.",
     )
     slots_per_sample: float | None = Field(
-        default=None, gt=0, description="The slots that a sample lasts."
+        default=None, gt=0, description="The number of slots that a sample lasts."
     )
     span: tuple[float, float] = Field(
         default=(0.0, 1.0), description="The part of the series to use, as fractions of its length."
     )
-    scale: bool = Field(default=True, description="Scale the series to the configuration's mean.")
+    scale: bool = Field(
+        default=True,
+        description="Whether to scale the series so that its mean is the configuration's.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -91,7 +101,7 @@ class Source(Options, frozen=True, defer_build=False):
         folder, pattern = "", os.path.expanduser(self.path)
         if self.path.startswith("pvlib:") and (pvlib := importlib.util.find_spec("pvlib")):
             folder, pattern = str(Path(pvlib.origin or "").parent / "data"), self.path[6:]
-        # A real name wins over a pattern, since downloads are often called `prices[1].csv`.
+        # An existing file wins over a pattern, since downloads are often called `prices[1].csv`.
         if os.path.isfile(literal := os.path.join(folder, pattern)):
             return [Path(literal)]
         if os.path.exists(literal):
@@ -105,7 +115,7 @@ class Source(Options, frozen=True, defer_build=False):
 
 
 def warn(path: str | None, notes: list[str]) -> None:
-    """Give all that was assumed or repaired in a source as one warning."""
+    """Issue one warning that lists all that was assumed or repaired in a source."""
     if notes:
         warnings.warn(f"{path or 'values'}: {'; '.join(dict.fromkeys(notes))}", stacklevel=3)
 

@@ -1,4 +1,4 @@
-"""A column of written stamps: in ISO's form, in a given format, or as people write them."""
+"""Parsing of a column of time stamps: in ISO form, in a given format, or in free form."""
 
 import re
 from pathlib import Path
@@ -11,11 +11,11 @@ from mec_gym.traces.column import Column
 from mec_gym.traces.rows import DAY, SECOND, Times
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
-_ISO_ROWS = 2**16  # at a time, so that the work in between takes little memory
+_ISO_ROWS = 2**16  # The rows parsed at a time, so that temporary arrays stay small.
 
 
 def from_iso(column: Column) -> Times | None:
-    """Read the commonest form fast. Return None unless all cells have it, and are real times."""
+    """Parse ISO stamps, the commonest form, quickly. Return None unless every cell is valid."""
     if not _ISO.fullmatch(column.text(0)) or column.cells.itemsize != len(column.text(0)):
         return None
     characters = np.ascontiguousarray(column.cells).view(np.uint8).reshape(len(column.cells), -1)
@@ -29,7 +29,10 @@ def from_iso(column: Column) -> Times | None:
 
 
 def _iso_seconds(characters: np.ndarray, model: np.ndarray) -> np.ndarray | None:
-    """NumPy's cast to datetime64 would do this, but it crashes on a date such as 30 February."""
+    """Return the seconds since 1970 of ISO stamps shaped like `model`, or None if one is invalid.
+
+    NumPy's cast to datetime64 would do this, but it crashes on a date such as 30 February.
+    """
     is_digit = np.isin(model, list(b"0123456789"))
     digits = characters[:, is_digit] - np.uint8(ord("0"))
     if digits.max() > 9 or (characters[:, ~is_digit] != model[~is_digit]).any():
@@ -46,17 +49,17 @@ def _iso_seconds(characters: np.ndarray, model: np.ndarray) -> np.ndarray | None
 
 
 def from_format(column: Column, layout: str) -> Times:
-    """Read a `strptime` format, in which the hour may be 24 and the months may be foreign."""
+    """Parse stamps by a `strptime` format. The hour may be 24, and month names may be foreign."""
     codes, rows = column.groups()
     texts = np.array([column.text(row) for row in rows], object)
     has_date = re.search("%[dmbBjyYGx]", layout)
     lacks_year = bool(has_date) and not re.search("%[yYGx]", layout)
     if lacks_year:
-        utc, wall, ends_day = _leniently("1990 " + texts, "%Y " + layout)
-        if np.isnat(wall).any():  # It may have a leap day.
-            utc, wall, ends_day = _leniently("1992 " + texts, "%Y " + layout)
+        utc, wall, ends_day = _parse_leniently("1990 " + texts, "%Y " + layout)
+        if np.isnat(wall).any():  # The series may have a leap day.
+            utc, wall, ends_day = _parse_leniently("1992 " + texts, "%Y " + layout)
     else:
-        utc, wall, ends_day = _leniently(texts, layout)
+        utc, wall, ends_day = _parse_leniently(texts, layout)
     problem = f"does not have the time_format {layout!r}"
     if re.search("%[bB]", layout):
         problem += f"; months need numbers, or names in {dates.LANGUAGES}"
@@ -70,8 +73,11 @@ def from_format(column: Column, layout: str) -> Times:
     return Times("date", wall.astype(np.int64)[codes], offset, mark_end, typical=lacks_year)
 
 
-def _leniently(texts: np.ndarray, layout: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return what `_by_format` does, also for foreign months and 24:00, and where 24:00 stands."""
+def _parse_leniently(texts: np.ndarray, layout: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Parse as `_by_format` does, but also accept foreign month names and 24:00.
+
+    Return UTC, the local time, and a mask of the stamps that had to be read as 24:00.
+    """
     utc, wall = _by_format(texts, layout)
     if np.isnat(wall).any() and re.search("%[bB]", layout):
         texts = np.array([dates.with_numbered_months(text) for text in texts], object)
@@ -80,7 +86,7 @@ def _leniently(texts: np.ndarray, layout: str) -> tuple[np.ndarray, np.ndarray, 
     unread = np.isnat(wall)
     if unread.any() and "%H" in layout:
         early_utc, early = _by_format(texts[unread], layout.replace("%H", "24"))
-        early[early != early.astype("M8[D]")] = np.datetime64("NaT")  # 24:30 is no time.
+        early[early != early.astype("M8[D]")] = np.datetime64("NaT")  # 24:30 is not a valid time.
         utc[unread] = early_utc + np.timedelta64(1, "D")
         wall[unread] = early + np.timedelta64(1, "D")
     return utc, wall, unread
@@ -100,7 +106,10 @@ def _by_format(texts: np.ndarray, layout: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def from_text(column: Column, day_first: bool | None) -> list[Times]:
-    """Return the stamps with the day first and with the month first, as far as they exist."""
+    """Parse free-form stamps, and return the one or two valid readings.
+
+    If there are two, the first has the day before the month, and the second the month first.
+    """
     date_start, date_stop, time_start, time_stop = column.map(dates.spans, by_shape=True).T
     advice = "set time_format, or time_column to another column or to False"
     column.refuse(date_stop == 0, f"is not a time stamp; {advice}")
@@ -133,7 +142,7 @@ def _midnights(column: Column, date: Column, day_first: bool | None) -> list[np.
 
 
 def settle(day_first: Times, month_first: Times, column: Column) -> Times:
-    """Choose between two readings, by the first evidence that can."""
+    """Choose the day-first or the month-first reading, by the first evidence that favours one."""
     if said := re.search(r"(dd\W?mm)|mm\W?dd", column.name.lower()):
         return day_first if said[1] else month_first
     for_day = _evidence(day_first, column)
@@ -148,7 +157,11 @@ def settle(day_first: Times, month_first: Times, column: Column) -> Times:
 
 
 def _evidence(found: Times, column: Column) -> tuple[bool, bool, bool]:
-    """Say if the files' names have the date, if the days run on, and if a clock change fits."""
+    """Return three kinds of evidence for a reading of the dates, strongest first.
+
+    They are whether the files' names contain the dates, whether the days are consecutive, and
+    whether a clock change fits.
+    """
     files = column.origin.files
     named_in_file = bool(files) and all(
         re.search(f"{pd.Timestamp(found.wall[row], unit='us'):%Y.?%m.?%d}", Path(files[file]).name)

@@ -1,4 +1,4 @@
-"""Stage 2: from `Text` to a `Table` of named columns, which pandas parses when they are needed."""
+"""Stage 2: turn `Text` into a `Table` of named columns, which pandas parses on demand."""
 
 import io
 from collections import deque
@@ -19,7 +19,7 @@ from mec_gym.traces.text import Text
 _Arrays = list[np.ndarray]
 _Parser = Callable[[bytes], _Arrays]
 _NARROW, _WIDE = "S32", f"S{names.LONGEST_LABEL}"
-_FIRST_LINE_OF_A_FRAME = 2  # below the header that pandas writes
+_FIRST_LINE_OF_A_FRAME = 2  # Line 1 is the header that pandas writes.
 
 
 class Table(NamedTuple):
@@ -27,7 +27,7 @@ class Table(NamedTuple):
     names: list[str]
     texts: list[Text]
     layouts: list[layout.Layout]
-    index_columns: int = 0  # The first columns of a pandas object are its index. A file has none.
+    index_columns: int = 0  # How many leading columns are a frame's index. A file has none.
 
     @property
     def is_frame(self) -> bool:
@@ -47,7 +47,7 @@ class NotPlain(ValueError):
 
 
 def read_table(texts: list[Text], options: Options, label: str, notes: list[str]) -> Table:
-    """Find the table in each file. All must have the same columns."""
+    """Find the table in each file. All the files must have the same columns."""
     layouts = []
     for text in texts:
         lines, numbers = quotes.rows_of(next(text.blocks()), 1, text.name)
@@ -67,7 +67,10 @@ def read_table(texts: list[Text], options: Options, label: str, notes: list[str]
 def pieces(
     table: Table, columns: list[int], floats: int, notes: list[str]
 ) -> Generator[_Arrays, None, None]:
-    """Yield by block the columns, as bytes but for the last `floats`, then the files and lines."""
+    """Yield these columns block by block, followed by each row's file and line number.
+
+    The last `floats` columns are parsed as floats, and the others are bytes.
+    """
     types = [_NARROW] * (len(columns) - floats) + ["f8"] * floats
     with ThreadPoolExecutor(2) as pool:
         for file, own in enumerate(table.layouts):
@@ -112,7 +115,7 @@ def _parsed_blocks(
         data = [lines[at] for at in kept]
         try:
             cells = parse("\n".join(data).encode())
-        except pd.errors.ParserError:  # Its only complaint here is of a quote left open.
+        except pd.errors.ParserError:  # Here, only an unclosed quote causes this error.
             cells = []
         if not cells or len(cells[0]) != len(data):  # pandas went on past the end of a line.
             raise quotes.not_closed(text.name, numbers[kept][quotes.first_open(data, own)])
@@ -123,9 +126,10 @@ def _parsed_blocks(
 def _with_jobs(
     text: Text, own: layout.Layout, parse: _Parser, pool: ThreadPoolExecutor
 ) -> Iterator[tuple[bytes, Future[_Arrays] | None, bool]]:
-    """Yield each block, a job that parses it if it is plain, and whether it is the last.
+    """Yield each block, a future that parses it if it is plain, and whether it is the last block.
 
-    A plain block holds nothing but rows of data. pandas takes those as they are, two at a time.
+    A plain block holds nothing but rows of data, so pandas can parse it unchanged. Two such blocks
+    are parsed at a time.
     """
     marks = [b"#", b'"', *map(str.encode, own.header)]
     waiting: deque[tuple[bytes, Future[_Arrays] | None, bool]] = deque()
@@ -138,7 +142,7 @@ def _with_jobs(
 
 
 def _has_empty_row(cells: _Arrays) -> bool:
-    if any(column.dtype == float for column in cells):  # pandas takes no empty cell for a float.
+    if any(column.dtype == float for column in cells):  # pandas refuses an empty float cell.
         return False
     return bool(np.all([column == b"" for column in cells], axis=0).any())
 
@@ -180,7 +184,7 @@ def _parse(delimiter: str, columns: list[int], types: list[str], block: bytes) -
         own = np.asarray(frame[str(at)], kind)
         if kind != "f8":
             longest = np.char.str_len(own).max(initial=1)
-            if longest == own.itemsize and kind in (_NARROW, _WIDE):  # pandas has cut it off.
+            if longest == own.itemsize and kind in (_NARROW, _WIDE):  # pandas truncated a cell.
                 wider[at] = _WIDE if kind == _NARROW else "object"
             own = np.char.strip(own.astype(f"S{longest}"))
         cells.append(own)

@@ -1,4 +1,4 @@
-"""Stage 1: from the bytes of files, packed or not, to `Text` that is read block by block."""
+"""Stage 1: turn files, compressed or not, into `Text` that is read block by block."""
 
 import codecs
 import gzip
@@ -16,9 +16,9 @@ import numpy as np
 from mec_gym.traces import limits, names, weather, workbook
 from mec_gym.traces.options import Options
 
-DELIMITERS = ",;|\t"  # while a file's own is not yet known
+DELIMITERS = ",;|\t"  # The candidates while a file's delimiter is not yet known.
 GARBLED = re.compile(r"[^\0-\x7f]{3}|[\x80-\x9fƒŽ]")
-_BLOCK = 2**21  # bytes; the first block is smaller, since Python goes through its lines
+_BLOCK = 2**21  # In bytes. The first block is smaller, since Python loops over its lines.
 _LINE_END = re.compile(rb"\r(\r*\n|(?=\r*[^\r]))")
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -31,11 +31,11 @@ _Opener = Callable[[], Any]  # Opens a stream of bytes.
 
 class Text(NamedTuple):
     name: str
-    blocks: Callable[[], Iterator[bytes]]  # whole rows in UTF-8, with \n after each line
-    rows: int  # lines that are not empty
+    blocks: Callable[[], Iterator[bytes]]  # Yields whole rows in UTF-8, with \n after each line.
+    rows: int  # The number of lines that are not empty.
     size: int
     encoding: str
-    delimiter: str | None = None  # known for text that is made from a workbook
+    delimiter: str | None = None  # Known in advance for generated text, such as a workbook's.
 
 
 def read_texts(files: list[Path], options: Options, label: str) -> list[Text]:
@@ -50,7 +50,7 @@ def read_texts(files: list[Path], options: Options, label: str) -> list[Text]:
         except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
             damaged = f"cannot read it as a compressed file or a workbook: {error}"
             raise ValueError(f"{path}: {getattr(error, 'strerror', None) or damaged}") from None
-    # Files without stamps go by their names, and day10 belongs after day9.
+    # Files without time stamps are joined in the order of their names, with day10 after day9.
     return sorted(texts, key=lambda text: re.sub(r"\d+", lambda n: n[0].zfill(20), text.name))
 
 
@@ -102,7 +102,7 @@ def from_string(name: str, text: str, delimiter: str) -> Text:
 
 
 def _survey(name: str, opener: _Opener, encoding: str) -> Text:
-    """Go through a file once, so that a wrong encoding or size shows before anything is parsed."""
+    """Scan a file once, so that a wrong encoding or an excessive size shows before any parsing."""
     size = rows = 0
     for block in _blocks(name, opener, encoding):
         limits.check_bytes(size := size + len(block), name)
@@ -151,24 +151,27 @@ def _end_of_block(rest: bytes, raw: bytes) -> int:
             continue
         cells = line.decode(errors="ignore")
         is_open = opens_quote(cells)
-        if is_open and closes_quote(cells):  # Only the quotes before it can tell which it does.
+        if is_open and closes_quote(cells):  # Only the earlier quotes can tell which it does.
             is_open = (rest.count(b'"') + raw.count(b'"', 0, cut)) % 2 == 1
         return start if is_open else cut
     return cut
 
 
 def opens_quote(line: str, delimiters: str = DELIMITERS) -> bool:
-    """Say whether a line may end inside a quoted cell. The mark in `5" pipe` opens none."""
+    """Return whether a line may end inside a quoted cell. The mark in `5" pipe` opens no cell."""
     return bool(re.search(rf'(^|[{re.escape(delimiters)}]) *"([^"]|"")*$', line))
 
 
 def closes_quote(line: str, delimiters: str = DELIMITERS) -> bool:
-    """Say whether a line may begin with the end of a quoted cell."""
+    """Return whether a line may begin with the end of a quoted cell."""
     return bool(re.match(rf'([^"]|"")*" *($|[{re.escape(delimiters)}])', line))
 
 
 def encoding_advice(text: Text, shown: str) -> str:
-    """Name `encoding`, with charset-normalizer's choice, if `shown` may be decoded wrongly."""
+    """Return advice to set `encoding` if `shown` may be wrongly decoded, or else an empty string.
+
+    The advice includes charset-normalizer's guess, if there is one.
+    """
     if text.encoding not in ("cp1252", "latin-1") or shown.isascii():
         return ""
     from charset_normalizer import from_bytes

@@ -11,7 +11,8 @@ from mec_gym.traces.numerals import is_number
 from mec_gym.traces.options import Options
 from mec_gym.traces.table import Table
 
-Parts = dict[str, int]  # From a part of the time, as `Options.time_column` has them, to its column.
+# Maps each part of the time, named as in `Options.time_column`, to the position of its column.
+Parts = dict[str, int]
 _DATE = re.compile(
     r"((utc|gmt|local|unix|start|end|elapsed) ?)?"
     r"(date ?time|time ?stamp|date|datum|time|zeit|zeitstempel|epoch|unix|ts|ds|elapsed)"
@@ -26,25 +27,25 @@ _RANGES |= {"hour": (0, 25), "minute": (0, 60), "second": (0, 60)}
 
 
 class _Candidates(NamedTuple):
-    """Positions of the columns that may give the time."""
+    """The positions of the columns that may give the time."""
 
-    stamps: list[int]  # They hold dates.
-    clocks: list[int]  # They hold times of day.
-    rest: list[int]  # They hold neither. The names of some of them say:
-    named: list[int]  # a date or a time
-    hours: list[int]  # an hour
-    counters: list[int]  # a slot, a step or the like
-    by_name: Parts  # a year, a month or another part
+    stamps: list[int]  # Columns that hold dates.
+    clocks: list[int]  # Columns that hold times of day.
+    rest: list[int]  # Columns that hold neither. The fields below are chosen from these.
+    named: list[int]  # Columns named as a date or a time.
+    hours: list[int]  # Columns named as an hour.
+    counters: list[int]  # Columns named as a slot, a step or the like.
+    by_name: Parts  # Columns named as a year, a month or another part of the time.
 
 
 def find(
     table: Table, columns: list[Column], options: Options, notes: list[str]
 ) -> tuple[Parts, set[int]]:
-    """Return the parts of the time, and all the columns that are about time, used or not."""
+    """Return the column for each part of the time, and all time-related columns, used or not."""
     found = _candidates(table, columns, options)
     if options.time_column is not None:
         parts = _given(columns, found.by_name, options, table.label)
-        if table.is_frame:  # Beside the time that is named, all of a frame's numbers are values.
+        if table.is_frame:  # Apart from the named time columns, a frame's numbers are all values.
             return parts, {*found.stamps, *parts.values()}
     else:
         parts = {} if found.stamps else _date_parts(columns, found.rest, found.by_name)
@@ -61,7 +62,8 @@ def _candidates(table: Table, columns: list[Column], options: Options) -> _Candi
     every = [at for at, stem in enumerate(stems) if stem not in asked]
     is_alone = len(columns) == table.index_columns + 1
     if is_alone and columns[-1].mostly(is_number) and not options.events:
-        every = [at for at in every if at < table.index_columns]  # Its name does not matter then.
+        # A table's only column of numbers holds the values, whatever its name is.
+        every = [at for at in every if at < table.index_columns]
     stamps = [at for at in every if columns[at].mostly(dates.STAMP.fullmatch)]
     clocks = [at for at in every if columns[at].mostly(dates.is_time_of_day)]
     rest = [at for at in every if at not in stamps + clocks]
@@ -77,12 +79,18 @@ def _candidates(table: Table, columns: list[Column], options: Options) -> _Candi
 
 
 def may_be_a_quantity(column: Column) -> bool:
-    """Say whether a counter's name is also that of a temperature, a number of things or Norway."""
+    """Return whether a column is named `t`, `n` or `no`, which need not mean a counter.
+
+    These names may also mean a temperature, a number of things or Norway.
+    """
     return names.stem(column.name) in ("t", "n", "no")
 
 
 def counts(column: Column, in_frame: bool) -> bool:
-    """Say whether a column moves in even steps. In a frame, only `t` may begin beyond 1."""
+    """Return whether a column counts in even steps.
+
+    In a frame, a counter must begin at 0 or 1, unless it is named `t`.
+    """
     numbers = column.numbers()
     numbers = numbers[~np.isnan(numbers)]
     if not len(numbers) or dates.unix_unit_s(numbers):
@@ -102,7 +110,10 @@ def counts(column: Column, in_frame: bool) -> bool:
 
 
 def _other_dates(table: Table, columns: list[Column], among: list[int]) -> list[int]:
-    """Find dates such as 20240113. One that never changes is believed only in the first column."""
+    """Find the columns with dates such as 20240113.
+
+    A column whose value never changes counts only if it is the first column.
+    """
     return [
         at
         for at in among
@@ -111,7 +122,7 @@ def _other_dates(table: Table, columns: list[Column], among: list[int]) -> list[
 
 
 def _choose(columns: list[Column], found: _Candidates, parts: Parts, notes: list[str]) -> Parts:
-    """Choose a column for the date unless `parts` give it, and add those for the time of day."""
+    """Choose the date's column unless `parts` has it, and add the columns for the time of day."""
     called_date = [at for at in found.named if "dat" in names.stem(columns[at].name)]
     date = found.stamps or (called_date if found.clocks else found.named)[:1]
     with_time = [at for at in date if any(map(dates.has_time, columns[at].sample()))]
@@ -131,7 +142,7 @@ def _choose(columns: list[Column], found: _Candidates, parts: Parts, notes: list
     called_time = [at for at in found.named if at not in date + called_date]
     time = found.clocks or found.hours or called_time
     if "date" in parts and 3 < len(columns[0].cells) == len(columns[date[0]].distinct()):
-        # Beside a row for each day, a clock may be the time of sunrise.
+        # In a table with one row per day, a time of day may be a value, such as the sunrise.
         time = [at for at in time if _is_called_the_time(columns[at])]
     if time:
         parts = parts | {"hour": _one_of(columns, time)}
@@ -168,7 +179,7 @@ def _given(columns: list[Column], by_name: Parts, options: Options, label: str) 
 
 
 def _one_of(columns: list[Column], choices: list[int]) -> int:
-    """Prefer an interval's start to its end, and local time to UTC."""
+    """Choose one time column, preferring an interval's start to its end and local time to UTC."""
     for unwanted in (names.END_WORDS, names.UTC_WORDS):
         choices = [c for c in choices if not unwanted & {*names.words(columns[c].name)}] or choices
     if len(choices) > 1:
@@ -179,7 +190,10 @@ def _one_of(columns: list[Column], choices: list[int]) -> int:
 
 
 def _is_unix_time(column: Column) -> bool:
-    """Frequencies in hertz are as large, but they do not run on in short steps."""
+    """Return whether a column holds Unix times.
+
+    Frequencies in hertz are as large, but they do not move one way in short steps.
+    """
     numbers = column.numbers()
     unit = dates.unix_unit_s(numbers)
     if not unit:
@@ -202,7 +216,7 @@ def _fits(column: Column, part: str) -> bool:
 
 
 def _date_parts(columns: list[Column], among: list[int], by_name: Parts) -> Parts:
-    """Find the columns of a date by their names, or else as a year beside a month and a day."""
+    """Find a date's columns by their names, or else as a year next to a month and a day."""
     for together in ({"year", "month", "day"}, {"year", "day_of_year"}):
         if together <= by_name.keys():
             return {part: at for part, at in by_name.items() if part in together}
@@ -214,7 +228,7 @@ def _date_parts(columns: list[Column], among: list[int], by_name: Parts) -> Part
 
 
 def _beside_year(columns: list[Column], among: list[int], place: int) -> Parts:
-    """Look for a month and a day next to the year in `among[place]`, with dates that run on."""
+    """Find a month and a day next to the year in `among[place]`, whose dates move one way."""
 
     def date_at(month: int, day: int) -> Parts:
         if not 0 <= min(month, day) <= max(month, day) < len(among):
@@ -261,23 +275,31 @@ def _refine(columns: list[Column], found: _Candidates, parts: Parts, notes: list
 
 
 def _is_next_part(columns: list[Column], at: int, part: str, parts: Parts) -> bool:
-    """Believe numbers that count through a whole day, or that fit and follow the other parts."""
+    """Return whether a column holds the next finer part of the time.
+
+    It does if its numbers count through a whole day, or if they are in that part's range and the
+    column comes right after the other parts.
+    """
     numbers = columns[at].numbers()
     follows = at == max(parts.values()) + 1 and _fits(columns[at], part)
     if part == "hour":
-        if numbers.min() >= 100 and np.ptp(numbers) < 60:  # 101 to 124 are no times of day.
+        if numbers.min() >= 100 and np.ptp(numbers) < 60:  # 101 to 124 are not times of day.
             return False
         return bool(dates.period_length(numbers)) or (follows and "day" in parts)
     return follows and (numbers.max() >= 30 or len(set(numbers)) == len(numbers))
 
 
 def _note_guess(columns: list[Column], parts: Parts, part: str, notes: list[str]) -> None:
-    """The numbers of 24 meters look just like hours, so only a name can tell them apart."""
+    """Warn that a column was read as a part of the day on the evidence of its values alone.
+
+    The numbers of 24 meters look just like hours, so only the column's name can tell them apart.
+    """
     column = columns[parts[part]]
     if names.says_time(column.name):
         return
     numbers = column.numbers()
-    if numbers.max() >= 2300 or (part != "hour" and numbers.min() == 0):  # as 23:00, and minutes
+    # Values that reach 2300 are clock times, and minutes or seconds count from 0.
+    if numbers.max() >= 2300 or (part != "hour" and numbers.min() == 0):
         return
     whole = {own: columns[at].name for own, at in parts.items()}
     without = {own: name for own, name in whole.items() if own != part}

@@ -1,4 +1,4 @@
-"""Stage 4: from the selected columns of time to the `Times` of the rows."""
+"""Stage 4: turn the selected time columns into the `Times` of the rows."""
 
 import re
 from functools import reduce
@@ -12,14 +12,14 @@ from mec_gym.traces.numerals import is_number
 from mec_gym.traces.options import UNITS_S, Options
 from mec_gym.traces.rows import DAY, HOUR, SECOND, Times, usual_step
 
-_SPREADSHEET_1970 = 25569  # in the days that spreadsheets count
+_SPREADSHEET_1970 = 25569  # 1 January 1970, as a spreadsheet's day number.
 _UNIT_IN_NAME = re.compile(r"\b(ns|us|ms|s|min|h|d)(ec(onds?)?|utes?|ours?|ays?)?\b")
 
 
 def read_times(
     parts: dict[str, Column], options: Options, form: str | None, notes: list[str]
 ) -> Times | None:
-    """Return the time of each row, or None where the rows' order is all there is."""
+    """Return the time of each row, or None if the columns give no usable time."""
     first = next(iter(parts.values()))
     title = " ".join(column.name for column in parts.values())
     layout = options.time_format or ""
@@ -47,14 +47,15 @@ def read_times(
     if day.period and (day.period != HOUR or form in ("EPW", "TMY2")):
         found = found._replace(wall=found.wall - day.period, mark_end=False)
 
-    stays_naive = not first.origin.files and not options.timezone  # as a frame's stamps were
+    # Stamps that come from a frame, and not from a file, get no time zone unless one is set.
+    stays_naive = not first.origin.files and not options.timezone
     if _is_utc(title, form) and found.kind == "date" and found.offset is None and not stays_naive:
         found = found._replace(offset=np.zeros_like(found.wall))
     return found
 
 
 def _marks_end(found: Times, day: periods.DayPart, title: str, form: str | None) -> bool | None:
-    """Say whether stamps end their intervals, or None if nothing in the file tells."""
+    """Return whether the stamps end their intervals, or None if nothing in the file tells."""
     if found.mark_end or form == "TMY3" or DAY in day.time:
         return True
     if day.period and day.time.max() >= 23 * HOUR:
@@ -101,7 +102,7 @@ def _from_date_parts(parts: dict[str, Column]) -> Times:
     if "year" in parts:
         year = numbers("year", 9999)
         year[year < 100] += 2000
-    else:  # A new year begins after each December: from 1990, or with a leap day in 1992.
+    else:  # A new year begins after each December. Years start at 1990, or put a leap day in 1992.
         year = np.cumsum(np.trunc(np.diff(month, prepend=month[0]) / -11))
         in_leap_year = ((month == 2) & (day == 29)) | (day_of_year == 366)
         year += 1992 - year[in_leap_year.argmax()] if in_leap_year.any() else 1990
@@ -115,7 +116,7 @@ def _from_date_parts(parts: dict[str, Column]) -> Times:
 def _from_numbers(
     column: Column, options: Options, has_day_part: bool, notes: list[str]
 ) -> Times | None:
-    """Read Unix time, a spreadsheet's days, elapsed time or a counter."""
+    """Read a column of numbers as Unix time, a spreadsheet's days, elapsed time or a counter."""
     numbers = column.times()
     unit_s = UNITS_S[options.time_unit] if options.time_unit else dates.unix_unit_s(numbers)
     if not unit_s and has_day_part:
@@ -154,7 +155,11 @@ def _are_spreadsheet_days(column: Column, numbers: np.ndarray, unit_s: float | N
 
 
 def _cannot_give_order(column: Column, numbers: np.ndarray) -> bool:
-    """An hour of the day starts again and again, and a column T that falls is a temperature."""
+    """Return whether a column's numbers cannot give the order of the rows.
+
+    An hour of the day starts over every day, and a column T with fractions that sometimes falls is
+    a temperature.
+    """
     steps = np.diff(numbers)
     if not (steps < 0).any():
         return False
@@ -163,12 +168,12 @@ def _cannot_give_order(column: Column, numbers: np.ndarray) -> bool:
 
 
 def _unit_s(column: Column, step: float, notes: list[str]) -> float | None:
-    """Return the unit of elapsed time that the column's name or its step shows."""
+    """Return the seconds in one unit of elapsed time, if the column's name or its step shows it."""
     name = " ".join(names.words(column.name))
     if step == 1 and not names.TIME.search(name):
         return None
     said = _UNIT_IN_NAME.search(name)
-    if said and (step != 1 or said[0] != name):  # `hour` alone over 1, 2, 3 is only a counter.
+    if said and (step != 1 or said[0] != name):  # A bare `hour` of 1, 2, 3 is only a counter.
         return UNITS_S[said[1]]
     is_seconds = step % 60 == 0 and 86400 % step == 0
     effect = "is read as seconds" if is_seconds else "gives order and gaps, but has no unit"

@@ -1,4 +1,4 @@
-"""Stage 5: from the selected columns of text to numbers. The decimal mark needs evidence."""
+"""Stage 5: turn the selected columns of text into numbers, and infer their decimal mark."""
 
 import re
 
@@ -15,7 +15,7 @@ _SMALL_INTEGER = re.compile(r"[-+]?[1-9]\d{0,2}")
 
 
 def read_values(selection: Selection, options: Options, notes: list[str]) -> np.ndarray:
-    """Return (rows, columns) floats, with NaN where a value is missing."""
+    """Return the values as floats of shape (rows, columns), with NaN where one is missing."""
     if not selection.values:  # Each event counts once.
         return np.ones((len(next(iter(selection.time.values())).cells), 1))
     form, columns = selection.table.layouts[0].weather_form, []
@@ -33,7 +33,7 @@ def read_values(selection: Selection, options: Options, notes: list[str]) -> np.
         for filler in np.unique(numbers[np.isin(numbers, _FILLERS)]):
             advice = f"if it marks a gap, set missing=[{filler:g}]"
             notes.append(f"{filler:g} in column {column.name!r} is read as a value; {advice}")
-        numbers += 0.0  # PVGIS writes -0.0
+        numbers += 0.0  # This turns the -0.0 that PVGIS writes into 0.0.
         columns.append(numbers)
     return np.column_stack(columns)
 
@@ -54,7 +54,11 @@ def _numbers(column: Column, mark: str) -> np.ndarray:
 
 
 def _decimal_mark(column: Column, selection: Selection, notes: list[str]) -> str:
-    """A number that reads in one way only settles it, first in the column and then beside it."""
+    """Return a column's decimal mark, or raise a `ValueError` if it stays ambiguous.
+
+    A number that can be read in only one way settles the mark. The column itself is searched for
+    such a number first, and then the other columns.
+    """
     for some in (column.take(slice(1000)), column):
         marked = np.char.find(some.cells, b".") + np.char.find(some.cells, b",") > -2
         for marks in map(numerals.marks, some.take(marked).distinct()):
@@ -66,7 +70,7 @@ def _decimal_mark(column: Column, selection: Selection, notes: list[str]) -> str
         return "."
     mark, delimiter = unsure[0][-4], selection.table.layouts[0].delimiter
     integers = list(filter(_SMALL_INTEGER.fullmatch, texts))
-    # Whoever writes 987 without decimals would not pad the fraction in 1.230 with a zero.
+    # A file that writes 987 without decimals would not pad the fraction in 1.230 with a zero.
     grouped = bool(integers) and any(text.endswith("0") for text in unsure)
     doubtful = grouped or any(abs(int(text)) >= 100 for text in integers)
     beside = {numerals.marks(c) for own in selection.preview for c in own.sample(50)} & {".", ","}

@@ -1,4 +1,4 @@
-"""What is special about TMY2, TMY3, EPW, NSRDB and PVGIS files. pvlib names their columns."""
+"""Support for the weather formats TMY2, TMY3, EPW, NSRDB and PVGIS, with pvlib's column names."""
 
 import io
 import re
@@ -15,7 +15,10 @@ _TMY2_MISSING = _EPW_MISSING | {"wind_speed": 99.9, "temp_air": 999.9}
 
 
 def locate(rows: list[list[str]]) -> tuple[str, list[str], range] | None:
-    """Return a weather file's form, its column names and the row above its data, or None."""
+    """Return a weather file's format, its column names and the row above its data.
+
+    Return None if the rows are not those of a weather file.
+    """
     above: set[str] = set()
     for at, row in enumerate(rows[:40]):
         cells, here = [names.fold(cell) for cell in row], range(at, at + 1)
@@ -50,7 +53,7 @@ def tmy2_as_text(text: str, name: str) -> str:
             sound = re.compile(r" \d{20}[-\dA-I?]{121}\s*").fullmatch
             line = next((at for at, row in enumerate(rows, 2) if not sound(row)), 2)
             raise ValueError(f"{name}, line {line}: this is not a row of a TMY2 file") from None
-    frame[["Wspd", "DryBulb", "DewPoint"]] /= 10  # The file has tenths.
+    frame[["Wspd", "DryBulb", "DewPoint"]] /= 10  # The file stores these in tenths of a unit.
     return frame.assign(year=frame["year"] + 1900).to_csv(index=False, float_format="%.10g")
 
 

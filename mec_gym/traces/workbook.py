@@ -1,4 +1,4 @@
-"""A sheet of an .xlsx workbook as delimited text, with a line for each of its rows."""
+"""Conversion of a sheet of an .xlsx workbook into delimited text, with a line for each row."""
 
 import datetime
 import warnings
@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from mec_gym.traces import limits, names, numerals
 
-DELIMITER = "\x1f"  # No cell holds it.
+DELIMITER = "\x1f"  # No cell holds this control character.
 
 
 def as_text(stream: IO[bytes], name: str, sheet: str | None, mark: str | None) -> str:
@@ -16,9 +16,10 @@ def as_text(stream: IO[bytes], name: str, sheet: str | None, mark: str | None) -
 
     limits.check_bytes(sum(part.file_size for part in zipfile.ZipFile(stream).infolist()), name)
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+        # openpyxl warns about styles, which do not matter here.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             pages = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         raise ValueError(f"{name}: cannot read it as an .xlsx workbook: {error}") from None
     if sheet is not None:
         pages = [pages[names.find(sheet, [page.title for page in pages], name, "sheet")]]
@@ -31,10 +32,10 @@ def as_text(stream: IO[bytes], name: str, sheet: str | None, mark: str | None) -
 
 
 def _rows(page: Any, name: str, last: int | None, mark: str = ".") -> list[list[str]]:
-    page.reset_dimensions()  # Exporters often declare a wrong size, which would cut it short.
+    page.reset_dimensions()  # Exporters often declare a wrong size, which would cut off cells.
     try:
         return [[_cell_text(c, mark) for c in row] for row in islice(page.values, last)]
-    except Exception as error:  # as above
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         raise ValueError(f"{name}: cannot read the sheet {page.title!r}: {error}") from None
 
 
