@@ -1,4 +1,4 @@
-"""Learned agents: training, price-guided environments, and policies that run on NumPy alone."""
+"""Trained agents: their training, envs whose action is shadow prices, and NumPy-only policies."""
 
 from mec_agents.guided import Guided, GuidedVector
 from mec_agents.store import load

@@ -1,4 +1,8 @@
-"""What tables must say of a stored agent: that it met the scored data, or never met such a case."""
+"""The caveats that result tables print for a stored agent.
+
+An agent gets one if it was trained on the data that it is scored on, or if it plays outside the
+conditions of its training.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,21 +20,21 @@ from mec_gym.traffic.weather import Weather
 
 
 def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
-    """`slots` is the length of the scored episodes."""
+    """Return the caveats for a run's agent on `system`, in scored episodes of `slots` slots."""
     fields = measured_fields(system)
     if run.algo == "tuned" and (slots or run.slots) <= run.slots:
         fields = in_sample_fields(system, run.slots)
-    shared = [name for name in fields if _met_data(run, system, name)]
+    shared = [name for name in fields if _trained_on_same_data(run, system, name)]
     caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
     if run.algo == "learned":
-        with suppress(ValueError):  # A run without ranges may have lost its data files.
+        with suppress(ValueError):  # Recomputing the ranges needs data files that may be gone.
             ranges = run.ranges or trained_ranges(lessons(run.env, run.arguments, run.slots))
             caveats += range_caveats(system, ranges)
     return caveats
 
 
-def _met_data(run: Run, system: System[Any], field: str) -> bool:
-    """Whether the training played some of the data that `system` has in this field."""
+def _trained_on_same_data(run: Run, system: System[Any], field: str) -> bool:
+    """Return whether the training played some of the data that `system` has in this field."""
     scored = system.config
     if days := _weather_days(scored, field):
         return not days.isdisjoint(_weather_of_training(run, system, field))
@@ -47,13 +51,17 @@ def _weather_of_training(run: Run, system: System[Any], field: str) -> set[tuple
     days: set[tuple[str, str]] = set()
     for arguments in met:
         own = _weather_days(system.configure(arguments), field)
-        is_moved = not run.needs_torch and len(own) == 1  # These two keep off the test days.
+        # `tuned` and `learned` train on the training days, even if configured with the test days.
+        is_moved = not run.needs_torch and len(own) == 1
         days |= {(site, "training") for site, _ in own} if is_moved else own
     return days
 
 
 def _weather_days(config: Config, field: str) -> set[tuple[str, str]]:
-    """Each site and half of its year that a field plays, of the weather that comes with pvlib."""
+    """Return the parts of pvlib's weather data that a field plays, as pairs of site and half.
+
+    The two halves of a site's year are its training days and its test days.
+    """
     given, halves = (config.traffic or {}).get(field), ("training", "test")
     if isinstance(given, Mapping) and given.get("process") == "weather":
         site, days = (given.get(key, Weather.model_fields[key].default) for key in ("site", "days"))
@@ -66,7 +74,7 @@ def _weather_days(config: Config, field: str) -> set[tuple[str, str]]:
 
 
 def _data(config: Config, field: str) -> object:
-    """The series or the traffic that a configuration gives for one field, without file names."""
+    """Return the series and the traffic that a configuration gives a field, without file names."""
     traffic = {name: one for name, one in (config.traffic or {}).items() if name == field}
     record = without_file_names(config.model_copy(update={"traffic": traffic}))
     return record.get(field), record["traffic"]

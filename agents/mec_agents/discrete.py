@@ -1,4 +1,4 @@
-"""`DiscreteAction` for batches, which DQN needs when it learns the decision itself."""
+"""`DiscreteAction` for vector envs, which DQN needs when it learns the decision itself."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from mec_gym.core.system import System
 
 
 class ActionIndex:
-    """A system's decisions as single numbers."""
+    """A numbering of a system's decisions, which makes its action space `Discrete`."""
 
     def __init__(self, system: System[Any], levels: int) -> None:
         self._choices = Choices(system, levels)

@@ -1,4 +1,4 @@
-"""A training of `learned` into a run folder."""
+"""The trainer of `learned`, which uses evolution strategies."""
 
 import json
 from pathlib import Path
@@ -19,7 +19,7 @@ from mec_gym.core.system import System
 
 
 class EvolutionTrainer(Trainer):
-    """A resumed one ends with the weights of an unbroken one."""
+    """Trains `learned`. A resumed training ends with the same weights as an uninterrupted one."""
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
         settings = EvolutionSettings(**run.hyperparameters)
@@ -32,7 +32,7 @@ class EvolutionTrainer(Trainer):
             self.score()
         while self.steps_done() < self.total:
             self._es_state = self._evolution.advance(self._es_state)
-            self.keep_up()
+            self.after_step()
         if self.rows[-1]["steps"] < self.steps_done():
             self.score()
         return self.save()

@@ -1,4 +1,4 @@
-"""A training by one of Stable-Baselines3's algorithms."""
+"""The trainer for the algorithms of Stable-Baselines3."""
 
 import re
 from pathlib import Path
@@ -12,11 +12,11 @@ from mec_gym.core.system import System
 
 
 class DivergedError(ValueError):
-    """The network's numbers are no longer finite."""
+    """The network's weights or outputs are no longer finite."""
 
 
 class GradientTrainer(Trainer):
-    """It imports PyTorch only once it is built."""
+    """Trains a Stable-Baselines3 model. PyTorch is imported only when a trainer is created."""
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
         from mec_agents import sb3_model
@@ -34,7 +34,8 @@ class GradientTrainer(Trainer):
             torch.get_num_threads(),
         )
         self.model.set_logger(logger)
-        # The networks are small, and results then match on any core count.
+        # One thread is enough for these small networks, and gives the same results on any number
+        # of cores.
         torch.set_num_threads(1)
         try:
             if not self.rows:
@@ -44,7 +45,7 @@ class GradientTrainer(Trainer):
                 self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
                 self.score()
         except (ValueError, RuntimeError) as error:
-            # PyTorch's distributions and the env each refuse NaN in words of their own.
+            # PyTorch's distributions and the env refuse NaN with different messages.
             if re.search(r"\bnan\b|invalid values", str(error), re.IGNORECASE):
                 raise self._diverged() from error
             raise
@@ -82,7 +83,7 @@ class GradientTrainer(Trainer):
         self.model.logger.dump(self.steps_done())
 
     def _on_step(self, *_: Any) -> bool:
-        self.keep_up()
+        self.after_step()
         return True
 
     def _diverged(self) -> DivergedError:

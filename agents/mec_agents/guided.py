@@ -1,4 +1,4 @@
-"""Environments in which the agent sets shadow prices and a per-slot solver does the rest."""
+"""Wrappers in which the agent sets shadow prices, and a per-slot solver makes the decision."""
 
 import math
 from typing import Any
@@ -23,9 +23,10 @@ from mec_gym.core.system import System
 
 
 class PriceInterface:
-    """From a system's observations to summaries, and from prices to its actions.
+    """Turns a system's observations into summaries, and an agent's prices into its actions.
 
-    With `levels`, one number picks a level for each kind of price, and all nodes share it.
+    With `levels`, the agent's action is one number, which picks a level for each kind of price. All
+    nodes share that level.
     """
 
     def __init__(self, system: System[Any], levels: int | None = None) -> None:
@@ -44,7 +45,7 @@ class PriceInterface:
         return observation[..., self.entries]
 
     def act(self, observation: Array, action: Any) -> Array:
-        """The system's action for one observation or a batch, from one in `action_space`."""
+        """Return the system's action for prices from `action_space`, for one env or a batch."""
         leading = np.shape(observation)[:-1]
         if self._levels is not None:
             kinds = level_entries(self._combinations.picks(action, leading), self._levels)
@@ -58,16 +59,16 @@ class PriceInterface:
 
 
 class _GuidedBase:
-    """What the single and the vector wrapper share.
+    """The code that `Guided` and `GuidedVector` share.
 
-    The solver gets the env's own observation. The summary is cut from the wrapped one, so it stays
-    normalised and keeps a forecast.
+    The solver gets the env's original observation. The agent's summary is taken from the wrapped
+    observation, so it keeps any normalisation or forecast that inner wrappers add.
     """
 
     env: Any
 
-    def _steer(self, levels: int | None) -> Box:
-        """Return the summary's space."""
+    def _set_up(self, levels: int | None) -> Box:
+        """Build the price interface, and return the observation space of the summary."""
         system, inner = system_of(self.env), single_space(self.env)
         size, forecaster = system.observation_size, layer_with(self.env, "forecast_shapes")
         ahead = sum(map(math.prod, forecaster.forecast_shapes.values())) if forecaster else 0
@@ -102,29 +103,35 @@ class _GuidedBase:
 
 
 class Guided(_GuidedBase, gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """An env whose action is shadow prices, which a per-slot solver turns into the decision.
+    """A wrapper whose action is shadow prices, which a per-slot solver turns into the decision.
 
-    The observation is a summary of batteries, queues and prices.
+    The observation is a summary of the env's own, with fields such as batteries, queues and prices.
 
     Args:
-        env: A single env.
-        levels: Makes the action `Discrete`, with that many even steps for each kind of price.
+        env: The single env to wrap. For a vector env, use `GuidedVector`.
+        levels: If given, the action space is `Discrete`. An action then picks one of this many
+            evenly spaced levels for each kind of price, and all nodes share that level.
     """
 
     def __init__(self, env: gymnasium.Env, levels: int | None = None) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, levels=levels)
         gymnasium.Wrapper.__init__(self, env)
-        self.observation_space = self._steer(levels)
+        self.observation_space = self._set_up(levels)
         self.action_space = self._price_interface.action_space
 
 
 class GuidedVector(_GuidedBase, VectorWrapper):
-    """`Guided` for the native vector environment."""
+    """The `Guided` wrapper for a vector env.
+
+    Args:
+        env: The native vector env to wrap, as `gymnasium.make_vec` returns it.
+        levels: If given, each env's action space is `Discrete`, as in `Guided`.
+    """
 
     def __init__(self, env: VectorEnv, levels: int | None = None) -> None:
         super().__init__(env)
         self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL looks for it here.
-        self.single_observation_space = self._steer(levels)
+        self.single_observation_space = self._set_up(levels)
         self.single_action_space = self._price_interface.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

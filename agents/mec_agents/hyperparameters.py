@@ -1,4 +1,7 @@
-"""Training settings. The tuned ones are data, in hyperparameters.toml."""
+"""The hyperparameters of the Stable-Baselines3 algorithms.
+
+The defaults are here, and the tuned values are in hyperparameters.toml.
+"""
 
 import tomllib
 from collections.abc import Mapping
@@ -22,29 +25,71 @@ from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
 ALGORITHMS = ("ppo", "sac", "td3", "ddpg", "dqn")
-_ROLLOUT_COLUMNS = 6  # What a buffer keeps beside each observation, at the least.
+_ROLLOUT_COLUMNS = 6  # A buffer keeps at least this many numbers beside each observation.
 
 
 class Hyperparameters(Settings):
-    steps: Annotated[int, Field(ge=1)] = argument(500_000, "", "", "Environment steps in all.")
-    num_envs: Count = argument(64, "", "", "Envs stepped together.")
-    twins: Count = argument(8, "", "", "PPO: envs in a group that meets the same traffic.")
-    hidden: Annotated[tuple[Count, ...], Field(min_length=1)] = argument(
-        (32, 32), "", "", "Widths of the actor's layers."
+    steps: Annotated[int, Field(ge=1)] = argument(
+        500_000, "", "", "Total number of env steps to train for."
     )
-    context: CountOrZero = argument(1, "", "", "PPO: a row sees fields up to this size in full.")
-    learning_rate: Positive = argument(1e-3, "", "", "At the start; it falls linearly to zero.")
-    gamma: Probability = argument(0.97, "", "γ", "Discount.")
-    gae_lambda: Probability = argument(0.9, "", "λ", "PPO: the advantage's trace.")
-    rollout: Count = argument(64, "", "", "PPO: steps per env between updates.")
-    batch_size: Annotated[Count, Field(ge=2)] = argument(1024, "", "", "Samples per gradient step.")
-    epochs: Count = argument(4, "", "", "PPO: passes over a rollout. Others: updates per step.")
-    log_std: Real = argument(-1.0, "", "", "Log of the exploration noise, at the start for PPO.")
+    num_envs: Count = argument(64, "", "", "Number of envs that are stepped together.")
+    twins: Count = argument(
+        8,
+        "",
+        "",
+        "PPO: number of envs in each group that meets the same traffic. It must divide `num_envs`.",
+    )
+    hidden: Annotated[tuple[Count, ...], Field(min_length=1)] = argument(
+        (32, 32), "", "", "Widths of the actor's hidden layers."
+    )
+    context: CountOrZero = argument(
+        1,
+        "",
+        "",
+        "PPO: each row of the action, such as a device, sees every entry of the observed fields "
+        "that have at most this many entries. Of larger fields, it sees the mean and its own "
+        "entries.",
+    )
+    learning_rate: Positive = argument(
+        1e-3, "", "", "Initial learning rate. It falls linearly to zero."
+    )
+    gamma: Probability = argument(0.97, "", "γ", "Discount factor.")
+    gae_lambda: Probability = argument(
+        0.9, "", "λ", "PPO: the λ of generalised advantage estimation (GAE)."
+    )
+    rollout: Count = argument(
+        64, "", "", "PPO: number of steps that each env takes between updates."
+    )
+    batch_size: Annotated[Count, Field(ge=2)] = argument(
+        1024, "", "", "Number of samples per gradient step."
+    )
+    epochs: Count = argument(
+        4,
+        "",
+        "",
+        "PPO: number of passes over each rollout. Other algorithms: number of gradient steps after "
+        "each step of the vector env.",
+    )
+    log_std: Real = argument(
+        -1.0,
+        "",
+        "",
+        "PPO, TD3 and DDPG: natural logarithm of the exploration noise's standard deviation. PPO "
+        "starts from this value and then learns it.",
+    )
     levels: Annotated[Count, Field(ge=2)] = argument(
-        9, "", "", "DQN: even steps of each kind of price, or of each amount."
+        9,
+        "",
+        "",
+        "DQN: number of evenly spaced levels for each kind of price, or for each amount in the "
+        "decision without `--guided`.",
     )
     exploration: Annotated[Probability, Field(gt=0)] = argument(
-        0.3, "", "", "DQN: the share of the steps over which ε falls from 1 to 0.05."
+        0.3,
+        "",
+        "",
+        "DQN: the share of the training over which the chance ε of a random action falls from 1 to "
+        "0.05.",
     )
 
     @model_validator(mode="after")
@@ -54,7 +99,10 @@ class Hyperparameters(Settings):
         return self
 
     def require_memory(self, algo: str, inputs: int) -> None:
-        """Refuse a network, a batch or a rollout that cannot fit. `inputs` is its input's size."""
+        """Refuse a network, a batch or a rollout that does not fit in memory.
+
+        `inputs` is the size of the network's input.
+        """
         weights = sum(first * second for first, second in pairwise(self.hidden))
         samples = self.num_envs * self.rollout if algo == "ppo" else self.batch_size
         # Each weight has a gradient and two moments, of four bytes each.
@@ -69,7 +117,11 @@ class Hyperparameters(Settings):
 def hyperparameters(
     env_id: str, algo: str, guided: bool, overrides: Mapping[str, Any]
 ) -> Hyperparameters:
-    """The algorithm's defaults, then its tuned values for this case, then the user's."""
+    """Return the hyperparameters of a training.
+
+    The user's `overrides` take precedence over the values tuned for this env and kind of action,
+    and those take precedence over the algorithm's defaults.
+    """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, [*ALGORITHMS, "learned", "tuned"])
     data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))

@@ -1,9 +1,10 @@
-"""Bring what earlier releases stored in a run folder into today's format."""
+"""Conversion of the run folders that earlier releases wrote into the current format."""
 
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.storage import Record
 
-# In format 1, a key that was newer than the run was absent. These are the values that it stood for.
+# A run.json of format 1 lacks the keys that were added after it was written. An absent key stands
+# for its value here.
 _ABSENT_KEYS: Record = {
     "hyperparameters": {},
     "constants": [],
@@ -23,10 +24,10 @@ RENAMED_ARRAYS = {"heading": "first_moment", "square": "second_moment"}
 
 
 def run_from_format_1(record: Record) -> Record:
-    """Return the record of run.json with every key written out."""
+    """Return the record of a run.json of format 1, with every absent key filled in."""
     run = _ABSENT_KEYS | record
     absent = _ABSENT_HYPERPARAMETERS.get(str(run.get("algo")), _ABSENT_GRADIENT_HYPERPARAMETERS)
-    # Before `learned` recorded its ranges, it counted slots even where its data set the clock.
+    # A run of `learned` without `ranges` counts time in slots, even if its data sets the clock.
     had_own_data = any(name in run.get("arguments", ()) for name in (*KINDS, "traffic"))
     return run | {
         "hyperparameters": absent | run["hyperparameters"],
@@ -35,5 +36,8 @@ def run_from_format_1(record: Record) -> Record:
 
 
 def checkpoint_origin(extra: Record, own: str) -> str:
-    """Return the digest of a checkpoint's training. Release 0.1.0 wrote none, so it is trusted."""
+    """Return the digest of the training that wrote a checkpoint.
+
+    A checkpoint from release 0.1.0 has no digest. It is trusted, so `own` is returned for it.
+    """
     return extra.get("origin", own)

@@ -1,4 +1,4 @@
-"""A trained policy as plain arrays."""
+"""A trained policy's network as plain NumPy arrays."""
 
 import os
 from collections.abc import Iterator
@@ -19,16 +19,19 @@ Layer = tuple[Array, Array]
 
 
 class Network(NamedTuple):
-    """The deterministic action of a policy. It is computed in float64, so that a batch's size
-    does not change it."""
+    """Computes a policy's deterministic action.
+
+    It computes in float64, so that the action does not depend on the size of the batch.
+    """
 
     pooling: Floats
     traits: Floats
     heads: list[Head]
     layers: list[list[Layer]]  # For each head, each layer's weights and bias.
-    off_policy: bool  # Those use ReLU and squash the output. PPO uses tanh and clips it.
+    # Off-policy networks use ReLU and squash their output with tanh. PPO's use tanh and clip it.
+    off_policy: bool
     normalisation: tuple[float, float] = (INPUT_SHIFT, INPUT_GAIN)
-    picks: bool = False  # DQN's outputs are values, and its action is the number of the highest.
+    picks: bool = False  # True for DQN, whose action is the index of the highest output.
 
     def __call__(self, observation: Array) -> Array:
         batch = np.asarray(observation, dtype=np.float64).reshape(-1, len(self.pooling))
@@ -92,20 +95,26 @@ class Network(NamedTuple):
 
 @contextmanager
 def stored_arrays(path: Path, what: str = "policy") -> Iterator[Any]:
-    """The arrays of an .npz file. Any error in reading or using them names the file."""
+    """Yield the arrays of an .npz file.
+
+    Any error in reading or using them becomes a `ValueError` that names the file.
+    """
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             _check_archive(file, stored.zip)
             yield stored
-    except Exception as error:  # Zip, zlib and NumPy raise many kinds for damaged bytes.
+    except Exception as error:  # zipfile, zlib and NumPy raise many types for damaged bytes.
         cause = str(error) or type(error).__name__
         raise ValueError(f"{path} is not a readable {what}: {cause}") from None
 
 
 def _check_archive(file: BinaryIO, archive: ZipFile) -> None:
-    """NumPy may stop before an array's checksum, and `zipfile` before the end of its index."""
+    """Verify a zip archive's checksums and its number of members.
+
+    NumPy may stop reading before an array's checksum, and `zipfile` before the end of the index.
+    """
     if damaged := archive.testzip():
         raise ValueError(f"{damaged} in it is damaged")
-    file.seek(-12, os.SEEK_END)  # Where a zip file without a comment counts its members.
+    file.seek(-12, os.SEEK_END)  # A zip file without a comment stores its member count here.
     if not archive.comment and int.from_bytes(file.read(2), "little") != len(archive.infolist()):
         raise ValueError("its index is damaged")

@@ -1,4 +1,4 @@
-"""Whether a training may go into a folder, so that it neither loses nor adopts another's work."""
+"""Checks that a training may use a folder, so that it neither overwrites nor adopts another run."""
 
 import csv
 import math
@@ -15,7 +15,11 @@ from mec_gym.core.registry import system_class
 
 
 def check_folder(run: Run, folder: Path, resume: bool) -> None:
-    """A run that is there must be resumed, with all but the number of steps the same."""
+    """Raise a `ValueError` unless this training may use the folder.
+
+    A run that is already there must be resumed, with the same settings apart from the number of
+    steps.
+    """
     if not (folder / RECORD).exists():
         if resume and any((folder / name).exists() for name in (run.checkpoint, POLICY)):
             raise ValueError(
@@ -38,19 +42,25 @@ def check_folder(run: Run, folder: Path, resume: bool) -> None:
 
 
 def require_same_series(run: Run) -> None:
-    """Call this once the envs have read their files."""
+    """Raise a `ValueError` if a data file has changed since the run was planned.
+
+    Call this after the envs have read their files.
+    """
     config = system_class(run.env).configure(run.arguments)
     if run.series not in (None, series_digests(config)):
         raise ValueError("a data file changed while the training began; start it again")
 
 
 def origin_digest(run: Run) -> str:
-    """The same for all stretches of one training. A checkpoint carries it."""
+    """Return a digest that identifies a training, and stays the same when it is resumed.
+
+    Each checkpoint stores it.
+    """
     return value_digest([run.env, run.slots, run.algo, run.guided, run.seed, run.series])
 
 
 def _difference(stored: Run, run: Run) -> str | None:
-    """The first setting in which two runs differ."""
+    """Return the name of the first setting in which two runs differ, or None."""
     for name in ("env", "slots", "algo", "guided", "seed"):
         if getattr(stored, name) != getattr(run, name):
             return name
@@ -64,19 +74,23 @@ def _difference(stored: Run, run: Run) -> str | None:
 
 
 def _arguments(run: Run) -> dict[str, Any]:
-    """Every argument's value, without the names of files."""
+    """Return the value of every argument of a run's env, without the names of files."""
     return without_file_names(system_class(run.env).configure(run.arguments))
 
 
 def _other_series(stored: Run, run: Run, folder: Path) -> str | None:
     if stored.series is None:
-        return None if not run.series or _seems_the_same(stored, run, folder) else "data"
+        return None if not run.series or _data_seems_unchanged(stored, run, folder) else "data"
     now = run.series or {}
     return next((f"{kind} data" for kind in now if stored.series.get(kind) != now[kind]), None)
 
 
-def _seems_the_same(stored: Run, run: Run, folder: Path) -> bool:
-    """For a run that has no digests of its data: its policy must repeat its logged objective."""
+def _data_seems_unchanged(stored: Run, run: Run, folder: Path) -> bool:
+    """Return whether the data seems unchanged, for a stored run that has no digests of it.
+
+    The stored policy must reproduce its logged objective. If no objective was logged, warn, and
+    compare the files that the two runs name.
+    """
     logged = _logged_objective(stored, folder)
     if logged is not None:
         envs = run.envs(len(CURVE_SEEDS))
@@ -92,7 +106,7 @@ def _seems_the_same(stored: Run, run: Run, folder: Path) -> bool:
 
 
 def _logged_objective(stored: Run, folder: Path) -> float | None:
-    """The stored policy's, if the learning curve has a point for it."""
+    """Return the stored policy's objective from the learning curve, or None if it is not there."""
     try:
         last = list(csv.DictReader((folder / LOG).read_text().splitlines()))[-1]
         return float(last["objective"]) if int(last["steps"]) == stored.steps_done else None

@@ -21,22 +21,22 @@ RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "pr
 EVOLUTION = "checkpoint.npz"  # The checkpoint of `learned`.
 PICTURE, EVENTS = "learning.png", "tensorboard"
 FINAL_SEEDS = range(5)
-# The learning curve has seeds of its own, so that watching it leaves the final ones unseen.
+# The learning curve has seeds of its own, so that watching it leaves the final seeds unseen.
 CURVE_SEEDS = range(900_000, 900_003)
 
-# A training reports the steps done, the steps in all and the latest score.
+# A training calls this with the steps done, the total steps and the latest score.
 Progress = Callable[[int, int, float], None]
 
 
 class Run(Settings):
-    """What run.json holds. Every key is required, so a new one needs a step in `migrate`."""
+    """The contents of run.json. Every key is required, so a new key needs a step in `migrate`."""
 
     env: str
     arguments: dict[str, Any]
     slots: int
     sizes: dict[str, int]
     observed: list[str]
-    algo: str  # "tuned" has `constants` and no policy file.
+    algo: str  # A run of "tuned" has `constants` and no policy file.
     guided: bool
     seed: int
     command: str
@@ -53,13 +53,13 @@ class Run(Settings):
     series: dict[str, list[str]] | None
     recoded: dict[str, Coding]  # The codings that replaced traffic changed in the training.
     wide_prices: bool  # If false, the constants of "tuned" are for the price ranges of `Guided`.
-    # The conditions that `learned` met, or None if the training did not record them.
+    # The range of each condition that `learned` was trained in, or None if it was not recorded.
     ranges: dict[str, tuple[float, float]] | None
     counts_slots: bool  # Whether the memory of `learned` counts in slots, and not in hours.
 
     @property
     def needs_torch(self) -> bool:
-        """For its training. No stored run needs it to play."""
+        """Whether training this run needs PyTorch. Playing a stored run never does."""
         return self.algo not in ("tuned", "learned")
 
     @property
@@ -68,21 +68,21 @@ class Run(Settings):
 
     @property
     def levels(self) -> int | None:
-        """Those of a discrete action. None where the action is a box."""
+        """The number of levels of a discrete action, or None if the action space is a box."""
         return self.hyperparameters["levels"] if self.algo == "dqn" else None
 
-    def envs(self, count: int) -> Any:
-        """A vector env as in the training."""
+    def envs(self, count: int) -> gymnasium.vector.VectorEnv:
+        """Return a vector env of `count` envs, with the training's arguments and episode length."""
         return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **self.arguments)
 
     def pinned_arguments(self, system: System[Any]) -> dict[str, float]:
-        """What this run's prices must keep from the time of its training."""
+        """Return the arguments that keep this run's price ranges as they were in its training."""
         if self.follows_penalty or not isinstance(system, BudgetSystem):
             return {}
         return {"overspend_penalty": self.arguments.get("overspend_penalty", system.base_penalty)}
 
     def as_trained(self, system: System[Any]) -> System[Any]:
-        """`system` as this run's agent must see it."""
+        """Return `system` with the arguments that this run pins, as its agent must see it."""
         pinned = self.pinned_arguments(system)
         return type(system)(system.config.model_copy(update=pinned)) if pinned else system
 
@@ -107,7 +107,10 @@ class Run(Settings):
 
 
 def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:
-    """The learning curve. A resumed run keeps its columns, also if the env has gained metrics."""
+    """Write the learning curve.
+
+    A resumed run keeps its columns, even if the env has gained metrics since the run began.
+    """
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n", extrasaction="ignore")
     writer.writeheader()

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from mec_agents.hyperparameters import Hyperparameters
 from mec_agents.run import Run
-from mec_agents.torch_policy import Centred, TwinBuffer, WiredPolicy
+from mec_agents.torch_policy import InputNormaliser, TwinBuffer, WiredPolicy
 from mec_agents.vec_env import make_vec_env
 from mec_agents.wiring import shared_wiring
 from mec_gym.core.base_env import system_of
@@ -26,7 +26,7 @@ _STEPS_PER_TARGET = 100  # DQN copies its network to the target after this many 
 
 
 def build_model(run: Run) -> Any:
-    """An untrained model on the run's environment."""
+    """Return an untrained model on the run's env."""
     tuning = Hyperparameters(**run.hyperparameters)
     twins = tuning.twins if run.algo == "ppo" else 1
     pinned = run.pinned_arguments(system_class(run.env).from_arguments(run.arguments))
@@ -74,7 +74,10 @@ def build_model(run: Run) -> Any:
         "buffer_size": min(tuning.steps + tuning.num_envs, 250_000_000 // floats),
         "learning_starts": min(2000, tuning.steps // 4),
         "gradient_steps": tuning.epochs,
-        "policy_kwargs": {"net_arch": list(tuning.hidden), "features_extractor_class": Centred},
+        "policy_kwargs": {
+            "net_arch": list(tuning.hidden),
+            "features_extractor_class": InputNormaliser,
+        },
     }
     if run.algo == "sac":
         return SAC("MlpPolicy", **common)
@@ -92,7 +95,7 @@ def build_model(run: Run) -> Any:
 
 
 def seed_traffic(model: Any, seed: int) -> None:
-    """Start on traffic that neither another training seed nor an earlier part of the run met."""
+    """Seed the envs with traffic that no other training seed or earlier part of the run has met."""
     model.env.seed(_FIRST_TRAINING_SEED * (1 + seed) + model.num_timesteps)
 
 
@@ -106,7 +109,8 @@ def save_checkpoint(model: Any, path: Path, extra: dict[str, Any]) -> None:
         "random": torch.get_rng_state(),
         "extra": extra,
     }
-    torch.save(checkpoint, buffer := io.BytesIO())  # Torch would hide the cause of a failed write.
+    # Save to memory first, since PyTorch would hide the cause of a failed write to a file.
+    torch.save(checkpoint, buffer := io.BytesIO())
     with replacing(path) as file:
         file.write(buffer.getbuffer())
 
@@ -116,7 +120,7 @@ def restore_checkpoint(model: Any, path: Path) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, weights_only=True)
         model.set_parameters(checkpoint["parameters"], device="cpu")
-    except Exception as error:  # torch raises many kinds for a damaged file.
+    except Exception as error:  # PyTorch raises many types of error for a damaged file.
         raise ValueError(f"cannot resume from {path}: {str(error).splitlines()[:1]}") from error
     if checkpoint["log_ent_coef"] is not None:
         model.log_ent_coef.data.copy_(checkpoint["log_ent_coef"].data)

@@ -1,4 +1,4 @@
-"""Load an agent from a run folder, or one of those that ship with the package."""
+"""Load a trained agent, from a run folder or from the agents that ship with the package."""
 
 import warnings
 from pathlib import Path
@@ -24,12 +24,13 @@ from mec_gym.core.observation import recode
 from mec_gym.core.system import System
 
 NAMES = ("learned", "ppo", "guided", "tuned")
-ANY_CONFIGURATION = "any"  # In place of a scenario, the folder of the agents that fit all.
+# Agents that fit any configuration ship in a folder of this name, in place of a scenario's name.
+ANY_CONFIGURATION = "any"
 _SHIPPED = Path(__file__).with_name("pretrained")
 
 
 class Policy:
-    """A trained network behind Stable-Baselines3's `predict`. It is always deterministic."""
+    """A trained network with the `predict` method of Stable-Baselines3. It is deterministic."""
 
     batched = True
     caveats: tuple[str, ...] = ()
@@ -54,7 +55,7 @@ class Policy:
         observation = np.asarray(self.own_observation(observation))
         decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
         seen = observation
-        if self._learned_coding is not None:  # The network must see values as it learned them.
+        if self._learned_coding is not None:  # The network needs the coding it was trained with.
             seen = recode(observation, self._system.coding, self._learned_coding)
         if self._price_interface is not None:
             prices = self.network(self._price_interface.summarise(seen))
@@ -65,7 +66,7 @@ class Policy:
 
 
 def shipped(env: Any) -> dict[str, Path]:
-    """The pretrained agents that were made for this environment's configuration, or for any."""
+    """Return the folder of each pretrained agent that fits this env's configuration, by name."""
     system, env_id, found = system_of(env), _env_id(env), {}
     for folder in sorted(_SHIPPED.glob(f"{env_id}/*/*")):
         fits_all = folder.parent.name == ANY_CONFIGURATION
@@ -75,15 +76,16 @@ def shipped(env: Any) -> dict[str, Path]:
 
 
 def load(name_or_dir: str | Path, env: Any) -> Any:
-    """Load a trained agent. It runs on NumPy alone.
+    """Load a trained agent. The agent runs on NumPy alone, and needs no PyTorch.
 
     Args:
-        name_or_dir: "learned", "ppo", "guided", "tuned", or a folder that `mec-gym train` wrote.
-            Where no constants ship for the configuration, "tuned" fits them now.
-        env: The env that it will play on.
+        name_or_dir: The name of a built-in agent ("learned", "ppo", "guided" or "tuned"), or a run
+            folder that `mec-gym train` wrote. If no constants of "tuned" ship for the env's
+            configuration, this call fits them.
+        env: The single or vector env that the agent will play on.
 
     Returns:
-        An agent whose `predict` works as a baseline's does.
+        An agent with the same `predict` method as a baseline.
 
     Raises:
         ValueError: If the agent does not fit this env.
@@ -91,33 +93,33 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
     if name_or_dir in NAMES:
         warn_if_also_stored(str(name_or_dir), Path())
         return built_in(str(name_or_dir), env)
-    return _seeing(_from_folder(Path(name_or_dir), env), env)
+    return _bound_to(_from_folder(Path(name_or_dir), env), env)
 
 
 def warn_if_also_stored(name: str, folder: Path) -> None:
-    """Warn a user who may have meant a run folder or a model with a built-in agent's name."""
+    """Warn if `folder` holds a run or a model with the same name as a built-in agent."""
     if (folder / name / RECORD).is_file() or (folder / f"{name}.zip").is_file():
         message = f"{name} is the built-in agent; write ./{name} for the one that you stored"
         warnings.warn(message, stacklevel=3)
 
 
 def built_in(name: str, env: Any) -> Any:
-    """One of `NAMES`."""
+    """Return the built-in agent with this name, which is one of `NAMES`."""
     system, fitting = system_of(env), shipped(env)
     if name in fitting:
-        return _seeing(_from_folder(fitting[name], env), env)
+        return _bound_to(_from_folder(fitting[name], env), env)
     if name == "tuned":
         slots = episode_limit(env)
         agent = Tuned(system, fit(system, slots or 1000))
         agent.caveats = in_sample_caveats("fitted", in_sample_fields(system, slots))
-        return _seeing(agent, env)
+        return _bound_to(agent, env)
     raise ValueError(
         f"no pretrained {name!r} fits this configuration of {_env_id(env)}: "
         "make one with `mec-gym train`"
     )
 
 
-def _seeing(agent: Any, env: Any) -> Any:
+def _bound_to(agent: Tuned | Learned | Policy, env: Any) -> Tuned | Learned | Policy:
     agent.own_observation = OwnObservation(env)
     return agent
 

@@ -1,4 +1,4 @@
-"""The PyTorch side of a `Network`, for Stable-Baselines3."""
+"""The PyTorch networks that Stable-Baselines3 trains, and their export to a NumPy `Network`."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -16,8 +16,8 @@ from mec_agents.network import INPUT_GAIN, INPUT_SHIFT, Layer, Network
 from mec_agents.wiring import Wiring, flat_wiring
 
 
-class Centred(FlattenExtractor):
-    """The input normalisation, for the off-policy algorithms' flat networks."""
+class InputNormaliser(FlattenExtractor):
+    """Normalises the inputs of the off-policy algorithms' flat networks."""
 
     def forward(self, observations: Tensor) -> Tensor:
         return (observations - INPUT_SHIFT) * INPUT_GAIN
@@ -34,7 +34,7 @@ def _perceptron(sizes: Sequence[int]) -> nn.Sequential:
 
 
 class _WiredExtractor(nn.Module):
-    """Gives the action's mean as the actor's latent vector."""
+    """The actor and critic networks of a `Wiring`. The actor's latent vector is the mean action."""
 
     def __init__(self, wiring: Wiring, hidden: Sequence[int]) -> None:
         super().__init__()
@@ -92,10 +92,10 @@ class WiredPolicy(ActorCriticPolicy):
 
 
 class TwinBuffer(RolloutBuffer):
-    """Takes from each advantage the mean over the envs that met the same traffic.
+    """A rollout buffer that subtracts from each advantage the mean over envs with equal traffic.
 
-    The other envs' actions are independent, so the gradient keeps its direction and loses the
-    noise that the traffic puts in the returns.
+    The other envs' actions are independent, so the gradient keeps its direction and loses the noise
+    that the traffic puts in the returns.
     """
 
     def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
@@ -115,7 +115,7 @@ def _layers(modules: Iterable[nn.Module]) -> list[Layer]:
 
 
 def export(policy: Any) -> Network:
-    """Copy the deterministic actor of a policy out of PyTorch, or DQN's action values."""
+    """Copy a policy's deterministic actor, or DQN's Q-network, from PyTorch into a `Network`."""
     if isinstance(policy, WiredPolicy):
         actors = [_layers(actor) for actor in policy.mlp_extractor.actors]  # type: ignore[union-attr]
         return Network(*policy.wiring[:3], actors, off_policy=False)

@@ -1,15 +1,17 @@
-"""What every kind of training does as it goes: it scores its policy, logs and checkpoints."""
+"""The base class of all trainers, which scores the policy, logs it and writes checkpoints."""
 
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
+from mec_agents.learned.agent import Learned
 from mec_agents.learned.weights import Weights
 from mec_agents.migrate import checkpoint_origin
 from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
 from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
+from mec_agents.store import Policy
 from mec_baselines.core.rollout import play
 from mec_gym.core.base_env import system_of
 from mec_gym.core.storage import replacing
@@ -19,7 +21,10 @@ _CURVE_POINTS, _CHECKPOINT_S = 10, 10.0
 
 
 class Trainer(ABC):
-    """One stretch of a training. A subclass builds its learner and then calls this `__init__`."""
+    """Runs a training from its start or from its last checkpoint.
+
+    A subclass builds its learner first, and then calls this `__init__`.
+    """
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
         self.run, self.folder, self.total = run, folder, run.hyperparameters["steps"]
@@ -34,44 +39,47 @@ class Trainer(ABC):
         self._curve_envs = run.envs(len(CURVE_SEEDS))
         require_same_series(run)
         if not (folder / RECORD).exists():
-            run.write(folder)  # First, so that no checkpoint is ever without its record.
+            run.write(folder)  # The record is written first, so that no checkpoint lacks one.
         self._saved_at = time.perf_counter()
         self._began = self._saved_at - seconds
 
     @abstractmethod
     def learn(self) -> Run:
-        """Train to the end, calling `keep_up` on the way, and return the saved run."""
+        """Train to the end, calling `after_step` on the way, and return the saved run."""
 
     @abstractmethod
     def steps_done(self) -> int:
-        """Those of all stretches so far."""
+        """Return the number of env steps so far, including those before the run was resumed."""
 
     @abstractmethod
     def policy(self) -> Network | Weights:
-        """What the policy's file holds."""
+        """Return the current policy, in the form that the policy file stores."""
 
     @abstractmethod
-    def agent(self, system: System[Any]) -> Any:
-        """The policy behind `predict`."""
+    def agent(self, system: System[Any]) -> Learned | Policy:
+        """Return an agent that plays the current policy on `system`."""
 
     @abstractmethod
     def checkpoint(self, path: Path, extra: dict[str, Any]) -> None:
-        """Write all that the training needs to go on, and `extra` with it."""
+        """Write all that the training needs to resume, together with `extra`."""
 
     @abstractmethod
     def restore(self, path: Path) -> dict[str, Any]:
-        """Go on from a checkpoint, and return its `extra`."""
+        """Load a checkpoint, and return its `extra`."""
 
     def log(self, means: dict[str, float]) -> None:  # noqa: B027
-        """Hand a point of the learning curve to any log of the learner's own."""
+        """Pass a point of the learning curve to the learner's own logger, if it has one."""
 
     def foreign_checkpoint(self) -> ValueError:
         return ValueError(
             f"cannot resume {self.folder}: its {self.run.checkpoint} is another run's"
         )
 
-    def keep_up(self) -> None:
-        """Score or save where either is due, and report. The last score is left to `learn`."""
+    def after_step(self) -> None:
+        """Score the policy or save a checkpoint if either is due, and report the progress.
+
+        The final score is left to `learn`.
+        """
         done = self.steps_done()
         if done < self.total and done - self.rows[-1]["steps"] >= self.total / _CURVE_POINTS:
             self.score()

@@ -45,7 +45,10 @@ def plan(
     arguments: Mapping[str, Any] | None = None,
     tuning: Mapping[str, Any] | None = None,
 ) -> Run:
-    """Check a training's settings without starting it. `tuning` overrides hyperparameters."""
+    """Check a training's settings, and return its `Run` without starting it.
+
+    `tuning` overrides the hyperparameters.
+    """
     arguments, tuning = as_json(arguments or {}), dict(tuning or {})
     episode_slots = checked_slots(env_id, slots)
     if not 0 <= seed < 2**20:
@@ -119,7 +122,7 @@ def _require_discrete_form(system: System[Any], guided: bool, levels: int) -> No
 
 
 def train(run: Run, folder: Path, *, resume: bool = False, progress: Progress | None = None) -> Run:
-    """Carry out a plan."""
+    """Carry out the training that `plan` returned, write it to `folder`, and return its record."""
     folder.mkdir(parents=True, exist_ok=True)
     with one_writer(folder, "training"):
         check_folder(run, folder, resume)
@@ -134,7 +137,8 @@ def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
         run = run.model_copy(update={"follows_penalty": stored.follows_penalty})
     else:
         Backup(folder).move_in([run.checkpoint, POLICY, LOG, PICTURE, EVENTS])
-    envs = run.envs(len(FINAL_SEEDS))  # Made now, so that its data is that of the training.
+    # These envs are made before the training, so that they read the same data as it does.
+    envs = run.envs(len(FINAL_SEEDS))
     if run.algo == "tuned":
         require_same_series(run)
         began = time.perf_counter()

@@ -1,4 +1,4 @@
-"""The guided agents' solver under a simple price rule, with no learning."""
+"""The agent `tuned`: the per-slot solver under a simple price rule with fitted constants."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,14 +14,15 @@ from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
 
-_EPISODES = 8, 32  # The fewest and the most for a trial.
-_EVALUATIONS = 50  # For each start of Nelder-Mead.
-# In widths of a constant's usual limits: each start's first steps, and how far it may go outside.
+_EPISODES = 8, 32  # The fewest and the most episodes on which a set of constants is scored.
+_EVALUATIONS = 50  # The most evaluations for each start of Nelder-Mead.
+# These are the size of each start's initial simplex, and how far a constant may go beyond its usual
+# limits. Both are in units of the width of those limits.
 _FIRST_STEPS, _BEYOND = (-0.25, 0.2), 2.0
 
 
 class Tuned:
-    """Sets the prices by the system's rule with the given constants."""
+    """Sets the shadow prices by the system's price rule, with the given constants."""
 
     batched = True
     caveats: tuple[str, ...] = ()
@@ -46,7 +47,7 @@ class Tuned:
 
 
 def fit(system: System[Any], slots: int) -> Floats:
-    """The constants with the best mean score on fixed tuning episodes."""
+    """Return the price rule's constants with the best mean score on fixed tuning episodes."""
     system = without_scored_rows(system.compiled(), slots)
     agent = Tuned(system, np.empty(0), "trial")
     episodes = int(np.clip(round(agent.solver.guide.trial_slots / slots), *_EPISODES))
@@ -60,9 +61,9 @@ def fit(system: System[Any], slots: int) -> Floats:
 
 
 def search(system: System[Any], loss_of: Callable[[Floats], float]) -> Floats:
-    """The constants with the least loss, by Nelder-Mead from the best of the guide's starts.
+    """Return the constants with the least loss, by Nelder-Mead from the best starting point.
 
-    It starts a second time from its result, since its simplex can collapse too early.
+    The search restarts once from its result, since its simplex can collapse too early.
     """
     guide = suite_of(system).guide
     assert guide is not None

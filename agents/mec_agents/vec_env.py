@@ -1,4 +1,4 @@
-"""Stable-Baselines3's `VecEnv` over the native vector environment."""
+"""An adapter from the native vector env to the `VecEnv` of Stable-Baselines3."""
 
 import time
 from collections.abc import Mapping
@@ -16,8 +16,11 @@ from mec_gym.core.layout import Array
 
 
 class NativeVecEnv(VecEnv):
-    """Steps all envs in one call. The per-env `info` is empty except at an episode's end, and
-    `last_info` has the whole batch's as arrays. Groups of `twins` envs meet the same traffic."""
+    """A Stable-Baselines3 `VecEnv` that steps all its envs in one call.
+
+    Each env's `info` is empty except at an episode's end. `last_info` has the info of the whole
+    batch, as arrays. Each group of `twins` envs meets the same traffic.
+    """
 
     def __init__(self, envs: VectorEnv, twins: int = 1) -> None:
         if envs.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP:
@@ -50,7 +53,7 @@ class NativeVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def _last_info_of(self, env: int, observation: Array) -> dict[str, Any]:
-        """The last slot's `info`, with what `DummyVecEnv` and `Monitor` would add to it."""
+        """Return the last slot's `info`, with the keys that `DummyVecEnv` and `Monitor` add."""
         keys = [key for key in self.last_info if not key.startswith("_")]
         slots, seconds = self.get_attr("max_episode_steps", 0)[0], time.time() - self._began
         return {key: self.last_info[key][env] for key in keys} | {
@@ -75,7 +78,7 @@ class NativeVecEnv(VecEnv):
         return self.envs.render()
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        """Only from a `Monitor` does `evaluate_policy` take returns that are not normalised."""
+        """Report a `Monitor`, without which `evaluate_policy` would take normalised returns."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
@@ -91,18 +94,22 @@ def make_vec_env(
     env_kwargs: Mapping[str, Any] | None = None,
     **arguments: Any,
 ) -> NativeVecEnv:
-    """A Stable-Baselines3 `VecEnv` that steps all its envs in one call. It needs the `rl` extra.
+    """Return a Stable-Baselines3 `VecEnv` that steps all its envs in one call.
+
+    It needs the `rl` extra.
 
     Args:
-        env_id: The env.
-        num_envs: How many. None is 1.
-        guided: Makes the action shadow prices, as in `Guided`.
-        levels: Makes the action `Discrete`, as in `Guided` or else as in `DiscreteAction`.
-        twins: Groups of this many envs meet the same traffic, once a seed is given.
+        env_id: The env's id, such as "GreenEdge-v0".
+        num_envs: The number of envs. The default is 1.
+        guided: Whether the action is shadow prices, as in `Guided`.
+        levels: If given, the action space is `Discrete` with this many levels. They are those of
+            `Guided` if `guided` is true, and those of `DiscreteAction` otherwise.
+        twins: The size of the groups of envs that meet the same traffic, once a seed is given.
         n_envs: Stable-Baselines3's name for `num_envs`.
-        seed: Env `i` is first reset with `seed + i`.
-        env_kwargs: Stable-Baselines3's way to give `arguments`.
-        **arguments: Those of `gymnasium.make`.
+        seed: If given, env `i` is first reset with `seed + i`. With `twins`, each group uses the
+            seed of its first env.
+        env_kwargs: The env's arguments as a dict, which is how Stable-Baselines3 takes them.
+        **arguments: The env's arguments, as for `gymnasium.make`. They override `env_kwargs`.
     """
     counts = {num_envs, n_envs} - {None}
     if len(counts) > 1:

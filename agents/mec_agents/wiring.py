@@ -1,6 +1,7 @@
 """Which inputs each row of an action sees, so that one small network can serve every device.
 
-A network's source is the observation, then each observed field's mean, then the system's traits.
+The inputs are picked from a source vector. It holds the observation, then the mean of each observed
+field, and then the system's traits.
 """
 
 from collections.abc import Sequence
@@ -15,21 +16,21 @@ _CRITIC_CONTEXT = 64
 
 
 class Head(NamedTuple):
-    """One network, run once per row."""
+    """A network that runs once for each row of the action, such as each device."""
 
-    inputs: Ints  # (row, input) Entries of the source.
-    outputs: Ints  # (row, output) Entries of the action.
+    inputs: Ints  # (row, input) Indices into the source vector.
+    outputs: Ints  # (row, output) Indices into the action.
 
 
 class Wiring(NamedTuple):
-    pooling: Floats  # (observation entry, field) Takes the fields' means.
+    pooling: Floats  # (observation entry, field) The matrix that computes each field's mean.
     traits: Floats
     heads: list[Head]
     critic: Ints
 
 
 def flat_wiring(observation_size: int, action_size: int) -> Wiring:
-    """One network from the whole observation to the whole action."""
+    """Return the wiring of one network from the whole observation to the whole action."""
     inputs = np.arange(observation_size)
     head = Head(inputs[None], np.arange(action_size)[None])
     return Wiring(np.zeros((observation_size, 0)), np.zeros(0), [head], inputs)
@@ -38,10 +39,11 @@ def flat_wiring(observation_size: int, action_size: int) -> Wiring:
 def shared_wiring(
     system: System[Any], fields: Sequence[str], action: Layout, parts: Sequence[str], context: int
 ) -> Wiring:
-    """One network for each leading axis of the action's parts.
+    """Return a wiring with one network for each leading axis of the action's parts.
 
-    A row sees its own slice of every field and trait on that axis. Of the fields, it also sees all
-    of those with up to `context` entries, and the mean of the others.
+    A row sees its own slice of every field and trait on that axis, unless the slice has more than
+    `_CRITIC_CONTEXT` entries. It also sees every entry of the fields that have at most `context`
+    entries, and the mean of each larger field.
     """
     blocks: list[tuple[tuple[str, ...], Ints]] = []
     size = 0

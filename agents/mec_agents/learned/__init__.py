@@ -1,1 +1,1 @@
-"""`learned`: a small network with memory that prices every node's energy, for any size."""
+"""The agent `learned`: a small network with memory that sets prices for any number of nodes."""

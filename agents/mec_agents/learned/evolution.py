@@ -1,4 +1,4 @@
-"""Evolution strategies (Salimans et al. 2017), with each mirrored pair on the same traffic."""
+"""Evolution strategies (Salimans et al. 2017), with each antithetic pair on the same traffic."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -17,26 +17,43 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
 
-_BETA_1, _BETA_2 = 0.8, 0.98  # Adam's.
-# For a lesson and generation. The pairs share them, since traffic takes time to draw.
+_BETA_1, _BETA_2 = 0.8, 0.98  # The decay rates of Adam's first and second moments.
+# The number of distinct episodes per lesson and generation. The pairs share these episodes, since
+# traffic takes time to draw.
 _EPISODES = 8
 
 
 class EvolutionSettings(Settings):
-    steps: Annotated[int, Field(ge=1)] = argument(10_000_000, "", "", "Environment steps in all.")
-    pairs: Count = argument(32, "", "", "Mirrored pairs of variants for a lesson and generation.")
-    units: Count = argument(4, "", "", "Of the hidden layer.")
-    noise: Positive = argument(0.02, "", "σ", "The deviation of a variant's weights.")
-    learning_rate: Positive = argument(0.02, "", "", "At the start; it falls to zero.")
+    steps: Annotated[int, Field(ge=1)] = argument(
+        10_000_000, "", "", "Total number of env steps to train for."
+    )
+    pairs: Count = argument(
+        32,
+        "",
+        "",
+        "Number of antithetic pairs (the weights plus and minus the same noise) that play each "
+        "lesson in each generation.",
+    )
+    units: Count = argument(4, "", "", "Number of units in the hidden layer.")
+    noise: Positive = argument(
+        0.02, "", "σ", "Standard deviation of the noise that is added to the weights."
+    )
+    learning_rate: Positive = argument(
+        0.02, "", "", "Initial learning rate. It falls linearly to zero."
+    )
     clip: Positive = argument(
-        2.5, "", "", "The most deviations that one pair's lead counts for. More heeds rare losses."
+        2.5,
+        "",
+        "",
+        "Clips each antithetic pair's normalised return difference. Larger values give rare bad "
+        "episodes more weight.",
     )
 
 
 def evolution_settings(
     env_id: str, system: System[Any], overrides: Mapping[str, Any]
 ) -> EvolutionSettings:
-    """The env's tuned values and then the user's, checked against the memory that they take."""
+    """Return the env's tuned settings with the user's overrides, if they fit in memory."""
     tuned = env_table(env_id).get("hyperparameters", {})
     settings = checked(EvolutionSettings, {**tuned, **overrides}, "hyperparameter")
     require_room(system, 2 * settings.pairs, "hyperparameter pairs: 2 × pairs")
@@ -46,7 +63,7 @@ def evolution_settings(
 
 
 class EsState(NamedTuple):
-    """All that a training needs to go on."""
+    """The state of the evolution strategy, which is all that a training needs to resume."""
 
     generation: int
     steps: int
@@ -56,7 +73,11 @@ class EsState(NamedTuple):
 
 
 class Evolution:
-    """Each generation's numbers come from the seed and its own number alone."""
+    """An evolution strategy that trains the weights on a list of lessons.
+
+    A generation's random numbers depend only on the seed and the generation's number, so a training
+    resumes exactly.
+    """
 
     def __init__(self, lessons: Sequence[Lesson], settings: EvolutionSettings, seed: int) -> None:
         self._lessons, self._settings, self._seed = lessons, settings, seed
@@ -69,10 +90,10 @@ class Evolution:
         return EsState(0, 0, flat, np.zeros_like(flat), np.zeros_like(flat))
 
     def weights(self, es_state: EsState) -> Weights:
-        return self._first.filled(es_state.weights)
+        return self._first.unflatten(es_state.weights)
 
     def advance(self, es_state: EsState) -> EsState:
-        """One generation, and one step of Adam."""
+        """Play one generation, take one step of Adam, and return the new state."""
         settings, number = self._settings, es_state.generation + 1
         gradient = np.mean(
             [self._gradient(es_state, one) for one in range(len(self._lessons))], axis=0
@@ -86,13 +107,16 @@ class Evolution:
         return EsState(number, es_state.steps + played, weights, first_moment, second_moment)
 
     def _gradient(self, es_state: EsState, index: int) -> Floats:
-        """The direction in which one lesson's reward rises. Every lesson's has a like length."""
+        """Estimate the gradient of one lesson's reward with respect to the weights.
+
+        The return differences are normalised, so every lesson's gradient has a similar length.
+        """
         settings, lesson = self._settings, self._lessons[index]
         rng = np.random.default_rng([self._seed, es_state.generation + 1, index])
         system = self._system(index, int(rng.integers(lesson.instances)))
         noise = rng.standard_normal((settings.pairs, es_state.weights.size))
         variants = es_state.weights + settings.noise * np.vstack([noise, -noise])
-        agent = Learned(system, self._first.filled(variants), lesson.slots, "trial")
+        agent = Learned(system, self._first.unflatten(variants), lesson.slots, "trial")
         batch = Batch(system, len(variants), "hyperparameter pairs")
         seeds = np.resize(rng.integers(2**62, 2**63, _EPISODES), settings.pairs).tolist()
         for env, seed in enumerate(2 * seeds):
@@ -103,5 +127,5 @@ class Evolution:
             observations, infos = batch.step(actions)
             scores += infos[batch.score_index]
         up, down = np.split(scores * system.reward_per_score / lesson.slots, 2)
-        leads = (up - down) / (np.sqrt(np.mean((up - down) ** 2)) + 1e-9)
-        return leads.clip(-settings.clip, settings.clip) @ noise / settings.pairs
+        differences = (up - down) / (np.sqrt(np.mean((up - down) ** 2)) + 1e-9)
+        return differences.clip(-settings.clip, settings.clip) @ noise / settings.pairs

@@ -1,4 +1,7 @@
-"""The configurations that a training of `learned` meets. The mixed ones are in lessons.toml."""
+"""The configurations, called lessons, on which `learned` is trained.
+
+lessons.toml has each env's mixture of lessons.
+"""
 
 import tomllib
 from pathlib import Path
@@ -15,7 +18,8 @@ class Lesson(NamedTuple):
     env_id: str
     arguments: dict[str, Any]
     slots: int
-    instances: int = 1  # With more than one, they take the place of the configuration's own.
+    # The number of instances to train on. If it is above 1, they replace the configuration's own.
+    instances: int = 1
 
     def system(self, number: int) -> System[Any]:
         arguments = self.arguments
@@ -27,13 +31,13 @@ class Lesson(NamedTuple):
 
 
 def env_table(env_id: str) -> dict[str, Any]:
-    """An env's lessons and its hyperparameters. Empty for a user's own system."""
+    """Return an env's lessons and hyperparameters, or an empty dict for a user's own system."""
     text = Path(__file__).with_name("lessons.toml").read_text("utf-8")
     return tomllib.loads(text).get(env_id.rpartition(":")[2], {})
 
 
 def lessons(env_id: str, arguments: dict[str, Any], slots: int) -> list[Lesson]:
-    """The one configuration that `arguments` give, or without any the env's mixture."""
+    """Return one lesson with these `arguments`, or the env's mixture if there are no arguments."""
     mixture = env_table(env_id).get("lessons")
     if arguments or not mixture:
         return [Lesson(env_id, arguments, slots)]

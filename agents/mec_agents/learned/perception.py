@@ -1,4 +1,4 @@
-"""From a system's slots to the inputs of `learned`'s network."""
+"""Computation of the inputs of `learned`'s network from a system's slots."""
 
 from typing import Any
 
@@ -13,8 +13,11 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
 
 
-class Perception:
-    """Reads the guide's senses. `inputs` and `prices` are the sizes of a network that fits."""
+class FeatureExtractor:
+    """Turns the values that a system's `Guide.senses` returns into the network's inputs.
+
+    `inputs` and `prices` are the numbers of inputs and outputs that the network must have.
+    """
 
     def __init__(self, solver: PricedSolver) -> None:
         self._system = solver.system
@@ -33,17 +36,17 @@ class Perception:
         return Memory.blank(envs, self._nodes, len(self.streams), self.prices)
 
     def inputs_of(self, senses: Senses, hour: Floats, memory: Memory) -> tuple[Floats, Memory]:
-        """(env, node, input), and the memory once it has seen this slot."""
-        streams = self.side_by_side(list(senses.streams.values()), len(hour))
+        """Return the inputs, with the shape (env, node, input), and the memory after this slot."""
+        streams = self.stack(list(senses.streams.values()), len(hour))
         memory = memory.after(streams, hour, slots_per_hour(self._system))
-        gauges = self.side_by_side([np.ones((1, 1)), *senses.gauges], len(hour))
+        gauges = self.stack([np.ones((1, 1)), *senses.gauges], len(hour))
         inputs = memory.features(gauges, hour)
         if senses.reads_regularity:
             inputs = np.concatenate([inputs, memory.regularity()], axis=2)
         return inputs, memory
 
-    def side_by_side(self, arrays: list[Floats], envs: int) -> Floats:
-        """(env, node, array)"""
+    def stack(self, arrays: list[Floats], envs: int) -> Floats:
+        """Broadcast each array to (env, node), and stack the arrays along a last axis."""
         table = np.empty((envs, self._nodes, len(arrays)))
         for index, array in enumerate(arrays):
             table[..., index] = array
@@ -51,6 +54,6 @@ class Perception:
 
 
 def network_sizes(system: System[Any]) -> tuple[int, int]:
-    """The inputs and the prices of a system's network."""
-    perception = Perception(PricedSolver(system, suite_of(system).guide, "trial"))
-    return perception.inputs, perception.prices
+    """Return the number of inputs and the number of prices of a system's network."""
+    extractor = FeatureExtractor(PricedSolver(system, suite_of(system).guide, "trial"))
+    return extractor.inputs, extractor.prices

@@ -15,13 +15,17 @@ Ranges = dict[str, tuple[float, float]]
 # A value may lie outside its range by this share, since the size of a process is only estimated.
 _MARGIN = 0.1
 _UNLIMITED = 1e15
-# One network serves any number of nodes and any instance. The penalty follows the other arguments,
-# and a battery is compared in hours of harvest.
+# These arguments are not compared. One network serves any number of nodes and any instance, the
+# penalty is derived from the other arguments, and a battery is compared in hours of harvest.
 _LEFT_OUT = "num_", "instance_seed", "overspend_penalty", "battery_capacity_j"
 
 
 def _conditions(system: System[Any]) -> dict[str, float]:
-    """The mean of each numeric argument, the clock, the traffic's size and the battery's."""
+    """Return the conditions of a system that are compared with those of the training.
+
+    They are the mean of each numeric argument, the slot's length, the traffic's means and the
+    battery's size.
+    """
     found = {
         name: float(np.mean(value))
         for name, value in system.config
@@ -38,7 +42,10 @@ def _conditions(system: System[Any]) -> dict[str, float]:
 
 
 def trained_ranges(lessons: Sequence[Lesson]) -> Ranges:
-    """The least and the greatest value of each condition. A mixture also covers the defaults."""
+    """Return the least and the greatest value of each condition over the lessons.
+
+    A mixture of lessons also counts as covering the env's defaults.
+    """
     systems = [lesson.system(0) for lesson in lessons]
     if len(lessons) > 1:
         systems.append(systems[0].from_arguments({}))
@@ -48,7 +55,7 @@ def trained_ranges(lessons: Sequence[Lesson]) -> Ranges:
 
 
 def range_caveats(system: System[Any], ranges: Ranges) -> tuple[str, ...]:
-    """What tables must say where the policy has to extrapolate."""
+    """Return a caveat that names the conditions outside the training's ranges, if there are any."""
     found = _conditions(system)
     outside = [
         name
