@@ -1,4 +1,7 @@
-"""What a system's agents, guide and bound are built from. See docs/adding-a-system.md."""
+"""The parts from which a system's agents, guide and bound are built.
+
+See docs/adding-a-system.md.
+"""
 
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.dual import Ascent, Multiplier, best_dual, dual_bytes

@@ -1,1 +1,1 @@
-"""What the baselines of all systems share."""
+"""Code that the baselines of all systems share."""

@@ -1,4 +1,4 @@
-"""A rule behind Stable-Baselines3's `predict`."""
+"""The base class that gives a per-slot rule the `predict` method of Stable-Baselines3."""
 
 import math
 import zlib
@@ -21,32 +21,44 @@ S = TypeVar("S", bound=Settings)
 
 
 class NoMemory(NamedTuple):
-    """For a rule that keeps nothing between slots."""
+    """The memory of a rule that keeps nothing between slots."""
 
 
 class Seeded(Settings):
     """The options of an agent that makes random choices."""
 
-    seed: Seed = argument(0, "", "", "Seeds the agent's own random choices.")
+    seed: Seed = argument(0, "", "", "Seed of the agent's own random choices.")
 
 
 def filled_in(options: S, **defaults: Any) -> S:
-    """The options, with a default in place of each None."""
+    """Return a copy of the options in which each named option that is None has its default."""
     missing = {name: value for name, value in defaults.items() if getattr(options, name) is None}
     return options.model_copy(update=missing)
 
 
 class Baseline:
-    """Decides from the observation and the fixed parameters alone, for one env or a batch.
+    """An agent that applies a rule in each slot, for one env or a batch of envs.
 
-    `state` holds the rule's memory and its random stream. The stream starts from `seed` and the
-    episode's first observation, so episodes get independent choices that still repeat exactly.
+    It decides from the observation and the system's fixed parameters alone. The `state` that
+    `predict` returns holds the rule's memory and its random stream. The stream starts from `seed`
+    and the episode's first observation, so episodes get independent choices that still repeat
+    exactly.
 
-    `metrics` reports the memory's fields in `counters`. With a `battery_target_j`, it also reports
-    the virtual queue of an algorithm that steers each battery to that level.
+    Args:
+        system: The system that the agent plays.
+        rule: A function `(params, knobs, stream, slot, memory, decision)` that writes one env's
+            decision for one slot. It is compiled if it is `jitable`.
+        knobs: The rule's constants, such as V, which are passed to it as they are.
+        memory: A named tuple class of the quantities that the rule keeps between slots.
+        initial: The values of memory fields at an episode's start. Other fields start at zero.
+        counters: The names of the memory fields that `metrics` reports.
+        battery_target_j: The level to which the algorithm steers each battery, if it has one.
+            `metrics` then reports each battery's level less this target as `battery_queue`.
+        seed: The seed of the random stream, for a rule that makes random choices.
+        allocates: Whether the rule creates arrays. One that does not runs faster with False.
     """
 
-    batched = True
+    batched = True  # Comparisons can play all seeds in one vector env.
 
     def __init__(
         self,
@@ -65,7 +77,7 @@ class Baseline:
         # `make_baseline` fills these with every option's value, and with those that `fit` chose.
         self.options: dict[str, Any] = {}
         self.fitted: dict[str, float] = {}
-        self.caveats: tuple[str, ...] = ()  # What tables must say beside its score.
+        self.caveats: tuple[str, ...] = ()  # Notes that tables must print beside its score.
         self.own_observation = OwnObservation()
         self.memory = Layout(memory, system.sizes)
         self._rule = RowKernel(system, rule, self.memory, system.decision, allocates)
@@ -87,10 +99,10 @@ class Baseline:
         """Decide one slot, as a Stable-Baselines3 model does.
 
         Args:
-            observation: One, or a batch.
-            state: What the last call returned, which holds the virtual queues. None starts an
-                episode. It is left as it was.
-            episode_start: For each env, whether its state starts anew.
+            observation: One env's observation, or a batch of them.
+            state: The state that the last call returned, which holds the virtual queues. None
+                starts an episode. The given state is not changed.
+            episode_start: For each env, whether a new episode begins, which resets its state.
             deterministic: Ignored. Random choices always repeat for the same seed.
 
         Returns:
@@ -103,7 +115,10 @@ class Baseline:
     def begin_slot(
         self, observation: Array, state: State | None, episode_start: Array | None
     ) -> tuple[Floats, Floats, Array]:
-        """What `act` takes, for a subclass that works on the memory before or after the rule."""
+        """Return the decoded slots, the memory and the random streams, which `act` takes.
+
+        A subclass calls this in its own `predict` to work on the memory before or after the rule.
+        """
         observation = self.own_observation(observation)
         slots = decode_rows(self.system, observation)
         memory, streams = self._resume(observation, len(slots), state, episode_start)
@@ -113,15 +128,19 @@ class Baseline:
         return slots, memory, streams
 
     def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:
-        """Rows of actions for rows of slots."""
+        """Return an action for each row of `slots`, and update `memory` in place."""
         return encode_rows(self.system, slots, self.decide(slots, memory, streams))
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
-        """Rows of decisions for rows of slots."""
+        """Return a decision for each row of `slots`, and update `memory` in place."""
         return self._rule(self.knobs, slots, memory, streams)
 
     def metrics(self, state: State) -> dict[str, Floats]:
-        """The agent's virtual queues and counters after its last decision, with a row per env."""
+        """Return the agent's virtual queues and counters by name, each with a row per env.
+
+        Args:
+            state: The state that `predict` returned. The values are those after that decision.
+        """
         own = {name: self.memory.field(state[0], name) for name in self._counters}
         if self._target_j is not None:
             own["battery_queue"] = state[0][:, self.memory.size :]
@@ -141,12 +160,14 @@ class Baseline:
         if (fresh := starting(episode_start, count)) is not None:
             memory[fresh] = self._initial
             if self._seed is not None:
-                marks = self._marks(np.reshape(observation, (count, -1))[fresh])
-                streams[fresh] = fork(fork(np.array([self._seed], np.uint64), 0 * marks), marks)
+                checksums = self._checksums(np.reshape(observation, (count, -1))[fresh])
+                streams[fresh] = fork(
+                    fork(np.array([self._seed], np.uint64), 0 * checksums), checksums
+                )
         return memory, streams
 
-    def _marks(self, observations: Array) -> Array:
-        """A number for each observation. It leaves out prices, so no unit of money changes it."""
+    def _checksums(self, observations: Array) -> Array:
+        """Return each observation's checksum, without prices, so no unit of money changes it."""
         rows = observations.astype(np.float32, order="C")
         rows[:, self.system.slot.spans.get("price", slice(0, 0))] = 0.0
         return np.array([zlib.crc32(row.data) for row in rows])

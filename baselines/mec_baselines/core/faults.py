@@ -1,4 +1,4 @@
-"""Errors in a user's agent, with the way through its code."""
+"""Reports of errors in a user's agent, with the traceback through the user's code."""
 
 import traceback
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ _MOST_LISTED_SEEDS = 5
 
 
 class AgentError(RuntimeError):
-    """An agent raised, or gave an action that the environment refused."""
+    """An agent raised an exception, or gave an action that the environment refused."""
 
 
 def describe_error(error: BaseException) -> str:
-    """The error in a line, and then any part of its traceback that is in a user's code."""
+    """Return the error in one line, and its traceback from the first frame in a user's code."""
     summary = f"{type(error).__name__}: {error}"
     entry: TracebackType | None = error.__traceback__
     while entry and entry.tb_frame.f_globals.get("__name__", "").split(".")[0] in _MACHINERY:

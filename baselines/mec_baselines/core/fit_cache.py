@@ -1,4 +1,4 @@
-"""Fitted constants on disk, under a key made from all that they depend on."""
+"""A disk cache of fitted constants, keyed by everything that they depend on."""
 
 import math
 import os
@@ -27,14 +27,17 @@ _PACKAGES = "mec_gym", "mec_baselines"
 def cached(
     system: System[Any], about: Mapping[str, Any], names: set[str], search: Callable[[], Constants]
 ) -> Constants:
-    """The stored result of `search`. A missing, damaged or unwritable file only costs time."""
+    """Return the stored result of `search`, or run the search and store its result.
+
+    A missing, damaged or unwritable file only costs time.
+    """
     key = _key(system, about)
     if key is None:
         return search()
     path = _folder() / f"{key}.json"
     with suppress(ValueError):
         constants = read_record(path, _FORMAT).get("constants")
-        if _is_whole(constants, names):
+        if _are_valid(constants, names):
             return constants  # type: ignore[return-value]
     constants = search()
     with suppress(OSError):
@@ -47,14 +50,17 @@ def _folder() -> Path:
     return Path(os.environ.get("MEC_GYM_CACHE") or user_cache_path("mec-gym")) / "fits"
 
 
-def _is_whole(constants: Any, names: set[str]) -> bool:
+def _are_valid(constants: Any, names: set[str]) -> bool:
     if not isinstance(constants, dict) or set(constants) != names:
         return False
     return all(type(value) is float and 0 <= value < math.inf for value in constants.values())
 
 
 def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
-    """Series count by the samples that are played, and code by its source."""
+    """Return the cache key of a fit, or None if the fit cannot be cached safely.
+
+    A series enters the key by the samples that are played, and code by its source.
+    """
     traffic = system.config.traffic or {}
     if any(map(callable, traffic.values())):
         return None
@@ -70,14 +76,17 @@ def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:
 
 
 def _source_digest(module: str) -> str | None:
-    """The source of a user's module and of what it imports. None for a script's or a notebook's."""
+    """Return a digest of the source of a module and of all that it imports.
+
+    The result is None if the running source is unknown, as for a script or a notebook.
+    """
     if module.partition(".")[0] in _PACKAGES:
         return _packages_digest()
     files = {} if module == "__main__" else import_closure([module], skip=_PACKAGES).files
     loaded = getattr(sys.modules.get(module), "__file__", None)
     if loaded is None or loaded != files.get(module):
         return None
-    # A module that was edited after this process started may run as it was before.
+    # A module that was edited after this process started may still run its old code.
     if any(os.stat(path).st_ctime > STARTED_AT for path in files.values()):
         return None
     return value_digest({name: file_digest(path) for name, path in files.items()})

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # Loads a part at its first use. `stats` alone would add half to each start.
+import scipy  # Loads submodules lazily. Importing `stats` would add half to the start-up time.
 
 from mec_baselines.core.tuning import for_many_trials, loss, tuning_means
 from mec_gym.core.config import Settings, argument
@@ -13,7 +13,7 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
 
 _MOST_EPISODES = 32
-_FIRST_STEP = 0.12  # Of each constant's range.
+_FIRST_STEP = 0.12  # The size of the first simplex, as a share of each constant's range.
 _DIGITS = 4
 # Differences in the loss below this are rounding, which must not choose between constants.
 _TIE = 1e-7
@@ -25,45 +25,61 @@ Constants = dict[str, float]
 
 
 class Fittable(Settings):
-    """The base for the options of an agent whose constants `fit=true` can search."""
+    """The base class for the options of an agent whose constants `fit=true` can search."""
 
-    fit: bool = argument(False, "", "", "Search the free constants on tuning seeds.")
+    fit: bool = argument(
+        False,
+        "",
+        "",
+        "Search for the best values of the agent's constants, on separate tuning seeds. Options "
+        "that you set are kept.",
+    )
 
 
 class Free(NamedTuple):
-    """An option that is searched on a log scale, between two factors on its typical value.
+    """An option that `fit=true` searches on a log scale, around its typical value.
 
-    That value is the option's default, unless the `Search` gives one.
+    The typical value is the option's default, unless `typical` in the `Search` gives another.
     """
 
-    name: str
-    low: float
-    high: float
-    along: str = ""  # Another free option whose factor it takes too, to keep their ratio.
+    name: str  # The option's name.
+    low: float  # The lower end of the range, as a factor on the typical value.
+    high: float  # The upper end of the range, as a factor on the typical value.
+    # The name of an earlier free option. This option is multiplied by that one's factor too, so its
+    # own range applies to the ratio of the two.
+    along: str = ""
+    # A function of the system that returns the largest value that the option may take.
     at_most: Callable[[Any], float] = lambda system: 1e15
 
     def within_reach(self, system: System[Any], default: float) -> "Free":
-        """A range that ends at `at_most`, so that no trials are spent above it."""
+        """Return this range cut off at `at_most`, so that no trials are spent above it."""
         high = min(self.high, self.at_most(system) / (default or 1.0)) or self.high
         return self._replace(low=min(self.low, high / 10.0), high=high)
 
 
 class Search(NamedTuple):
-    """What `fit` may change, and how much work it may do."""
+    """The options that `fit=true` may change, and how much work its search may do.
 
-    free: tuple[Free, ...]
-    decisions: int  # For one trial, at the system's default size.
-    capped: str = ""  # An `info` key that may not rise above the unfitted agent's.
-    stand_in: Callable[[Any, Any], Any] | None = None  # Builds a quicker agent for the trials.
-    # The trials for each constant: all over its range, and then of Nelder-Mead.
-    scans: int = 8
-    steps: int = 12
-    # From the system, where the ranges lie for constants whose defaults do not follow its units.
+    A trial plays the tuning episodes with one set of constants.
+    """
+
+    free: tuple[Free, ...]  # The options that are searched.
+    decisions: int  # About how many slots one trial plays in all, at the system's default size.
+    capped: str = ""  # An `info` key whose mean may not rise above that of the unfitted agent.
+    # A function `(system, options)` that builds a quicker agent to play the trials.
+    stand_in: Callable[[Any, Any], Any] | None = None
+    scans: int = 8  # The number of trials per free option in the first scan of the ranges.
+    steps: int = 12  # The most trials per free option in the Nelder-Mead search that follows.
+    # A function of the system that returns typical values by option name. It places the ranges of
+    # options whose defaults do not follow the system's units.
     typical: Callable[[Any], Mapping[str, float]] = lambda system: {}
 
 
 def episodes_for(system: System[Any], search: Search, slots: int) -> int:
-    """Fewer for larger systems and longer episodes, so that the search takes a similar time."""
+    """Return the number of episodes in a trial.
+
+    Larger systems and longer episodes get fewer, so that the search takes a similar time.
+    """
     growth = max(system.slot.size / type(system).from_arguments({}).slot.size, 1.0)
     return min(max(round(search.decisions / (growth * slots)), 1), _MOST_EPISODES)
 
@@ -76,7 +92,7 @@ def best_constants(
     build: Callable[[Constants], Any],
     slots: int,
 ) -> Constants:
-    """Search ranges around the `typical` constants, and move on where the best lie at an edge.
+    """Search around the `typical` constants, and go on past a range's edge if the best lie there.
 
     Every trial meets the same traffic. `start` itself is returned unless a trial beats it.
     """
@@ -91,7 +107,7 @@ def best_constants(
         if key not in losses:
             means = tuning_means(played, build(constants), episodes, slots)
             excess = _excess(search, means, unfitted)
-            # Above the cap, a trial is worse than the start by more the further it is.
+            # A trial above the cap counts as worse than the start, by its excess over the cap.
             losses[key] = start_loss + excess if excess > 0 else loss(system, means)
         return losses[key]
 
@@ -152,7 +168,10 @@ def _search_ranges(
 
 
 def _next_range(free: Free, position: float, is_at_edge: bool) -> Free:
-    """The range as factors on the constant at `position`. One that ended there now goes beyond."""
+    """Return the next range to search, as factors on the constant found at `position`.
+
+    If that constant lay at an edge, the new range reaches beyond the edge.
+    """
     width = free.high / free.low
     if is_at_edge:
         position = 0.75 if position < 0.5 else 0.25
@@ -162,7 +181,7 @@ def _next_range(free: Free, position: float, is_at_edge: bool) -> Free:
 def _constants_at(
     point: Floats, free: Sequence[Free], centre: Constants, system: System[Any]
 ) -> Constants:
-    """The options at a point of the unit cube."""
+    """Return the constants that a point of the unit cube stands for."""
     factors: dict[str, float] = {}
     for one, position in zip(free, point, strict=True):
         factor = float(f"{one.low * (one.high / one.low) ** position:.{_DIGITS}g}")
@@ -172,7 +191,7 @@ def _constants_at(
 
 
 def _excess(search: Search, means: dict[str, float], unfitted: dict[str, float]) -> float:
-    """By what share a trial passes the cap."""
+    """Return the share by which a trial's capped metric exceeds the unfitted agent's."""
     if not search.capped:
         return 0.0
     limit = unfitted[search.capped]

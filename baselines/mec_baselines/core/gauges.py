@@ -1,4 +1,4 @@
-"""What a learned policy reads of batteries and budgets, in numbers that no unit or size changes."""
+"""The inputs of `learned`'s network, scaled so that no unit or system size changes them."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -14,11 +14,11 @@ T = TypeVar("T")
 
 
 def once_per_system(function: Callable[..., T]) -> Callable[..., T]:
-    """For what never changes and is asked for in every slot."""
-    known: WeakKeyDictionary[Any, dict[tuple[str, ...], T]] = WeakKeyDictionary()
+    """Cache a function's result for each system, for constants that are needed in every slot."""
+    known: WeakKeyDictionary[System[Any], dict[tuple[str, ...], T]] = WeakKeyDictionary()
 
     @wraps(function)
-    def remembered(system: Any, *names: str) -> T:
+    def remembered(system: System[Any], *names: str) -> T:
         results = known.setdefault(system, {})
         if names not in results:
             results[names] = function(system, *names)
@@ -28,14 +28,20 @@ def once_per_system(function: Callable[..., T]) -> Callable[..., T]:
 
 
 @once_per_system
-def usual(system: Any, kind: str) -> float:
-    """The typical harvest, price or load, to divide by."""
+def usual(system: System[Any], kind: str) -> float:
+    """Return the typical size of the system's "harvest", "price" or "load".
+
+    A size of zero is returned as 1, so that the result can be divided by.
+    """
     return system.typical(kind) or 1.0
 
 
 @once_per_system
 def slots_per_hour(system: System[Any]) -> float:
-    """A slot counts as an hour, unless time stamps set the clock or `traffic` gives the hour."""
+    """Return the number of slots in an hour.
+
+    A slot counts as an hour, unless time stamps set the clock or `traffic` gives the hour.
+    """
     if "hour" in system.replaced:
         hours = system.replaced["hour"].source.sample()[:, 0]
         steps = np.diff(hours) % 24.0
@@ -45,17 +51,20 @@ def slots_per_hour(system: System[Any]) -> float:
 
 
 def hourly_harvest_j(system: System[Any]) -> float:
-    """The typical harvest of an hour. A learned policy measures stored energy in this."""
+    """Return a node's typical harvest in an hour, the unit of stored energy for `learned`."""
     return usual(system, "harvest") * slots_per_hour(system)
 
 
 def emptiness(amount: Floats, half: float) -> Floats:
-    """From 1 at nothing, through 0 at `half`, toward -1."""
+    """Map an amount to a gauge that is 1 at zero, 0 at `half`, and near -1 for large amounts."""
     return (half - amount) / (half + amount)
 
 
-def battery_gauges(system: Any, slots: Any) -> list[Floats]:
-    """Each is (env, node). This slot's harvest counts as stored, since it will be."""
+def battery_gauges(system: System[Any], slots: Any) -> list[Floats]:
+    """Return gauges of the batteries' levels and capacity, which broadcast to (env, node).
+
+    This slot's harvest counts as stored, since it will be.
+    """
     harvest_j, capacity_j = hourly_harvest_j(system), system.params.battery_capacity_j
     stored_j = np.minimum(slots.battery + slots.harvest, capacity_j)
     for_a_night = emptiness(stored_j, 12.0 * harvest_j)
@@ -70,23 +79,27 @@ def battery_gauges(system: Any, slots: Any) -> list[Floats]:
     ]
 
 
-def budget_gauges(system: Any, slots: Any) -> list[Floats]:
-    """The overspend, on the scales of days' budgets and of a few hours'. Each is (env, payer)."""
+def budget_gauges(system: System[Any], slots: Any) -> list[Floats]:
+    """Return two gauges of the amount overspent, each of shape (env, payer).
+
+    The first measures it against 50 hours' budget, and the second against 5 hours'. A payer is the
+    whole system, or each node that has a budget of its own.
+    """
     hourly = (system.config.budget or 1.0) * slots_per_hour(system)
     in_hours = slots.balance.reshape(len(slots.balance), -1) / hourly
     return [in_hours / (np.abs(in_hours) + scale) for scale in (50.0, 5.0)]
 
 
 @once_per_system
-def trait_gauges(system: Any, axis: str) -> list[Floats]:
-    """Each is (1, node)."""
+def trait_gauges(system: System[Any], axis: str) -> list[Floats]:
+    """Return a gauge of shape (1, node) for each of the system's `traits` on `axis`."""
     return [2.0 * values[None] - 1.0 for axes, values in system.traits().values() if axes == axis]
 
 
-def traffic_streams(system: Any, slots: Any) -> dict[str, Floats]:
-    """Each node's harvest, and the mean price and load, where the system has them.
+def traffic_streams(system: System[Any], slots: Any) -> dict[str, Floats]:
+    """Return each node's harvest, and the mean price and load, where the system has them.
 
-    Each is over its typical size, and is (env, node) or (env, 1).
+    Each is divided by its typical size, and has the shape (env, node) or (env, 1).
     """
     streams, count = {}, len(slots.hour)
     if "harvest" in system.codings:

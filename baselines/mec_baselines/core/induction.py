@@ -1,4 +1,7 @@
-"""The least cost to go for each level of one battery, when slots are independent."""
+"""Backward induction for the least cost to go from each level of one battery.
+
+It assumes that slots are independent.
+"""
 
 import math
 from typing import Annotated, NamedTuple
@@ -13,17 +16,28 @@ from mec_gym.core.maths import lowered
 
 
 class OptimalOptions(Settings):
+    """The options of an agent that plans back from the episode's end."""
+
     horizon: Seed | None = argument(
-        None, "slots", "", "The episode's length; the env's by default."
+        None,
+        "slots",
+        "",
+        "Episode length that the agent plans for. The default is the env's, and 0 means that the "
+        "end is unknown.",
     )
 
 
 class Elapsed(NamedTuple):
+    """The memory of a rule that counts the slots of its episode, for `next_stage`."""
+
     elapsed: Annotated[Floats, Quantity("", "slots", "Slots so far")]
 
 
 def group_means(values: Floats, count: int) -> Floats:
-    """Those of `count` equally likely groups, which stand for a sample and keep its mean."""
+    """Sort a sample into `count` equally likely groups, and return each group's mean.
+
+    These few values stand for the sample's distribution, and keep its mean.
+    """
     return np.array([group.mean() for group in np.array_split(np.sort(values, axis=None), count)])
 
 
@@ -33,7 +47,7 @@ def _add_at_once(out: Floats, share: float, values: Floats) -> None:
 
 @in_python(_add_at_once)
 def _add(out: Floats, share: float, values: Floats) -> None:
-    """Add a share of each value. As an expression of arrays it would take seconds to compile."""
+    """Add `share * values` to `out`. As an array expression it would take seconds to compile."""
     for level in range(out.size):
         out[level] += share * values[level]
 
@@ -45,7 +59,10 @@ def _lower_at_once(best: Floats, cost: float, later: Floats, above: float) -> No
 
 @in_python(_lower_at_once)
 def _lower(best: Floats, cost: float, later: Floats, above: float) -> None:
-    """Take an option at each level where it is cheaper. It leaves `above` steps over a level."""
+    """Lower `best` at each level where an option's cost now and later is less.
+
+    The option leaves the battery `above` grid steps over the level with the same index in `later`.
+    """
     for level in range(best.size):
         rest = later[level] + above * (later[level + 1] - later[level])
         best[level] = lowered(best[level], cost + rest)
@@ -55,11 +72,19 @@ def _lower(best: Floats, cost: float, later: Floats, above: float) -> None:
 def fill_table(
     chance: float, costs: Floats, steps: Floats, harvests: Floats, table: Floats
 ) -> None:
-    """Backward induction, with energies in grid steps and linear interpolation between levels.
+    """Fill a table with the least expected cost to go, by backward induction.
 
-    `costs` and `steps` are (sample, option), where the last option takes no energy. `table` starts
-    at zero and is (slots left, level), for the level that a slot leaves before its harvest.
-    It works on all levels at once, so that it takes under a minute with Numba turned off.
+    Energies are counted in steps of the battery's grid, and the cost is interpolated linearly
+    between levels. All levels are updated at once, so that it takes under a minute with Numba
+    turned off.
+
+    Args:
+        chance: The probability that a slot has a task.
+        costs: (sample, option) The cost of each option, in equally likely samples of a slot.
+        steps: (sample, option) The energy that each option takes. The last option must take none.
+        harvests: Equally likely values of a slot's harvest.
+        table: (slots left, level) The result, which must start at zero. The level is the one that a
+            slot leaves before its harvest is added.
     """
     levels = table.shape[1]
     best, padded = np.empty(levels), np.empty(2 * levels + 1)
@@ -87,7 +112,10 @@ def fill_table(
 
 @jitable
 def next_stage(memory: Elapsed, horizon: float, stages: int) -> int:
-    """Count a slot, and return its row of the table. Far from the end, that is the last row."""
+    """Count one slot in `memory`, and return the row of the table for the slots left after it.
+
+    The table has `stages` rows. Far from the episode's end, or past it, the last row is used.
+    """
     left = horizon - 1.0 - memory.elapsed[0]
     memory.elapsed[0] += 1.0
     return int(left) if 0.0 <= left < stages else stages - 1
@@ -95,6 +123,9 @@ def next_stage(memory: Elapsed, horizon: float, stages: int) -> int:
 
 @jitable
 def cost_to_go(row: Floats, steps: float) -> float:
-    """At a level between two of a row's. A fuller battery counts as the last level."""
+    """Return the cost to go at a battery level of `steps` grid steps, from a row of the table.
+
+    It interpolates linearly between levels. A battery above the last level counts as that level.
+    """
     level = int(min(steps, row.size - 2))
     return row[level] + min(steps - level, 1.0) * (row[level + 1] - row[level])

@@ -27,7 +27,7 @@ class Program(NamedTuple):
 
     @classmethod
     def of(cls, cost: Floats, upper: Floats, low: Floats, high: Floats, matrix: Any) -> "Program":
-        """From a SciPy sparse matrix."""
+        """Build a program whose `A` is a SciPy sparse matrix."""
         sparse = matrix.tocsc()
         indices = sparse.indptr.astype(np.int32), sparse.indices.astype(np.int32)
         return cls(cost, upper, low, high, *indices, sparse.data)
@@ -39,7 +39,8 @@ class Solver:
     def __init__(self, **options: Any) -> None:
         self._options = options
         self.highs = highspy.Highs()
-        # HiGHS ignores the variable by which a worker process limits other libraries to one thread.
+        # Worker processes limit other libraries to one thread by this variable, which HiGHS
+        # ignores.
         threads = 1 if os.environ.get("OMP_NUM_THREADS") == "1" else _ANY_THREADS
         for name, value in {"output_flag": False, "threads": threads, **options}.items():
             self.highs.setOptionValue(name, value)
@@ -51,7 +52,7 @@ class Solver:
         Solver.__init__(self, **options)
 
     def solve(self, program: Program, integers: int = 0, start: Floats | None = None) -> Floats:
-        """The best point found. The first `integers` variables are whole."""
+        """Return the best solution found. The first `integers` variables must be whole numbers."""
         count, highs = len(program.cost), self.highs
         kinds = np.zeros(count, dtype=np.int32)
         kinds[:integers] = 1

@@ -1,4 +1,4 @@
-"""What an agent reports about itself, such as its virtual queues."""
+"""The metrics that an agent reports about itself, such as its virtual queues."""
 
 import inspect
 import warnings
@@ -9,12 +9,12 @@ import numpy as np
 
 from mec_gym.core.layout import Floats
 
-# Results use these names too.
+# Results already use these names and prefixes, so an agent's metric must not take them.
 _TAKEN, _TAKEN_PREFIXES = ("decision_s",), ("fitted_",)
 
 
 class OwnMetrics:
-    """Reads an agent's `metrics`: a method that takes the state or nothing, or a dict."""
+    """A reader of an agent's `metrics`: a dict, or a method that takes the state or nothing."""
 
     def __init__(self, agent: Any, count: int, info_keys: Collection[str]) -> None:
         self._agent, self._count, self._taken = agent, count, {*info_keys, *_TAKEN}
@@ -26,7 +26,7 @@ class OwnMetrics:
             self._leave_out("metrics", "it must take the state or no argument")
 
     def read(self, state: Any) -> dict[str, Floats]:
-        """Each with a row per env. A name that is taken gets `agent_` in front."""
+        """Return each metric with a row per env. A name that is taken gets the prefix `agent_`."""
         values = {}
         for key, value in self._reported(state).items():
             name = str(key)

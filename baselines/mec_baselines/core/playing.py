@@ -1,4 +1,4 @@
-"""Let an agent play, and follow each slot at the engine, below any wrappers."""
+"""Let an agent play, and record each slot in the engine, below any wrappers."""
 
 import inspect
 import time
@@ -19,13 +19,13 @@ _MOST_STEPS_IN_A_SLOT = 200_000
 class PlayedSlot(NamedTuple):
     record: StepRecord
     own: dict[str, Floats]  # (env, entry) The agent's metrics after its decision.
-    seconds: float  # In `predict`, for all envs.
+    seconds: float  # The time spent in `predict`, for all envs together.
 
 
 def played_slots(
     env: Any, agent: Any, seeds: Sequence[int], slots: int, keeps_rows: bool = False
 ) -> Generator[PlayedSlot, None, None]:
-    """Play on a vector env with one sub-env per seed, or on a single env."""
+    """Yield each slot that an agent plays on a single env, or on one sub-env per seed."""
     batch, step_log = env.unwrapped.batch, StepLog([], keeps_rows)
     keys, slot = [first_key(seed) for seed in seeds], 0
     batch.step_log = step_log
@@ -51,7 +51,7 @@ def played_slots(
 def _steps(
     env: Any, agent: Any, seeds: Sequence[int], step_log: StepLog
 ) -> Iterator[tuple[dict[str, Floats], float]]:
-    """Step until the step_log has a record, and then yield the agent's metrics and its time."""
+    """Step until `step_log` has a record, and then yield the agent's metrics and its time."""
     count, single = len(seeds), not hasattr(env.unwrapped, "num_envs")
     predict, metrics = (
         _predictor(env, agent),
@@ -74,7 +74,7 @@ def _steps(
 
 
 def _predictor(env: Any, agent: Any) -> Callable[..., tuple[Any, float]]:
-    """Calls `predict` with the parameters that it has, and times it."""
+    """Return a function that times `predict`, and passes it only the arguments that it takes."""
     accepted = inspect.signature(agent.predict).parameters
     takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
     masks = None

@@ -1,4 +1,4 @@
-"""A system's per-slot solver, steered by each price's fraction of its range."""
+"""A system's per-slot solver, with each shadow price given as a fraction of its range."""
 
 from typing import Any, Literal
 
@@ -10,9 +10,9 @@ from mec_gym.core.codec import encode_rows
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.system import System
 
-# "box" is that of the `Guided` wrappers and of the runs that were stored under it: no price passes
-# the top of its range. "wide" has the wide ranges and the best solver. "trial" has the wide ranges
-# and the quick solver, for the many episodes of a search.
+# "box" is the mode of the `Guided` wrappers and of the runs that were trained through them: no
+# price passes the top of its range. "wide" has the wide ranges and the best solver. "trial" has the
+# wide ranges and the quick solver, for the many episodes of a search.
 SolverMode = Literal["box", "wide", "trial"]
 
 
@@ -34,7 +34,7 @@ class PricedSolver:
         self._solve = RowKernel(system, guide.solve, self.prices, system.decision)
 
     def solve(self, slots: Floats, fractions: Floats) -> Array:
-        """The actions for rows of slots. A row of `fractions` has the `fields` side by side."""
+        """Return an action for each slot. A row of `fractions` has the `fields` side by side."""
         prices = np.zeros((len(slots), self.prices.size))
         prices[:, : len(self._top)] = self._top * np.clip(fractions, 0.0, self._most) ** self._power
         return encode_rows(self.system, slots, self._solve(self._knobs, slots, prices))

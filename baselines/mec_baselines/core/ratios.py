@@ -1,6 +1,6 @@
-"""Means over things other than slots, such as the delay per task: ratios of two sums.
+"""Means over things other than slots, such as the delay per task, which are ratios of two sums.
 
-Each is kept as its value beside the count that it is a mean over. With a count of zero it is NaN.
+Each ratio is stored beside the count that it is a mean over. It is NaN where that count is zero.
 """
 
 import numpy as np
@@ -13,16 +13,16 @@ def ratio(totals: Floats, counts: Floats) -> Floats:
 
 
 def totals_of(values: Floats, counts: Floats) -> Floats:
-    """The inverse of `ratio`."""
+    """Return the totals behind these ratios and counts. This is the inverse of `ratio`."""
     return np.where(counts > 0, values * counts, 0.0)
 
 
 def pooled(values: Floats, counts: Floats) -> Floats:
-    """The ratio of the sums over the first axis."""
+    """Return the ratio of the summed totals to the summed counts, over the first axis."""
     return ratio(totals_of(values, counts).sum(axis=0), counts.sum(axis=0))
 
 
 def linearised(values: Floats, counts: Floats) -> Floats:
-    """Samples whose mean is the pooled ratio, and whose interval is the delta method's."""
+    """Return samples whose mean is the pooled ratio, and whose interval is the delta method's."""
     mean = pooled(values, counts)
     return mean + ratio(totals_of(values - mean, counts), counts.mean(axis=0))

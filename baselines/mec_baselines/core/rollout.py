@@ -1,4 +1,4 @@
-"""Play episodes and add up what they give."""
+"""Play episodes and add up their metrics."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -14,63 +14,67 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
 
 CURVE_POINTS = 250
-_BLOCK_SLOTS = 256  # Booking an agent's metrics slot by slot would take longer than a quick rule.
+# An agent's metrics are added up in blocks of this many slots. Adding them slot by slot would take
+# longer than a quick rule does.
+_BLOCK_SLOTS = 256
 
 
 class Episodes(NamedTuple):
-    """One row per seed."""
+    """The results of one agent's episodes. Each array has one row per seed."""
 
-    # The mean of each `info` key and of the agent's own. It is per slot, except for the `ratios`.
+    # The mean of each `info` key and of each metric that the agent reports. It is a mean per slot,
+    # except for the `ratios`.
     metrics: dict[str, Floats]
-    curves: dict[str, Floats]  # (seed, point) The same within stretches of the episode.
+    curves: dict[str, Floats]  # (seed, point) Each metric's mean in each stretch of the episode.
     ends: list[int]  # The number of slots played at each stretch's end.
-    decision_s: float
+    decision_s: float  # The mean time in `predict`, per slot and env.
     fitted: Mapping[str, float] = {}  # The constants that the agent's option `fit` chose.
-    wrappers: Sequence[str] = ()  # Those that it played through, innermost first.
-    caveats: Sequence[str] = ()  # What else a table must say beside the score.
-    ratios: Mapping[str, str] = {}  # Each metric that is a ratio, with the one that counts for it.
+    wrappers: Sequence[str] = ()  # The wrappers that the agent played through, innermost first.
+    caveats: Sequence[str] = ()  # Notes that a table must print beside the score.
+    # For each metric that is a ratio, the name of the metric that holds its count.
+    ratios: Mapping[str, str] = {}
 
     def samples(self, name: str) -> Floats:
-        """A value for each seed. Their mean and their interval are the metric's over all seeds."""
+        """Return a value per seed. Their mean and interval are the metric's over all seeds."""
         return self._samples(self.metrics, name)
 
     def mean(self, name: str) -> float:
-        """A metric over all seeds."""
+        """Return a metric's mean over all seeds."""
         return float(self.samples(name).mean())
 
     def curve_samples(self, name: str) -> Floats:
-        """`samples` for each stretch of the episode."""
+        """Return a metric's `samples` for each stretch of the episode."""
         return self._samples(self.curves, name)
 
     def total_samples(self, name: str) -> Floats:
-        """`samples` of the sum since the episode's start. That of a ratio is its numerator's."""
+        """Return `samples` of a metric's running sum. For a ratio, its numerator is summed."""
         values = self.curves[name]
         if self.ratios.get(name) in self.curves:
             values = totals_of(values, self.curves[self.ratios[name]])
         return np.cumsum(values * np.diff(self.ends, prepend=0), axis=-1)
 
     def running_samples(self, name: str) -> Floats:
-        """`samples` of the mean since the episode's start."""
+        """Return `samples` of a metric's running mean since the episode's start."""
         if self.ratios.get(name) not in self.curves:
             return self.total_samples(name) / np.array(self.ends)
         counts = self.total_samples(self.ratios[name])
         return linearised(ratio(self.total_samples(name), counts), counts)
 
     def pooled(self) -> "Episodes":
-        """All seeds as one row."""
+        """Return these results with all seeds pooled into one row."""
         return self._replace(
             metrics={name: self.samples(name).mean(0, keepdims=True) for name in self.metrics},
             curves={name: self.curve_samples(name).mean(0, keepdims=True) for name in self.curves},
         )
 
     def _samples(self, table: dict[str, Floats], name: str) -> Floats:
-        """A folder from before a metric was a ratio has no counts, and keeps its plain mean."""
+        """A ratio keeps its plain mean if it has no counts, as in results stored without them."""
         counts = table.get(self.ratios.get(name, ""))
         return table[name] if counts is None else linearised(table[name], counts)
 
     @classmethod
     def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
-        """Put the seeds of several plays together."""
+        """Join the results of several batches of seeds."""
         return parts[0]._replace(
             metrics=_joined([part.metrics for part in parts]),
             curves=_joined([part.curves for part in parts]),
@@ -79,13 +83,16 @@ class Episodes(NamedTuple):
 
 
 def _joined(tables: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
-    """Without any metric that an agent reports on some seeds only."""
+    """Concatenate the tables, and leave out any metric that only some of them have."""
     names = [name for name in tables[0] if all(name in table for table in tables)]
     return {name: np.concatenate([table[name] for table in tables]) for name in names}
 
 
 class _OwnSums:
-    """An agent's metric counts as its mean over the nodes, in the slots where that is finite."""
+    """Running sums of the metrics that an agent reports.
+
+    A metric counts as its mean over the nodes, in the slots where that mean is finite.
+    """
 
     def __init__(self, points: int, count: int) -> None:
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros((points, count)))
@@ -116,7 +123,7 @@ class _OwnSums:
 
 
 def _total(sums: Floats) -> Floats:
-    """A running sum adds in the same order for any number of seeds."""
+    """Sum over the first axis. Unlike `sum`, this adds in one order for any number of seeds."""
     return sums.cumsum(axis=0)[-1]
 
 

@@ -36,9 +36,10 @@ def _looped(rule: Rule, Slot: Any, Work: Any, Out: Any, allocates: bool) -> Auth
 
 
 class RowKernel:
-    """The loop over a `rule(params, knobs, stream, slot, work, out)`, compiled if that is jitable.
+    """A loop that calls `rule(params, knobs, stream, slot, work, out)` for each row of a batch.
 
-    A rule that makes no arrays runs faster with `allocates=False`.
+    The loop is compiled if the rule is jitable. A rule that makes no arrays runs faster with
+    `allocates=False`.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class RowKernel:
             _looped(*self._key)(self._params, knobs, self._tables, streams, slots, work, out)
             return out
         rule = uncompiled(self._key[0])
-        with np.errstate(all="ignore"):  # As in a kernel.
+        with np.errstate(all="ignore"):  # Kernels give no floating-point warnings either.
             for stream, *rows in zip(streams, slots, work, out, strict=True):
                 rule(self._params, knobs, stream, *map(Layout.as_in_kernels, self._layouts, rows))
         return out

@@ -1,4 +1,4 @@
-"""Agents for a system that gives plain `rules` in place of a suite, or nothing at all."""
+"""Agents for a system that has plain `rules` in place of a suite, or no agents at all."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,14 +10,14 @@ from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.rows import Rule
 from mec_gym.core.jit import is_jitable, jitable
 from mec_gym.core.layout import Array, Floats
-from mec_gym.core.randomness import uniform
+from mec_gym.core.randomness import Stream, uniform
 from mec_gym.core.system import System
 
 
 @cache
 def _with_all_arguments(rule: Callable[..., None]) -> Rule:
     def full_rule(
-        params: Any, knobs: Any, stream: Any, slot: Any, memory: Any, decision: Any
+        params: Any, knobs: Any, stream: Stream, slot: Any, memory: Any, decision: Any
     ) -> None:
         rule(params, slot, decision)
 
@@ -25,12 +25,12 @@ def _with_all_arguments(rule: Callable[..., None]) -> Rule:
 
 
 def from_rule(rule: Callable[..., None], system: System[Any], _: Any) -> Baseline:
-    """The agent of a `rule(params, slot, decision)`."""
+    """Build the agent that plays a function `rule(params, slot, decision)`."""
     return Baseline(system, _with_all_arguments(rule))
 
 
 class RandomActions(Baseline):
-    """Uniform points of the action box."""
+    """An agent that draws each action uniformly from the action box."""
 
     def __init__(self, system: System[Any], options: Seeded) -> None:
         super().__init__(system, _decides_nothing, seed=options.seed)
@@ -41,4 +41,4 @@ class RandomActions(Baseline):
 
 
 def _decides_nothing(*_: Any) -> None:
-    """`RandomActions` makes actions and no decisions."""
+    """Stand in for the rule of `RandomActions`, which makes actions without any decision."""

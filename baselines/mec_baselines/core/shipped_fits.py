@@ -13,7 +13,7 @@ _FORMAT = 1
 
 
 def _path(system: type[System[Any]]) -> Path | None:
-    """None where the system is not the one that names its suite, such as a user's subclass."""
+    """Return the file of a built-in system's fits, or None for any other, such as a subclass."""
     module = vars(system).get("baselines", "").partition(":")[0]
     if not module.startswith("mec_baselines.") or not system.__module__.startswith("mec_gym."):
         return None
@@ -21,7 +21,10 @@ def _path(system: type[System[Any]]) -> Path | None:
 
 
 def shipped_constants(system: System[Any], agent: str, slots: int | None) -> Constants | None:
-    """What `fit=true` alone finds, if that ships for this configuration and episode length."""
+    """Return the shipped result of `fit=true` with no other option set.
+
+    The result is None if no constants ship for this agent, configuration and episode length.
+    """
     path = _path(type(system))
     if path is None or not path.is_file():
         return None
@@ -37,7 +40,7 @@ def shipped_constants(system: System[Any], agent: str, slots: int | None) -> Con
 def write_shipped(
     system: type[System[Any]], slots: int, scenarios: Mapping[str, Mapping[str, Constants]]
 ) -> None:
-    """`scenarios` has the constants by scenario, and then by agent."""
+    """Write a system's shipped fits. `scenarios` has the constants by scenario, then by agent."""
     path = _path(system)
     assert path is not None
     write_record(path, {"slots": slots, "scenarios": scenarios}, _FORMAT)

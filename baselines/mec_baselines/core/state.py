@@ -13,7 +13,7 @@ def require_shapes(state: Sequence[Array], shapes: Sequence[tuple[int, ...]]) ->
 
 
 def starting(episode_start: Array | None, envs: int) -> Array | None:
-    """The numbers of the envs whose episode begins, or None in the many slots without one."""
+    """Return the indices of the envs whose episode begins, or None if there are none."""
     if episode_start is None or not np.count_nonzero(episode_start):
         return None
     return np.flatnonzero(np.broadcast_to(episode_start, envs))

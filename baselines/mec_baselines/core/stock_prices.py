@@ -1,7 +1,8 @@
-"""Multipliers over time for a store, such as a battery or a queue.
+"""Lagrange multipliers over time for a store, such as a battery or a queue.
 
-What is stored can be kept for later and never borrowed, so its price may always fall. It may rise
-only where the store is full, and the dual then pays the rise for all of the store's room.
+What is stored can be kept for later but never borrowed, so its multiplier may always fall. At the
+optimum it rises only where the store is full. In the dual, each increase in a multiplier is charged
+at the store's capacity, less what has just flowed in.
 """
 
 import math
@@ -13,12 +14,19 @@ from mec_gym.core.layout import Floats
 
 
 def usable(inflow: Floats, capacity: float) -> Floats:
-    """What reaches a store for each slot: the inflow of the slot before, as far as it fits."""
+    """Return the inflow to a store, such as a battery, that becomes usable in each slot.
+
+    That is the inflow of the slot before, up to the store's `capacity`, and zero in the first slot.
+    `inflow` and the result have the shape (slot, node).
+    """
     return np.minimum(np.vstack([np.zeros_like(inflow[:1]), inflow[:-1]]), capacity)
 
 
 def cost_of_rises(prices: Floats, room: Floats) -> float:
-    """Both are (node, slot). A dot product's last digits would depend on the number of cores."""
+    """Return the total charge for increases in the prices. Both arrays are (node, slot).
+
+    It avoids a dot product, whose last digits would depend on the number of cores.
+    """
     before, after = prices[:, :-1], prices[:, 1:]
     rising = after > before
     return float(np.sum((after[rising] - before[rising]) * room[:, 1:][rising]))
@@ -28,11 +36,11 @@ def cost_of_rises(prices: Floats, room: Floats) -> float:
 def _smooth_one(
     path: Floats, weight: Floats, charge: Floats, knots: Floats, limits: Floats
 ) -> None:
-    """The dynamic program of Johnson (2013), for a charge on rises alone.
+    """Smooth one path by the dynamic program of Johnson (2013), with only increases charged.
 
     The least cost so far has a piecewise linear derivative in the latest value. `knots` is a deque
-    of its corners, each with the change in slope and in intercept. `right` has those two beyond the
-    last corner. Before the first, the derivative is zero.
+    of that derivative's corners, each with the change in slope and in intercept. `right` has the
+    slope and the intercept beyond the last corner. Before the first corner, the derivative is zero.
     """
     count = path.size
     first, last, right = count, count - 1, (0.0, 0.0)
@@ -40,7 +48,8 @@ def _smooth_one(
     for slot in range(count):
         total += weight[slot]
         lowest, highest = min(lowest, path[slot]), max(highest, path[slot])
-    # No rise pays at a higher charge, and one of infinity leaves no rounding behind.
+    # No increase is worth a charge above this. Such a charge is treated as infinite, which leaves
+    # no rounding error behind.
     prohibitive = total * (highest - lowest)
     for slot in range(count):
         slope, intercept = weight[slot], -weight[slot] * path[slot]
@@ -74,6 +83,10 @@ def _smooth_each(
 
 
 def smooth(paths: Floats, weights: Floats, charges: Floats) -> None:
-    """Give each row the least sum of half its weighted squared changes and its charged rises."""
+    """Replace each row of `paths` by its proximal point under the charges on increases.
+
+    The new row minimises half the weighted sum of squared differences from the old row, plus each
+    increase from one slot to the next times its charge.
+    """
     slots = paths.shape[1]
     _smooth_each(paths, weights, charges, np.empty((2 * slots, 3)), np.empty((slots, 2)))

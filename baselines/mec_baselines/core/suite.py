@@ -30,42 +30,54 @@ from mec_gym.core.system import System
 
 
 class Recipe(NamedTuple):
-    """How to build one agent."""
+    """The description of one agent in a `Suite`, with how to build it."""
 
-    summary: str
-    build: Callable[[Any, Any], Any]  # From the system and the checked options.
-    options: type[Settings] = Settings
-    default: bool = True  # Whether a comparison runs it unasked.
-    # From the system and the options, the same options with each None made to follow the system.
+    summary: str  # One line on what the agent does, for tables and `mec-gym list`.
+    # A function `(system, options)` that returns the agent. The options are already checked.
+    build: Callable[[Any, Any], Any]
+    options: type[Settings] = Settings  # The class of the agent's options.
+    default: bool = True  # Whether a comparison runs the agent when no agents are named.
+    # A function `(system, options)` that returns the options with each None replaced by a default
+    # that suits the system.
     settle: Callable[[Any, Any], Any] = lambda system, options: options
-    search: Search | None = None  # For options that have `fit`.
-    # From the system, why the agent would not be what its name says there. It is then refused.
+    # The search behind `fit=true`, if the options subclass `Fittable`.
+    search: Search | None = None
+    # A function of the system that returns why the agent would not be what its name says there, or
+    # "". An agent with an objection is refused.
     objection: Callable[[Any], str] = lambda system: ""
-    # From the system and the settled options, how many numbers the agent holds for each env.
+    # A function `(system, options)` that returns how many numbers the agent keeps in memory for
+    # each env. It gets the options from `settle`.
     numbers_per_env: Callable[[Any, Any], int] | None = None
 
 
 class Suite(NamedTuple):
-    """All that is built on one system. The first agent is the paper's."""
+    """The agents, the bound and the guide of one system."""
 
-    agents: Mapping[str, Recipe]
-    # From the system and an episode's rows, per slot. None where there is no bound.
+    agents: Mapping[str, Recipe]  # The agents by name. The first is the paper's.
+    # A function `(system, traffic)` that returns the bound on the mean score per slot. `traffic`
+    # has a row for each slot of the episode. None means that the system has no bound.
     bound: Callable[[Any, Floats], float] | None = None
-    guide: Guide | None = None
-    counters: tuple[str, ...] = ()  # The virtual queues and counters that its agents report.
-    # From the system, the least memory that the bound takes per slot, beyond the traffic itself.
+    guide: Guide | None = None  # The per-slot solver for given shadow prices, if there is one.
+    # The names of the virtual queues and counters that the agents report.
+    counters: tuple[str, ...] = ()
+    # A function of the system that returns the least memory that the bound takes per slot, in
+    # bytes, beyond the traffic itself.
     bound_bytes: Callable[[Any], int] = lambda system: 0
-    # The textbook improvements on the paper's agent, the one that is usually strongest first.
+    # The names of the textbook improvements on the paper's agent. The one that is usually strongest
+    # comes first.
     variants: tuple[str, ...] = ()
 
     def lyapunov_names(self) -> list[str]:
-        """The agents that a gain is measured against once they are fitted."""
+        """Return the names of the variants and of the paper's agent, if they can be fitted.
+
+        Gains are measured against these agents, with `fit=true`.
+        """
         names = [*self.variants, *list(self.agents)[:1]]
         return [name for name in names if name in self.agents and self.agents[name].search]
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:
-    """The suite that a system names, with the `rules` and the `bound` that it has added since."""
+    """Return the suite that a system names, with any `rules` and `bound` that it adds to it."""
     kind = system if isinstance(system, type) else type(system)
     suite = Suite({})
     named_in: type = System
@@ -99,7 +111,7 @@ def _on_named_slots(method: Callable[[Any, Any], float]) -> Callable[[Any, Float
 
 
 def why_no_bound(system: type[System[Any]], config: Config) -> str:
-    """The reason for which no bound holds in this configuration, or "" if one does."""
+    """Return why no bound holds in this configuration, or "" if one does."""
     own = suite_of(system).bound
     if own is None:
         return f"{system.__name__} defines none"
@@ -114,7 +126,7 @@ def why_no_bound(system: type[System[Any]], config: Config) -> str:
 
 
 def baseline_names(env_id: str) -> list[str]:
-    """The names that `make_baseline` takes for an environment, the paper's agent first."""
+    """Return the names that `make_baseline` takes for an env id, with the paper's agent first."""
     return list(suite_of(system_class(env_id)).agents)
 
 
@@ -122,14 +134,15 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     """Build one of an env's built-in agents.
 
     Args:
-        name: One of `baseline_names`.
-        env: The single, vector or Stable-Baselines3 env that it will play on.
-        **options: Those that the env's page lists for this agent, such as `V`. With `fit=True`,
-            the constants that you leave open are searched.
+        name: The agent's name, which is one of those from `baseline_names`.
+        env: The single, vector or Stable-Baselines3 env that the agent will play on.
+        **options: The options that the env's page lists for this agent, such as `V`. With
+            `fit=True`, the constants that you do not set are searched for their best values.
 
     Returns:
-        An agent with `predict`. Its `options` has every option as it is used, and its `fitted` the
-            constants that the search chose. All but `mpc` have `metrics`.
+        An agent with a `predict` method. Its attribute `options` has the value of every option as
+            it is used, and `fitted` has the constants that the search chose. All agents but `mpc`
+            also have a `metrics` method.
     """
     system = system_of(env)
     agents = suite_of(system).agents
@@ -162,14 +175,14 @@ def require_valid_agent(system: System[Any], name: str) -> None:
 
 
 def _free_names(recipe: Recipe, given: Settings) -> list[str]:
-    """The options that `fit` searches: the free ones that the user left open."""
+    """Return the options that `fit` searches: the free ones that the user did not set."""
     free = recipe.search.free if recipe.search else ()
     held = {name for name in given.model_fields_set if getattr(given, name) is not None}
     return [one.name for one in free if one.name not in held]
 
 
 def fit(system: System[Any], name: str, given: Settings, episode_slots: int | None) -> Constants:
-    """Search an agent's open constants, or take them from the cache."""
+    """Search for the constants that the user did not set, or read them from the cache."""
     system, recipe = system.compiled(), suite_of(system).agents[name]
     slots = min(episode_slots or LONGEST_TUNING, LONGEST_TUNING)
     names = _free_names(recipe, given)
@@ -194,15 +207,15 @@ def fit(system: System[Any], name: str, given: Settings, episode_slots: int | No
 
 
 def bound(env: Any, seed: int, slots: int | None = None) -> float:
-    """A mean score per slot that no policy can beat on one episode's traffic.
+    """Return a mean score per slot that no policy can beat on one episode's traffic.
 
     Args:
         env: A single or vector env. It is not stepped or reset.
-        seed: The traffic is that of `reset(seed=seed)`.
-        slots: The episode's length. None is the env's own.
+        seed: The episode's seed. The traffic is the same as after `reset(seed=seed)`.
+        slots: The episode's length. If it is None, the env's own length is used.
 
     Raises:
-        ValueError: Where no bound holds, with the reason.
+        ValueError: If no bound holds for this env. The message gives the reason.
     """
     system, slots = system_of(env), episode_limit(env) if slots is None else slots
     if slots is None or slots < 1:

@@ -1,4 +1,4 @@
-"""Episodes that are kept for tuning, far above the seeds that comparisons use."""
+"""The episodes on which agents are tuned, whose seeds lie far above those of comparisons."""
 
 import copy
 import itertools
@@ -24,7 +24,7 @@ _MOST_KEPT_ENTRIES = 2**23
 
 
 def without_test_days(system: System[Any]) -> System[Any]:
-    """A system that is scored on the weather's test days is tuned on the training days."""
+    """Return a copy of the system that plays the weather's training days in place of test days."""
     twin = copy.copy(system)
     twin.replaced = {name: one.for_tuning() for name, one in system.replaced.items()}
     return twin
@@ -33,9 +33,9 @@ def without_test_days(system: System[Any]) -> System[Any]:
 def _arrays_with_spare_rows(
     system: System[Any], slots: int | None
 ) -> tuple[dict[str, Recorded], int]:
-    """The arrays that have enough rows after a scored episode, and the slot where those start.
+    """Return the arrays that have enough rows after a scored episode, and the first such row.
 
-    It is a whole number of days, so that the spare rows keep their time of day.
+    That row comes after a whole number of days, so that the spare rows keep their time of day.
     """
     if slots is None:
         return {}, 0
@@ -48,7 +48,10 @@ def _arrays_with_spare_rows(
 
 
 def without_scored_rows(system: System[Any], slots: int | None) -> System[Any]:
-    """A system whose episodes of `slots` slots play an array is tuned on the rows after those."""
+    """Return the system to tune on, whose arrays of traffic skip the rows that are scored.
+
+    A scored episode has `slots` slots. An array with too few rows after those stays as it is.
+    """
     arrays, first = _arrays_with_spare_rows(system, slots)
     if not arrays:
         return system
@@ -62,7 +65,7 @@ def without_scored_rows(system: System[Any], slots: int | None) -> System[Any]:
 
 
 def measured_fields(system: System[Any]) -> list[str]:
-    """The traffic that is played from fixed data, so that new seeds bring no new values."""
+    """Return the fields that are played from fixed data, where new seeds bring no new values."""
     series = [kind for kind in KINDS if getattr(system.config, kind, None)]
     return series + [
         name
@@ -74,19 +77,19 @@ def measured_fields(system: System[Any]) -> list[str]:
 
 
 def in_sample_fields(system: System[Any], slots: int | None) -> list[str]:
-    """The fixed data that a fit cannot keep apart from the scored episodes."""
+    """Return the fields whose fixed data a fit cannot keep apart from the scored episodes."""
     apart = set(_arrays_with_spare_rows(system, slots)[0])
     apart |= {name for name, one in system.replaced.items() if one.weather_days == "test"}
     return [name for name in measured_fields(system) if name not in apart]
 
 
 def in_sample_caveats(verb: str, fields: Sequence[str]) -> tuple[str, ...]:
-    """What tables must say of an agent that was fitted or trained on these fields' data."""
+    """Return the note for tables on an agent that was fitted or trained on these fields' data."""
     return (f"in-sample: {verb} on the scored {', '.join(fields)}",) if fields else ()
 
 
-class _Kept:
-    """Stands in for a replaced field, and draws each of its episodes only once."""
+class _CachedReplacement:
+    """A stand-in for a replaced traffic field, which draws each episode only once."""
 
     def __init__(self, replacement: Replacement) -> None:
         self._replacement, self.target = replacement, replacement.target
@@ -103,15 +106,18 @@ class _Kept:
 
 
 def for_many_trials(system: System[Any], episodes: int, slots: int) -> System[Any]:
-    """A twin for `tuning_means` that keeps its replaced traffic, which is slow to draw."""
+    """Return a copy of the system for repeated calls of `tuning_means`.
+
+    Replaced traffic is slow to draw, so the copy caches it unless it is too large.
+    """
     twin: Any = without_test_days(system)
     if episodes * slots * len(system.replaced_entries) <= _MOST_KEPT_ENTRIES:
-        twin.replaced = {name: _Kept(one) for name, one in twin.replaced.items()}
+        twin.replaced = {name: _CachedReplacement(one) for name, one in twin.replaced.items()}
     return twin
 
 
 def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> dict[str, float]:
-    """The mean of each `info` key when a batched agent plays the tuning episodes."""
+    """Return the mean of each `info` key when a batched agent plays the tuning episodes."""
     batch = Batch(without_test_days(system), episodes)
     for env in range(episodes):
         batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
@@ -129,5 +135,5 @@ def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> 
 
 
 def loss(system: System[Any], means: dict[str, float]) -> float:
-    """Minus the mean reward: less is better in every system, and no unit changes it."""
+    """Return minus the mean reward, for which less is better in every system and in any unit."""
     return -means["score"] * system.reward_per_score

@@ -1,4 +1,4 @@
-"""Where a bound or an exact agent still holds, and whether a score has beaten a bound."""
+"""Checks of whether a bound or an optimal agent still holds, and whether a score beats a bound."""
 
 from typing import Any
 
@@ -7,18 +7,23 @@ import numpy as np
 from mec_gym.core.layout import Array
 from mec_gym.core.system import System
 
-# Far above the rounding of sums and solvers, and far below any gain worth telling.
+# This relative margin is far above the rounding errors of sums and solvers, and far below any gain
+# worth reporting.
 _MARGIN = 1e-6
 
 
 def has_physics_of(system: type[System[Any]], other: type[System[Any]]) -> bool:
-    """Whether both start from the same state and change it by the same functions."""
+    """Return whether two systems have the same model, starting state and sense."""
     parts = "model", "initial_values", "sense"
     return all(getattr(system, part, None) == getattr(other, part, None) for part in parts)
 
 
 def why_not_exact(derived_for: type[System[Any]], system: System[Any]) -> str:
-    """Why a policy that is the best one for a system's own slots would not be so here, or ""."""
+    """Return why a policy that is optimal for the class `derived_for` is not so for `system`.
+
+    The reason is replaced physics, an extra cost or replaced traffic. If there is none, the result
+    is "". Bind the first argument to use this as the `objection` of a `Recipe`.
+    """
     if not has_physics_of(type(system), derived_for):
         return f"{type(system).__name__} replaces the physics that it was derived for"
     if system.charges:
@@ -29,7 +34,7 @@ def why_not_exact(derived_for: type[System[Any]], system: System[Any]) -> str:
 
 
 def beats(scores: Any, bounds: Any, sense: str) -> Array:
-    """For each seed, whether the score is better than its bound allows."""
+    """Return, for each seed, whether the score is better than its bound allows."""
     scores, bounds = np.asarray(scores), np.asarray(bounds)
     lead = bounds - scores if sense == "min" else scores - bounds
     return lead > _MARGIN * np.abs(bounds).max(initial=0.0) + 1e-12

@@ -1,4 +1,4 @@
-"""`mpc` behind Stable-Baselines3's `predict`."""
+"""The agent `mpc`, with the `predict` method of Stable-Baselines3."""
 
 import math
 from typing import Annotated, Any, NamedTuple, Self
@@ -20,49 +20,65 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
 
-_LONGEST_DAY = 288  # Slots. A longer day is replayed in stretches of this length.
-_ENDLESS = 10_000  # The slots that are taken to be left where the episode's end is unknown.
+_LONGEST_DAY = 288  # In slots. A longer day is replayed in stretches of this length.
+_ENDLESS = 10_000  # The slots that are assumed to remain if the episode's end is unknown.
 _ROWS_PER_TRIAL = 3  # The slot before the decision, the slot after it, and their difference.
 _PLANNED = "energy", "budget"
 _MARKET_LIMITS = 0.1, 10.0
-# As a share of the typical harvest or of the budget. A plan often needs exactly what is there, such
-# as nothing on a dark night, over a whole stretch of prices. Rounding must not pick among those.
+# The tolerance for ties, as a share of the typical harvest or of the budget. Over a whole interval
+# of prices, a plan often needs exactly what is there, such as nothing on a dark night. Rounding
+# errors must not choose among those prices.
 _TIE = 1e-5
 
 
 class MpcOptions(Settings):
     lookahead: Count | None = argument(
-        None, "slots", "", "Slots ahead that are planned one by one. Two days if unset."
+        None,
+        "slots",
+        "",
+        "Number of slots ahead that are planned one by one. If unset, it is two days.",
     )
-    days: Count = argument(7, "", "", "Past days that each serve as a forecast.")
+    days: Count = argument(7, "", "", "Number of past days that each serve as one forecast.")
     levels: Annotated[Count, Field(ge=2)] | None = argument(
-        None, "", "", "Number of prices at which each slot is tried. The env's own if unset."
+        None,
+        "",
+        "",
+        "Number of shadow prices at which each slot is solved for planning. If unset, it depends "
+        "on the env.",
     )
     warm_up: Seed | None = argument(
         None,
         "slots",
         "",
-        "Slots that follow fixed rules before it plans. A day or 0 if unset, by the env.",
+        "Number of slots in which fixed rules set the prices, before planning starts. If unset, "
+        "it is one day or 0, depending on the env.",
     )
     horizon: Seed | None = argument(
-        None, "slots", "", "The episode's length; the env's by default."
+        None,
+        "slots",
+        "",
+        "Episode length that the agent plans for. The default is the env's, and 0 means that the "
+        "end is unknown.",
     )
 
 
 class Past(NamedTuple):
-    """Each has a first axis of envs. Along an axis of slots, the present comes last."""
+    """The state of `mpc`: what it has seen in the episode so far.
 
-    slots: Floats  # Those seen so far.
-    fractions: Floats  # (price,) Those of the last decision.
-    drawn_j: Floats  # (node, slot, level)
+    Each array has a first axis of envs. Along an axis of slots, the present comes last.
+    """
+
+    slots: Floats  # The number of slots seen so far.
+    fractions: Floats  # (price,) The prices of the last decision, as fractions of their ranges.
+    drawn_j: Floats  # (node, slot, level) The energy drawn from the battery at each price level.
     harvest_j: Floats  # (node, slot)
     market: Floats  # (slot,) The grid price over its typical size.
-    shortfall_j: Floats  # (node, level) The mean of drawn less harvest.
+    shortfall_j: Floats  # (node, level) The mean of the energy drawn less the harvest.
     paid: Floats  # (payer, level) The mean bill.
 
     @classmethod
     def blank(cls, prices: int, nodes: int, payers: int, slots: int, levels: int) -> Self:
-        """That of one env, without the first axis."""
+        """Return the state of one env before its first slot, without the axis of envs."""
         return cls(
             slots=np.zeros(()),
             fractions=np.zeros(prices),
@@ -75,10 +91,10 @@ class Past(NamedTuple):
 
 
 class Mpc:
-    """Plans the price of each battery and of each budget anew in each slot.
+    """An agent that plans the shadow price of each battery and budget anew in each slot.
 
-    Any other price is the system's first guess, as are all during the warm-up. The past travels in
-    `state`, so pass that back.
+    Any other price is the first guess in the guide's `Senses`, as are all prices during the
+    warm-up. The agent's history is kept in `state`, so pass that back to `predict`.
     """
 
     batched = True
@@ -105,7 +121,7 @@ class Mpc:
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, Past]:
-        """Return the action and the next state. The given state is left as it was."""
+        """Return the action and the next state. The given state is not changed."""
         system, solver = self._system, self._solver
         slots = decode_rows(system, self.own_observation(observation))
         past = self._guess_prices(slots, self._resumed(len(slots), state, episode_start))
@@ -117,7 +133,10 @@ class Mpc:
         return actions.reshape(*np.shape(observation)[:-1], -1), past
 
     def _guess_prices(self, slots: Floats, past: Past) -> Past:
-        """Begin a slot. A planned price keeps its last value, at which the other one is probed."""
+        """Count the slot, and set the prices that are guessed instead of planned.
+
+        A planned price keeps its last value, which is used while the other planned price is probed.
+        """
         solver = self._solver
         assert solver.guide.senses is not None
         senses = solver.guide.senses(self._system, self._system.slot.view(slots))
@@ -132,7 +151,7 @@ class Mpc:
         return past._replace(slots=seen, fractions=fractions, market=market)
 
     def _price_budget(self, slots: Floats, past: Past) -> Past:
-        """Later slots are forecast to pay the mean of the bills so far."""
+        """Plan each budget's price. Later slots are forecast to pay the mean bill so far."""
         paid = self._probe(slots, past.fractions, "budget").paid.transpose(0, 2, 1)
         past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None, None])
         fractions = self._probe.fractions("budget")
@@ -168,9 +187,10 @@ class Mpc:
         return past
 
     def _forecasts(self, seen: int, market: Floats) -> tuple[Array, Floats]:
-        """Each one's lag, and the last day's mean price over that of the day that it replays.
+        """Return each forecast's lag in slots, and its factor on prices.
 
-        On the first day, the one forecast repeats all that has been seen.
+        The factor is the last day's mean grid price over that of the day that the forecast replays.
+        On the first day, a single forecast repeats all the slots that have been seen.
         """
         days = min(seen // self._day, self._options.days)
         if not days:
@@ -180,7 +200,7 @@ class Mpc:
         return self._day * np.arange(1, days + 1), means[0] / means
 
     def _later_slots(self, past: Past) -> dict[int, int]:
-        """For each env that is past the warm-up, the slots of its episode after this one."""
+        """Return the number of slots after this one, for each env that is past the warm-up."""
         end = self._options.horizon or 0
         return {
             env: end - int(seen) if seen <= end else _ENDLESS
@@ -202,7 +222,7 @@ class Mpc:
 
 
 def _pushed(history: Floats, latest: Floats, axis: int) -> Floats:
-    """The history without its oldest slot, and with a new one."""
+    """Return the history without its oldest slot, and with the latest one appended."""
     kept = history[(slice(None),) * axis + (slice(1, None),)]
     return np.concatenate([kept, np.expand_dims(latest, axis)], axis=axis)
 
@@ -212,7 +232,10 @@ def _day(system: System[Any]) -> int:
 
 
 def _numbers_per_env(system: System[Any], options: MpcOptions) -> int:
-    """Count the past and the rows of every trial. Planning for batteries copies the past."""
+    """Count the numbers in one env's state and in its trials at all price levels.
+
+    Planning for batteries copies the state, which then counts twice.
+    """
     mpc, levels = Mpc(system, options), options.levels or 0
     past, trials = sum(map(math.prod, mpc._shapes)), levels * system.slot.size
     if "energy" in mpc._solver.fields:
@@ -221,13 +244,20 @@ def _numbers_per_env(system: System[Any], options: MpcOptions) -> int:
 
 
 def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
-    """For a system whose guide has `senses`, and a price named "energy", "budget" or both."""
+    """Return the `Recipe` of `mpc`, the agent that plans shadow prices ahead.
+
+    The system's guide must have `senses`, and a price named "energy", "budget" or both.
+
+    Args:
+        levels: The default number of prices at which each slot is solved for planning.
+        warm_up_days: The default number of days in which fixed rules set the prices.
+    """
 
     def settle(system: System[Any], options: MpcOptions) -> MpcOptions:
         day = _day(system)
         return filled_in(options, lookahead=2 * day, levels=levels, warm_up=warm_up_days * day)
 
-    summary = "Plans what energy or money is worth, with past days as forecasts"
+    summary = "Plans the shadow prices of energy or money ahead, with past days as forecasts"
     return Recipe(
         summary, Mpc, MpcOptions, default=False, settle=settle, numbers_per_env=_numbers_per_env
     )

@@ -1,4 +1,4 @@
-"""The worth of a stored joule, from the best plan for each forecast.
+"""The shadow prices of stored energy and of money, from the best plan for each forecast.
 
 A forecast replays the past: the slots that followed this time of day one day ago, two days ago,
 and so on. For a given future, the best plan is found backwards. If `need(p)` is the battery level
@@ -18,22 +18,23 @@ from mec_gym.core.layout import Floats, Ints
 class Record(NamedTuple):
     """One battery's past. The last slot is the present one."""
 
-    drawn_j: Floats  # (slot, level)
+    drawn_j: Floats  # (slot, level) The energy drawn from the battery at each price level.
     harvest_j: Floats  # (slot,)
-    shortfall_j: Floats  # (level,) The mean of drawn less harvest, over the whole episode so far.
+    # (level,) The mean of the energy drawn less the harvest, over the episode so far.
+    shortfall_j: Floats
 
 
 class Horizon(NamedTuple):
-    prices: Floats  # (level,) Rising from zero.
+    prices: Floats  # (level,) The price levels, which rise from zero.
     capacity_j: float
-    planned: int  # Slots after this one that are planned one by one.
-    beyond: int  # Those after them, which count as one stretch of mean demand and harvest.
+    planned: int  # The number of slots after this one that are planned one by one.
+    beyond: int  # The number of later slots, which count as one stretch of mean demand and harvest.
     tie_j: float = 0.0  # Amounts of energy that are nearer than this count as equal.
 
 
 @jitable
 def plan_backwards(record: Record, lag: int, horizon: Horizon, need_j: Floats) -> None:
-    """Fill `need_j` for the next slot, if the last `lag` slots repeat."""
+    """Write `need(p)` of the next slot to `need_j`, assuming that the last `lag` slots repeat."""
     first = len(record.harvest_j) - lag
     for level in range(need_j.size):
         need_j[level] = horizon.beyond * record.shortfall_j[level]
@@ -46,7 +47,7 @@ def plan_backwards(record: Record, lag: int, horizon: Horizon, need_j: Floats) -
 
 @jitable
 def _first_crossing(prices: Floats, excess: Floats, limit: float) -> float:
-    """The price at which `excess`, taken as linear between the levels, first falls to `limit`."""
+    """Return the price at which `excess`, interpolated linearly, first falls to `limit`."""
     for level in range(prices.size):
         if excess[level] <= limit:
             if level == 0:
@@ -60,7 +61,11 @@ def _first_crossing(prices: Floats, excess: Floats, limit: float) -> float:
 def _one_worth(
     record: Record, battery_j: float, lags: Ints, markets: Floats, horizon: Horizon
 ) -> float:
-    """The price at which this slot leaves a level whose mean worth is that same price."""
+    """Return the shadow price of one battery's energy.
+
+    At that price, this slot leaves a level at which one more joule is worth the same price, on
+    average over the forecasts.
+    """
     prices = horizon.prices
     need_j, excess = np.empty(prices.size), -prices
     for index in range(lags.size):
@@ -80,9 +85,10 @@ def _one_worth(
 def worth_of_energy(
     records: Record, battery_j: Floats, lags: Ints, markets: Floats, horizon: Horizon
 ) -> Floats:
-    """For one env: the records and `battery_j` have a first axis of nodes.
+    """Return the shadow price of each battery in one env.
 
-    Each forecast has a lag, and in `markets` a factor for how prices have changed since.
+    `records` and `battery_j` have a first axis of nodes. Each forecast has a lag in `lags`, and a
+    factor in `markets` for how grid prices have changed since the day that it replays.
     """
     worth = np.empty(battery_j.size)
     for node in range(worth.size):
@@ -93,7 +99,7 @@ def worth_of_energy(
 
 @kernel
 def worth_of_money(prices: Floats, bills: Floats, allowed: Floats) -> Floats:
-    """For each payer, the least price at which all its further bills are within what is allowed."""
+    """Return each payer's least shadow price at which its remaining bills fit within `allowed`."""
     worth = np.empty(allowed.size)
     for payer in range(worth.size):
         worth[payer] = _first_crossing(prices, bills[payer], allowed[payer])

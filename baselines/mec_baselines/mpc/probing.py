@@ -1,4 +1,4 @@
-"""What the solver would draw from the batteries and pay in a slot, at each of many prices."""
+"""The energy that the solver would draw and the money it would pay, at each of many prices."""
 
 import copy
 from typing import Any, NamedTuple
@@ -14,12 +14,12 @@ _AMPLE_HARVESTS = 1000.0
 
 
 class Demand(NamedTuple):
-    drawn_j: Floats  # (env, level, node) Less any energy that is bought for the battery.
-    paid: Floats  # (env, level, payer) One payer, or each node with a budget of its own.
+    drawn_j: Floats  # (env, level, node) The energy drawn, less any that is bought for the battery.
+    paid: Floats  # (env, level, payer) A payer is the whole system, or a node with its own budget.
 
 
 class Probe:
-    """Plays one slot for each price level, with full batteries, in the system's own physics."""
+    """Plays one slot at each price level, with ample batteries, in the system's own physics."""
 
     def __init__(self, solver: PricedSolver, levels: int) -> None:
         self._solver, self._levels = solver, levels
@@ -32,7 +32,7 @@ class Probe:
         self._batch: Batch | None = None
 
     def fractions(self, name: str) -> Floats:
-        """The levels of one price. They lie closer together at the low end."""
+        """Return one price's levels as fractions of its range. Low levels lie closer together."""
         return (self._solver.ranges[name].most + 1.0) ** np.linspace(0.0, 1.0, self._levels) - 1.0
 
     def __call__(self, slots: Floats, fractions: Floats, name: str) -> Demand:
@@ -51,7 +51,7 @@ class Probe:
         return Demand(drawn_j.reshape(envs, self._levels, -1), paid.reshape(envs, self._levels, -1))
 
     def _played(self, slots: Floats, actions: Floats) -> Floats:
-        """Only the state of the result counts: its traffic belongs to no episode."""
+        """Return the slots after one step. Use only their state: the traffic is of no episode."""
         if self._batch is None or len(self._batch.values) != len(slots):
             given = slots[:, self._system.replaced_entries]
             self._batch = Batch(self._system, len(slots), "envs × mpc option levels", given)
