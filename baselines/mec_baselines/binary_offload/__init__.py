@@ -11,7 +11,7 @@ from mec_gym.systems.binary_offload.types import LOCAL, OFFLOAD
 SUITE = Suite(
     agents={
         "lycd": Recipe(
-            "Weighs queues against energy, and switches one device's mode at a time",
+            "Weighs backlog against energy, and finds the modes by switching one at a time",
             lyapunov.make_lycd,
             lyapunov.LyapunovOptions,
             search=lyapunov.SEARCH,
@@ -23,7 +23,8 @@ SUITE = Suite(
             search=lyapunov.SEARCH._replace(stand_in=lyapunov.make_lycd),
         ),
         "myopic": Recipe(
-            "Seeks this frame's highest weighted rate, on the energy saved so far", make_myopic
+            "Seeks this frame's highest weighted rate, using only the energy saved so far",
+            make_myopic,
         ),
         "local": lyapunov.one_mode("Like `lycd`, but every device computes locally", LOCAL),
         "offload": lyapunov.one_mode("Like `lycd`, but every device offloads", OFFLOAD),

@@ -26,7 +26,7 @@ def _grant(
 ) -> tuple[float, float]:
     """Give the offloading devices among the `count` highest bids what they ask for at a price.
 
-    Return the time that this takes, and how fast that falls with ln μ.
+    Return the total time that they ask for, and how fast that time falls with ln μ.
     """
     asked = slope = 0.0
     for device in offers.order[:count]:
@@ -48,8 +48,8 @@ def _fill_frame(
 ) -> float:
     """Raise the price from `mu` until the requests of the `count` highest bids fit, and return it.
 
-    Their sum is convex in ln μ, so Newton's steps never pass that price. They start no lower than
-    where one device alone would take the whole frame.
+    The sum of the requests is convex in ln μ, so Newton's steps never pass that price. The steps
+    start no lower than the price at which one device alone would take the whole frame.
     """
     for device in offers.order[:count]:
         if decision.mode[device] == OFFLOAD:
@@ -67,14 +67,14 @@ def _fill_frame(
 
 @lean_routine
 def _share_time(params: Params, slot: Slot, offers: Offers, decision: Decision) -> float:
-    """Lower the price from bid to bid until the frame is full, and return it."""
+    """Lower the price of time from bid to bid until the frame is full, and return that price."""
     count = 0
     for rank, device in enumerate(offers.order):
         mu = offers.bid[device]
         if decision.mode[device] == OFFLOAD and mu > 0.0:
             asked, _ = _grant(params, slot, offers, decision, rank + 1, mu)
             left = 1.0 - (asked - decision.time_share[device])
-            if left <= 0.0:  # The higher bids fill it at a higher price.
+            if left <= 0.0:  # The higher bids fill the frame at a higher price.
                 decision.time_share[device] = decision.power_w[device] = 0.0
                 return _fill_frame(params, slot, offers, decision, count, mu)
             if asked >= 1.0:

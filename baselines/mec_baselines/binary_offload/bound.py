@@ -1,4 +1,4 @@
-"""The Lagrangian dual of the episode's program, with the overspend penalty in it."""
+"""BinaryOffload's bound: the Lagrangian dual of the episode, with the overspend penalty."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -21,7 +21,11 @@ class Dual(NamedTuple):
 
 @jitable
 def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, slack: Dual) -> None:
-    """With no queue to empty, the whole frame goes to the device that gains the most from it."""
+    """Solve one frame's Lagrangian.
+
+    The multipliers replace the queues, so the whole frame goes to the device that gains most from
+    it.
+    """
     value, best, best_gain, best_mb, best_j = 0.0, -1, 0.0, 0.0, 0.0
     for device in range(slot.gain.size):
         per_mb, per_j = params.weight[device] - price.data[device], price.budget[device]
@@ -44,7 +48,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: BinaryOffload, traffic: Floats) -> float:
-    """A frame may be split between sets of modes."""
+    """Return an upper bound on the mean score, in which a frame may be split between mode sets."""
     params, traffic = system.params, traffic.copy()
     slots = system.slot.view(traffic)
     slots.arrival_mb[:] = usable(slots.arrival_mb, math.inf)

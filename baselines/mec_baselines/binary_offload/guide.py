@@ -1,4 +1,4 @@
-"""What BinaryOffload's price-guided agents work with."""
+"""BinaryOffload's per-slot solver, price ranges and inputs for agents that set shadow prices."""
 
 from typing import Annotated, Any, NamedTuple
 
@@ -30,7 +30,7 @@ class Prices(NamedTuple):
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """LyCD's search, at given prices."""
+    """Run LyCD's search over the modes at the given shadow prices."""
     per_mb, per_j = np.empty(slot.gain.size), np.empty(slot.gain.size)
     for device in range(per_mb.size):
         per_mb[device] = params.weight[device] * (1.0 - prices.data[device])
@@ -43,7 +43,7 @@ def _ranges(system: BinaryOffload) -> dict[str, Range]:
 
 
 def _rule(system: BinaryOffload, constants: Floats, slots: Slot) -> dict[str, Array]:
-    """Data in a short queue can wait, and energy is dearer after overspending."""
+    """Return prices at which data in a short queue can wait, and overspending makes energy dear."""
     half_mb = 10.0 ** constants[0] * usual(system, "load")
     return {
         "data": half_mb / (half_mb + slots.backlog_mb),
@@ -52,7 +52,10 @@ def _rule(system: BinaryOffload, constants: Floats, slots: Slot) -> dict[str, Ar
 
 
 def _senses(system: BinaryOffload, slots: Slot) -> Senses:
-    """Like the paper's agents, it does not read the arrivals that are yet to join a queue."""
+    """Return the inputs of `learned`.
+
+    Like the paper's agents, it does not read the arrivals that have yet to join a queue.
+    """
     arrival_mb, balances = usual(system, "load"), budget_gauges(system, slots)
     queues = [emptiness(slots.backlog_mb, frames * arrival_mb) for frames in (2.0, 10.0, 100.0)]
     streams = {"gain": slots.gain / system.params.mean_gain}

@@ -13,33 +13,42 @@ from mec_gym.systems.binary_offload.types import Decision, Params, Slot
 
 MJ_PER_J = 1000.0
 _PAPER_ARRIVAL_MB, _PAPER_BUDGET_W = 3.0, 0.08
-# In place of a mode that all devices take.
+# Passed in place of one mode for all devices, this makes the agent search for the modes.
 _SEARCHED = -1
 
 
 class LyapunovOptions(Fittable):
-    V: NonNegative = argument(20.0, "Mb", "V", "Weight of the rate against the queues' drift.")
+    V: NonNegative = argument(
+        20.0, "Mb", "V", "Weight of the computation rate against the queues' drift."
+    )
     energy_weight: NonNegative = argument(
-        10.0, "", "η", "A joule's price for each mJ in its virtual queue."
+        10.0,
+        "",
+        "η",
+        "Weight of the virtual energy queues: a joule's price for each mJ in the device's queue.",
     )
 
 
 class Memory(NamedTuple):
-    energy_queue: Annotated[Floats, Quantity("device", "mJ", "Y")]
+    energy_queue: Annotated[Floats, Quantity("device", "mJ", "The virtual energy queue Y")]
 
 
 def data_scale(system: BinaryOffload) -> float:
-    """The mean arrivals over the paper's."""
+    """Return the mean arrivals divided by the paper's."""
     return system.typical("load") / _PAPER_ARRIVAL_MB or 1.0
 
 
 def energy_scale(system: BinaryOffload) -> float:
-    """The power budget over the paper's."""
+    """Return the power budget divided by the paper's."""
     return system.config.budget / _PAPER_BUDGET_W
 
 
 def _typical(system: BinaryOffload) -> dict[str, float]:
-    """V w adds to a queue of data, and η Y prices a joule in those queues' data squared."""
+    """Return the paper's V and η, scaled to this system's arrivals and power budget.
+
+    V w is added to a queue of data, so V scales with the data. η Y e is in units of data squared,
+    so η scales with the square of data over energy.
+    """
     paper, data, energy = LyapunovOptions(), data_scale(system), energy_scale(system)
     return {"V": paper.V * data, "energy_weight": paper.energy_weight * (data / energy) ** 2}
 
@@ -51,7 +60,7 @@ SEARCH = Search(
 
 @jitable
 def queue_offers(params: Params, knobs: Any, slot: Slot, energy_queue: Floats) -> Offers:
-    """The offers at a = Q + V w and y = 10 Y. It notes Y for the agent's metrics."""
+    """Return the offers at a = Q + V w and y = η Y, and write Y to `energy_queue` for `metrics`."""
     V, energy_weight = knobs[0], knobs[1]
     per_mb, per_j = np.empty(energy_queue.size), np.empty(energy_queue.size)
     for device in range(energy_queue.size):
@@ -70,7 +79,7 @@ def lyapunov(
     memory: Memory,
     decision: Decision,
 ) -> None:
-    """LyCD's search starts with every device local."""
+    """Solve the frame with one mode for all devices, or by LyCD's search from all devices local."""
     offers, mode = queue_offers(params, knobs, slot, memory.energy_queue), knobs[2]
     if mode == _SEARCHED:
         descend(params, slot, offers, decision)

@@ -1,4 +1,4 @@
-"""LyDROO: a network proposes modes, the allocation picks the best, and the network learns those."""
+"""LyDROO: a network proposes sets of modes, and learns from the best set in each frame."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
@@ -31,7 +31,7 @@ from mec_gym.systems.binary_offload.types import Decision, Params, Slot
 
 _KEPT_FRAMES, _BATCH = 1024, 128
 _TRAIN_EVERY, _ADAPT_EVERY = 20, 32
-# What the authors divide the network's inputs by: the gains, Q in Mb and Y in mJ.
+# The authors divide the network's inputs by these: the channel gains, Q in Mb and Y in mJ.
 _INPUT_UNITS = 1e-10, 1e4, 1e4
 
 
@@ -40,22 +40,26 @@ class LydrooOptions(Seeded, LyapunovOptions):
         False,
         "",
         "",
-        "Train as the authors' code does: a new Adam at each step, with weight decay.",
+        "Train as the authors' code does, with weight decay and a new Adam optimiser at each step.",
     )
 
 
 class Memory(NamedTuple):
-    frames: Annotated[Floats, Quantity("", "", "Those played so far")]
-    candidates: Annotated[Floats, Quantity("", "", "K")]
-    highest_rank: Annotated[Floats, Quantity("", "", "Of the winners since K was last set")]
-    energy_queue: Annotated[Floats, Quantity("device", "mJ", "Y")]
-    scores: Annotated[Floats, Quantity("device", "", "The network's, for this frame")]
-    modes: Annotated[Floats, Quantity("device", "", "The winning ones")]
+    frames: Annotated[Floats, Quantity("", "", "Frames played so far")]
+    candidates: Annotated[Floats, Quantity("", "", "K, the number of roundings to try")]
+    highest_rank: Annotated[Floats, Quantity("", "", "Highest winning rank since K was set")]
+    energy_queue: Annotated[Floats, Quantity("device", "mJ", "The virtual energy queue Y")]
+    scores: Annotated[Floats, Quantity("device", "", "The network's scores for this frame")]
+    modes: Annotated[Floats, Quantity("device", "", "The modes of the best candidate")]
 
 
 @jitable
 def round_scores(scores: Floats, threshold: float, modes: Floats) -> None:
-    """A score at the threshold goes to the other side than at 0.5, so each rounding is new."""
+    """Round the scores to modes at a threshold.
+
+    A score that equals the threshold is rounded the other way than at 0.5, so that each threshold
+    gives new modes.
+    """
     for device in range(scores.size):
         score = scores[device]
         modes[device] = score > threshold or (score == threshold and threshold < 0.5)
@@ -114,7 +118,10 @@ class Learner(NamedTuple):
 
 
 class Lydroo(Baseline):
-    """Each episode starts untrained. What it has learned travels in `state`, so pass that back."""
+    """The agent `lydroo`, which starts each episode with an untrained network.
+
+    What it has learned is kept in `state`, so pass that back to `predict`.
+    """
 
     def __init__(self, system: BinaryOffload, options: LydrooOptions) -> None:
         super().__init__(
@@ -128,7 +135,8 @@ class Lydroo(Baseline):
         )
         is_authors = options.authors_optimiser
         self._train = Perceptron.trained_as_authors if is_authors else Perceptron.trained
-        # Whole powers of ten follow another unit, and keep the authors' values under another load.
+        # Scaling by whole powers of ten adapts the inputs to another unit, but keeps the authors'
+        # values when only the load differs.
         sizes = 1.0, data_scale(system), energy_scale(system)
         self._units = np.multiply(_INPUT_UNITS, 10.0 ** np.round(np.log10(sizes)))
 
@@ -139,7 +147,7 @@ class Lydroo(Baseline):
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
-        """Return the action and the next state. The given state is left as it was."""
+        """Return the action and the next state. The given state is not changed."""
         slots, rows, streams = self.begin_slot(observation, state and state[:2], episode_start)
         memory, inputs = self.memory.view(rows), self._inputs(self.system.slot.view(slots))
         learners = [

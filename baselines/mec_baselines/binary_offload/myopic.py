@@ -1,4 +1,4 @@
-"""The highest weighted rate now, with each device held to the energy that it has saved."""
+"""`myopic` seeks this frame's highest weighted rate, within each device's saved energy."""
 
 import math
 from typing import Any, NamedTuple
@@ -25,70 +25,79 @@ _HALVINGS = 20
 _ROUNDING = 1e-9
 
 
-class Means(NamedTuple):
-    """Each is (device,)."""
+class _Resources(NamedTuple):
+    """The energy that each device has saved, and what it affords. Each array is (device,)."""
 
     saved_j: Floats
-    frequency_mhz: Floats  # The fastest useful clock that this pays for.
-    top_efficiency: Floats  # At P_max.
-    useful_time: Floats  # The share of the frame that empties its queue, or the whole frame.
+    frequency_mhz: Floats  # The fastest useful clock that the saved energy pays for.
+    top_efficiency: Floats  # The spectral efficiency at P_max.
+    useful_time: Floats  # The share of the frame that empties the queue, or the whole frame.
 
 
 @routine
-def _means(params: Params, slot: Slot) -> Means:
+def _resources(params: Params, slot: Slot) -> _Resources:
     count = slot.gain.size
-    means = Means(np.empty(count), np.empty(count), np.empty(count), np.zeros(count))
+    resources = _Resources(np.empty(count), np.empty(count), np.empty(count), np.zeros(count))
     for device in range(count):
-        saved_j = means.saved_j[device] = max(params.budget - slot.balance[device], 0.0)
+        saved_j = resources.saved_j[device] = max(params.budget - slot.balance[device], 0.0)
         backlog_mb, snr = slot.backlog_mb[device], snr_per_w(params, slot, device)
         affordable_mhz = (saved_j / local_j(params, 1.0)) ** (1.0 / 3.0)
-        means.frequency_mhz[device] = min(affordable_mhz, top_frequency_mhz(params, backlog_mb))
-        top = means.top_efficiency[device] = math.log1p(snr * params.max_power_w)
+        resources.frequency_mhz[device] = min(affordable_mhz, top_frequency_mhz(params, backlog_mb))
+        top = resources.top_efficiency[device] = math.log1p(snr * params.max_power_w)
         if backlog_mb > EMPTY_MB and saved_j * top > 0.0:
             affordable = efficiency_for_energy(saved_j * snr * params.mb_per_nat / backlog_mb)
             efficiency = max(min(affordable, top), backlog_mb / params.mb_per_nat)
-            means.useful_time[device] = emptying_time(params, slot, device, efficiency)
-    return means
+            resources.useful_time[device] = emptying_time(params, slot, device, efficiency)
+    return resources
 
 
 @lean_routine
-def _wanted_time(params: Params, slot: Slot, means: Means, device: int, mu: float) -> float:
-    """At a price μ on time.
+def _wanted_time(
+    params: Params, slot: Slot, resources: _Resources, device: int, mu: float
+) -> float:
+    """Return the share of the frame that a device asks for at a price μ on time.
 
-    More time adds w W u / (v ln 2) a second while the energy lasts at P_max. After that the same
-    energy is spread thinner, and u gives way to u − 1 + e⁻ᵘ.
+    Each further second adds w W u / (v ln 2) to the weighted rate while the energy lasts at P_max.
+    After that, the same energy is spread over more time, and u − 1 + e⁻ᵘ takes the place of u.
     """
-    level, top = mu / (params.weight[device] * params.mb_per_nat), means.top_efficiency[device]
-    if level >= top or not means.useful_time[device]:
+    level, top = mu / (params.weight[device] * params.mb_per_nat), resources.top_efficiency[device]
+    if level >= top or not resources.useful_time[device]:
         return 0.0
     efficiency = min(level + math.sqrt(2.0 * level), level + 1.0)
     for _ in range(3):  # Newton's steps, from just above the root.
         fading = -math.expm1(-efficiency)
         efficiency -= (efficiency - fading - level) / fading
     power_w = math.expm1(min(efficiency, top)) / snr_per_w(params, slot, device)
-    return min(means.saved_j[device] / power_w, means.useful_time[device])
+    return min(resources.saved_j[device] / power_w, resources.useful_time[device])
 
 
 @routine
-def _requests(params: Params, slot: Slot, means: Means, modes: Floats, mu: float) -> Floats:
+def _requests(
+    params: Params, slot: Slot, resources: _Resources, modes: Floats, mu: float
+) -> Floats:
     times = np.zeros(modes.size)
     for device in range(modes.size):
         if modes[device] == OFFLOAD:
-            at_no_price = means.useful_time[device]
-            times[device] = _wanted_time(params, slot, means, device, mu) if mu else at_no_price
+            at_no_price = resources.useful_time[device]
+            times[device] = _wanted_time(params, slot, resources, device, mu) if mu else at_no_price
     return times
 
 
 @routine
-def _share_time(params: Params, slot: Slot, means: Means, decision: Decision) -> None:
-    """Bisect the price of time. Time that no queue needs is dealt out too, to save energy."""
+def _share_time(params: Params, slot: Slot, resources: _Resources, decision: Decision) -> None:
+    """Share out the frame by bisection on the price of time.
+
+    Time that no queue needs is given out too, since slower sending saves energy.
+    """
     low, high = 0.0, 0.0
     for device in range(slot.gain.size):
-        high = max(high, params.weight[device] * params.mb_per_nat * means.top_efficiency[device])
-    many, few = _requests(params, slot, means, decision.mode, low), np.zeros(slot.gain.size)
+        high = max(
+            high, params.weight[device] * params.mb_per_nat * resources.top_efficiency[device]
+        )
+    many, few = _requests(params, slot, resources, decision.mode, low), np.zeros(slot.gain.size)
     for _ in range(_HALVINGS if total(many) > 1.0 else 0):
         middle = 0.5 * (low + high)
-        times = _requests(params, slot, means, decision.mode, middle)
+        times = _requests(params, slot, resources, decision.mode, middle)
         if total(times) > 1.0:
             low, many = middle, times
         else:
@@ -99,19 +108,19 @@ def _share_time(params: Params, slot: Slot, means: Means, decision: Decision) ->
 
 
 @routine
-def allocate_saved(params: Params, slot: Slot, means: Means, decision: Decision) -> float:
+def allocate_saved(params: Params, slot: Slot, resources: _Resources, decision: Decision) -> float:
     """Fill in a decision whose modes are set, and return its weighted rate."""
-    _share_time(params, slot, means, decision)
+    _share_time(params, slot, resources, decision)
     value = 0.0
     for device in range(slot.gain.size):
         is_local, time = decision.mode[device] == LOCAL, decision.time_share[device]
-        decision.frequency_mhz[device] = means.frequency_mhz[device] if is_local else 0.0
+        decision.frequency_mhz[device] = resources.frequency_mhz[device] if is_local else 0.0
         decision.power_w[device] = 0.0
         if time > 0.0:
             enough = slot.backlog_mb[device] / (params.mb_per_nat * time)
-            snr = math.expm1(min(enough, means.top_efficiency[device]))
+            snr = math.expm1(min(enough, resources.top_efficiency[device]))
             power_w = snr / snr_per_w(params, slot, device)
-            decision.power_w[device] = min(power_w, means.saved_j[device] / time)
+            decision.power_w[device] = min(power_w, resources.saved_j[device] / time)
         value += params.weight[device] * rate_mb(params, slot, decision, device)
     return value
 
@@ -120,18 +129,18 @@ def allocate_saved(params: Params, slot: Slot, means: Means, decision: Decision)
 def myopic(
     params: Params, knobs: Any, stream: Stream, slot: Slot, memory: Any, decision: Decision
 ) -> None:
-    """From every device local, take the best single flip until none gains."""
-    means = _means(params, slot)
+    """Start with every device local, and take the best single flip of a mode until none gains."""
+    resources = _resources(params, slot)
     while True:
-        best, highest = -1, (1.0 + _ROUNDING) * allocate_saved(params, slot, means, decision)
+        best, highest = -1, (1.0 + _ROUNDING) * allocate_saved(params, slot, resources, decision)
         for device in range(slot.gain.size):
             flip(decision, device)
-            value = allocate_saved(params, slot, means, decision)
+            value = allocate_saved(params, slot, resources, decision)
             flip(decision, device)
             if value > highest:
                 best, highest = device, value
         if best < 0:
-            allocate_saved(params, slot, means, decision)
+            allocate_saved(params, slot, resources, decision)
             return
         flip(decision, best)
 

@@ -1,6 +1,7 @@
-"""What each device makes of a frame on its own, given the worth of its data and of its energy.
+"""Each device's best use of a frame on its own, given the worth of its data and its energy.
 
-The frame's problem is to maximise Σ a r − y e. For LyDROO, a = Q + V w and y follows Y.
+The frame's problem is to maximise Σ a r − y e, where r is a device's processed data and e its
+energy. For LyDROO, a = Q + V w and y = η Y.
 """
 
 import math
@@ -21,24 +22,24 @@ from mec_gym.author import (
 from mec_gym.systems.binary_offload.dynamics import local_j, local_mb, snr_per_w, top_frequency_mhz
 from mec_gym.systems.binary_offload.types import Params, Slot
 
-# A shorter queue than this is rounding, and is not worth a share of the frame.
+# A shorter queue than this is a rounding error, and is not worth a share of the frame.
 EMPTY_MB = 1e-9
 
 
 class Offers(NamedTuple):
-    """Each is (device,)."""
+    """The devices' terms in the frame's problem. Each array is (device,)."""
 
-    per_mb: Floats  # a
-    per_j: Floats  # y
-    frequency_mhz: Floats  # The best clock, if it is local.
-    top_efficiency: Floats  # ln(1 + P_max h / N₀)
-    bid: Floats  # The most that it gains from a second of offloading.
+    per_mb: Floats  # a, the worth of a processed Mb.
+    per_j: Floats  # y, the price of a joule.
+    frequency_mhz: Floats  # The best clock, if the device computes locally.
+    top_efficiency: Floats  # The spectral efficiency at full power, ln(1 + P_max h / N₀).
+    bid: Floats  # The most that the device gains from a second of offloading.
     order: Ints  # The devices, from the highest bid down.
 
 
 @jitable
 def best_frequency_mhz(params: Params, per_mb: float, per_j: float, top_mhz: float) -> float:
-    """√(a / (3 φ κ y)), or the top clock if that is less."""
+    """Return the best local clock: √(a / (3 φ κ y)), or the top clock if that is less."""
     gain, loss = per_mb * local_mb(params, 1.0), 3.0 * per_j * local_j(params, 1.0)
     if gain <= 0.0:
         return 0.0
@@ -47,7 +48,7 @@ def best_frequency_mhz(params: Params, per_mb: float, per_j: float, top_mhz: flo
 
 @jitable
 def best_power_w(params: Params, snr: float, per_mb: float, per_j: float) -> float:
-    """The power that gains the most in a second, by water-filling. `snr` is that of one watt."""
+    """Return the power that gains most in a second, by water-filling. `snr` is that of 1 W."""
     worth = per_mb * params.mb_per_nat * snr
     if worth <= per_j:
         return 0.0
@@ -73,7 +74,10 @@ def offers_at(params: Params, slot: Slot, per_mb: Floats, per_j: Floats) -> Offe
 
 @lean_routine
 def efficiency_at(params: Params, slot: Slot, offers: Offers, device: int, mu: float) -> float:
-    """The u that empties a queue most cheaply at a price μ: eᵘ (u − 1) + 1 = μ h / (N₀ y)."""
+    """Return the spectral efficiency u that empties a queue most cheaply at a price μ on time.
+
+    It solves eᵘ (u − 1) + 1 = μ h / (N₀ y), up to the efficiency at full power.
+    """
     worth, top = mu * snr_per_w(params, slot, device), offers.top_efficiency[device]
     if worth >= offers.per_j[device] * price_ratio(top):
         return top
@@ -82,13 +86,13 @@ def efficiency_at(params: Params, slot: Slot, offers: Offers, device: int, mu: f
 
 @jitable
 def emptying_time(params: Params, slot: Slot, device: int, efficiency: float) -> float:
-    """The share of a frame in which a device sends its whole queue."""
+    """Return the share of a frame that a device needs to send its whole queue."""
     return slot.backlog_mb[device] / (params.mb_per_nat * efficiency)
 
 
 @lean_routine
 def offloading_gain(params: Params, slot: Slot, offers: Offers, device: int, mu: float) -> float:
-    """What a device gains over its local run if it can buy any time at the price μ."""
+    """Return a device's gain from offloading over local work, if it can buy any time at μ."""
     a, y, frequency_mhz = offers.per_mb[device], offers.per_j[device], offers.frequency_mhz[device]
     local = a * local_mb(params, frequency_mhz) - y * local_j(params, frequency_mhz)
     if offers.bid[device] <= mu:

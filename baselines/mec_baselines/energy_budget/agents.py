@@ -20,31 +20,54 @@ _V = Free("V", 1e-5, 1e2)
 
 class QueueOptions(Fittable, Seeded):
     V: Positive | None = argument(
-        None, "$²/s", "V", "Weight of latency against the drift of the budget's virtual queue."
+        None,
+        "$²/s",
+        "V",
+        "Weight of latency against the drift of the budget's virtual queue. If unset, it is the "
+        "paper's value, converted to the env's unit of money.",
     )
     rounds: Count = argument(
-        5, "", "z", "How often a slot chooses the assignment and then the clocks."
+        5, "", "z", "Number of rounds in each slot. A round chooses the routes and then the clocks."
     )
     initial_queue: NonNegative | None = argument(
-        None, "$", "Q(1)", "The budget's virtual queue at the start."
+        None,
+        "$",
+        "Q(1)",
+        "Value of the budget's virtual queue at an episode's start. If unset, `queue_factor` sets "
+        "it.",
     )
     queue_factor: NonNegative = argument(
-        1.0, "", "", "If `initial_queue` is unset, it is this many times the queue's steady value."
+        1.0,
+        "",
+        "",
+        "If `initial_queue` is unset, the queue starts at this multiple of its steady value, at "
+        "which the mean bill equals the budget.",
     )
 
 
 class CgbaOptions(QueueOptions):
     slack: Annotated[NonNegative, Field(lt=0.125)] = argument(
-        0.0, "", "λ", "A device moves only if that saves more than this share of its latency."
+        0.0,
+        "",
+        "λ",
+        "A device changes its route only if that saves more than this share of its latency.",
     )
 
 
 class McbaOptions(QueueOptions):
     proposals: Count | None = argument(
-        None, "", "", "Random moves that are tried in a round, per device."
+        None,
+        "",
+        "",
+        "Number of random moves that are tried per device in each round. If unset, it follows the "
+        "number of possible routes.",
     )
     temperature: Positive = argument(
-        0.002, "", "", "How readily a worse move is taken, as a share of a device's mean latency."
+        0.002,
+        "",
+        "",
+        "Temperature of the random search, as a share of a device's mean latency. A higher one "
+        "accepts worse moves more often.",
     )
 
 
@@ -55,26 +78,31 @@ def _knobs(method: int, options: Any) -> Knobs:
 
 @lru_cache(maxsize=1)
 def _steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
-    """A fit builds many agents that share it."""
+    """Cache the steady shadow price, since a fit builds many agents that share it."""
     return steady_shadow(system, knobs)
 
 
 def _settle(method: int, system: EnergyBudget, options: Any) -> Any:
-    """The paper's V in this unit of money, and a queue that starts at its steady value."""
+    """Fill in the defaults of V, `proposals` and `initial_queue`.
+
+    V is the paper's value in this unit of money. The queue starts at `queue_factor` times its
+    steady value.
+    """
     options = filled_in(options, V=_PAPER_V * system.money_unit() ** 2)
     if method == MCBA:
         choices = system.config.num_stations * system.config.num_servers_per_room
         options = filled_in(options, proposals=math.ceil(_PROPOSALS_PER_CHOICE * choices - 1e-9))
     if options.initial_queue is not None:
         return options
-    # The chain's temperature hardly moves the steady value, and V does not.
+    # The steady Q / V does not depend on V, and hardly on the temperature. Fixing both lets the
+    # agents of a fit share one cached value.
     knobs = _knobs(method, options)._replace(V=1.0, temperature=McbaOptions().temperature)
     steady_queue = options.V * _steady_shadow(system, knobs)
     return filled_in(options, initial_queue=options.queue_factor * steady_queue)
 
 
 def _typical(system: EnergyBudget) -> dict[str, float]:
-    """Q / V is the latency that a dollar is worth, and Q follows the budget."""
+    """Return the typical V. Q / V is a dollar's worth in latency, and Q follows the budget."""
     default = EnergyBudget.from_arguments({})
     money = system.config.budget / default.config.budget or system.money_unit()
     return {"V": _PAPER_V * money**2 * default.scale() / system.scale()}
@@ -99,18 +127,18 @@ def _recipe(summary: str, method: int, options: type[QueueOptions], search: Sear
 
 AGENTS = {
     "bdma": _recipe(
-        "The paper's: devices take their fastest routes; overspending slows clocks",
+        "The paper's algorithm: picks the fastest routes, and slows clocks when over budget",
         CGBA,
         CgbaOptions,
         Search((_V,), 1500),
     ),
     "mcba": _recipe(
-        "Like `bdma`, but routes come from a random search",
+        "Like `bdma`, but finds the routes by a random search (Markov chain Monte Carlo)",
         MCBA,
         McbaOptions,
         Search((_V, Free("temperature", 1e-2, 10.0)), 720),
     ),
     "ropt": _recipe(
-        "Like `bdma`, but routes are random", RANDOM, QueueOptions, Search((_V,), 6000)
+        "Like `bdma`, but picks the routes at random", RANDOM, QueueOptions, Search((_V,), 6000)
     ),
 }

@@ -1,4 +1,4 @@
-"""Drift-plus-penalty (Algorithm 1) over BDMA (Algorithm 2)."""
+"""Drift plus penalty (Algorithm 1), with each slot solved by BDMA (Algorithm 2)."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -10,11 +10,11 @@ from mec_baselines.core.agent import Baseline
 from mec_baselines.core.rows import RowKernel
 from mec_baselines.energy_budget.frequency import best_clocks
 from mec_baselines.energy_budget.game import (
+    assign_at_random,
     cgba,
     latency_s,
     mcba,
     new_game,
-    scatter,
     set_clocks,
     write_assignment,
 )
@@ -27,7 +27,8 @@ from mec_gym.systems.energy_budget.dynamics import bill, sum_weights
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
 
 CGBA, MCBA, RANDOM = range(3)
-# Times the default penalty: the price of a budget that even the lowest clocks overrun.
+# The shadow price of a budget that even the lowest clocks overrun, as a multiple of the default
+# penalty.
 _HIGHEST_SHADOW = 1e3
 _MANY_DEVICES = 300
 
@@ -55,7 +56,7 @@ def bdma(
     clocks, moves = np.full(params.cores.size, params.frequency_ghz[0]), 0
     set_clocks(params, game, clocks)
     for index in range(knobs.rounds):
-        scatter(params, game, fork(stream, 2 * index))
+        assign_at_random(params, game, fork(stream, 2 * index))
         if knobs.method == CGBA:
             moves += cgba(params, game, knobs.slack)
         elif knobs.method == MCBA:
@@ -78,14 +79,14 @@ def bdma(
 def _rebill(
     params: Params, shadow: float, stream: Stream, slot: Slot, decision: Decision, out: Memory
 ) -> None:
-    """The queue's change if the assignment stayed and only the clocks followed `shadow`."""
+    """Write the queue's change if the assignment stayed and only the clocks followed `shadow`."""
     sum_weights(params, slot, decision)
     best_clocks(params, slot, slot.server_sum, shadow, decision.frequency_ghz)
     out.queue[0] = bill(params, slot, decision.frequency_ghz) - params.budget
 
 
 def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
-    """The Q / V at which the mean bill equals the budget, on slots sampled from the model."""
+    """Return the Q / V at which the mean bill equals the budget, on sampled slots."""
     system = system.compiled()  # Uncompiled, these thousands of decisions would take minutes.
     count = 24 * max(2, min(40, 4000 // system.config.num_devices))
     slots = assorted_traffic(system, count)
@@ -99,7 +100,7 @@ def steady_shadow(system: EnergyBudget, knobs: Knobs) -> float:
         return probe.memory.field(rebill(share * highest, slots, decisions), "queue").mean()
 
     shadow = 0.0
-    for _ in range(3):  # The clocks move the assignment a little, and it moves them.
+    for _ in range(3):  # The clocks and the assignment each change the other a little.
         memory = probe.memory.flatten(Memory(*np.full((2, solved), shadow)), (solved,))
         some = np.ascontiguousarray(slots[:: count // solved])
         decisions = probe.decide(some, memory, np.arange(solved, dtype=np.uint64))

@@ -1,4 +1,4 @@
-"""The dual of the continuous relaxation, with one multiplier on the episode's budget.
+"""EnergyBudget's bound: the dual of the continuous relaxation, with one budget multiplier.
 
 For any `y`, a resource's latency `load² / capacity` is at least `y load - y² capacity / 4`.
 That is linear in the load, so every device chooses on its own.
@@ -35,7 +35,10 @@ class Dual(NamedTuple):
 
 @jitable
 def _best_clock(params: Params, server: int, s_per_ghz: float, s_per_watt: float) -> float:
-    """Minimise `s_per_watt * power - s_per_ghz * clock`: at an end, a hinge or the vertex."""
+    """Return the clock that minimises `s_per_watt * power - s_per_ghz * clock`.
+
+    It lies at an end of the range, at a hinge of the power curve, or at the parabola's vertex.
+    """
     (low, high), curve = params.frequency_ghz, params.quadratic[server]
     vertex = (s_per_ghz / (s_per_watt * params.cores[server]) - curve[1]) / (2.0 * curve[0])
     best, lowest = low, math.inf
@@ -86,7 +89,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, y: Dual, slack
 
 
 def bound(system: EnergyBudget, traffic: Floats) -> float:
-    """Devices may be split between stations and servers."""
+    """Return a lower bound on the mean score, in which a task may be split between routes."""
     params, slots = system.params, system.slot.view(traffic)
     # The search starts from the values that spread the load in proportion to capacity.
     access = np.sqrt(slots.task_mb / slots.efficiency.max(axis=2)).sum(axis=1)

@@ -1,4 +1,4 @@
-"""P2-B: one scalar convex problem per server."""
+"""The choice of clocks (P2-B), which is one scalar convex problem per server."""
 
 from mec_gym.core.jit import jitable, lean_routine
 from mec_gym.core.layout import Floats

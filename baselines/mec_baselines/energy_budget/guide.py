@@ -53,9 +53,11 @@ def _assign_by_prices(params: Params, game: Game) -> None:
     for first, last in ((0, stations), (stations, 2 * stations), (2 * stations, loads.size)):
         capacity = 0.0
         for resource in range(first, last):
-            capacity += 1.0 / game.slowness[resource]
+            capacity += 1.0 / game.inverse_capacity[resource]
         for resource in range(first, last):
-            loads[resource] = total(game.weight[resource]) / (game.slowness[resource] * capacity)
+            loads[resource] = total(game.weight[resource]) / (
+                game.inverse_capacity[resource] * capacity
+            )
     # A row for each room's best server, and a last one for the best station.
     lowest, chosen = np.empty((rooms + 1, devices)), np.zeros((rooms + 1, devices), np.int64)
     nothing, rest = np.zeros(devices), np.empty(devices)
@@ -63,14 +65,14 @@ def _assign_by_prices(params: Params, game: Game) -> None:
         lowest.fill(math.inf)
         for server in range(params.cores.size):
             resource, room = 2 * stations + server, server // per_room
-            price = game.slowness[resource] * loads[resource]
+            price = game.inverse_capacity[resource] * loads[resource]
             _offer(server, price, game.weight[resource], nothing, (lowest[room], chosen[room]))
         for station in range(stations):
             hauling, room = stations + station, params.room_of_station[station]
-            price = game.slowness[hauling] * loads[hauling]
+            price = game.inverse_capacity[hauling] * loads[hauling]
             for device in range(devices):
                 rest[device] = lowest[room, device] + price * game.weight[hauling, device]
-            price = game.slowness[station] * loads[station]
+            price = game.inverse_capacity[station] * loads[station]
             _offer(station, price, game.weight[station], rest, (lowest[rooms], chosen[rooms]))
         step = 0.5 / (3.0 + count)
         for resource in range(loads.size):
@@ -86,7 +88,7 @@ def _assign_by_prices(params: Params, game: Game) -> None:
 
 @lean_routine
 def _descend(params: Params, game: Game) -> None:
-    """Let each device in turn take the choice that adds least to the total, until none moves."""
+    """Let each device in turn take the route that adds least total latency, until none moves."""
     for _sweep in range(_MAX_SWEEPS):
         settled = True
         for device in range(game.station.size):
@@ -102,7 +104,7 @@ def _descend(params: Params, game: Game) -> None:
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """Start near the relaxation's optimum, then alternate a local search with P2-B twice."""
+    """Start near the relaxation's optimum, and then alternate a local search with P2-B twice."""
     game = new_game(params, slot)
     set_clocks(params, game, np.full(params.cores.size, 0.5 * sum(params.frequency_ghz)))
     _assign_by_prices(params, game)

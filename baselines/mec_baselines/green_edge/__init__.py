@@ -12,12 +12,13 @@ from mec_baselines.mpc.agent import mpc_recipe
 SUITE = Suite(
     agents={
         "jtoes": rounded(
-            "The paper's: splits tasks by a linear program, then rounds at random",
+            "The paper's algorithm: splits tasks by a linear program, then rounds at random",
             rounding.DEPENDENT,
         ),
         "jtoes-offset": OFFSET,
         "jtoes-irr": rounded(
-            "Like `jtoes`, but each task's node is one draw from its split", rounding.INDEPENDENT
+            "Like `jtoes`, but draws each task's node once, with its fractions as the chances",
+            rounding.INDEPENDENT,
         ),
         "jtoes-top": rounded(
             "Like `jtoes`, but rounds up the largest fractions first", rounding.TOP

@@ -1,4 +1,4 @@
-"""The Lagrangian dual of the whole episode's LP relaxation."""
+"""GreenEdge's bound: the Lagrangian dual of the whole episode's linear relaxation."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -53,7 +53,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: GreenEdge, traffic: Floats) -> float:
-    """Tasks may be split between nodes."""
+    """Return a lower bound on the mean cost, in which tasks may be split between nodes."""
     config, traffic, capacity_j = system.config, traffic.copy(), system.params.battery_capacity_j
     slots = system.slot.view(traffic)
     slots.harvest[:] = usable(slots.harvest, capacity_j)

@@ -1,4 +1,4 @@
-"""What GreenEdge's price-guided agents work with."""
+"""GreenEdge's price ranges and inputs for agents that set shadow prices."""
 
 import numpy as np
 
@@ -21,20 +21,20 @@ _DEAREST = 10.0
 
 
 def top_saving(system: GreenEdge, price: float) -> float:
-    """What a green joule saves the most energy-minded device."""
+    """Return what a green joule saves a device with the highest energy weight, at this price."""
     config = system.config
     return abs((config.grid_factor - config.green_factor) * price) * config.energy_weight[1]
 
 
 def _ranges(system: GreenEdge) -> dict[str, Range]:
-    """Up to the saving at the mean price."""
+    """Return a range up to the highest saving of a green joule at the mean grid price."""
     price = system.size_of("price", middle(system.config.front_price))
     return {"energy": Range(top_saving(system, price))}
 
 
 @once_per_system
 def front_price(system: GreenEdge) -> float:
-    """The typical size of a front server's price, also in a series' own units."""
+    """Return the typical size of a front server's price, also for a series in its own units."""
     config = system.config
     if "price" in system.replaced:
         return float(system.replaced["price"].sizes[: config.num_front].mean())
@@ -44,19 +44,22 @@ def front_price(system: GreenEdge) -> float:
 
 
 def _wide_ranges(system: GreenEdge) -> dict[str, Range]:
-    """A joule may be kept for an hour that is dearer than the mean."""
+    """Return a wider range, since a joule may be kept for an hour that is dearer than the mean."""
     return {"energy": Range(top_saving(system, front_price(system)), most=_DEAREST)}
 
 
 @once_per_system
 def _energy_weights(system: GreenEdge) -> list[float]:
-    """Their mean, and the middle of each third of the devices."""
+    """Return the devices' mean energy weight, and the median weight of each third of them."""
     weights = np.sort(system.traits()["energy_weight"][1])
     return [weights.mean(), *(weights[len(weights) * part // 6] for part in (1, 3, 5))]
 
 
 def _senses(system: GreenEdge, slots: Slot) -> Senses:
-    """A joule's worth also follows the energy weights of the devices that it may go to."""
+    """Return the inputs of `learned`.
+
+    They include the devices' energy weights, since a joule's worth depends on who may use it.
+    """
     streams, gauges, guess, *_ = battery_senses(system, slots, "front")
     price = slots.price[:, : system.config.num_front].mean(axis=1, keepdims=True)
     weights = _energy_weights(system)

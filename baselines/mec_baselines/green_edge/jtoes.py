@@ -17,37 +17,54 @@ from mec_gym.systems.green_edge import GreenEdge
 
 # The paper's V, its mean λᵉ times its mean price at a front server, and its mean harvest.
 PAPER_V, _PAPER_COST_PER_J, _PAPER_HARVEST_J = 7.0, 0.5 * 1.5, 40.0
-# The offset holds this many slots of the mean harvest. An empty battery prices a joule at this
-# share of what it saves the device with the highest λᵉ.
+# The default θ is this many slots of the mean harvest. With the default V, an empty battery prices
+# a joule at this share of what it saves the device with the highest λᵉ.
 _SLOTS_IN_THETA, _EMPTY_PRICE = 12.5, 0.75
 _HIGHEST_V = 1e15  # Where green energy saves nothing, only the cost counts.
 
 
 class JtoesOptions(Fittable, Seeded):
-    V: Positive | None = argument(None, "J²", "V", "Weight of cost against the batteries' drift.")
+    V: Positive | None = argument(
+        None,
+        "J²",
+        "V",
+        "Weight of cost against the batteries' drift. If unset, it is the paper's value, "
+        "converted to the env's unit of cost. In `jtoes-offset` it follows θ instead.",
+    )
     same_states: bool = argument(
-        False, "", "", "Report its own `p2_objective`, but play as `jtoes` does."
+        False,
+        "",
+        "",
+        "Play the decisions of `jtoes`, but report the `p2_objective` of this agent's own. This "
+        "compares agents on the same states.",
     )
 
 
 class RoundingOptions(JtoesOptions):
     moves_overdrawn: bool = argument(
-        True, "", "", "Whether the repair also moves a task that would overdraw a battery."
+        True,
+        "",
+        "",
+        "Let the repair after rounding also move a task that would overdraw its server's battery.",
     )
 
 
 class OffsetOptions(RoundingOptions):
     theta_j: NonNegative | None = argument(
-        None, "J", "θ", "The level that batteries are steered to."
+        None,
+        "J",
+        "θ",
+        "Level that the batteries are steered to. If unset, it is 12.5 slots of the mean harvest, "
+        "up to the capacity.",
     )
 
 
 class ExactOptions(JtoesOptions):
-    time_limit_s: Positive = argument(10.0, "s", "", "The solver's limit for one slot.")
+    time_limit_s: Positive = argument(10.0, "s", "", "Time limit of the exact solver in each slot.")
 
 
 def _converted_v(system: GreenEdge) -> float:
-    """The paper's V, converted to this unit of cost by the weighted price of a joule."""
+    """Return the paper's V, converted to this unit of cost by the weighted price of a joule."""
     config = system.config
     own_units = "price" in system.replaced or (config.price is not None and not config.price.scale)
     price = system.typical("price") if own_units else abs(middle(config.front_price))
@@ -56,7 +73,7 @@ def _converted_v(system: GreenEdge) -> float:
 
 
 def _harvest_j(system: GreenEdge) -> float:
-    """A front server's mean harvest, or with no harvest the energy of one task."""
+    """Return a front server's mean harvest, or the energy of one task if there is no harvest."""
     task_j = system.typical("load") * system.config.front_j_per_kb
     return system.typical("harvest") or task_j or _PAPER_HARVEST_J
 
@@ -66,12 +83,15 @@ def settle(system: GreenEdge, options: JtoesOptions) -> JtoesOptions:
 
 
 def _typical(system: GreenEdge) -> dict[str, float]:
-    """Q / V is a price, so V also follows the size of the harvest."""
+    """Return the typical V. Q / V is a price, so V also scales with the size of the harvest."""
     return {"V": _converted_v(system) * (_harvest_j(system) / _PAPER_HARVEST_J)}
 
 
 def _settle_offset(system: GreenEdge, options: OffsetOptions) -> OffsetOptions:
-    """θ holds some slots of harvest, within the battery. V sets an empty battery's price."""
+    """Fill in the default θ and V.
+
+    θ is a fixed number of slots of harvest, up to the capacity. V sets an empty battery's price.
+    """
     theta_j = min(_SLOTS_IN_THETA * _harvest_j(system), system.params.battery_capacity_j)
     empty_price = _EMPTY_PRICE * top_saving(system, front_price(system))
     V = (options.theta_j or theta_j) / empty_price if empty_price else _HIGHEST_V
@@ -79,7 +99,7 @@ def _settle_offset(system: GreenEdge, options: OffsetOptions) -> OffsetOptions:
 
 
 class _Rounded(Baseline):
-    """Hands a program's solution to a rounding rule."""
+    """An agent that solves a program in each slot, and then rounds and repairs its solution."""
 
     def __init__(
         self, knobs: Knobs, counter: str, system: GreenEdge, options: JtoesOptions
@@ -103,12 +123,12 @@ class _Rounded(Baseline):
         return self._leader.decide(slots, memory.copy(), streams) if self._leader else decisions
 
     def _solve(self, slots: Floats, memory: Memory) -> None:
-        """Write each slot's fractions."""
+        """Solve each slot's program, and write the solution to `memory.fractions`."""
         raise NotImplementedError
 
 
 class Jtoes(_Rounded):
-    """Solves the relaxation P3."""
+    """JTOES as in the paper, which solves the linear relaxation P3."""
 
     def __init__(self, rounding: int, system: GreenEdge, options: JtoesOptions) -> None:
         assert options.V is not None
@@ -132,7 +152,7 @@ class Jtoes(_Rounded):
 
 
 class Exact(_Rounded):
-    """Solves P2 by branch and bound."""
+    """The variant of JTOES that solves P2 exactly, by branch and bound."""
 
     def __init__(self, system: GreenEdge, options: ExactOptions) -> None:
         assert options.V is not None
@@ -156,12 +176,12 @@ _SEARCH = Search((Free("V", 1e-3, 1e5),), decisions=3000, typical=_typical)
 
 
 def rounded(summary: str, rounding: int) -> Recipe:
-    """JTOES with one way of rounding."""
+    """Return the recipe of JTOES with one way of rounding."""
     return Recipe(summary, partial(Jtoes, rounding), RoundingOptions, settle=settle, search=_SEARCH)
 
 
 OFFSET = Recipe(
-    "Like `jtoes`, but steers each battery to a level θ, and so saves energy",
+    "Like `jtoes`, but steers each battery to a level θ, to keep energy for later",
     partial(Jtoes, DEPENDENT),
     OffsetOptions,
     settle=_settle_offset,
@@ -171,7 +191,7 @@ OFFSET = Recipe(
 )
 
 
-# Branch and bound is too slow to try each V, so the search is that of its nearest relative.
+# Branch and bound is too slow to try each V, so the search plays `jtoes-top` in its place.
 EXACT = Recipe(
     "Like `jtoes`, but solves each slot exactly, which is slow",
     Exact,

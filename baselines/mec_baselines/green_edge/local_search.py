@@ -14,18 +14,23 @@ from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 _NOBODY = -1
 _MAX_SWEEPS = 20
-_ROUNDING = 1e-13  # Of the cost of all tasks in the cloud, so that no unit of money matters.
+# Smaller gains than this are rounding errors. It is a share of the cost of all tasks in the cloud,
+# so that the unit of money does not matter.
+_ROUNDING = 1e-13
 
 
 class Prices(NamedTuple):
     energy: Annotated[Floats, Quantity("front", "1/J", "What a stored joule is worth")]
 
 
-class _Search(NamedTuple):
-    """Tasks are numbered by falling energy weight, the order in which they get green energy."""
+class _Assignment(NamedTuple):
+    """The assignment of tasks to nodes that the search improves, with its costs.
+
+    Tasks are numbered by falling energy weight, the order in which they get green energy.
+    """
 
     cost: Floats  # (node, task)
-    hoped_cost: Floats  # (node, task) See `_revalue`.
+    optimistic_cost: Floats  # (node, task) See `_revalue`.
     gain_per_j: Floats  # (front, task)
     energy_j: Floats  # (front, task)
     gcycles: Floats  # (task,)
@@ -39,8 +44,8 @@ class _Search(NamedTuple):
 
 
 @jitable
-def _green_gain(search: _Search, node: int, leaving: int, joining: int) -> float:
-    """What a node's battery saves, if one task left and another joined."""
+def _green_gain(search: _Assignment, node: int, leaving: int, joining: int) -> float:
+    """Return what a node's battery would save if one task left the node and another joined it."""
     if node >= search.battery.size:
         return 0.0
     left, gain, member = search.battery[node], 0.0, search.first[node]
@@ -59,12 +64,12 @@ def _green_gain(search: _Search, node: int, leaving: int, joining: int) -> float
 
 
 @jitable
-def _revalue(search: _Search, front: int) -> None:
-    """Give each task the least that it can add to a front server's cost.
+def _revalue(search: _Assignment, front: int) -> None:
+    """Set each task's optimistic cost, which is the least that it can add to a front server's.
 
     A task can gain from the battery only what it saves beyond the task that now gets the last
-    joule. So no exchange changes the true cost by less than it changes the hoped costs, and most
-    exchanges are ruled out without dealing out the battery again.
+    joule. So no exchange changes the true cost by less than it changes the optimistic costs, and
+    most exchanges are ruled out without allocating the battery's energy again.
     """
     tasks, left, member = search.node.size, search.battery[front], search.first[front]
     last_gain = math.inf
@@ -76,13 +81,13 @@ def _revalue(search: _Search, front: int) -> None:
         last_gain = 0.0
     for task in range(tasks):
         beyond = max(search.gain_per_j[front, task] - last_gain, 0.0)
-        hoped_gain = beyond * search.energy_j[front, task]
-        search.hoped_cost[front, task] = search.cost[front, task] - hoped_gain
+        optimistic_gain = beyond * search.energy_j[front, task]
+        search.optimistic_cost[front, task] = search.cost[front, task] - optimistic_gain
 
 
 @jitable
-def _relink(search: _Search, node: int) -> None:
-    """Bring a node up to date with the tasks that it now has."""
+def _relink(search: _Assignment, node: int) -> None:
+    """Update a node's list of tasks, its room and its green gain after its tasks have changed."""
     first, room = search.node.size, search.capacity[node]
     for task in range(search.node.size - 1, -1, -1):
         if search.node[task] == node:
@@ -95,8 +100,8 @@ def _relink(search: _Search, node: int) -> None:
 
 
 @jitable
-def _change(search: _Search, task: int, node: int, other: int) -> float:
-    """The change in cost if a task went to a node, and `other` took its place."""
+def _change(search: _Assignment, task: int, node: int, other: int) -> float:
+    """Return the change in cost if `task` moved to `node`, and `other` took its place."""
     home, extra = search.node[task], search.gcycles[task]
     before = search.cost[home, task] - search.green_gain[home] - search.green_gain[node]
     change = search.cost[node, task] - before
@@ -109,14 +114,14 @@ def _change(search: _Search, task: int, node: int, other: int) -> float:
 
 
 @jitable
-def _improve(search: _Search, task: int, least_gain: float) -> bool:
-    """Make the task's best move, or its best swap with a task on a server."""
+def _improve(search: _Assignment, task: int, least_gain: float) -> bool:
+    """Make the task's best move or swap with a task on a server, and return whether one gained."""
     home, tasks, cloud = search.node[task], search.node.size, search.room.size - 1
-    hoped, lowest, target, partner = search.hoped_cost, -least_gain, home, _NOBODY
+    optimistic, lowest, target, partner = search.optimistic_cost, -least_gain, home, _NOBODY
     for node in range(cloud + 1):
         if node == home:
             continue
-        moving, other = hoped[node, task] - hoped[home, task], _NOBODY
+        moving, other = optimistic[node, task] - optimistic[home, task], _NOBODY
         least = moving
         while True:
             if least < lowest:
@@ -126,7 +131,7 @@ def _improve(search: _Search, task: int, least_gain: float) -> bool:
             other = search.first[node] if other == _NOBODY else search.following[other]
             if node == cloud or other == tasks:
                 break
-            least = moving + hoped[home, other] - hoped[node, other]
+            least = moving + optimistic[home, other] - optimistic[node, other]
     if target == home:
         return False
     search.node[task] = target
@@ -138,11 +143,11 @@ def _improve(search: _Search, task: int, least_gain: float) -> bool:
 
 
 @jitable
-def _all_in_the_cloud(params: Params, slot: Slot, prices: Prices) -> _Search:
+def _all_in_the_cloud(params: Params, slot: Slot, prices: Prices) -> _Assignment:
     tasks, nodes, fronts = slot.gcycles.size, slot.tally.size, slot.battery.size
-    search = _Search(
+    search = _Assignment(
         cost=np.empty((nodes, tasks)),
-        hoped_cost=np.empty((nodes, tasks)),
+        optimistic_cost=np.empty((nodes, tasks)),
         gain_per_j=np.empty((fronts, tasks)),
         energy_j=np.empty((fronts, tasks)),
         gcycles=np.empty(tasks),
@@ -158,7 +163,7 @@ def _all_in_the_cloud(params: Params, slot: Slot, prices: Prices) -> _Search:
         search.gcycles[task] = slot.gcycles[device]
         for node in range(nodes):
             search.cost[node, task] = task_cost(params, slot, device, node)
-            search.hoped_cost[node, task] = search.cost[node, task]
+            search.optimistic_cost[node, task] = search.cost[node, task]
         for front in range(fronts):
             saving = green_saving(params, slot, device, front)
             search.gain_per_j[front, task] = max(saving - prices.energy[front], 0.0)
@@ -167,7 +172,7 @@ def _all_in_the_cloud(params: Params, slot: Slot, prices: Prices) -> _Search:
 
 
 @lean_routine
-def _descend(search: _Search) -> None:
+def _descend(search: _Assignment) -> None:
     """Visit the tasks in turn, until none can improve."""
     tasks, settled, least_gain = search.node.size, 0, 0.0
     for task in range(tasks):
@@ -184,7 +189,7 @@ def _descend(search: _Search) -> None:
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """Start with every task in the cloud, and improve until nothing helps."""
+    """Start with every task in the cloud, and move or swap tasks until no change helps."""
     search = _all_in_the_cloud(params, slot, prices)
     _descend(search)
     for task, device in enumerate(params.by_energy_weight):

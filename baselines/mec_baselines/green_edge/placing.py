@@ -26,7 +26,7 @@ def best_green(params: Params, slot: Slot, shadow: Floats, decision: Decision) -
 def place(
     params: Params, slot: Slot, device: int, node: int, used: Floats, decision: Decision
 ) -> bool:
-    """Put a task on a node if it has room."""
+    """Put a task on a node if the node has room, and return whether it had."""
     if not has_room(params, slot, used, device, node):
         return False
     used[node] += slot.gcycles[device]
@@ -36,7 +36,7 @@ def place(
 
 @routine
 def dearest_first(params: Params, slot: Slot) -> Ints:
-    """The devices by falling λᵉ × input, which is by what their tasks lose in the cloud."""
+    """Return the devices by falling λᵉ × input, which is by what their tasks lose in the cloud."""
     keys = np.empty(slot.input_kb.size)
     for device in range(keys.size):
         keys[device] = -params.energy_weight[device] * slot.input_kb[device]

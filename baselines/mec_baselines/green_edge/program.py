@@ -30,8 +30,8 @@ _BATTERY_ROW, _CAPACITY_ROW = 4.0, 0.25
 
 class Coefficients(NamedTuple):
     cost: Annotated[Floats, Quantity("device node", "", "A task's cost on grid energy")]
-    gain: Annotated[Floats, Quantity("device front", "", "What running it all green takes off")]
-    energy: Annotated[Floats, Quantity("device front", "", "The energy for that")]
+    gain: Annotated[Floats, Quantity("device front", "", "The saving if it runs all green")]
+    energy: Annotated[Floats, Quantity("device front", "", "The task's energy on that server")]
     cycles: Annotated[Floats, Quantity("device", "", "The task's computation")]
     battery: Annotated[Floats, Quantity("front", "", "The green energy that could be used")]
     capacity: Annotated[Floats, Quantity("server", "", "The computation that could be used")]
@@ -39,9 +39,10 @@ class Coefficients(NamedTuple):
 
 @jitable
 def _units(params: Params, slot: Slot) -> tuple[float, float, float]:
-    """The largest cost, energy and computation of a task on the first front server.
+    """Return the largest cost, energy and computation of a task on the first front server.
 
-    A server can be far cheaper than the others, so the cost is at least a millionth of any.
+    That server can be far cheaper than the others, so the cost is at least a millionth of any
+    task's cost on any node.
     """
     cost = energy = cycles = 0.0
     for device in range(slot.gcycles.size):
@@ -56,7 +57,7 @@ def _units(params: Params, slot: Slot) -> tuple[float, float, float]:
 def _coefficients(
     params: Params, knobs: Knobs, stream: Stream, slot: Slot, work: NoMemory, out: Coefficients
 ) -> None:
-    """The objective (13), divided by V, with Q - θ as each battery's queue."""
+    """Write the coefficients of the objective (13) over V, with Q - θ as each battery's queue."""
     unit, unit_j, unit_gcycles = _units(params, slot)
     tasks, longest_j = slot.gcycles.size, 0.0
     for server in range(out.capacity.size):
@@ -78,7 +79,7 @@ def _coefficients(
 
 
 class Programs:
-    """Builds each slot's coefficients."""
+    """A builder of the coefficients of each slot's program."""
 
     def __init__(self, system: GreenEdge, knobs: Knobs) -> None:
         self._layout, self._knobs = Layout(Coefficients, system.sizes), knobs
@@ -126,15 +127,19 @@ def _relaxation(terms: Coefficients) -> tuple[Array, ...]:
 
 
 def relaxation(terms: Coefficients, jit: bool = True) -> Program:
-    """P3. A device's columns are its shares on each node's grid energy, then on each battery.
+    """Return the linear program P3.
 
-    That split needs no row to tie a task's green energy to its share of the server.
+    A device's columns are its shares on each node's grid energy, and then on each battery. That
+    split needs no row to tie a task's green energy to its share of the server.
     """
     return Program(*(_relaxation if jit else uncompiled(_relaxation))(terms))
 
 
 def integer_program(terms: Coefficients) -> Program:
-    """P2. The binary choices come first, then each task's green share at each front server."""
+    """Return the mixed-integer program P2.
+
+    The binary choices come first, and then each task's green share at each front server.
+    """
     (devices, nodes), fronts = terms.cost.shape, len(terms.battery)
     each, pairs = sparse.identity(devices), devices * fronts
     greens = sparse.kron(np.ones((1, devices)), sparse.identity(fronts))

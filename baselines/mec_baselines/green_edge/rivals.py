@@ -1,4 +1,4 @@
-"""The paper's rivals that solve no program."""
+"""The paper's rivals that solve no linear or integer program."""
 
 import math
 from typing import Any, NamedTuple
@@ -18,13 +18,20 @@ from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
 class OrderOptions(Settings):
     dearest_first: bool = argument(
-        False, "", "", "Take tasks by falling energy weight × input, and not by index."
+        False,
+        "",
+        "",
+        "Place the tasks in falling order of energy weight × input size, instead of by device "
+        "number.",
     )
 
 
 class GreedyOptions(OrderOptions):
     whole_tasks: bool = argument(
-        False, "", "", "As in the paper, give green energy only to tasks that it covers wholly."
+        False,
+        "",
+        "",
+        "Give green energy only to tasks that the battery covers in full, as the paper does.",
     )
 
 
@@ -43,7 +50,10 @@ def greedy(
     memory: Any,
     decision: Decision,
 ) -> None:
-    """A front server counts as green for a task if its battery still covers the whole of it."""
+    """Give each task in turn its cheapest node with room.
+
+    A front server counts as green for a task if its battery still covers the whole task.
+    """
     used, left = np.zeros(slot.tally.size), slot.battery.copy()
     order = dearest_first(params, slot) if knobs.dearest_first else np.arange(decision.node.size)
     for device in order:
@@ -80,6 +90,6 @@ def make_no_harvest(system: GreenEdge, options: OrderOptions) -> Baseline:
 def cloud(
     params: Params, knobs: Any, stream: Stream, slot: Slot, memory: Any, decision: Decision
 ) -> None:
-    """The cloud is the node after the servers."""
+    """Send every task to the cloud, whose node number follows those of the servers."""
     for device in range(decision.node.size):
         decision.node[device] = slot.price.size

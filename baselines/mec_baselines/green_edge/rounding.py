@@ -1,4 +1,4 @@
-"""Three ways from the relaxation's fractions to one node per task."""
+"""Three ways to round the relaxation's fractions to one node per task, and the repair after it."""
 
 from typing import Annotated, NamedTuple
 
@@ -24,7 +24,7 @@ class Knobs(NamedTuple):
 
 
 class Memory(NamedTuple):
-    fractions: Annotated[Floats, Quantity("device node", "", "The slot's program's solution")]
+    fractions: Annotated[Floats, Quantity("device node", "", "Solution of the slot's program")]
     repaired: Annotated[Floats, Quantity("", "", "1 if the rounding overfilled a server")]
     p2_objective: Annotated[Floats, Quantity("", "", "The objective (13) at the decision")]
     mip_gap: Annotated[Floats, Quantity("", "", "The relative gap that the solver left")]
@@ -32,7 +32,10 @@ class Memory(NamedTuple):
 
 @routine
 def rcrdr(fractions: Floats, stream: Stream) -> int:
-    """Algorithm 2 for one task: shift weight between two fractional nodes until one is left."""
+    """Round one task by Algorithm 2, and return its node.
+
+    Weight is shifted at random between two fractional nodes, until one node has it all.
+    """
     weights, floating = fractions.copy(), np.empty(fractions.size, np.int64)
     for step in range(fractions.size):
         count = 0
@@ -55,7 +58,7 @@ def rcrdr(fractions: Floats, stream: Stream) -> int:
 
 @jitable
 def _overdraws(params: Params, slot: Slot, device: int, node: int, left_j: Floats) -> bool:
-    """Whether a task needs more energy than its front server's battery has left."""
+    """Return whether a task needs more energy than its front server's battery has left."""
     return node < left_j.size and energy_j(params, slot, device, node) > left_j[node]
 
 
@@ -67,7 +70,7 @@ def _draw_on_battery(params: Params, slot: Slot, device: int, node: int, left_j:
 
 @routine
 def _overfills(params: Params, slot: Slot, decision: Decision) -> bool:
-    """Whether the rounded nodes put more on some server than it has room for."""
+    """Return whether the rounded nodes put more work on some server than it has room for."""
     used = np.zeros(slot.tally.size)
     for device in range(decision.node.size):
         if not place(params, slot, device, int(decision.node[device]), used, decision):
@@ -77,7 +80,7 @@ def _overfills(params: Params, slot: Slot, decision: Decision) -> bool:
 
 @routine
 def _repair(params: Params, knobs: Knobs, slot: Slot, shadow: Floats, decision: Decision) -> None:
-    """Let tasks take their rounded nodes from the dearest down.
+    """Place the tasks on their rounded nodes, in the order of `dearest_first`.
 
     A task that would overdraw a battery takes its cheapest node at once. A task that finds its
     server full takes its cheapest node after all the others.
@@ -99,7 +102,10 @@ def _repair(params: Params, knobs: Knobs, slot: Slot, shadow: Floats, decision: 
 
 @routine
 def _finish(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: Decision) -> None:
-    """Equation (12), divided by V, prices a green joule at (θ - Q) / V. The paper's θ is 0."""
+    """Repair the rounded nodes, choose the green energy, and record the objective of P2.
+
+    Equation (12), divided by V, prices a green joule at (θ - Q) / V. The paper's θ is 0.
+    """
     shadow = np.empty(slot.battery.size)
     for front in range(shadow.size):
         shadow[front] = (slot.battery[front] - knobs.theta_j) * (-1.0 / knobs.V)
@@ -116,7 +122,7 @@ def _finish(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: 
 
 @lean_routine
 def _draw_independently(stream: Stream, fractions: Floats, decision: Decision) -> None:
-    """Each task draws a node with its fractions as the chances."""
+    """Draw each task's node, with the task's fractions as the probabilities."""
     for device in range(decision.node.size):
         node, level = 0, uniform(stream, device)
         while node < fractions.shape[1] - 1 and level > fractions[device, node]:
@@ -129,7 +135,7 @@ def _draw_independently(stream: Stream, fractions: Floats, decision: Decision) -
 def _round_from_the_top(params: Params, slot: Slot, fractions: Floats, decision: Decision) -> None:
     """Round fractions up from the largest down, while there is room.
 
-    A task that finds none takes its largest fraction's node.
+    A task that finds no room takes the node of its largest fraction.
     """
     used, falling = np.zeros(slot.tally.size), np.empty(fractions.size)
     for device in range(decision.node.size):
@@ -149,7 +155,7 @@ def _round_from_the_top(params: Params, slot: Slot, fractions: Floats, decision:
 def round_and_repair(
     params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
-    """One of the three roundings, and then the same repair."""
+    """Round the fractions in one of the three ways, and then repair the result."""
     if knobs.rounding == DEPENDENT:
         for device in range(decision.node.size):
             decision.node[device] = rcrdr(memory.fractions[device], fork(stream, device))

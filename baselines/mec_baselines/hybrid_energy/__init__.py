@@ -11,7 +11,7 @@ from mec_baselines.mpc.agent import mpc_recipe
 SUITE = Suite(
     agents={
         "tsem": Recipe(
-            "The paper's: weighs backlog against a price on overspending",
+            "The paper's algorithm: weighs backlog against a price on overspending",
             tsem.make_tsem,
             tsem.TsemOptions,
             settle=tsem.settle_tsem,
@@ -24,7 +24,9 @@ SUITE = Suite(
             settle=tsem.settle_admission,
             search=tsem.ADMISSION_SEARCH,
         ),
-        "fgssc": Recipe("Favours the cells that have admitted least, and local work", make_fgssc),
+        "fgssc": Recipe(
+            "Serves first the cells that have admitted least, and prefers local work", make_fgssc
+        ),
         "mpc": mpc_recipe(levels=16),
     },
     bound=bound,

@@ -1,4 +1,7 @@
-"""The Lagrangian dual of the episode's concave program, with the overspend penalty in it."""
+"""HybridEnergy's bound: the Lagrangian dual of the episode's concave program.
+
+The program includes the overspend penalty.
+"""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -63,7 +66,10 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: HybridEnergy, traffic: Floats) -> float:
-    """The macro cell may serve work in the slot in which it is sent."""
+    """Return an upper bound on the mean score.
+
+    The relaxation lets the macro cell serve work in the same slot in which it is sent.
+    """
     params, traffic = system.params, traffic.copy()
     slots = system.slot.view(traffic)
     slots.harvest[:] = usable(slots.harvest, params.battery_capacity_j)

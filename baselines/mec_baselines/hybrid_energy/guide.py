@@ -37,7 +37,10 @@ class Prices(NamedTuple):
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """Cells keep the macro cell stocked with what they cannot process themselves."""
+    """Solve TAM and AES at the given prices, and then choose the purchases and admissions.
+
+    Cells keep the macro cell supplied with the work that they cannot process themselves.
+    """
     worth, grid = np.empty(slot.battery.size), prices.budget[0] * slot.price[0]
     for cell in range(worth.size):
         marginal = 1.0 / (math.log(2.0) * (1.0 + slot.mean_completed_mb[cell]))
@@ -66,7 +69,7 @@ def _ranges(system: HybridEnergy) -> dict[str, Range]:
 
 
 def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Array]:
-    """Work is worth more in a long queue, and energy in an empty battery."""
+    """Return prices at which work is worth more in a long queue, and energy in an empty battery."""
     log_backlog, log_battery = constants[:2]
     arrival_mb = middle(system.config.arrival_mb) * system.load_factor() or 1.0
     half_j = 10.0**log_battery * arrival_mb * system.config.cell_j_per_mb

@@ -55,13 +55,14 @@ class Admitted(NamedTuple):
 def fgssc(
     params: Params, knobs: Any, stream: Stream, slot: Slot, memory: Admitted, decision: Decision
 ) -> None:
-    """Cells take the budget and the macro cell in rising order of what they have admitted."""
+    """Give the budget and the macro cell first to the cells that have admitted least so far."""
     order, allowed = argsort(memory.total_mb), _affordable_j(params, slot)
     for cell in order:
         battery, sending = slot.battery[cell], send_j_per_mb(params, slot, cell)
         affordable = (battery + min(allowed, params.max_purchase_j)) / params.cell_j_per_mb
         backlog = slot.backlog_mb[cell]
-        # Work that the cell cannot process goes on, up to one slot of the macro cell.
+        # Work that the cell cannot process is sent on, up to what the macro cell serves in one
+        # slot.
         stock = params.macro_mcycles / params.mcycles_per_mb[cell] - slot.macro_backlog_mb[cell]
         local = min(backlog, params.local_limit_mb[cell], affordable)
         link = link_limit_mb(params, slot, decision, cell)
@@ -80,7 +81,7 @@ def fgssc(
         decision.serve_mb[cell] = served
         mcycles = max(mcycles - served * params.mcycles_per_mb[cell], 0.0)
         allowed = max(allowed - served * params.macro_j_per_mb, 0.0)
-    # The admitted subset: cells in the same order, up to the capacity in use.
+    # Cells admit work in the same order, until the total covers the capacity in use.
     intake = 0.0
     for cell in order:
         intake += params.local_limit_mb[cell] + decision.serve_mb[cell]

@@ -15,7 +15,8 @@ Pair = tuple[float, float]
 def _best_split(worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy: float) -> Pair:
     """Maximise `worth @ (s, m)` within the limits, the backlog and the energy.
 
-    The optimum fills one amount and then the other, or lies where both shared limits are tight.
+    `s` is the work that is processed and `m` the work that is sent. The optimum fills one amount
+    and then the other, or lies where both the backlog and the energy are used up.
     """
     most_s, most_m = limit[0] * (worth[0] > 0.0), limit[1] * (worth[1] > 0.0)
     s = min(most_s, backlog, energy / j_per_mb[0])
@@ -38,7 +39,10 @@ def _best_split(worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy
 def _split_with_purchase(
     worth: Pair, limit: Pair, j_per_mb: Pair, backlog: float, energy: Pair, price: float
 ) -> tuple[float, float, float]:
-    """The same, with energy beyond the battery's at a price. Return what is bought too."""
+    """Solve `_best_split` when energy beyond the battery's can be bought at a price.
+
+    Return the work processed, the work sent and the energy bought.
+    """
     battery, most_bought = energy
     net = worth[0] - price * j_per_mb[0], worth[1] - price * j_per_mb[1]
     s, m = _best_split(net, limit, j_per_mb, backlog, battery + most_bought)
@@ -80,7 +84,10 @@ def aes(
 
 @jitable
 def tam(params: Params, slot: Slot, worth: Floats, price: float, decision: Decision) -> None:
-    """Serve queues by falling net worth per cycle (47), passing on what a short queue leaves."""
+    """Serve the macro cell's queues in falling order of net worth per cycle (47).
+
+    Cycles that a short queue leaves over go to the next queue.
+    """
     left, cost = params.macro_mcycles, price * params.macro_j_per_mb
     for cell in range(worth.size):
         decision.serve_mb[cell] = 0.0
@@ -101,7 +108,7 @@ def tam(params: Params, slot: Slot, worth: Floats, price: float, decision: Decis
 
 @lean_routine
 def schedule(params: Params, slot: Slot, price: float, decision: Decision) -> float:
-    """TAM and AES with the queues as weights. Return the energy bought."""
+    """Solve TAM and AES with the queues as weights, and return the energy bought."""
     tam(params, slot, slot.macro_backlog_mb, price, decision)
     bought = 0.0
     for cell in range(slot.battery.size):

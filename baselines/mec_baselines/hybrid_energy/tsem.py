@@ -1,4 +1,4 @@
-"""TSEM (Algorithm 1)."""
+"""TSEM, the paper's algorithm for task scheduling and energy management (Algorithm 1)."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -16,29 +16,41 @@ from mec_gym.systems.hybrid_energy.types import Decision, Params, Slot
 
 
 class AdmissionOptions(Fittable):
-    V: Positive | None = argument(None, "Mb²", "V", "Weight of utility against the queues' drift.")
+    V: Positive | None = argument(
+        None,
+        "Mb²",
+        "V",
+        "Weight of utility against the queues' drift. If unset, it follows the mean arrivals and "
+        "the queues' size.",
+    )
 
 
 class TsemOptions(AdmissionOptions):
     budget_weight: Positive | None = argument(
-        None, "", "ω", "Weight of the budget's virtual queue against the queues of work."
+        None,
+        "",
+        "ω",
+        "Weight of the budget's virtual queue against the queues of work. If unset, it follows "
+        "the arrivals, the prices and the budget.",
     )
 
 
-# V buys utility with backlog, so a fit may not hold more of it.
+# A larger V buys utility with backlog, so a fit may not raise the mean backlog.
 _V = Free("V", 1 / 30, 3.0)
 ADMISSION_SEARCH = Search((_V,), decisions=12_000, capped="backlog_mb")
 TSEM_SEARCH = Search((_V, Free("budget_weight", 1e-3, 1e2)), decisions=24_000, capped="backlog_mb")
 
-# The defaults' values in the default configuration, and what that configuration has.
+# The default V and budget weight in the default configuration, and that configuration's mean
+# arrivals and budget.
 _DEFAULT_V, _DEFAULT_WEIGHT = 30.0, 1e-5
 _ARRIVAL_MB, _BUDGET = 4.5, 3500.0
 
 
 def settle_admission(system: HybridEnergy, options: AdmissionOptions) -> AdmissionOptions:
-    """Z settles at V / (ln 2 (1 + throughput)), and a cell's backlog follows it.
+    """Fill in the default V.
 
-    V keeps that level at the same number of slots of arrivals, and within the queue's size.
+    Z settles at V / (ln 2 (1 + throughput)), and a cell's backlog follows Z. The default keeps that
+    level at the same number of slots of arrivals in any configuration, and within the queue's size.
     """
     arrival_mb = system.typical("load") or _ARRIVAL_MB
     growth = arrival_mb * (1.0 + arrival_mb) / (_ARRIVAL_MB * (1.0 + _ARRIVAL_MB))
@@ -46,9 +58,10 @@ def settle_admission(system: HybridEnergy, options: AdmissionOptions) -> Admissi
 
 
 def settle_tsem(system: HybridEnergy, options: TsemOptions) -> AdmissionOptions:
-    """Buying stops where `weight × K ×` a Mb's price passes the backlog.
+    """Fill in the default budget weight and V.
 
-    The weight makes that happen at the same K, counted in slots of the budget.
+    A cell stops buying energy when the weight × K × a Mb's price exceeds its backlog. The default
+    weight makes that happen at the same K in any configuration, with K counted in slots of budget.
     """
     arrivals = (system.typical("load") or _ARRIVAL_MB) / _ARRIVAL_MB
     weight = (
@@ -70,7 +83,7 @@ class Memory(NamedTuple):
 
 @jitable
 def admit(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: Decision) -> None:
-    """AUS (41), ACD (43), and the update (29) of Z."""
+    """Solve AUS (41) and ACD (43), and update the virtual queue Z by (29)."""
     for cell in range(slot.battery.size):
         queue = memory.admission_queue[cell]
         target = min(max(knobs.V / (queue * math.log(2.0)) - 1.0, 0.0), knobs.max_arrival_mb)
@@ -83,7 +96,7 @@ def admit(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: De
 def tsem(
     params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
-    """All four subproblems, and the update (24) of K."""
+    """Solve all four subproblems, and update the virtual queue K by (24)."""
     queue, price = memory.budget_queue[0], slot.price[0]
     paid = price * schedule(params, slot, knobs.budget_weight * queue * price, decision)
     admit(params, knobs, slot, memory, decision)
@@ -91,7 +104,7 @@ def tsem(
 
 
 def knobs_for(system: HybridEnergy, V: Any, budget_weight: Any) -> Knobs:
-    """A_max follows the peak of a load series or of replaced arrivals."""
+    """Return TSEM's constants. A_max follows the peak of a load series or of replaced arrivals."""
     return Knobs(V, system.peak_of("arrival_mb", system.config.arrival_mb[1]), budget_weight)
 
 

@@ -11,13 +11,14 @@ from mec_baselines.mpc.agent import mpc_recipe
 SUITE = Suite(
     agents={
         "lyapunov": with_power_control(
-            "The paper's: prices energy, and improves radio and shares in turn", PRIORITY
+            "The paper's algorithm: prices energy, and optimises the radio and the shares in turn",
+            PRIORITY,
         ),
         "lyapunov-gain": with_power_control(
-            "Like `lyapunov`, but a subcarrier goes where it saves most", GAIN
+            "Like `lyapunov`, but gives each subcarrier to the device that it saves most", GAIN
         ),
         "equal": with_power_control(
-            "Like `lyapunov`, but deals the subcarriers out in turn", EQUAL
+            "Like `lyapunov`, but gives the subcarriers to the devices in turn", EQUAL
         ),
         "random": with_power_control(
             "Like `lyapunov`, but gives each subcarrier to a random device", RANDOM

@@ -1,4 +1,4 @@
-"""P2: the radio and the shares in turn, at given prices on energy."""
+"""The slot's problem P2 at given energy prices, solved for the radio and the shares in turn."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -27,9 +27,9 @@ _FIRST_LOCAL_SHARES = (0.0, 0.3)
 class Method(NamedTuple):
     subcarriers: int
     newton_steps: int = NEWTON_STEPS
-    fixed_w: float = 0.0  # The one power of every subcarrier in use. Zero is power control.
+    fixed_w: float = 0.0  # The fixed power of every subcarrier in use. Zero means power control.
     refills: bool = True  # Whether powers and shares move together where a limit binds.
-    trades: int = 0  # Rounds in which devices then give and swap subcarriers.
+    trades: int = 0  # The most rounds in which devices afterwards give and swap subcarriers.
 
 
 class Prices(NamedTuple):
@@ -64,9 +64,9 @@ def _keep_if_best(
 
 @lean_routine
 def _is_held_back(params: Params, slot: Slot, trial: Decision) -> bool:
-    """Whether a device meets a limit that SP2‴ does not know of.
+    """Return whether some device meets a limit that SP2‴ does not model.
 
-    Its uplink is full, or its radio leaves too little energy to start any local work.
+    Either its uplink is full, or its radio leaves too little energy to start any local work.
     """
     for device in range(slot.battery.size):
         sending_s = upload_s(params, slot, device, trial.shares[device, FOG])
@@ -84,8 +84,8 @@ def alternate(
     """Alternate SP2 and SP1 until the gain is small.
 
     The radio may take all of a device's energy in the first step and never give it back. Where
-    energy runs out, a refill repairs that. Without refills, a second start sets some aside for
-    local work.
+    energy runs out, `refill` repairs that. Without refills, a second start sets some energy aside
+    for local work.
     """
     (devices, subcarriers), shadow = slot.fading.shape, prices.energy
     trial = Decision(np.zeros((devices, 3)), np.zeros(subcarriers), np.zeros(subcarriers))

@@ -1,7 +1,8 @@
-"""A relaxation of the coupling through the batteries, the fog node and the subcarriers.
+"""IoTFog's bound, which relaxes the coupling by the batteries, fog node and subcarriers.
 
 Batteries and the fog node get multipliers. Devices share the number of subcarriers, but each may
-take its own best ones. What is left is one problem per device and count, bounded from below.
+take its own best ones. What is left is one problem per device and number of subcarriers, which is
+bounded from below.
 """
 
 import math
@@ -21,7 +22,7 @@ from mec_gym.systems.iot_fog import IoTFog
 from mec_gym.systems.iot_fog.dynamics import fog_delay_s, fog_service_per_s, snr_per_w
 from mec_gym.systems.iot_fog.types import Params, Slot
 
-_COST, _ENERGY = 0, 1  # In a table of outcomes. The fog share comes last.
+_COST, _ENERGY = 0, 1  # Indices in a table of outcomes. The fog share comes last.
 
 
 class Dual(NamedTuple):
@@ -34,10 +35,11 @@ class Dual(NamedTuple):
 
 @jitable
 def _fog_node(params: Params, slot: Slot, price: Dual, order: Ints) -> tuple[float, float, float]:
-    """The least of `S × (delay(L) - its price) - L × its price`, with that S and L.
+    """Return the minimum of `S × (delay(L) - S's price) - L × L's price`, with its S and L.
 
-    It is linear in S, so it lies where S is least or greatest for its L. There the devices send all
-    their requests, one after another by their weight per request, in one order or its reverse.
+    The expression is linear in S, so the minimum lies where S is least or greatest for its L. There
+    the devices send all their requests, one after another by their weight per request, in one order
+    or its reverse.
     """
     service = fog_service_per_s(params, slot)
     most, best = params.max_utilisation * service, (0.0, 0.0, 0.0)
@@ -63,11 +65,12 @@ def _fog_node(params: Params, slot: Slot, price: Dual, order: Ints) -> tuple[flo
 
 
 @routine
-def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) -> float:
-    """The devices' least total cost over the ways to share out the number of subcarriers.
+def _best_division(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) -> float:
+    """Return the devices' least total cost over all ways to divide the number of subcarriers.
 
-    A device's outcome for a count is computed only when the best deal asks for it. Until then it
-    is that of a larger count, which costs no more. Each device's `fading` must be in falling order.
+    A device's outcome for a count is computed only when the best division asks for it. Until then,
+    the outcome for a larger count stands in, which costs no more. Each device's `fading` must be in
+    falling order.
     """
     devices, subcarriers = slot.fading.shape
     floors, known = np.empty((devices, subcarriers)), np.zeros((devices, subcarriers + 1), np.bool_)
@@ -91,7 +94,7 @@ def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) 
                     table[part, device, count] = outcome[part]
                 count -= 1
             known[device, counts[device]] = asked = True
-        # Every deal is likely to need the counts around an even share, so those come first.
+        # Any division is likely to need the counts around an even share, so those come first.
         first = min(even + 1, subcarriers - 1) - attempt
         if first >= 0:
             counts[:] = first
@@ -106,7 +109,7 @@ def _deal(params: Params, slot: Slot, price: Dual, table: Floats, counts: Ints) 
 def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, slack: Dual) -> None:
     devices, subcarriers = slot.fading.shape
     table, counts = np.empty((3, devices, subcarriers + 1)), np.empty(devices, np.int64)
-    value = _deal(params, slot, price, table, counts)
+    value = _best_division(params, slot, price, table, counts)
     order = argsort(params.weight / slot.requests_per_s)
     at_the_node, waiting, arrivals = _fog_node(params, slot, price, order)
     slack.waiting[0], slack.arrivals[0] = -waiting, -arrivals
@@ -122,12 +125,16 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: IoTFog, traffic: Floats) -> float:
-    """A slot may be split between decisions, and its uplinks may be busy for any time."""
+    """Return a lower bound on the mean cost.
+
+    The relaxation lets a slot be split between decisions, and its uplinks be busy for any time.
+    """
     params, traffic = system.params, traffic.copy()
     slots = system.slot.view(traffic)
     slots.harvest[:] = usable(slots.harvest, params.battery_capacity_j)
     slots.fading[:] = -np.sort(-slots.fading)  # Each device's best subcarrier first.
-    # No finite price would quickly find that nothing runs before the first harvest.
+    # `battery` marks the slots before the first harvest, in which nothing can run. No finite price
+    # would find that quickly.
     slots.battery[:] = slots.harvest.cumsum(axis=0)
     # A request costs at most its dropping, and about the delay of an idle device if it is served.
     per_slot = params.weight.mean() * min(

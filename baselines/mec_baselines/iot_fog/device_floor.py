@@ -1,4 +1,4 @@
-"""For the bound: a lower limit of one device's cost, at given prices on energy and fog share."""
+"""A lower bound on one device's cost, at given prices on its energy and its fog share."""
 
 import math
 from typing import NamedTuple
@@ -21,18 +21,21 @@ Outcome = tuple[float, float, float]
 
 
 class _Local(NamedTuple):
-    """A local share `x` above 0 costs `(weight x + price) / (service - x requests)`."""
+    """The coefficients of a device's local cost.
+
+    A local share `x` above 0 costs `(weight x + price) / (service - x requests)`.
+    """
 
     weight: float
     price: float
     service: float
     requests: float
     drop: float  # The cost of dropping a share of 1.
-    wanted: float  # The best share beside no fog share, if any work is local.
+    wanted: float  # The best local share if the fog share is zero and any work is local.
 
 
 class _Piece(NamedTuple):
-    """From `low` to `high`, a fog share `y` costs at least `y (bend y + slope)`."""
+    """An interval of fog shares, in which a share `y` costs at least `y (bend y + slope)`."""
 
     low: float
     high: float
@@ -58,7 +61,7 @@ def _local_cost(local: _Local, share: float) -> float:
 
 @jitable
 def _with_nothing_dropped(local: _Local, piece: _Piece) -> tuple[float, float]:
-    """A lower limit of the cost where the two shares add up to 1, and that fog share.
+    """Return a lower bound on the cost if the two shares add up to 1, and that fog share.
 
     The cost's slope is concave in the fog share, so Newton's steps stay left of the optimum. The
     tangent there is below the cost.
@@ -78,7 +81,7 @@ def _with_nothing_dropped(local: _Local, piece: _Piece) -> tuple[float, float]:
 
 @jitable
 def _best_shares(local: _Local, piece: _Piece) -> Outcome:
-    """A lower limit of the cost for fog shares in one piece, with the local and the fog share."""
+    """Return a lower bound on the cost within one piece, with the local share and the fog share."""
     fog = min(max((local.drop - piece.slope) / (2.0 * piece.bend), piece.low), piece.high)
     alone = local.drop * (1.0 - fog) + fog * (piece.bend * fog + piece.slope)
     if local.wanted + fog <= 1.0:
@@ -90,7 +93,7 @@ def _best_shares(local: _Local, piece: _Piece) -> Outcome:
 
 @jitable
 def _with_free_radio(local: _Local, most_fog: float) -> float:
-    """The least cost if fog shares up to `most_fog` cost nothing."""
+    """Return the least cost if fog shares up to `most_fog` cost nothing."""
     rest = 1.0 - most_fog
     share = min(local.wanted, rest)
     return min(local.drop * rest, _local_cost(local, share) + local.drop * (rest - share))
@@ -108,7 +111,7 @@ def _without_radio(params: Params, slot: Slot, device: int, local: _Local) -> Ou
 def cost_floor(
     params: Params, slot: Slot, device: int, prices: tuple[float, float], floors: Floats
 ) -> Outcome:
-    """A lower limit of the device's cost on these subcarriers, with its energy and fog share.
+    """Return a lower bound on a device's cost on these subcarriers, its energy and its fog share.
 
     The least radio cost per unit of share is concave in the share, so its chords lie below it.
     """

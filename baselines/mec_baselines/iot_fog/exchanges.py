@@ -13,49 +13,58 @@ from mec_gym.core.maths import log
 _MAX_SWEEPS = 8
 
 
-class _Market(NamedTuple):
+class _Allocation(NamedTuple):
     owner: Ints  # (subcarrier,)
     cost: Floats  # (device,)
-    worth: Floats  # (device, subcarrier) To first order, at the device's present water level.
+    # (device, subcarrier) A subcarrier's worth, to first order at the device's present water level.
+    worth: Floats
     floors: Floats  # (subcarrier,) Working space.
 
 
 @jitable
-def _cost(needs: Needs, market: _Market, device: int) -> float:
-    count = gather(needs, market.owner, device, market.floors)
-    return cost_with(needs, device, market.floors[:count]) if count else needs.unserved[device]
+def _cost(needs: Needs, allocation: _Allocation, device: int) -> float:
+    count = gather(needs, allocation.owner, device, allocation.floors)
+    return cost_with(needs, device, allocation.floors[:count]) if count else needs.unserved[device]
 
 
 @lean_routine
-def _appraise(needs: Needs, market: _Market, device: int) -> None:
-    """A subcarrier is worth the rate that it adds, less the power that this takes."""
-    market.cost[device] = _cost(needs, market, device)
-    floors = market.floors[: gather(needs, market.owner, device, market.floors)]
+def _appraise(needs: Needs, allocation: _Allocation, device: int) -> None:
+    """Update a device's cost, and the worth of each subcarrier to it.
+
+    A subcarrier is worth the rate that it adds, less the power that this takes.
+    """
+    allocation.cost[device] = _cost(needs, allocation, device)
+    floors = allocation.floors[: gather(needs, allocation.owner, device, allocation.floors)]
     if floors.size == 0:
-        for subcarrier in range(market.owner.size):
-            market.worth[device, subcarrier] = needs.unserved[device]
+        for subcarrier in range(allocation.owner.size):
+            allocation.worth[device, subcarrier] = needs.unserved[device]
         return
     per_w, fixed = needs.per_w[device], needs.fixed[device]
     level = water_level(floors, needs.most_w, per_w, fixed, needs.cap[device])
     power, nats = filled(floors, needs.most_w, level)
     per_nat = (per_w * power + fixed) / nats**2
-    for subcarrier in range(market.owner.size):
+    for subcarrier in range(allocation.owner.size):
         floor = needs.floor_w[device, subcarrier]
         depth = min(max(level - floor, 0.0), needs.most_w)
-        market.worth[device, subcarrier] = per_nat * log(1.0 + depth / floor) - per_w * depth / nats
+        allocation.worth[device, subcarrier] = (
+            per_nat * log(1.0 + depth / floor) - per_w * depth / nats
+        )
 
 
 @lean_routine
-def _deal(needs: Needs, market: _Market, given: int, taker: int, returned: int) -> bool:
-    """Pass a subcarrier to `taker`, for the one `returned` or for none, if both then cost less."""
-    owner, giver = market.owner, market.owner[given]
+def _deal(needs: Needs, allocation: _Allocation, given: int, taker: int, returned: int) -> bool:
+    """Pass the subcarrier `given` to `taker` if that lowers the two devices' total cost.
+
+    The giver gets the subcarrier `returned` in exchange, unless that is `UNUSED`.
+    """
+    owner, giver = allocation.owner, allocation.owner[given]
     owner[given] = taker
     if returned != UNUSED:
         owner[returned] = giver
-    before = market.cost[giver] + market.cost[taker]
-    if _cost(needs, market, giver) + _cost(needs, market, taker) < before * (1.0 - 1e-6):
-        _appraise(needs, market, giver)
-        _appraise(needs, market, taker)
+    before = allocation.cost[giver] + allocation.cost[taker]
+    if _cost(needs, allocation, giver) + _cost(needs, allocation, taker) < before * (1.0 - 1e-6):
+        _appraise(needs, allocation, giver)
+        _appraise(needs, allocation, taker)
         return True
     owner[given] = giver
     if returned != UNUSED:
@@ -64,34 +73,34 @@ def _deal(needs: Needs, market: _Market, given: int, taker: int, returned: int) 
 
 
 @lean_routine
-def _sweep(needs: Needs, market: _Market) -> bool:
-    """Try each gift and swap that the subcarriers' worths speak for. Say whether any was made."""
-    owner, worth, dealt = market.owner, market.worth, False
+def _sweep(needs: Needs, allocation: _Allocation) -> bool:
+    """Try each gift and swap that the worths suggest, and return whether any was made."""
+    owner, worth, dealt = allocation.owner, allocation.worth, False
     for given in range(owner.size):
         if owner[given] == UNUSED:
             continue
-        for taker in range(market.cost.size):
+        for taker in range(allocation.cost.size):
             if worth[taker, given] > max(worth[owner[given], given], 0.0):
-                dealt |= _deal(needs, market, given, taker, UNUSED)
+                dealt |= _deal(needs, allocation, given, taker, UNUSED)
         for returned in range(given):
             giver, taker = owner[given], owner[returned]
             if taker in (UNUSED, giver):
                 continue
             held = worth[giver, given] + worth[taker, returned]
             if worth[taker, given] + worth[giver, returned] > held:
-                dealt |= _deal(needs, market, given, taker, returned)
+                dealt |= _deal(needs, allocation, given, taker, returned)
     return dealt
 
 
 @routine
 def exchange(needs: Needs, owner: Ints) -> None:
-    """Improve the owners until no gift or swap helps."""
+    """Improve the assignment of subcarriers until no gift or swap helps."""
     devices, subcarriers = needs.floor_w.shape
-    market = _Market(
+    allocation = _Allocation(
         owner, np.empty(devices), np.empty((devices, subcarriers)), np.empty(subcarriers)
     )
     for device in range(devices):
-        _appraise(needs, market, device)
+        _appraise(needs, allocation, device)
     for _ in range(_MAX_SWEEPS):
-        if not _sweep(needs, market):
+        if not _sweep(needs, allocation):
             break

@@ -21,7 +21,7 @@ def _ranges(system: IoTFog) -> dict[str, Range]:
 
 
 def _wide_ranges(system: IoTFog) -> dict[str, Range]:
-    """A dark week may bring an eighth of the mean harvest."""
+    """Return a wider range, since a dark week may bring only an eighth of the mean harvest."""
     return {"energy": Range(worth_of_harvest(system, system.typical("harvest")), 3, most=2.0)}
 
 

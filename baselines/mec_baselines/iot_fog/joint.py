@@ -1,4 +1,4 @@
-"""A device's water level and shares together, for slots in which its energy or its uplink runs out.
+"""A joint search of a device's water level and shares, for when its energy or uplink runs out.
 
 Under a binding cap, neither SP1 nor SP2‴ can move alone: a lower power only helps if the shares
 then grow, and the shares can only grow at a lower power.
@@ -40,9 +40,9 @@ def _can_run_locally(params: Params, slot: Slot, device: int) -> bool:
 def _cost_at(
     params: Params, slot: Slot, device: int, prices: Pair, radio: Pair, runs_locally: bool
 ) -> float:
-    """The device's cost at its best shares, given a shadow price and a toll.
+    """Return the device's cost at its best shares, given a shadow price and a toll in `prices`.
 
-    `radio` is its power, and its rate in nats per hertz.
+    `radio` holds its power, and its rate in nats per hertz.
     """
     (shadow, toll), (power, nats) = prices, radio
     slot.radio_w[device] = power
@@ -56,9 +56,9 @@ def _cost_at(
 def _best_level(
     params: Params, slot: Slot, device: int, prices: Pair, floors: Floats, passes: int
 ) -> Pair:
-    """The water level on these subcarriers with the least cost, and that cost.
+    """Return the water level with the least cost on these subcarriers, and that cost.
 
-    The cost has one dip with local work and another without, so each is searched alone.
+    The cost has one local minimum with local work and another without, so each is searched alone.
     """
     bottom, top, most_w = math.inf, 0.0, params.max_power_w
     for index in range(floors.size):
@@ -84,7 +84,7 @@ def _best_level(
 
 @routine
 def fog_tolls(params: Params, slot: Slot, decision: Decision) -> Floats:
-    """What a unit of each device's fog share costs at the fog node, to it and to the others."""
+    """Return what a unit of each device's fog share costs at the fog node, to it and the others."""
     service, waiting = fog_service_per_s(params, slot), 0.0
     load = fog_arrivals_per_s(slot, decision)
     for device in range(params.weight.size):
@@ -127,7 +127,7 @@ def refill(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> No
 def least_cost(
     params: Params, slot: Slot, device: int, prices: Pair, owner: Floats, space: Floats
 ) -> float:
-    """The device's cost on the subcarriers that it owns, at its best level and shares."""
+    """Return the device's cost on the subcarriers that it owns, at its best level and shares."""
     if slot.requests_per_s[device] == 0.0:
         return 0.0
     floors = space[: _gather(params, slot, owner, device, space)]

@@ -1,4 +1,4 @@
-"""Algorithm 1: each slot's P2, at the prices that the virtual queues set."""
+"""The paper's Algorithm 1, which solves each slot's P2 at prices set by the virtual queues."""
 
 import math
 from functools import partial
@@ -19,7 +19,7 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.systems.iot_fog import IoTFog
 
 _SLOTS_IN_CHI, _DRY_SPELLS_IN_CHI = 25.0, 3.0
-_EMPTY_PRICE = 4 / 9  # Of `worth_of_harvest`.
+_EMPTY_PRICE = 4 / 9  # An empty battery's price, as a share of `worth_of_harvest`.
 _LEVEL_SLOTS, _LEVEL_TRIALS, _LOWEST_LEVEL = 400, 8, 1e-3
 _CHI = Free(
     "chi_j", 1 / 20, 20.0, at_most=lambda system: min(system.params.battery_capacity_j, 1e15)
@@ -29,25 +29,43 @@ _POWER = Free("power_w", 1 / 4, 4.0, at_most=lambda system: system.config.max_po
 
 
 class LyapunovOptions(Fittable, Seeded):
-    V: Positive | None = argument(None, "J²", "ν", "Weight of cost against the batteries' drift.")
-    chi_j: NonNegative | None = argument(None, "J", "χ", "The level that batteries are steered to.")
+    V: Positive | None = argument(
+        None,
+        "J²",
+        "ν",
+        "Weight of cost against the batteries' drift. If unset, it follows the harvest and the "
+        "cost of dropping requests.",
+    )
+    chi_j: NonNegative | None = argument(
+        None,
+        "J",
+        "χ",
+        "Level that the batteries are steered to. If unset, it is 25 slots of the mean harvest, "
+        "or more with outages, up to the capacity.",
+    )
     negative_prices: bool = argument(
         False,
         "",
         "",
-        "Reward the use of energy above `chi_j`, as the paper does. Otherwise it is free.",
+        "Reward the use of energy while a battery is above `chi_j`, as the paper does. Otherwise "
+        "that energy is free.",
     )
     newton_steps: Count = argument(
         NEWTON_STEPS,
         "",
         "",
-        "Limits the search for the shares, which gets four evaluations for each.",
+        "Step limit of Newton's method for the shares. Each solve may use four times this many "
+        "evaluations.",
     )
 
 
 class PriorityOptions(LyapunovOptions):
     relative_gain: bool = argument(
-        True, "", "", "Rank subcarriers by the gain over the device's mean gain, not by the gain."
+        True,
+        "",
+        "",
+        "Rank the subcarriers by their gain relative to the device's mean gain, instead of by "
+        "their absolute gain.",
     )
 
     @property
@@ -56,11 +74,17 @@ class PriorityOptions(LyapunovOptions):
 
 
 class FixedPowerOptions(PriorityOptions):
-    power_w: Positive | None = argument(None, "W", "", "The power of every subcarrier in use.")
+    power_w: Positive | None = argument(
+        None,
+        "W",
+        "",
+        "Transmit power on every subcarrier in use. If unset, it is the best power found in one "
+        "short tuning episode.",
+    )
 
 
 class Lyapunov(Baseline):
-    """The virtual queue B = battery - χ prices a joule at -B / ν."""
+    """An agent that prices a joule at -B / ν, where B = battery - χ is the virtual queue."""
 
     def __init__(self, system: IoTFog, method: Method, options: Any) -> None:
         super().__init__(
@@ -76,7 +100,7 @@ class Lyapunov(Baseline):
         self._lowest = -math.inf if options.negative_prices else 0.0
 
     def shadow(self, battery_j: Floats) -> Floats:
-        """Each battery's price for a joule."""
+        """Return each battery's shadow price for a joule."""
         return np.maximum((self._chi_j - battery_j) / self._V, self._lowest)
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
@@ -86,13 +110,17 @@ class Lyapunov(Baseline):
 
 
 def worth_of_harvest(system: IoTFog, harvest_j: float) -> float:
-    """The price at which a slot's harvest is worth as much as dropping its requests."""
+    """Return the price at which a slot's harvest is worth the cost of dropping its requests."""
     dropping = 2 * system.scale() * system.load_factor() / system.config.num_devices
     return dropping / (harvest_j or 1.0)
 
 
 def _settle(system: IoTFog, options: Any) -> Any:
-    """χ holds some slots of harvest, and more for dry spells. ν sets an empty battery's price."""
+    """Fill in the default χ and ν.
+
+    χ is a fixed number of slots of harvest, and more if there are outages. ν sets an empty
+    battery's price.
+    """
     config = system.config
     harvest_j = system.typical("harvest") or config.max_energy_j
     chance = config.outage_probability
@@ -108,7 +136,7 @@ def _make(subcarriers: int, system: IoTFog, options: Any) -> Baseline:
 
 
 def with_power_control(summary: str, subcarriers: int) -> Recipe:
-    """Algorithm 1 with one way of giving out the subcarriers."""
+    """Return the recipe of Algorithm 1 with one way of assigning the subcarriers."""
     search = Search((_CHI, _V), decisions=3000)
     options = PriorityOptions if subcarriers == PRIORITY else LyapunovOptions
     return Recipe(summary, partial(_make, subcarriers), options, True, _settle, search)
@@ -123,7 +151,7 @@ def _make_fixed(system: IoTFog, options: Any) -> Baseline:
 
 
 def _settle_fixed(system: IoTFog, options: Any) -> Any:
-    """The power is the best level in one short tuning episode."""
+    """Fill in the defaults. The power is the best one found in one short tuning episode."""
     options, most_w = _settle(system, options), system.config.max_power_w
     if options.power_w is not None:
         return options
@@ -140,7 +168,7 @@ def _settle_fixed(system: IoTFog, options: Any) -> Any:
 
 
 FIXED_POWER = Recipe(
-    "Like `lyapunov`, but always sends at one power",
+    "Like `lyapunov`, but always sends at one fixed power",
     _make_fixed,
     FixedPowerOptions,
     settle=_settle_fixed,
@@ -149,5 +177,5 @@ FIXED_POWER = Recipe(
 
 
 def make_myopic(system: IoTFog, _: Any) -> Baseline:
-    """Prices stay at zero."""
+    """Build `myopic`, whose shadow prices stay at zero."""
     return Baseline(system, alternate, Method(GAIN, trades=2), Prices, counters=("newton_failed",))

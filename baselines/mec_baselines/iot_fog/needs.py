@@ -1,4 +1,4 @@
-"""What a set of subcarriers costs a device in SP2 (27), for given shares."""
+"""The cost of a set of subcarriers to a device in SP2 (27), for given shares."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,11 @@ UNUSED = -1
 
 
 class Needs(NamedTuple):
-    """A device's radio cost is `(per_w * power + fixed) / nats`: (36) over ν, in nats per hertz."""
+    """The coefficients of SP2.
+
+    A device's radio cost is `(per_w * power + fixed) / nats`, where `nats` is its rate in nats per
+    hertz. That is equation (36) divided by ν.
+    """
 
     per_w: Floats  # (device,)
     fixed: Floats  # (device,)
@@ -29,7 +33,7 @@ class Needs(NamedTuple):
 
 @routine
 def radio_needs(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> Needs:
-    """The coefficients of SP2 for the decision's shares."""
+    """Return the coefficients of SP2 for the decision's shares."""
     devices, subcarriers = slot.fading.shape
     terms, floor_w = np.empty((4, devices)), np.empty((devices, subcarriers))
     needs = Needs(
@@ -60,7 +64,7 @@ def gather(needs: Needs, owner: Ints, device: int, floors: Floats) -> int:
 
 @jitable
 def cost_with(needs: Needs, device: int, floors: Floats) -> float:
-    """A device's cost on these subcarriers, if it drops what is not worth sending."""
+    """Return a device's cost on these subcarriers, if it drops what is not worth sending."""
     per_w, fixed, cap = needs.per_w[device], needs.fixed[device], needs.cap[device]
     power, nats = filled(floors, needs.most_w, water_level(floors, needs.most_w, per_w, fixed, cap))
     linear = max(per_w, 0.0) * power / nats - needs.unserved[device]

@@ -1,4 +1,4 @@
-"""SP2‴ (35): one device's powers, by water-filling."""
+"""One device's transmit powers by water-filling, which is the paper's SP2‴ (35)."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from mec_gym.core.maths import log
 
 @jitable
 def filled(floors: Floats, most_w: float, level: float) -> tuple[float, float]:
-    """The total power and the rate in nats per hertz at a water level.
+    """Return the total power, and the rate in nats per hertz, at a water level.
 
     A subcarrier's floor is its noise over its gain, in watts.
     """
@@ -25,7 +25,7 @@ def filled(floors: Floats, most_w: float, level: float) -> tuple[float, float]:
 
 
 class Filling(NamedTuple):
-    """A water level, and what `filled` gives there."""
+    """A water level, with the total power and the rate that `filled` returns for it."""
 
     level: float
     power: float
@@ -34,7 +34,7 @@ class Filling(NamedTuple):
 
 @jitable
 def at_full_power(floors: Floats, most_w: float) -> tuple[Filling, float]:
-    """The filling that gives every subcarrier the greatest power, and the lowest floor."""
+    """Return the filling that gives every subcarrier the greatest power, and the lowest floor."""
     lowest, level = math.inf, 0.0
     for index in range(floors.size):
         lowest, level = min(lowest, floors[index]), max(level, floors[index] + most_w)
@@ -45,10 +45,10 @@ def at_full_power(floors: Floats, most_w: float) -> tuple[Filling, float]:
 def drained(
     floors: Floats, most_w: float, lowest: float, per_w: float, fixed: float, start: Filling
 ) -> Filling:
-    """Minimise `(per_w * power + fixed) / nats`.
+    """Return the filling that minimises `(per_w * power + fixed) / nats`.
 
-    Dinkelbach's iteration falls to the optimum from a `start` above it. With no positive price on
-    power, it stays there.
+    Dinkelbach's iteration lowers the level to the optimum, from a `start` above it. With no
+    positive price on power, the level stays at `start`.
     """
     level, power, nats = start
     for _ in range(60 if per_w > 0.0 else 0):
@@ -62,7 +62,7 @@ def drained(
 
 @lean_routine
 def water_level(floors: Floats, most_w: float, per_w: float, fixed: float, cap: float) -> float:
-    """The level of `drained`, or the highest below it at which `power / nats` is at most `cap`.
+    """Return the level that `drained` finds, lowered until `power / nats` is at most `cap`.
 
     A cap that no level meets is ignored.
     """

@@ -26,8 +26,8 @@ class Player(NamedTuple):
     service: float
     local_w: float
     local_price: float  # The shadow price times `local_w`.
-    drop: float  # Weighted, for a share of 1.
-    upload_s: float  # For a share of 1.
+    drop: float  # The weighted cost of dropping a share of 1.
+    upload_s: float  # The time to upload a share of 1.
     upload_j: float
     upload_price: float
     energy_j: float
@@ -38,7 +38,7 @@ class Player(NamedTuple):
 
 @lean_routine
 def player(params: Params, slot: Slot, device: int, shadow: float) -> Player:
-    """A device's coefficients, after `sum_radio`."""
+    """Return a device's coefficients in SP1. `sum_radio` must have been called on the slot."""
     energy, local_w = energy_at_hand_j(params, slot, device), local_power_w(params, slot, device)
     rate = slot.rate_bps[device]
     upload_s = slot_bits(params, slot, device) / rate if rate > 0.0 else 0.0
@@ -62,7 +62,7 @@ def player(params: Params, slot: Slot, device: int, shadow: float) -> Player:
 
 @jitable
 def own_cost(p: Player, local: float, fog: float) -> float:
-    """The device's part of (26) over ν, without the fog node's delay."""
+    """Return the device's part of (26), divided by ν, without the fog node's delay."""
     cost = fog * (p.weight * p.upload_s * fog + p.upload_price) + p.drop * (1.0 - local - fog)
     if local > 0.0:
         cost += (p.weight * local + p.local_price) / (p.service - local * p.requests)
@@ -71,7 +71,7 @@ def own_cost(p: Player, local: float, fog: float) -> float:
 
 @jitable
 def _local_beside(p: Player, wanted: float, fog: float) -> tuple[float, float]:
-    """The best local share beside a fog share, and its derivative in that share."""
+    """Return the best local share for a given fog share, and its derivative in the fog share."""
     local, slope = (wanted, 0.0) if wanted <= 1.0 - fog else (1.0 - fog, -1.0)
     spare = max(p.energy_j - p.upload_j * fog, 1e-100)
     if p.local_w > spare * (p.service - local * p.requests) and p.requests > 0.0:
@@ -91,7 +91,10 @@ def _marginal(p: Player, wanted: float, toll: float, fog: float) -> float:
 
 @jitable
 def _balanced_fog(p: Player, wanted: float, toll: float, most: float) -> float:
-    """The fog share up to `most` where the marginal cost turns positive, by the Illinois method."""
+    """Return the fog share, up to `most`, at which the marginal cost turns positive.
+
+    The root is found by the Illinois method.
+    """
     low, high = 0.0, most
     at_low, at_high = _marginal(p, wanted, toll, low), _marginal(p, wanted, toll, high)
     if at_low > 0.0 or at_high <= 0.0:
@@ -115,7 +118,7 @@ def _balanced_fog(p: Player, wanted: float, toll: float, most: float) -> float:
 
 @lean_routine
 def respond(p: Player, runs_locally: bool, toll: float) -> tuple[float, float, float]:
-    """The local and fog shares, and an element of the fog share's generalised derivative."""
+    """Return the best local and fog shares, and the latter's generalised derivative in `toll`."""
     wanted, most = 0.0, p.most_fog_alone
     if runs_locally:
         bend = max(p.weight * p.service + p.local_price * p.requests, 0.0)

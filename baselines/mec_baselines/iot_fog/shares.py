@@ -1,4 +1,4 @@
-"""SP1 (26): all devices' shares, for a given radio allocation.
+"""All devices' shares for a given radio allocation, which is the paper's SP1 (26).
 
 The coupled constraint (18c) becomes an exponential penalty, which leaves a Nash game. Devices
 meet only through two totals: the fog node's arrivals L, and the weighted fog share S. The
@@ -28,14 +28,14 @@ NEWTON_STEPS = 40
 class _Game(NamedTuple):
     players: list[Player]
     runs_locally: Array  # (device,)
-    shares: Floats  # (device, 2) The latest responses.
+    shares: Floats  # (device, 2) Each device's latest best response: its local and its fog share.
     service: float
     room: float  # The most arrivals that the fog node takes.
 
 
 @jitable
 def _toll_terms(game: _Game, load: float, share: float) -> tuple[float, float, float, float]:
-    """The fog delay and its slope, then the toll per request and its slope, all in the load."""
+    """Return the fog delay and the toll per request, each followed by its slope in the load."""
     idle = game.service - load
     slope = 0.5 / idle**2
     penalty = math.exp(min(_SHARPNESS * (load / game.room - 1.0), 200.0)) / game.room
@@ -45,7 +45,7 @@ def _toll_terms(game: _Game, load: float, share: float) -> tuple[float, float, f
 
 @routine
 def _residual(game: _Game, load: float, share: float) -> tuple[float, ...]:
-    """The map's two values, and its generalised Jacobian row by row."""
+    """Return the two residuals of the equilibrium, and their generalised Jacobian row by row."""
     delay, slope, toll, rise = _toll_terms(game, load, share)
     f, g, f_load, f_share, g_load, g_share = load, share, 1.0, 0.0, 0.0, 1.0
     for device, p in enumerate(game.players):
@@ -63,7 +63,10 @@ def _residual(game: _Game, load: float, share: float) -> tuple[float, ...]:
 
 @routine
 def _objective(game: _Game) -> tuple[float, float, float]:
-    """SP1 at the latest responses, infinite where the fog node is overloaded; then L and S."""
+    """Return SP1's objective at the latest responses, and the totals L and S.
+
+    The objective is infinite if the fog node is overloaded.
+    """
     cost = load = share = 0.0
     for device, p in enumerate(game.players):
         local, fog = game.shares[device, LOCAL], game.shares[device, FOG]
@@ -86,7 +89,10 @@ def _keep_if_best(game: _Game, lowest: float, decision: Decision) -> float:
 def _newton(
     game: _Game, load: float, share: float, steps: int, lowest: float, decision: Decision
 ) -> tuple[bool, float]:
-    """Return whether it converged, and the lowest objective met, whose shares are kept."""
+    """Run Newton's method, and return whether it converged and the lowest objective that it met.
+
+    The shares with that objective are kept in `decision`.
+    """
     unit = 0.0
     for p in game.players:
         unit += p.weight

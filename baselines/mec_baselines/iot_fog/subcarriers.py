@@ -1,4 +1,4 @@
-"""SP2 (27): who gets which subcarrier, and at what power, for given shares."""
+"""The assignment of subcarriers and powers for given shares, which is the paper's SP2 (27)."""
 
 import math
 
@@ -22,7 +22,7 @@ _USABLE = 0.01
 
 @jitable
 def _best_count(others: Floats, own: Floats, left: int) -> tuple[float, int]:
-    """The least sum if one device and the others share `left`, and that device's count."""
+    """Return the least cost if a device and the others share `left`, and that device's count."""
     lowest, best = math.inf, 0
     for count in range(left + 1):
         value = others[unsigned(left - count)] + own[count]
@@ -33,7 +33,8 @@ def _best_count(others: Floats, own: Floats, left: int) -> tuple[float, int]:
 @routine
 def best_counts(costs: Floats, total: int, counts: Ints) -> float:
     """Minimise the sum of `costs[i, counts[i]]` with at most `total` in all, exactly."""
-    # A row holds the least sums of the devices before it, by the number that they may take.
+    # Row i holds the least total cost of the devices before device i, for each number of
+    # subcarriers that they may take.
     least = np.zeros((len(costs), total + 1))
     for device in range(len(costs) - 1):
         for left in range(total + 1):
@@ -47,7 +48,7 @@ def best_counts(costs: Floats, total: int, counts: Ints) -> float:
 
 @jitable
 def _floor_at_mean_gain(needs: Needs, device: int) -> float:
-    """The noise over the device's mean gain in this slot."""
+    """Return the noise over the device's mean gain in this slot."""
     subcarriers, gains = needs.floor_w.shape[1], 0.0
     for subcarrier in range(subcarriers):
         gains += 1.0 / needs.floor_w[device, subcarrier]
@@ -56,7 +57,7 @@ def _floor_at_mean_gain(needs: Needs, device: int) -> float:
 
 @routine
 def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
-    """Each device's term of SP2″ (31) for every count, at its mean gain.
+    """Return each device's term of SP2″ (31) for every number of subcarriers, at its mean gain.
 
     The subcarriers have the best common power, or `fixed_w` if that is above zero.
     """
@@ -77,9 +78,11 @@ def count_costs(needs: Needs, fixed_w: float = 0.0) -> Floats:
 
 @routine
 def _by_priority(needs: Needs, fixed_w: float, is_relative: bool, owner: Ints) -> None:
-    """Algorithm 2: the pairs in falling priority (30), until each device has its count.
+    """Assign the subcarriers by Algorithm 2.
 
-    On the absolute gain, the nearest devices would pick first, though they lose least by waiting.
+    Pairs of a device and a subcarrier are taken in falling priority (30), until each device has its
+    count. If the priority used the absolute gain, the nearest devices would pick first, though they
+    lose least by waiting.
     """
     devices, subcarriers = needs.floor_w.shape
     counts, priority = np.empty(devices, np.int64), np.empty((devices, subcarriers))
@@ -128,7 +131,7 @@ def _by_gain(needs: Needs, owner: Ints) -> None:
 
 @routine
 def allocate(needs: Needs, method: int, fixed_w: float, stream: Stream, out: Decision) -> None:
-    """Write the owners and the powers."""
+    """Write each subcarrier's owner and power to `out`."""
     devices, subcarriers = needs.floor_w.shape
     owner, floors = np.full(subcarriers, UNUSED), np.empty(subcarriers)
     if method in (PRIORITY, ABSOLUTE_PRIORITY):

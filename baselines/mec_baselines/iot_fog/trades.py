@@ -1,4 +1,7 @@
-"""Devices give and swap subcarriers, each at its best water level and shares for every deal."""
+"""A local search in which devices give and swap subcarriers.
+
+Each trade is judged at both devices' best water levels and shares.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,26 +16,29 @@ from mec_gym.systems.iot_fog.types import Decision, Params, Slot
 _NONE = -1
 
 
-class _Books(NamedTuple):
+class _TradeState(NamedTuple):
     owner: Floats  # (subcarrier,)
     shadow: Floats  # (device,)
     toll: Floats  # (device,)
-    cost: Floats  # (device,) On the subcarriers that it owns.
+    cost: Floats  # (device,) The device's cost on the subcarriers that it owns.
     floors: Floats  # (subcarrier,) Working space.
-    # These two spare work, and hold until a device's subcarriers change.
+    # The next two fields are caches, which hold until a device's subcarriers change.
     without: Floats  # (subcarrier,) Its owner's cost if it were given away, or NaN if not known.
     refused: Array  # (device, device) Whether the two have found that their swap does not pay.
 
 
 @lean_routine
-def _cost(params: Params, slot: Slot, books: _Books, device: int) -> float:
-    prices = books.shadow[device], books.toll[device]
-    return least_cost(params, slot, device, prices, books.owner, books.floors)
+def _cost(params: Params, slot: Slot, state: _TradeState, device: int) -> float:
+    prices = state.shadow[device], state.toll[device]
+    return least_cost(params, slot, device, prices, state.owner, state.floors)
 
 
 @jitable
 def _best_to_give(slot: Slot, owner: Floats, giver: int, taker: int) -> tuple[int, float]:
-    """The giver's subcarrier that suits the taker most, relative to the giver, and that ratio."""
+    """Return the giver's subcarrier with the best ratio of the two devices' fading, and the ratio.
+
+    The ratio is the taker's fading over the giver's.
+    """
     best, highest = _NONE, 0.0
     for subcarrier in range(owner.size):
         if owner[subcarrier] == giver:
@@ -43,49 +49,51 @@ def _best_to_give(slot: Slot, owner: Floats, giver: int, taker: int) -> tuple[in
 
 
 @lean_routine
-def _agree(books: _Books, giver: int, taker: int, giver_cost: float, taker_cost: float) -> bool:
-    """Book the costs after a deal, if their sum is lower."""
-    if not giver_cost + taker_cost < (books.cost[giver] + books.cost[taker]) * (1.0 - 1e-6):
+def _agree(
+    state: _TradeState, giver: int, taker: int, giver_cost: float, taker_cost: float
+) -> bool:
+    """Record the two devices' costs after a trade if their sum is lower. Return whether it is."""
+    if not giver_cost + taker_cost < (state.cost[giver] + state.cost[taker]) * (1.0 - 1e-6):
         return False
-    books.cost[giver], books.cost[taker] = giver_cost, taker_cost
-    for subcarrier in range(books.owner.size):
-        if books.owner[subcarrier] == giver or books.owner[subcarrier] == taker:
-            books.without[subcarrier] = math.nan
+    state.cost[giver], state.cost[taker] = giver_cost, taker_cost
+    for subcarrier in range(state.owner.size):
+        if state.owner[subcarrier] == giver or state.owner[subcarrier] == taker:
+            state.without[subcarrier] = math.nan
     for device in (giver, taker):
-        for other in range(books.cost.size):
-            books.refused[device, other] = books.refused[other, device] = False
+        for other in range(state.cost.size):
+            state.refused[device, other] = state.refused[other, device] = False
     return True
 
 
 @lean_routine
-def _deal(params: Params, slot: Slot, books: _Books, giver: int, taker: int) -> bool:
-    """Try the likeliest gift of a subcarrier, or else the likeliest swap."""
-    owner = books.owner
+def _deal(params: Params, slot: Slot, state: _TradeState, giver: int, taker: int) -> bool:
+    """Try the most promising gift of a subcarrier, or else the most promising swap."""
+    owner = state.owner
     given, ratio = _best_to_give(slot, owner, giver, taker)
     returned, other_ratio = _best_to_give(slot, owner, taker, giver)
     if given == _NONE:
         return False
     owner[given] = taker
-    if math.isnan(books.without[given]):
-        books.without[given] = _cost(params, slot, books, giver)
-    if _agree(books, giver, taker, books.without[given], _cost(params, slot, books, taker)):
+    if math.isnan(state.without[given]):
+        state.without[given] = _cost(params, slot, state, giver)
+    if _agree(state, giver, taker, state.without[given], _cost(params, slot, state, taker)):
         return True
-    if ratio * other_ratio > 1.0 and not books.refused[giver, taker]:
+    if ratio * other_ratio > 1.0 and not state.refused[giver, taker]:
         owner[returned] = giver
-        giver_cost = _cost(params, slot, books, giver)
-        if _agree(books, giver, taker, giver_cost, _cost(params, slot, books, taker)):
+        giver_cost = _cost(params, slot, state, giver)
+        if _agree(state, giver, taker, giver_cost, _cost(params, slot, state, taker)):
             return True
         owner[returned] = taker
-        books.refused[giver, taker] = books.refused[taker, giver] = True
+        state.refused[giver, taker] = state.refused[taker, giver] = True
     owner[given] = giver
     return False
 
 
 @routine
 def trade(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> bool:
-    """Let each pair of devices deal, and return whether any did. New powers are then needed."""
+    """Let each pair of devices trade, and return whether any did. New powers are then needed."""
     devices, subcarriers = slot.fading.shape
-    books = _Books(
+    state = _TradeState(
         owner=decision.owner,
         shadow=shadow,
         toll=fog_tolls(params, slot, decision),
@@ -95,10 +103,10 @@ def trade(params: Params, slot: Slot, shadow: Floats, decision: Decision) -> boo
         refused=np.zeros((devices, devices), np.bool_),
     )
     for device in range(devices):
-        books.cost[device] = _cost(params, slot, books, device)
+        state.cost[device] = _cost(params, slot, state, device)
     traded = False
     for giver in range(devices):
         for taker in range(devices):
             if giver != taker:
-                traded |= _deal(params, slot, books, giver, taker)
+                traded |= _deal(params, slot, state, giver, taker)
     return traded

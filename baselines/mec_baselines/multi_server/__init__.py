@@ -15,7 +15,7 @@ from mec_gym.systems.multi_server import MultiServer
 SUITE = Suite(
     agents={
         "lyapunov": Recipe(
-            "The paper's: the least cost, with energy priced by how low the battery is",
+            "The paper's algorithm: minimises cost, and prices energy by the battery's level",
             rules.make_lyapunov,
             rules.LyapunovOptions,
             settle=rules.settle,
@@ -30,18 +30,18 @@ SUITE = Suite(
             lambda system, _: Baseline(system, rules.fixed, (False, True), allocates=False),
         ),
         "random": Recipe(
-            "Runs locally or on a random server; drops what it cannot afford",
+            "Runs each task locally or on a random server, and drops it if that is infeasible",
             lambda system, options: Baseline(
                 system, rules.random, seed=options.seed, allocates=False
             ),
             Seeded,
         ),
         "greedy": Recipe(
-            "Runs locally when it can, else on the cheapest server",
+            "Runs each task locally if it can, and otherwise on the cheapest server",
             lambda system, _: Baseline(system, rules.fixed, (True, True), allocates=False),
         ),
         "optimal": Recipe(
-            "The least expected cost, by value iteration over each battery",
+            "Minimises the expected cost, by value iteration over each battery's level",
             make_optimal,
             OptimalOptions,
             objection=partial(why_not_exact, MultiServer),

@@ -1,4 +1,4 @@
-"""Each device's LP relaxation over the episode's traffic."""
+"""MultiServer's bound: each device's linear programming relaxation of the whole episode."""
 
 import numpy as np
 from scipy import sparse
@@ -9,16 +9,17 @@ from mec_gym.core.action import TOLERANCE
 from mec_gym.core.layout import Floats
 from mec_gym.systems.multi_server import MultiServer
 
-_PROGRAM_BYTES = 2500  # Per slot. HiGHS takes 3 KB with almost no tasks, and 8 KB with many.
+# A lower limit per slot. HiGHS takes 3 KB with almost no tasks, and 8 KB with many.
+_PROGRAM_BYTES = 2500
 
 
 def bound_bytes(system: MultiServer) -> int:
-    """Each option's cost and energy, and one device's program."""
+    """Return the bytes per slot for each option's cost and energy, and for one device's program."""
     return 16 * system.sizes["device"] * system.sizes["option"] + _PROGRAM_BYTES
 
 
 def bound(system: MultiServer, traffic: Floats) -> float:
-    """A task may be split between options."""
+    """Return a lower bound on the mean cost, in which a task may be split between options."""
     slots, options, solver = system.slot.view(traffic), options_in(system, traffic), Solver()
     count, capacity_j = len(traffic), system.params.battery_capacity_j
     each, earlier = sparse.identity(count), sparse.eye(count, k=-1)
@@ -36,7 +37,8 @@ def bound(system: MultiServer, traffic: Floats) -> float:
             (np.ones(len(when)), (when, np.arange(len(when)))), (count, len(when))
         )
         spent = chosen.multiply(energy[when, option] / unit_j)
-        # After the choices come the levels left at the end of each slot, before its harvest.
+        # The variables are the choices, and then the battery level that each slot leaves before its
+        # harvest.
         matrix = sparse.bmat([[chosen, None], [spent, each - earlier], [spent, each]])
         cost = np.concatenate([costs / unit, np.zeros(count)])
         low = np.concatenate([task, np.full(2 * count, -np.inf)])

@@ -1,4 +1,4 @@
-"""The best policy without hindsight, by value iteration over one device's battery.
+"""The best policy that does not know the future, by value iteration over one device's battery.
 
 Devices do not interact, so each kind of device gets its own table. Slots are taken to be
 independent draws from their overall distribution, which holds unless a series or outages are set.
@@ -32,12 +32,14 @@ _STAGES = 200  # Further from the end than this, the policy no longer changes wi
 _CHANNEL_SAMPLES = 256
 _HARVEST_QUANTILES = 128
 _POINTS_PER_TASK = 125
-_TASKS_COVERED = 16  # A fuller battery is valued as one that holds this many dearest tasks.
+# The table ends at the energy of this many of the costliest tasks. A fuller battery is valued as if
+# it held that much.
+_TASKS_COVERED = 16
 _MAX_KINDS = 100
 
 
 class Tables(NamedTuple):
-    cost_to_go: Floats  # (kind, slots left, level) For the level left before the harvest.
+    cost_to_go: Floats  # (kind, slots left, level) The level is the one left before the harvest.
     step_j: Floats  # (kind,)
     kind: Ints  # (device,)
     horizon: float
@@ -47,7 +49,7 @@ class Tables(NamedTuple):
 def optimal(
     params: Params, tables: Tables, stream: Stream, slot: Slot, memory: Elapsed, decision: Decision
 ) -> None:
-    """Each device's option with the least cost now and later."""
+    """Give each device the option with the least sum of the cost now and the cost to go."""
     stage = next_stage(memory, tables.horizon, tables.cost_to_go.shape[1])
     for device in range(slot.task.size):
         kind, lowest = tables.kind[device], math.inf
@@ -87,14 +89,14 @@ def _tables(system: MultiServer, horizon: float) -> Tables:
         step = step_j[index] = top_j / (tables.shape[2] - 1)
         chance = np.minimum(params.task_probability[device] * slots.load[:, device], 1.0).mean()
         costs = choices.cost[:, device].copy()
-        steps = np.where(_is_outdone(costs, energy), np.inf, energy / step)
+        steps = np.where(_is_dominated(costs, energy), np.inf, energy / step)
         fill_table(chance, costs, steps, harvests / step, tables[index])
     return Tables(tables, step_j, kind.ravel(), horizon)
 
 
-def _is_outdone(costs: Floats, energy_j: Floats) -> Array:
-    """For each (sample, option), whether another takes less energy and costs no more."""
-    outdone = np.zeros(costs.shape, bool)
+def _is_dominated(costs: Floats, energy_j: Floats) -> Array:
+    """Return for each (sample, option) whether another option takes less energy at no more cost."""
+    dominated = np.zeros(costs.shape, bool)
     for other in range(costs.shape[1]):
-        outdone |= (energy_j[:, [other]] < energy_j) & (costs[:, [other]] <= costs)
-    return outdone
+        dominated |= (energy_j[:, [other]] < energy_j) & (costs[:, [other]] <= costs)
+    return dominated

@@ -28,7 +28,7 @@ def _fill(params: Params, knobs: Any, stream: Stream, slot: Slot, work: Any, out
 
 
 def options_in(system: MultiServer, traffic: Floats) -> Options:
-    """Arrays of shape (slot, device, option)."""
+    """Return each option's cost and energy in this traffic, as (slot, device, option) arrays."""
     layout = Layout(Options, system.sizes)
     fill = RowKernel(system, _fill, Layout(NoMemory, {}), layout)
     return layout.view(fill((), traffic, np.empty((len(traffic), 0))))

@@ -1,4 +1,4 @@
-"""MultiServer's rules that look at one slot."""
+"""MultiServer's agents that decide from the present slot alone, and its per-slot solver."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -30,25 +30,35 @@ _PAPER_V, _PAPER_FEE, _PAPER_TASK_BITS, _PAPER_HARVEST_J = 1e-7, 1e-6, 1000.0, 2
 
 
 class LyapunovOptions(Fittable):
-    V: Positive | None = argument(None, "J²", "V", "Weight of cost against the batteries' drift.")
-    theta_j: NonNegative = argument(2e-4, "J", "θ", "The level that batteries are steered to.")
+    V: Positive | None = argument(
+        None,
+        "J²",
+        "V",
+        "Weight of cost against the batteries' drift. If unset, it is the paper's value, "
+        "converted to the env's unit of money.",
+    )
+    theta_j: NonNegative = argument(2e-4, "J", "θ", "Level that the batteries are steered to.")
 
 
 def _converted_v(system: MultiServer) -> float:
-    """The paper's V, converted to this unit of money by the servers' fee."""
+    """Return the paper's V, converted to this unit of money by the servers' fee."""
     fee = system.typical("price") or system.config.drop_cost / (2 * system.params.task_bits.mean())
     return _PAPER_V * (_PAPER_FEE / fee if fee else 1.0)
 
 
 def _typical(system: MultiServer) -> dict[str, float]:
-    """θ follows the harvest, and V its square over what offloading a task costs."""
+    """Return the paper's θ and V, scaled to this system.
+
+    θ scales with the harvest, and V with the harvest squared over the cost of offloading a task.
+    """
     energy = system.typical("harvest") / _PAPER_HARVEST_J or 1.0
     bits = float(system.params.task_bits.mean()) / _PAPER_TASK_BITS
     theta_j = LyapunovOptions().theta_j * energy
     return {"theta_j": theta_j, "V": _converted_v(system) * energy**2 / bits}
 
 
-# The cost moves in steps, and with a small battery its best region is narrow.
+# The search needs many trials, since the cost moves in steps, and with a small battery its best
+# region is narrow.
 SEARCH = Search(
     (
         Free("theta_j", 1e-3, 30.0, at_most=lambda system: system.config.battery_capacity_j),
@@ -71,9 +81,9 @@ class Prices(NamedTuple):
 
 @jitable
 def cheapest(params: Params, slot: Slot, device: int, shadow: float, first: int, last: int) -> int:
-    """The feasible option from `first` to `last` with the least cost plus priced energy.
+    """Return the feasible option from `first` to `last` with the least cost plus priced energy.
 
-    Among equals it is the one that takes the least energy.
+    Ties go to the option that takes the least energy.
     """
     best, lowest, least_j = slot.price.size + 1, math.inf, math.inf
     if slot.task[device]:
@@ -119,7 +129,7 @@ def fixed(
     memory: Any,
     decision: Decision,
 ) -> None:
-    """Run locally if that is allowed and feasible, else offload if that is, else drop."""
+    """Run each task locally, or else offload it, as far as allowed and feasible. Drop the rest."""
     may_run, may_offload = may
     for device in range(slot.task.size):
         if may_run and feasible(params, slot, device, LOCAL):
@@ -133,7 +143,7 @@ def fixed(
 def random(
     params: Params, knobs: Any, stream: Stream, slot: Slot, memory: Any, decision: Decision
 ) -> None:
-    """The environment turns an infeasible pick into a drop."""
+    """Pick a local run or a random server. The env turns an infeasible pick into a drop."""
     for device in range(slot.task.size):
         offloads = pick(stream, 2 * device, 2)
         decision.option[device] = offloads * (1 + pick(stream, 2 * device + 1, slot.price.size))
@@ -143,7 +153,7 @@ def random(
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """Each device's cheapest option at its battery's price."""
+    """Give each device its cheapest option at its battery's shadow price."""
     for device in range(slot.task.size):
         shadow = prices.energy[device]
         decision.option[device] = cheapest(params, slot, device, shadow, 0, slot.price.size + 1)
@@ -155,19 +165,23 @@ def _typical_local_j(system: MultiServer) -> float:
 
 
 def _ranges(system: MultiServer) -> dict[str, Range]:
-    """Up to the price at which a local run costs as much as a drop."""
+    """Return a range up to the price at which a local run costs as much as a drop."""
     return {"energy": Range(system.params.drop_cost / _typical_local_j(system))}
 
 
 def _wide_ranges(system: MultiServer) -> dict[str, Range]:
-    """Over a good channel, a joule saves a drop several times as cheaply as by a local run."""
+    """Return a wider range for offloading.
+
+    Over a good channel, offloading saves a drop with several times less energy than a local run.
+    """
     return {"energy": _ranges(system)["energy"]._replace(most=4.0)}
 
 
 def _starts(system: MultiServer) -> list[tuple[float, ...]]:
-    """Rules that pass the middle of the range at some battery level, from gently to steeply.
+    """Return constants of `battery_rule` for the fit of `tuned` to start from.
 
-    With a small battery the best one keeps a little more than a local run takes.
+    Each rule passes the middle of the price range at some battery level, gently or steeply. With a
+    small battery, the best rule keeps a little more energy than a local run takes.
     """
     slots_for_a_run = _typical_local_j(system) / (mean_harvest_j(system) or 1.0)
     return [
@@ -178,10 +192,11 @@ def _starts(system: MultiServer) -> list[tuple[float, ...]]:
 
 
 def _senses(system: MultiServer, slots: Slot) -> Senses:
-    """A stored joule saves a server's fee, so its worth follows the fees.
+    """Return the inputs of `learned`.
 
-    Offloading takes a little energy too. A local run that leaves none turns later tasks into drops,
-    and the more is at stake the lower the fees are.
+    A stored joule saves a server's fee, so its worth follows the fees. Offloading takes a little
+    energy too, so a local run that leaves none turns later tasks into drops. The lower the fees
+    are, the more that loses.
     """
     streams, gauges, *_ = battery_senses(system, slots, "device")
     left_j = np.maximum(slots.battery - system.params.local_j, 0.0) + slots.harvest

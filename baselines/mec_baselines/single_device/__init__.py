@@ -14,23 +14,29 @@ from mec_baselines.single_device import lodco
 from mec_baselines.single_device.bound import bound
 from mec_baselines.single_device.guide import GUIDE
 from mec_baselines.single_device.optimal import make_optimal
-from mec_baselines.single_device.rivals import spendthrift
+from mec_baselines.single_device.rivals import fastest_recipe
 from mec_gym.systems.single_device import SingleDevice
 
 SUITE = Suite(
     agents={
         "lodco": Recipe(
-            "The paper's: the least delay, with energy priced by how low the battery is",
+            "The paper's algorithm: minimises delay, and prices energy by the battery's level",
             lodco.make_lodco,
             lodco.LodcoOptions,
             settle=lodco.settle,
             search=lodco.SEARCH,
         ),
-        "local": spendthrift("Runs locally as fast as it can afford, or drops", True, False),
-        "offload": spendthrift("Offloads as fast as it can afford, or drops", False, True),
-        "greedy": spendthrift("Runs locally or offloads, whichever it can do faster", True, True),
+        "local": fastest_recipe(
+            "Runs each task locally as fast as the battery allows, or drops it", True, False
+        ),
+        "offload": fastest_recipe(
+            "Offloads each task as fast as the battery allows, or drops it", False, True
+        ),
+        "greedy": fastest_recipe(
+            "Runs each task locally or offloads it, whichever is faster", True, True
+        ),
         "optimal": Recipe(
-            "The least expected cost, by value iteration over the battery",
+            "Minimises the expected cost, by value iteration over the battery's level",
             make_optimal,
             OptimalOptions,
             objection=partial(why_not_exact, SingleDevice),

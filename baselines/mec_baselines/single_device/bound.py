@@ -1,4 +1,4 @@
-"""The Lagrangian dual of the episode's program, with a price on the battery in each slot."""
+"""SingleDevice's bound: the Lagrangian dual of the episode, with a battery price in each slot."""
 
 import copy
 from typing import Annotated, Any, NamedTuple
@@ -26,7 +26,7 @@ def _term(params: Params, knobs: Any, stream: Stream, slot: Slot, price: Dual, s
 
 
 def bound(system: SingleDevice, traffic: Floats) -> float:
-    """A task may be split between modes."""
+    """Return a lower bound on the mean cost, in which a task may be split between modes."""
     params, traffic, lenient = system.params, traffic.copy(), copy.copy(system)
     lenient.params = params._replace(deadline_s=params.deadline_s * (1.0 + TOLERANCE))
     slots, capacity_j = system.slot.view(traffic), params.battery_capacity_j

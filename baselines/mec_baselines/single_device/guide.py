@@ -1,4 +1,4 @@
-"""What SingleDevice's price-guided agents work with."""
+"""SingleDevice's per-slot solver, price ranges and inputs for agents that set shadow prices."""
 
 from typing import Annotated, Any, NamedTuple
 
@@ -29,24 +29,27 @@ class Prices(NamedTuple):
 def solve(
     params: Params, knobs: Any, stream: Stream, slot: Slot, prices: Prices, decision: Decision
 ) -> None:
-    """LODCO's choice at a given price, with no least energy, and with all harvest stored."""
+    """Decide as LODCO does at a given price, but with no E_min, and store all of the harvest."""
     mode, pace, _ = cheapest(params, slot, prices.energy[0], 0.0, usable_j(params, slot))
     set_mode(params, slot, mode, pace, decision)
     decision.store_j[0] = slot.harvest[0]
 
 
 def _ranges(system: SingleDevice) -> dict[str, Range]:
-    """Up to the price at which a slot's harvest is worth a drop."""
+    """Return a range up to the price at which a slot's mean harvest is worth one drop."""
     return {"energy": Range(system.params.drop_cost_s / (mean_harvest_j(system) or 1.0), 2)}
 
 
 def _wide_ranges(system: SingleDevice) -> dict[str, Range]:
-    """Over a good channel, a small part of that harvest saves a drop."""
+    """Return a wider range, since over a good channel a small part of that harvest saves a drop."""
     return {"energy": _ranges(system)["energy"]._replace(most=3.0)}
 
 
 def _senses(system: SingleDevice, slots: Slot) -> Senses:
-    """Where channels last, a poor one now foretells dear tasks."""
+    """Return the inputs of `learned`.
+
+    They include the channel gain: where channels persist, a poor one now predicts costly tasks.
+    """
     streams, gauges, *_ = battery_senses(system, slots, "device")
     for_long = emptiness(slots.battery, 100.0 * hourly_harvest_j(system))
     gain = slots.gain / (system.size_of("gain", system.params.mean_gain) or 1.0)

@@ -10,16 +10,22 @@ from mec_gym.systems.single_device.actions import set_mode
 from mec_gym.systems.single_device.dynamics import usable_j
 from mec_gym.systems.single_device.types import Decision, Params, Slot
 
-# At θ itself, a full battery would turn away the harvest that replaces what the slot uses.
+# The default θ is at most this factor times the capacity. If θ were the capacity itself, a full
+# battery would turn away the harvest that replaces what the slot uses.
 _OVER_CAPACITY = 1.1
 _PAPER_HARVEST_J, _PAPER_DROP_COST_S = 2.4e-5, 2e-3
 
 
 class LodcoOptions(Fittable):
     V: Positive = argument(1.6e-4, "J²/s", "V", "Weight of cost against the battery's drift.")
-    min_energy_j: Positive = argument(2e-5, "J", "E_min", "The least that a task which runs takes.")
+    min_energy_j: Positive = argument(
+        2e-5, "J", "E_min", "Least energy that the agent spends on a task that it does not drop."
+    )
     theta_j: NonNegative | None = argument(
-        None, "J", "θ", "The level that the battery is steered to. None is the paper's formula."
+        None,
+        "J",
+        "θ",
+        "Level that the battery is steered to. If unset, it comes from the paper's formula.",
     )
 
 
@@ -28,7 +34,7 @@ class Memory(NamedTuple):
 
 
 def _typical(system: SingleDevice) -> dict[str, float]:
-    """The paper's E_min and V, for this harvest and this cost of a drop. θ follows them."""
+    """Return the paper's E_min and V, scaled to this harvest and drop cost. θ follows from them."""
     paper, config = LodcoOptions(), system.config
     energy = system.typical("harvest") / _PAPER_HARVEST_J or 1.0
     cost = (config.drop_cost_s or config.deadline_s) / _PAPER_DROP_COST_S
@@ -49,7 +55,10 @@ SEARCH = Search(
 
 
 def settle(system: SingleDevice, options: LodcoOptions) -> LodcoOptions:
-    """θ = min(max(κ W f_max², p_max τ), E_max) + V φ / E_min, or just over a smaller battery."""
+    """Fill in the default θ = min(max(κ W f_max², p_max τ), E_max) + V φ / E_min.
+
+    For a battery that is smaller than that, θ lies just above the capacity.
+    """
     params = system.params
     fastest_j = params.j_per_squared_ghz * params.max_frequency_ghz**2
     most_j = min(max(fastest_j, params.max_power_w * system.config.slot_s), params.max_discharge_j)

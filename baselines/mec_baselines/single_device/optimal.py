@@ -1,4 +1,4 @@
-"""The best policy without hindsight, by value iteration over the battery.
+"""The best policy that does not know the future, by value iteration over the battery.
 
 Slots are taken to be independent draws from their overall distribution, which holds unless a
 series or outages are set.
@@ -25,15 +25,17 @@ from mec_gym.systems.single_device.actions import paces, set_mode
 from mec_gym.systems.single_device.dynamics import energy_j, usable_j
 from mec_gym.systems.single_device.types import DROP, LOCAL, OFFLOAD, Decision, Params, Slot
 
-_STAGES = 2000  # Further from the end than this, it plans as if this many slots were left.
+_STAGES = 2000  # Further from the end than this, the agent plans as if this many slots were left.
 _LEVELS, _HARVESTS_COVERED = 751, 250
-_SAMPLES, _GROUPS = 100_000, 24  # Slots that are drawn, and the channels and harvests kept of them.
-# The paces that are tried in each mode, for the table and then for a decision.
+# The number of slots that are sampled, and the number of channel gains and of harvests that stand
+# for that sample.
+_SAMPLES, _GROUPS = 100_000, 24
+# The number of paces that are tried in each mode, for the table and for a decision.
 _TABLE_PACES, _PLAYED_PACES = 12, 64
 
 
 class Table(NamedTuple):
-    cost_to_go: Floats  # (slots left, level) For the level left before the harvest.
+    cost_to_go: Floats  # (slots left, level) The level is the one left before the harvest.
     step_j: float
     horizon: float
 
@@ -42,7 +44,7 @@ class Table(NamedTuple):
 def optimal(
     params: Params, table: Table, stream: Stream, slot: Slot, memory: Elapsed, decision: Decision
 ) -> None:
-    """The mode and pace with the least cost now and later."""
+    """Take the mode and the pace with the least sum of the cost now and the cost to go."""
     row = table.cost_to_go[next_stage(memory, table.horizon, len(table.cost_to_go))]
     best, best_pace = DROP, 0.0
     least = params.drop_cost_s + cost_to_go(row, slot.battery[0] / table.step_j)
@@ -59,7 +61,7 @@ def optimal(
 
 
 def _options(system: SingleDevice, gain: float) -> list[tuple[float, float]]:
-    """The cost and the energy of some paces in each mode, and last of a drop."""
+    """Return the cost and the energy of several paces in each mode, followed by those of a drop."""
     params, slot = system.params, system.slot.as_in_kernels(system.initial.copy())
     slot.gain[0], options = gain, []
     for mode in (LOCAL, OFFLOAD):

@@ -18,7 +18,7 @@ def fastest(
     memory: Any,
     decision: Decision,
 ) -> None:
-    """The fastest of the modes that it may use. It drops a task that would miss the deadline."""
+    """Take the fastest of the allowed modes, and drop a task that would miss the deadline."""
     best, best_pace = DROP, 0.0
     for mode in (LOCAL, OFFLOAD):
         if slot.task[0] and may[mode]:
@@ -29,5 +29,5 @@ def fastest(
     decision.store_j[0] = slot.harvest[0]
 
 
-def spendthrift(summary: str, may_run: bool, may_offload: bool) -> Recipe:
+def fastest_recipe(summary: str, may_run: bool, may_offload: bool) -> Recipe:
     return Recipe(summary, lambda system, _: Baseline(system, fastest, (may_run, may_offload)))

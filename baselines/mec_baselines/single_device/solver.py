@@ -8,9 +8,10 @@ from mec_gym.systems.single_device.types import DROP, LOCAL, OFFLOAD, Params, Sl
 
 @jitable
 def best_pace(params: Params, slot: Slot, mode: int, price: float, highest: float) -> float:
-    """The pace up to `highest` with the least delay plus priced energy.
+    """Return the pace, up to `highest`, with the least delay plus priced energy.
 
-    With q / V as the price, that is the paper's clock (V / (2 q κ))^⅓, or its root for the power.
+    At the price q / V, this gives the paper's clock (V / (2 q κ))^⅓ for a local run, and the root
+    of the paper's equation for the power when offloading.
     """
     if price <= 0.0:
         return highest
@@ -25,7 +26,11 @@ def best_pace(params: Params, slot: Slot, mode: int, price: float, highest: floa
 def cheapest(
     params: Params, slot: Slot, price: float, least_j: float, most_j: float
 ) -> tuple[int, float, float]:
-    """The mode, its pace, and its cost with the priced energy, for a run within these energies."""
+    """Return the cheapest mode, its pace, and its cost including the priced energy.
+
+    A task that runs takes at most `most_j`, and at least `least_j` unless even its top pace takes
+    less.
+    """
     if not slot.task[0]:
         return DROP, 0.0, 0.0
     best = DROP, 0.0, params.drop_cost_s
