@@ -4,58 +4,57 @@ Usage: python benchmarks/leaderboard.py [ENTRY ...] [--envs ID ...] [--tables-on
 """
 
 import argparse
-import multiprocessing
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 
-from mec_bench.output.tables import markdown
+from mec_bench.api.benchmark import benchmark, run_entries
+from mec_bench.execute.workers import Workers
 from mec_bench.ranking import reference
-from mec_bench.ranking.reference import PAPER, REFERENCE, RIVALS, Shipped
-from mec_bench.ranking.running import benchmark
+from mec_bench.ranking.plan import Entries, reference_agents
+from mec_bench.ranking.reference import PAPER, REFERENCE, RIVALS, ShippedTask, reference_scores
 from mec_bench.ranking.standings import Standings
-from mec_bench.ranking.tasks import LATEST, trials
+from mec_bench.ranking.tasks import LATEST, benchmark_tasks
+from mec_bench.report.table import Table, as_markdown
 from write_tables import ROOT, fill_page, percent
 
 PAGES = "README.md", "docs/benchmark.md"
 
 
-def recompute(entries: Sequence[str], envs: Sequence[str]) -> None:
-    """The file is written after each figure, so a run that is stopped loses little."""
+def recompute(names: Sequence[str], envs: Sequence[str]) -> None:
+    """The file is written after each env, so a run that is stopped loses little."""
     shipped = reference.read_shipped(LATEST) if reference.path_of(LATEST).exists() else {}
-    chosen = trials(LATEST, envs)
-    for trial in chosen:
-        if trial.name not in shipped or not shipped[trial.name].holds_for(trial):
-            shipped[trial.name] = Shipped(trial.fingerprint(), {})
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        jobs = {
-            pool.submit(reference.compute, trial, entry): (trial.name, entry)
-            for trial in chosen
-            for entry in entries
-            # A released list keeps its zero.
-            if entry != PAPER or PAPER not in shipped[trial.name].figures
-        }
-        for job in as_completed(jobs):
-            task, entry = jobs[job]
-            figures = shipped[task].figures | {entry: job.result()}
-            ordered = {name: figures[name] for name in REFERENCE if name in figures}
-            shipped[task] = shipped[task]._replace(figures=ordered)
-            reference.write_shipped(LATEST, shipped)
-            print(f"{task} {entry} {figures[entry].mean:.6g}", flush=True)
+    for env_id in dict.fromkeys(one.task.env_id for one in benchmark_tasks(LATEST, envs)):
+        entries = []
+        for task in benchmark_tasks(LATEST, [env_id]):
+            if task.name not in shipped or not shipped[task.name].holds_for(task):
+                shipped[task.name] = ShippedTask(fingerprint=task.fingerprint(), figures={})
+            has_zero = PAPER in shipped[task.name].figures  # A released list keeps its zero.
+            missing = [name for name in names if not (name == PAPER and has_zero)]
+            entries.append(Entries(task, reference_agents(task, missing)))
+        with Workers(None) as workers:
+            every = run_entries(entries, workers)
+        for (task, *_), results in zip(entries, every, strict=True):
+            new = {name: reference_scores(episodes) for name, episodes in results.agents.items()}
+            scores = shipped[task.name].figures | new
+            ordered = {name: scores[name] for name in REFERENCE if name in scores}
+            shipped[task.name] = shipped[task.name].model_copy(update={"figures": ordered})
+            print(task.name, *(f"{name} {results.scores(name).mean():.6g}" for name in new))
+        reference.write_shipped(LATEST, shipped)
 
 
 def tables(standings: Standings) -> Iterator[tuple[str, str]]:
-    def label(cell: str) -> str:
-        return f"`{cell}`" if cell in RIVALS else cell.replace("-v0/", " ").replace("*", r"\*")
+    def label(text: str) -> str:
+        return f"`{text}`" if text in RIVALS else text.replace("-v0/", " ").replace("*", r"\*")
 
     for name, table in (("leaderboard", standings.table()), ("tasks", standings.task_table())):
-        header, *rows = ([*map(label, row)] for row in (table.header, *table.rows))
-        yield name, markdown(header, rows)
+        header, *rows = ([label(str(entry.text)) for entry in row] for row in table.entries())
+        yield name, as_markdown(Table("", header, rows))
     rivals = "tuned", "mpc"
     rows = [
-        [label(one.trial.name), *(percent(one.lead("learned", rival)) for rival in rivals)]
-        for one in standings.outcomes
+        [label(task.name), *(percent(results.lead("learned", rival)) for rival in rivals)]
+        for task, results in standings.tasks
     ]
-    yield "leads", markdown(["task", *(f"`learned` over `{rival}`" for rival in rivals)], rows)
+    header = ["task", *(f"`learned` over `{rival}`" for rival in rivals)]
+    yield "leads", as_markdown(Table("", header, rows))
 
 
 def main() -> None:

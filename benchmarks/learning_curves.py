@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from mec_agents.run import LOG
-from mec_bench.about import About
-from mec_bench.output import figures, style
-from mec_bench.output.tables import markdown
-from mec_bench.output.words import Words
-from mec_bench.study.outline import read_points
-from mec_bench.study.results import results
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.report import figures, style
+from mec_bench.report.table import Table, as_markdown
+from mec_bench.report.wording import Wording
+from mec_bench.store.manifest_file import read_points, read_results
 from write_tables import ROOT, fill_page, full_run
 
 
@@ -26,7 +25,7 @@ class Trainings(NamedTuple):
     """Those of one env."""
 
     env: str
-    about: About
+    env_info: EnvInfo
     paper_score: float
     curves: dict[str, list[pd.DataFrame]]  # By algorithm, one for each training seed.
 
@@ -34,7 +33,7 @@ class Trainings(NamedTuple):
 def read_trainings(out: Path) -> list[Trainings]:
     found = []
     for index, (experiment, point) in enumerate(zip(full_run(out), read_points(out), strict=True)):
-        (result,) = results(out, index)
+        (result,) = read_results(out, index)
         if result.missing:
             sys.exit(f"{experiment.name} is not finished in {out}")
         curves = defaultdict(list)
@@ -42,8 +41,8 @@ def read_trainings(out: Path) -> list[Trainings]:
             folder = out / "runs" / point.instances[0].keys[one.label]
             name = f"guided {one.algo}" if one.guided else one.algo
             curves[name].append(pd.read_csv(folder / LOG))
-        paper_score = result.agents[result.first].metrics["score"].mean()
-        found.append(Trainings(experiment.name, result.about, paper_score, curves))
+        paper_score = result.agents[result.reference].metrics["score"].mean()
+        found.append(Trainings(experiment.name, result.env_info, paper_score, curves))
     return found
 
 
@@ -57,23 +56,23 @@ def closed(curve: pd.DataFrame, paper_score: float, sense: str) -> str:
 
 def table(trainings: list[Trainings]) -> str:
     rows = []
-    for env, about, paper_score, curves in trainings:
+    for env, env_info, paper_score, curves in trainings:
         for name, runs in curves.items():
             untrained, last = (np.mean([run.score.iloc[at] for run in runs]) for at in (0, -1))
             scores = [f"{score:.4g}" for score in (untrained, last, paper_score)]
-            shares = ", ".join(closed(run, paper_score, about.sense) for run in runs)
+            shares = ", ".join(closed(run, paper_score, env_info.sense) for run in runs)
             seconds = max(run.seconds.iloc[-1] for run in runs)
             rows.append([env, name, *scores, shares, f"{seconds:.0f} s"])
     header = "Env", "Agent", "Untrained", "Trained", "Paper's", "Distance closed", "Longest"
-    return markdown(header, rows)
+    return as_markdown(Table("", header, rows))
 
 
-@style.printing()
+@style.print_style()
 def draw(trainings: list[Trainings], path: Path) -> None:
     """The mean over the training seeds, in a band from their least to their greatest."""
     figure, panels = figures.panels(len(trainings))
-    looks = style.styles(name.split()[-1] for one in trainings for name in one.curves)
-    for axes, (env, about, paper_score, curves) in zip(panels, trainings, strict=True):
+    looks = style.line_styles(name.split()[-1] for one in trainings for name in one.curves)
+    for axes, (env, env_info, paper_score, curves) in zip(panels, trainings, strict=True):
         figures.level(axes, paper_score, "the paper's, fitted", **style.BOUND)
         for name, runs in curves.items():
             steps, scores = runs[0].steps, np.array([run.score for run in runs])
@@ -82,7 +81,7 @@ def draw(trainings: list[Trainings], path: Path) -> None:
             figures.line(axes, steps / 1000, scores.mean(axis=0), name, **look)
             low, high = scores.min(axis=0), scores.max(axis=0)
             axes.fill_between(steps / 1000, low, high, color=look["color"], alpha=0.15, linewidth=0)
-        figures.label(axes, "Training steps (thousands)", Words(about).metric("score"), env)
+        figures.label(axes, "Training steps (thousands)", Wording(env_info).metric("score"), env)
     figures.add_legend(figure)
     style.save(figure, path)
 

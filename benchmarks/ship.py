@@ -11,15 +11,14 @@ from pathlib import Path
 
 from mec_agents.run import POLICY, RECORD
 from mec_agents.store import NAMES
-from mec_bench.study.outline import read_points
-from mec_bench.study.results import results
+from mec_bench.store.manifest_file import read_points, read_results
 
 HERE = Path(__file__).parent
 
 
 def ship(out: Path) -> None:
     for point in read_points(out):
-        (result,) = results(out, point.experiment)
+        (result,) = read_results(out, point.experiment)
         if result.missing:
             sys.exit(f"{point.env}: {', '.join(result.missing)} did not finish")
         (instance,) = point.instances

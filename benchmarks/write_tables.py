@@ -12,14 +12,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mec_bench.claims import FAILS, HOLDS, INCONCLUSIVE
-from mec_bench.entrants import fitted_lyapunov_names
-from mec_bench.intervals import Interval, paired_change
-from mec_bench.notes import budget_note, budget_of, joined, short
-from mec_bench.output.tables import markdown
-from mec_bench.study.outline import read_heading
-from mec_bench.study.results import Result, results
-from mec_bench.study.schema import Experiment
+from mec_bench.agents.spec import fitted_lyapunov_names
+from mec_bench.papers.claims import FAILS, HOLDS, INCONCLUSIVE
+from mec_bench.plan.schema import Experiment
+from mec_bench.report.notes import budget_note, joined, short
+from mec_bench.report.table import Table, as_markdown
+from mec_bench.store.intervals import Interval
+from mec_bench.store.manifest_file import read_manifest, read_results
+from mec_bench.store.results import Results
 from mec_gym import env_ids
 
 ROOT = Path(__file__).parent.parent
@@ -41,18 +41,10 @@ PICTURES = {
 }
 
 
-def strongest(point: Result) -> str:
+def strongest(point: Results) -> str:
     """The fitted Lyapunov baseline with the best mean score, or else the first agent."""
-    names = fitted_lyapunov_names(point.task.single())
-    choose = min if point.task.system.sense == "min" else max
-    scores = {name: point.agents[name].mean("score") for name in names if name in point.agents}
-    return choose(scores, key=scores.__getitem__, default=point.first)
-
-
-def change(point: Result, agent: str) -> Interval:
-    """The paired difference from the strongest baseline, over its mean."""
-    own, other = (point.agents[name].metrics["score"] for name in (agent, strongest(point)))
-    return paired_change(own, other)
+    names = [name for name in fitted_lyapunov_names(point.task.single()) if name in point.agents]
+    return min(names, key=point.cost, default=point.reference)
 
 
 def percent(value: Interval) -> str:
@@ -60,7 +52,7 @@ def percent(value: Interval) -> str:
     return value.text(form, "+").replace("-", "−")
 
 
-def scores(point: Result) -> str:
+def scores(point: Results) -> str:
     """One row for each agent of an experiment."""
     reference = strongest(point)
     first = point.agents[reference]
@@ -69,17 +61,15 @@ def scores(point: Result) -> str:
     header += [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():
-        label = joined(
-            f"`{name}`", budget_note(episodes, budget_of(point.task)), *map(short, episodes.caveats)
-        )
+        label = joined(f"`{name}`", budget_note(point, name), *map(short, episodes.caveats))
         row = [label, f"{episodes.metrics['score'].mean():.5g}"]
-        row.append("" if episodes is first else percent(change(point, name)))
+        row.append("" if episodes is first else percent(point.change(name, strongest(point))))
         row += [f"{episodes.metrics[one].mean():.4g}" for one in beside]
         rows.append(row)
-    return markdown(header, rows)
+    return as_markdown(Table("", header, rows))
 
 
-def gain(point: Result, agent: str) -> str:
+def gain(point: Results, agent: str) -> str:
     """The change, with what it took: more backlog than the reference holds, or overspending."""
     if agent not in point.agents:
         return ""
@@ -88,11 +78,11 @@ def gain(point: Result, agent: str) -> str:
     if "backlog_mb" in own.metrics:
         ratio = own.metrics["backlog_mb"].mean() / other.metrics["backlog_mb"].mean()
         backlog = f"{ratio:.2g} × the backlog"
-    marks = budget_note(own, budget_of(point.task)), *map(short, own.caveats)
-    return joined(percent(change(point, agent)), backlog, *marks)
+    marks = budget_note(point, agent), *map(short, own.caveats)
+    return joined(percent(point.change(agent, strongest(point))), backlog, *marks)
 
 
-def gains(points: dict[str, Result]) -> str:
+def gains(points: dict[str, Results]) -> str:
     """A row for each configuration that has shipped agents."""
     rows = [
         [name.removesuffix(", shipped"), point.task.system.objective]
@@ -101,11 +91,11 @@ def gains(points: dict[str, Result]) -> str:
         for name, point in points.items()
         if name.endswith(", shipped")
     ]
-    return markdown(["", "", "Against", *(f"`{agent}`" for agent in _SHIPPED)], rows)
+    return as_markdown(Table("", ["", "", "Against", *(f"`{agent}`" for agent in _SHIPPED)], rows))
 
 
 def full_run(out: Path) -> list[Experiment]:
-    heading = read_heading(out)
+    heading = read_manifest(out)
     if heading.quick:
         sys.exit(f"{out} holds a quick run, whose figures are not for publishing")
     return heading.experiments
@@ -114,7 +104,7 @@ def full_run(out: Path) -> list[Experiment]:
 def result_tables(out: Path) -> Iterator[tuple[str, str]]:
     points = {}
     for index, experiment in enumerate(full_run(out)):
-        for point in results(out, index):
+        for point in read_results(out, index):
             scenario = point.place.get("scenario", "default")
             name = experiment.name + ("" if scenario == "default" else f", {scenario}")
             if point.missing:
@@ -146,10 +136,10 @@ def claim_tables(out: Path) -> Iterator[tuple[str, str]]:
             [text, measured.removeprefix("'"), verdict if verdict == HOLDS else f"**{verdict}**"]
             for text, measured, verdict in claims
         ]
-        yield f"{env_id} claims", markdown(["Claim", "Measured", "Verdict"], rows)
+        yield f"{env_id} claims", as_markdown(Table("", ["Claim", "Measured", "Verdict"], rows))
     if len(totals) == len(env_ids()):
         header = "", "Hold", "Depend on our reading", "Do not hold", "Inconclusive"
-        yield "verdicts", markdown(header, totals)
+        yield "verdicts", as_markdown(Table("", header, totals))
 
 
 def write_tables(out: Path) -> None:

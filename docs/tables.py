@@ -10,7 +10,7 @@ from typing import Any
 from mec_agents.hyperparameters import Hyperparameters
 from mec_agents.learned.evolution import EvolutionSettings
 from mec_baselines.core.suite import suite_of
-from mec_bench.output.tables import markdown
+from mec_bench.report.table import Table, as_markdown
 from mec_gym.core.layout import TRAFFIC, Layout
 from mec_gym.core.observation import Coding
 from mec_gym.core.registry import system_class
@@ -23,7 +23,7 @@ _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL
 
 
 def _table(header: str, rows: Iterable[Sequence[str]]) -> str:
-    return markdown(header.split(","), rows)
+    return as_markdown(Table("", header.split(","), rows))
 
 
 def _literal(text: str) -> str:

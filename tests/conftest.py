@@ -1,10 +1,8 @@
-import io
 import os
 import re
 import sys
 import tempfile
 import types
-from contextlib import redirect_stderr
 
 import gymnasium
 import pytest
@@ -13,13 +11,10 @@ from hypothesis import HealthCheck, settings
 import mec_gym
 import sensors  # noqa: F401  The example system joins every test that runs over the registry.
 from mec_baselines.core.suite import suite_of
-from mec_bench.compiling import print_notice_once
-from mec_bench.garbage import collect_seldom
+from mec_bench.compiling import collect_seldom
 from mec_gym.core.registry import system_class
 
 collect_seldom()
-with redirect_stderr(io.StringIO()):
-    print_notice_once()  # Now, and not in the output of whichever test is the first to compile.
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 os.environ["OMP_NUM_THREADS"] = "1"
 # Fits go to a folder of this run's own, which is removed when the process ends.

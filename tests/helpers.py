@@ -10,6 +10,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import mec_gym
@@ -23,6 +24,7 @@ BUILT_IN = [
 # The outside checks ship no `ppo` and no `guided`.
 WITH_PPO = [name for name in BUILT_IN if name not in ("SingleDevice-v0", "BinaryOffload-v0")]
 COMMAND = [sys.executable, "-m", "mec_bench"]
+POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="It needs signals or resource limits.")
 
 
 def takes(env_id, argument):
@@ -98,7 +100,7 @@ def start(*words, cwd=None):
         env=environment,
         stdout=quiet,
         stderr=quiet,
-        preexec_fn=heed_ctrl_c,
+        preexec_fn=heed_ctrl_c if os.name == "posix" else None,
     )
 
 
@@ -128,3 +130,14 @@ def contents(folder):
 
 def backups(folder):
     return sorted(folder.glob("replaced-*"))
+
+
+def limited(kind, amount):
+    """A `preexec_fn` that sets one of the limits in the module `resource`, which Windows lacks."""
+
+    def set_limit():
+        import resource
+
+        resource.setrlimit(getattr(resource, kind), (amount, amount))
+
+    return set_limit

@@ -6,8 +6,12 @@ from functools import cache
 import numpy as np
 
 import mec_bench
-from mec_bench.study.plan import read_study
-from mec_bench.study.running import Workers, run_missing
+from mec_bench.api.sweep import run_studies
+from mec_bench.execute.workers import Workers
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.study_file import read_study
+from mec_bench.plan.task import Task
+from mec_bench.store.results import InstanceResults, Results
 
 ENV, SLOTS = "MultiServer-v0", 30
 LOCAL, OFFLOAD, DROP = 0, 1, 4
@@ -51,8 +55,16 @@ def study(folder, *agents, seeds=2, more="", env=ENV):
     return write(folder, text)
 
 
-def run(path, out, jobs=1, scheduler=None):
-    return run_missing([(read_study(path), out)], Workers(jobs, scheduler))
+def run(path, out, jobs=1, resume=False):
+    with Workers(jobs) as workers:
+        return run_studies({out: read_study(path)}, workers, resume)
+
+
+def made_up_results(place, agents, env_info=None, task=None):
+    """The results of one point, from each agent's `Episodes`."""
+    count = max((len(one.metrics.get("score", ())) for one in agents.values()), default=0)
+    instance = InstanceResults(task or Task("GreenEdge-v0", {}, 40), range(count), agents)
+    return Results(env_info or EnvInfo(sense="min"), [instance], agents, place)
 
 
 def scores(out, agent=None):

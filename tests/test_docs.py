@@ -3,19 +3,24 @@
 import re
 import runpy
 import shlex
-from contextlib import closing
+from functools import partial
 
 import pytest
 import typer
 
 from helpers import ROOT
-from mec_bench.cli import app
-from mec_bench.study.plan import read_study
-from mec_bench.study.pool import Pool
-from mec_bench.study.settled import Settled
+from mec_bench.cli.main import app
+from mec_bench.execute.workers import Workers
+from mec_bench.plan.study import plan_study
+from mec_bench.plan.study_file import read_study
 
 TABLES = runpy.run_path(str(ROOT / "docs/tables.py"))
-PAGES = ["README.md", "CHANGELOG.md", *(str(page.relative_to(ROOT)) for page in TABLES["PAGES"])]
+PAGES = [
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    *(str(page.relative_to(ROOT)) for page in TABLES["PAGES"]),
+]
 EXAMPLES = [page for page in PAGES if page != "docs/tutorial.md"]  # That has its own tests.
 PRICES = "Time Stamp,Name,LBMP\n" + "".join(
     f"2017-01-01 {hour:02}:00,{zone},{20 + hour}\n"
@@ -49,9 +54,9 @@ def test_examples_run(page, tmp_path, monkeypatch, short_searches):
         (tmp_path / name).write_text(text)
     for study in blocks(page, "toml"):
         (tmp_path / "study.toml").write_text(study)
-        plan = read_study(tmp_path / "study.toml")
-        with closing(Pool(str(tmp_path))) as pool, closing(Settled(plan, pool)) as checked:
-            assert list(checked.jobs())
+        study = read_study(tmp_path / "study.toml")
+        with Workers(1) as workers:
+            assert workers.plan(study.user_code(), partial(plan_study, study)).jobs
     exec("\n".join(blocks(page, "python")), {"__name__": "example"})
 
 

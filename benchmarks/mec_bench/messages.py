@@ -3,7 +3,7 @@
 TRACEBACK = "\nTraceback (most recent call last):\n"
 
 
-def tidied(message: str, remark: str = "") -> str:
-    """The message on one line with a remark at its end, and any traceback below as it is."""
+def on_one_line(message: str, remark: str = "") -> str:
+    """Put the message on one line with a remark at its end. Any traceback stays below it."""
     summary, mark, frames = message.partition(TRACEBACK)
     return " ".join(summary.split()) + remark + mark + frames

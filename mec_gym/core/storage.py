@@ -15,13 +15,19 @@ Record = dict[str, Any]  # A JSON object, whose values its reader checks.
 Migrations = Mapping[int, Callable[[Record], Record]]
 
 
+class WriteError(OSError):
+    """A file could not be written. The message names it."""
+
+
 @contextmanager
 def naming_failures(path: AnyPath) -> Iterator[None]:
     """Add the file's name to an `OSError`, because the error from a failed write omits it."""
     try:
         yield
+    except WriteError:
+        raise
     except OSError as error:
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}") from None
+        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 @contextmanager
@@ -65,12 +71,17 @@ def one_writer(folder: Path, work: str) -> Iterator[None]:
             path.unlink()
 
 
+def write_text(path: AnyPath, text: str) -> None:
+    """Replace a file with this text, in UTF-8."""
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
 def write_record(
     path: AnyPath, record: Mapping[str, Any], version: int, indent: int | None = 1
 ) -> None:
     """Write a record as JSON, with the version of its format under the key "format"."""
-    with replacing(path) as file:
-        file.write((json.dumps({"format": version, **record}, indent=indent) + "\n").encode())
+    write_text(path, json.dumps({"format": version, **record}, indent=indent) + "\n")
 
 
 class NewerFormatError(ValueError):

@@ -9,15 +9,21 @@ from scipy import stats
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, run_command
+from helpers import BUILT_IN, ROOT, backups, contents, run_command
 from mec_agents.tuned import Tuned
+from mec_baselines.core.rollout import Episodes
 from mec_baselines.core.tuning import FIRST_TUNING_SEED
+from mec_bench.api.benchmark import run_entries
+from mec_bench.api.load import redraw
+from mec_bench.execute.workers import Workers
 from mec_bench.ranking import reference, scoring
-from mec_bench.ranking.reference import REFERENCE, Figures
-from mec_bench.ranking.standings import Outcome, Standings
-from mec_bench.ranking.tasks import TRACKS, trials
+from mec_bench.ranking.plan import Entries, reference_agents
+from mec_bench.ranking.reference import REFERENCE
+from mec_bench.ranking.standings import Standings, TaskScores
+from mec_bench.ranking.tasks import TRACKS, benchmark_tasks
 from mec_gym.core.batch import episode_traffic
 from mec_gym.traffic.sites import TURBINE, yields
+from study_helpers import made_up_results
 
 ENV = "MultiServer-v0"
 SHIPPED = reference.read_shipped(1)
@@ -33,10 +39,11 @@ def A(env):
 
 def standings(*tasks):
     """From each task's track and its figures for the paper's agent, an agent and the bound."""
-    trial, outcomes = trials(1, [ENV])[0], []
+    trial, outcomes = benchmark_tasks(1, [ENV])[0], []
     for track, *values in tasks:
-        figures = {n: Figures([v, v]) for n, v in zip(("paper", "a", "bound"), values, strict=True)}
-        outcomes.append(Outcome(trial._replace(track=track), figures, {}))
+        scores = zip(("paper", "a", "bound"), values, strict=True)
+        agents = {name: Episodes({"score": np.full(2, one)}, {}, [], 0.0) for name, one in scores}
+        outcomes.append(TaskScores(trial._replace(track=track), made_up_results({}, agents)))
     return Standings(1, ["a"], outcomes)
 
 
@@ -44,8 +51,8 @@ def test_a_score_runs_from_the_paper_to_the_bound_and_tracks_weigh_the_same():
     result = standings(
         ("paper", 10, 10, 5), ("shift", 10, 5, 5), ("shift", 10, 11, 8), ("shift", 10, 30, 9.95)
     )
-    assert [one.score("a") for one in result.outcomes[:3]] == [0, 100, -50]
-    assert [one.counts for one in result.outcomes] == [True, True, True, False]
+    assert [one.score("a") for one in result.tasks[:3]] == [0, 100, -50]
+    assert [one.counts for one in result.tasks] == [True, True, True, False]
     scores = {name: one.score for name, one in result.aggregates("a").items()}
     assert scores == {"paper": 0, "shift": 25, "overall": 12.5}
     assert scoring.score(scoring.Sample(*np.array([[4.0], [1.0], [5.0]]))) == 75
@@ -73,7 +80,7 @@ def test_the_interval_agrees_with_scipys_bootstrap():
 
 
 def test_multi_servers_episodes_are_the_years_test_fortnights_one_by_one():
-    (trial,) = trials(1, [ENV], ["field"])
+    (trial,) = benchmark_tasks(1, [ENV], ["field"])
     system, wind = trial.task.vector(1).system, yields("greensboro")[:, TURBINE]
     assert max(trial.seeds) < FIRST_TUNING_SEED
     for number, seed in enumerate(trial.seeds):
@@ -85,22 +92,23 @@ def test_multi_servers_episodes_are_the_years_test_fortnights_one_by_one():
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_shipped_figures_are_whole_and_are_those_of_this_code(name):
     """If this fails after a change, run benchmarks/leaderboard.py."""
-    own = trials(1, [name])
+    own = benchmark_tasks(1, [name])
     assert {trial.track for trial in own} == set(TRACKS)
     for trial in own:
         assert tuple(SHIPPED[trial.name].figures) == REFERENCE
         assert SHIPPED[trial.name].holds_for(trial)
     field = own[1]._replace(seeds=own[1].seeds[5:6])
     figures = SHIPPED[field.name].figures
-    for entry in ("learned", "mpc", "bound"):
-        expected = figures[entry].per_seed[5]
-        assert reference.compute(field, entry).mean == pytest.approx(expected, rel=3e-3), entry
+    agents = reference_agents(field, ["learned", "mpc", "bound"])
+    with Workers(0) as workers:
+        (results,) = run_entries([Entries(field, agents)], workers)
+    for entry in agents:
+        assert results.scores(entry) == pytest.approx([figures[entry].per_seed[5]], rel=3e-3), entry
 
 
 def test_the_docs_show_the_shipped_figures(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    outcomes = [Outcome(trial, SHIPPED[trial.name].figures, {}) for trial in trials(1)]
-    result = Standings(1, list(reference.RIVALS), outcomes)
+    result = mec_bench.benchmark()
     tables = dict(importlib.import_module("leaderboard").tables(result))
     assert not result.failures() and tables["leaderboard"] in (ROOT / "README.md").read_text(
         "utf-8"
@@ -112,12 +120,14 @@ def test_the_docs_show_the_shipped_figures(monkeypatch):
 
 def test_in_multi_server_the_stress_script_measures_the_same_lead_as_the_benchmark(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    script, (trial,) = importlib.import_module("stress_leads"), trials(1, [ENV], ["field"])
+    script, (trial,) = importlib.import_module("stress_leads"), benchmark_tasks(1, [ENV], ["field"])
     constants = np.array([4.5, -3.5, 0.6])
     rule = {"rule": lambda env: Tuned(env.unwrapped.system, constants)}
-    (outcome,) = mec_bench.benchmark(rule, envs=ENV, tracks="field").outcomes
-    expected = script.percent(outcome.lead("learned", "rule"))
-    assert script.lead(trial.task, trial.seeds, constants) == expected
+    (outcome,) = mec_bench.benchmark(rule, envs=ENV, tracks="field").tasks
+    expected = script.percent(outcome.results.lead("learned", "rule"))
+    monkeypatch.setattr(script, "_FORTNIGHTS", 2)
+    with Workers(0) as workers:
+        assert script.rows([trial], [constants], workers)[0][1] == expected
     other = script.on_other_days(trial)
     assert other.task.arguments["traffic"]["harvest"]["days"] == "training"
     assert not set(other.seeds) & set(trial.seeds)
@@ -144,14 +154,55 @@ def test_in_multi_server_a_failure_keeps_the_other_tasks_and_withholds_its_aggre
 
 
 def test_in_multi_server_other_traffic_makes_it_compute_the_reference(monkeypatch):
-    (trial,) = trials(1, [ENV], ["field"])
+    (trial,) = benchmark_tasks(1, [ENV], ["field"])
     moved = [1.001 * value for value in SHIPPED[trial.name].fingerprint]
-    stale = {trial.name: SHIPPED[trial.name]._replace(fingerprint=moved)}
+    stale = {trial.name: SHIPPED[trial.name].model_copy(update={"fingerprint": moved})}
     monkeypatch.setattr(reference, "read_shipped", lambda version: stale)
-    monkeypatch.setattr(reference, "compute", lambda trial, name: Figures([9.0 - len(name)] * 13))
+    quick = {
+        "paper": "local",
+        "tuned": "offload",
+        "mpc": "greedy",
+        "learned": "random",
+        "bound": None,
+    }
+    monkeypatch.setattr(
+        "mec_bench.ranking.plan.reference_agents", lambda task, names: {n: quick[n] for n in names}
+    )
     with pytest.warns(UserWarning) as caught:
-        (outcome,) = mec_bench.benchmark(envs=ENV, tracks="field").outcomes
-    assert "other traffic" in str(caught[0].message) and outcome.figures["mpc"].mean == 6
+        (outcome,) = mec_bench.benchmark(envs=ENV, tracks="field").tasks
+    assert "other traffic" in str(caught[0].message)
+    greedy = mec_bench.compare(
+        ENV, ["greedy"], seeds=trial.seeds, slots=336, **trial.task.arguments
+    )
+    assert (
+        outcome.results.scores("mpc").tolist() == greedy.to_json()["agents"]["greedy"]["per_seed"]
+    )
+
+
+def test_in_multi_server_a_folder_holds_the_standings_and_resumes(tmp_path):
+    (tmp_path / "mine.py").write_text(OWN)
+    words = "benchmark", "--agents", "greedy,mine:A", "--envs", ENV, "--tracks", "field", "--json"
+    alone = json.loads(run_command(*words, "--in-process", cwd=tmp_path).stdout)
+
+    def stored(*flags):
+        done = run_command(*words, "--out", "out", "--jobs", 2, *flags, cwd=tmp_path)
+        assert json.loads(done.stdout) == alone == json.loads((out / "benchmark.json").read_text())
+        return done.stderr
+
+    out = tmp_path / "out"
+    assert "26 cells: 26 computed, 0 reused" in stored()
+    assert "0 computed, 26 reused" in stored("--resume") and not backups(out)
+    next(out.glob("cells/*.json")).unlink()
+    assert "13 computed, 13 reused" in stored("--resume")
+    assert "--resume would have reused 13 cells" in stored()
+
+    scores = mec_bench.load(out).query("metric == 'score'").groupby("agent").value.apply(list)
+    agents = alone["tasks"][f"{ENV}/field"]["agents"]
+    assert scores.to_dict() == {name: one["per_seed"] for name, one in agents.items()}
+    written = contents(out)
+    (out / "report.html").unlink()
+    ((_, (_, leaderboard)),) = redraw(out)
+    assert contents(out) == written and "mine:A" in [row[0] for row in leaderboard.rows]
 
 
 @pytest.mark.parametrize(
@@ -162,6 +213,7 @@ def test_in_multi_server_other_traffic_makes_it_compute_the_reference(monkeypatc
         ({"agents": "greedy,greedy"}, "different names"),
         ({"envs": "MultiServer"}, "did you mean 'MultiServer-v0'"),
         ({"tracks": "feild"}, "did you mean 'field'"),
+        ({"resume": True}, "give --out too"),
         ({"version": 99}, "no version 99"),
     ],
 )

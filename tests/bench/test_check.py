@@ -169,11 +169,11 @@ def test_a_fault_is_named_under_its_rule(system, rule, message, register):
 def test_every_system_keeps_the_contract(env_id):
     report = mec_bench.check(env_id, slots=3, **sized(env_id, 3))
     assert not report.broken
-    assert all(report.findings[rule].outcome == "ok" for rule in ("traffic", "ledger", "bound"))
+    assert all(report.rules[rule].outcome == "ok" for rule in ("traffic", "ledger", "bound"))
 
 
 def test_compiled_code_is_not_run_after_an_index_error(register):
-    findings = mec_bench.check(register(after_draw(writes_past_the_end))).findings
+    findings = mec_bench.check(register(after_draw(writes_past_the_end))).rules
     assert findings["compiled"] == ("skipped", "mend `runs` first")
 
 

@@ -8,7 +8,10 @@ from typer.testing import CliRunner
 import mec_bench
 from helpers import BUILT_IN, run_command
 from mec_baselines.core.rollout import Episodes
-from mec_bench.claims import (
+from mec_bench.api.sweep import run_studies
+from mec_bench.cli.main import app
+from mec_bench.execute.workers import Workers
+from mec_bench.papers.claims import (
     FAILS,
     HOLDS,
     INCONCLUSIVE,
@@ -21,13 +24,12 @@ from mec_bench.claims import (
     trend,
     within,
 )
-from mec_bench.cli import app
-from mec_bench.guarantees import Guarantee
-from mec_bench.papers import judge, paper_studies
-from mec_bench.study.results import Result
-from mec_bench.study.running import Workers, run_missing
+from mec_bench.papers.guarantees import claim_of
+from mec_bench.papers.reproduction import judge, paper_studies
+from mec_bench.report.verdicts import Guarantee
 from mec_bench.systems.green_edge import theorems
 from mec_bench.systems.green_edge.claims import _both_repairs
+from study_helpers import made_up_results
 
 NOISE = np.array([-0.01, 0, 0.01])
 
@@ -45,7 +47,7 @@ def test_a_verdict_follows_the_interval():
 )
 def test_a_trend_must_move_and_never_turn(levels, verdict):
     points = [
-        Result(None, {"x": x}, {"a": Episodes({"m": y + NOISE}, {}, [], 0)})
+        made_up_results({"x": x}, {"a": Episodes({"m": y + NOISE}, {}, [], 0)})
         for x, y in enumerate(levels)
     ]
     assert trend("", points, "a", "m", rises=True).verdict == verdict
@@ -68,7 +70,7 @@ def test_green_edges_repair_decides_no_verdict():
     def data(_):
         costs = {True: 1 + NOISE, False: 3 + NOISE}
         return [
-            Result(None, {"moves_overdrawn": moves}, {"a": Episodes({"m": cost}, {}, [], 0)})
+            made_up_results({"moves_overdrawn": moves}, {"a": Episodes({"m": cost}, {}, [], 0)})
             for moves, cost in costs.items()
         ]
 
@@ -89,7 +91,7 @@ def test_growth_exponents_and_negative_references():
     def point(x):
         values = {"a": 3.0 * x**2, "low": -12.0, "high": -10.0}
         agents = {k: Episodes({"m": np.array([v])}, {}, [], 0) for k, v in values.items()}
-        return Result(None, {"x": x}, agents)
+        return made_up_results({"x": x}, agents)
 
     assert exponent([point(x) for x in (1, 2, 5)], "x", "a", "m") == pytest.approx(2)
     assert [*excess([point(1)], "low", "high", "m").values()] == [pytest.approx(-0.2)]
@@ -99,7 +101,7 @@ def test_a_guarantee_fails_where_the_curve_passes_its_limit():
     measured = np.column_stack([1 + NOISE, 3 + NOISE])
     for limit, verdict in ((4, HOLDS), (2, FAILS)):
         guarantee = Guarantee("", "V", "cost", [1, 10], measured, np.full((3, 2), limit))
-        assert guarantee.claim().verdict == verdict and "V=10" in guarantee.claim().measured
+        assert claim_of(guarantee).verdict == verdict and "V=10" in claim_of(guarantee).measured
     drawn = [line.get_ydata().tolist() for line in guarantee.draw().axes[0].lines]
     assert drawn == [pytest.approx([1, 3]), [2, 2]]
 
@@ -125,11 +127,12 @@ def shrunk(experiment):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("mec_bench.papers.publish_report", lambda *_: None)
+    monkeypatch.setattr("mec_bench.papers.reproduction.publish_report", lambda *_: None)
     assert all(one.instances >= 5 for one in paper_studies(name, quick=False)[name].experiments)
     study = paper_studies(name, quick=True)[name]
     study = study._replace(experiments=[shrunk(one) for one in study.experiments])
-    assert not run_missing([(study, tmp_path)], Workers(1, None)).errors
+    with Workers(1) as workers:
+        assert not run_studies({tmp_path: study}, workers).errors
     claims = judge(name, tmp_path)
     assert len(claims) >= 5 and all("nan" not in claim.measured for claim in claims)
 
@@ -145,7 +148,7 @@ def shortened(env_id, quick):
 
 
 def test_reproduce_multi_server(tmp_path, monkeypatch):
-    monkeypatch.setattr("mec_bench.papers.paper_studies", shortened)
+    monkeypatch.setattr("mec_bench.papers.reproduction.paper_studies", shortened)
     words = ["reproduce", "MultiServer-v0", "--quick", "--json", "--jobs", "1", "--out"]
     done = CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False)
     claims = json.loads(done.stdout)

@@ -5,8 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 import mec_bench
@@ -47,8 +49,8 @@ class Cluster:
         self.processes.append(process)
         return process
 
-    def add_worker(self, **variables):
-        words = "worker", self.address, *LOOPBACK, "--no-nanny", "--nthreads", 1
+    def add_worker(self, nanny="--no-nanny", **variables):
+        words = "worker", self.address, *LOOPBACK, nanny, "--nthreads", 1
         return self.start(DASK, *words, **variables)
 
     def sweep(self, path):
@@ -62,7 +64,9 @@ def cluster(tmp_path):
     started = Cluster(tmp_path / "cluster")
     yield started
     for process in started.processes:
-        process.kill()
+        with suppress(psutil.NoSuchProcess):
+            for one in [process, *psutil.Process(process.pid).children(recursive=True)]:
+                one.kill()
         process.wait()
 
 
@@ -80,7 +84,7 @@ def test_it_says_that_it_waits_and_outlives_a_killed_worker(cluster, tmp_path):
 def test_a_standing_cluster_runs_new_code_and_trains_into_the_callers_folder(
     cluster, tmp_path, monkeypatch
 ):
-    cluster.add_worker()
+    cluster.add_worker("--nanny")  # Such a worker is a daemon process.
     monkeypatch.chdir(tmp_path)
     module = write(tmp_path, agent_source(LOCAL), "mine.py")
     mec_bench.sweep(study(tmp_path, "mine:A"), "out", scheduler=cluster.address)

@@ -11,11 +11,11 @@ from typer.testing import CliRunner
 import mec_bench
 import mec_gym
 from helpers import BUILT_IN, ROOT, run_command
-from mec_bench import cli
-from mec_bench.agent_names import split_names
-from mec_bench.cli import app
+from mec_bench.agents.names import split_names
+from mec_bench.assignments import assignments
+from mec_bench.cli import main as cli
+from mec_bench.cli.main import app
 from mec_bench.speed import measure
-from mec_bench.task import assignments
 from mec_gym.core.registry import system_class
 
 ENV = "MultiServer-v0"
@@ -186,7 +186,7 @@ def test_version_and_the_list_of_one_env():
 
 
 def test_speed_reports_each_figure_beside_a_baseline(monkeypatch):
-    monkeypatch.setattr("mec_bench.speed.figure._ROUND_S", 1e-4)
+    monkeypatch.setattr("mec_bench.speed.measurement._ROUND_S", 1e-4)
     figures = {figure.name: figure for figure in measure(ENV, False, lambda *_: None)}
     assert len(figures) == 9 and all(0 < figure.ratio < np.inf for figure in figures.values())
     assert figures["memory over a million steps"].met and figures["memory at 10 × num_devices"].met

@@ -1,22 +1,25 @@
-"""`compare` on several cores."""
+"""`compare` in worker processes, and in the calling one."""
 
 import json
 import os
 import signal
 import subprocess
 import sys
+import threading
 import warnings
 from contextlib import suppress
-from functools import partial
 
+import numpy as np
 import psutil
 import pytest
 
-from helpers import COMMAND, ROOT, heed_ctrl_c, run_command, wait_for
-from mec_bench import crew
+import mec_bench
+from helpers import COMMAND, POSIX_ONLY, ROOT, heed_ctrl_c, run_command, wait_for
+from mec_bench.api.compare import checked_comparison, run_comparison
 from mec_bench.compiling import NOTICE
-from mec_bench.contest import Contest
+from mec_bench.execute.workers import Workers
 from mec_bench.speed import waiting
+from study_helpers import DROP, LOCAL, SLOTS, agent_source, scores_of, write
 
 ENV = "MultiServer-v0"
 MINE = """
@@ -43,70 +46,97 @@ def test_the_command_gives_the_same_files_on_any_number_of_cores(tmp_path):
     assert len(json.loads((tmp_path / "3/compare.json").read_text())["agents"]) == 4
 
 
-def test_spawned_processes_do_all_the_work_and_move_the_bar_to_its_end(monkeypatch):
-    contest = Contest(ENV, {"paper": "lyapunov", "rival": "greedy"}, [4, 9, 2], 40, True, {})
-    alone, shown = contest.run().to_json(), []
-    monkeypatch.setattr(crew, "_START_METHOD", "spawn")
-    monkeypatch.setattr("mec_bench.contest_jobs.evaluate", None)  # Only in this process.
-    monkeypatch.setattr("mec_baselines.bound", pytest.fail)
-    assert contest.run(lambda *state: shown.append(state[1:]), 2).to_json() == alone
-    assert shown == sorted(shown) and shown[-1] == (3 * 3 * 40, 3 * 3 * 40)
+class NotesItsProcess:
+    def __init__(self, lock=None):
+        self.lock, self.calls = lock, 0
+
+    def predict(self, observation):
+        self.calls += 1
+        warnings.warn("from the agent", stacklevel=1)
+        return np.tile(np.eye(5)[DROP], 5)
+
+    def metrics(self):
+        return {"process": os.getpid()}
 
 
-def warns(advance):
-    warnings.warn("from a worker", stacklevel=1)
-    return os.getpid()
+def test_python_gives_the_same_results_in_workers_and_passes_their_warnings_on():
+    def compared(jobs):
+        agents = {"paper": "lyapunov", "sent": NotesItsProcess()}
+        agents["kept"] = NotesItsProcess(threading.Lock())  # It cannot be pickled.
+        with pytest.warns(UserWarning, match="from the agent"):
+            result = mec_bench.compare(ENV, agents, seeds=[4, 9, 2], slots=40, jobs=jobs).to_json()
+        processes = [result["agents"][name]["metrics"].pop("process") for name in ("sent", "kept")]
+        return result, [one == os.getpid() for one in processes], agents["sent"].calls
+
+    (alone, *here), (shared, *apart) = compared(0), compared(None)
+    assert alone == shared and here == [[True, True], 120] and apart == [[False, True], 0]
 
 
-def fails(advance):
-    raise KeyError
+def test_a_warning_reaches_the_caller_from_a_worker_alone():
+    with pytest.warns(UserWarning, match="from the agent"):
+        mec_bench.compare(ENV, [NotesItsProcess], seeds=1, slots=2, bound=False, jobs=1)
 
 
-def dies_elsewhere(home, real, *arguments):
-    if os.getpid() != home:
-        os._exit(9)
-    return real(*arguments)
+def test_the_bar_moves_to_its_end():
+    shown = []
+    with Workers(0) as workers:
+        plan = checked_comparison(workers, ENV, {}, "lyapunov,greedy", 3, 9, True, False)
+        run_comparison(plan, workers, lambda *state: shown.append(state[1:]))
+    assert shown == sorted(shown) and shown[0] == (0, 9) and shown[-1] == (9, 9)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only a fork has this module.")
-def test_a_workers_warning_is_passed_on_and_its_error_leaves_the_job_out():
-    with pytest.warns(UserWarning, match="from a worker"):
-        results = crew.run_jobs([fails, warns], 2, lambda done: None)
-    assert list(results) == [1] and results[1] != os.getpid()
+ENDINGS = {"Exits": "__import__('os')._exit(0)", "Crashes": "__import__('ctypes').string_at(0)"}
 
 
-def does_no_work_until(path, advance):
-    wait_for(path.exists, seconds=60)
+@pytest.mark.parametrize("flags", [["--jobs", 1], ["--jobs", 2]])
+def test_an_agent_that_ends_its_process_fails_alone(tmp_path, flags):
+    endings = ENDINGS | {"Good": ""}
+    write(tmp_path, "".join(agent_source(LOCAL, *one) for one in endings.items()), "mine.py")
+    words = "--agents", "mine:Exits,greedy,mine:Crashes,mine:Good", "--seeds", 2, "--slots", SLOTS
+    done = run_command("compare", ENV, *words, "--json", *flags, cwd=tmp_path, expect=1)
+    result = json.loads(done.stdout)
+    assert list(result["agents"]) == ["greedy", "mine:Good"] and result["bound"] > 0
+    assert result["agents"]["mine:Good"]["per_seed"] == scores_of(LOCAL)
+    assert "agent mine:Exits, seeds [0, 1]: its process ended with exit code 0" in done.stderr
+    assert list(result["errors"]) == ["mine:Exits", "mine:Crashes"]
 
 
-def notes_its_start(path, number, advance):
-    with path.open("a") as file:
-        file.write(f"{number} ")
-    advance(1)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="Only a fork has this module.")
-def test_jobs_start_from_the_end_while_an_earlier_one_prepares(tmp_path):
-    jobs = [partial(notes_its_start, tmp_path / "starts", number) for number in range(1, 4)]
-    release = partial(notes_its_start, tmp_path / "released", 0)
-    waits = partial(does_no_work_until, tmp_path / "released")
-    assert len(crew.run_jobs([waits, release, *jobs], 2, lambda done: None)) == 5
-    crew.run_jobs(jobs, 1, lambda done: None)
-    assert (tmp_path / "starts").read_text() == "3 2 1 1 2 3 "
-
-
-def test_what_a_lost_process_leaves_is_computed_by_the_command_itself(monkeypatch):
-    from mec_bench.contest_jobs import evaluate
-
-    contest = Contest(ENV, "lyapunov,greedy", 3, 40, True, {})
-    alone = contest.run().to_json()
-    monkeypatch.setattr(
-        "mec_bench.contest_jobs.evaluate", partial(dies_elsewhere, os.getpid(), evaluate)
+def test_an_exit_in_the_calling_process_fails_that_agent_too(tmp_path):
+    script = agent_source(LOCAL, before=ENDINGS["Exits"]) + (
+        f"import mec_bench\nprint(mec_bench.compare('{ENV}', [A, 'greedy'], slots=3).errors)"
     )
-    assert contest.run(processes=2).to_json() == alone
+    command = [sys.executable, write(tmp_path, script, "script.py")]
+    assert "{'A': 'seed 0, slot 0: SystemExit: 0" in subprocess.check_output(command, text=True)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="It has no SIGINT to send.")
+def test_a_module_that_ends_its_import_is_named(tmp_path):
+    write(tmp_path, ENDINGS["Exits"], "mine.py")
+    done = run_command("compare", ENV, "--agents", "mine:A", cwd=tmp_path, expect=2)
+    assert "exit code 0 while importing mine" in done.stderr
+
+
+def test_a_debugger_stops_in_an_agent_that_runs_in_process(tmp_path):
+    write(tmp_path, agent_source(LOCAL, before="breakpoint()"), "mine.py")
+    words = f"compare {ENV} --agents mine:A --seeds 1 --slots 1 --in-process".split()
+    typed = "p observation.ndim + 41\ncontinue\n"
+    done = subprocess.run(
+        [*COMMAND, *words], cwd=tmp_path, input=typed, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "(Pdb) 42" in done.stderr and "mine:A" in done.stdout
+
+
+def test_a_table_prints_on_a_console_without_its_signs():
+    script = f"import mec_bench; print(mec_bench.compare('{ENV}', ['greedy'], slots=3))"
+    script += f"; print(mec_bench.benchmark(envs='{ENV}', tracks='paper'))"
+    for encoding in ("gbk", "ascii"):
+        variables = os.environ | {"PYTHONIOENCODING": encoding}
+        printed = subprocess.check_output([sys.executable, "-c", script], env=variables)
+        assert b"greedy" in printed and b" us" in printed and b"?" not in printed
+        printed = subprocess.check_output([*COMMAND, "list", "GreenEdge-v0"], env=variables)
+        assert b"jtoes" in printed
+
+
+@POSIX_ONLY
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_the_workers_end_with_the_command(stop):
     words = f"compare {ENV} --agents greedy,local --no-bound --slots 10000000 --jobs 2".split()
@@ -145,6 +175,6 @@ def test_the_wait_is_measured_in_turns_with_the_other_checkouts_agents(monkeypat
         return [float(len(turns))] * 4
 
     monkeypatch.setattr(waiting._Version, "seconds", seconds)
-    figures = waiting.figures(ENV, ROOT, lambda *_: None)
+    figures = waiting.measurements(ENV, ROOT, lambda *_: None)
     assert len(turns) == 4 and {"lyapunov", "ppo"} <= set(turns[0])
     assert [(one.measured, one.baseline, one.met) for one in figures] == [(1.0, 2.0, True)] * 4

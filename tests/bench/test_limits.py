@@ -1,25 +1,19 @@
 """Work that cannot be done is refused in one line, and Ctrl-C is prompt."""
 
-import resource
 import signal
 import subprocess
-import sys
 
 import pytest
 
-from helpers import COMMAND, heed_ctrl_c
+from helpers import COMMAND, POSIX_ONLY, heed_ctrl_c, limited
 from mec_bench.compiling import NOTICE
 from study_helpers import ENV, write
 
-pytestmark = pytest.mark.xdist_group("limits")
+pytestmark = [pytest.mark.xdist_group("limits"), POSIX_ONLY]
 
 HUNDRED = list(range(1, 101))
 GRID = "".join(f"grid.{name} = {HUNDRED}\n" for name in ("num_devices", "num_servers"))
 GRID += f"grid.instance_seed = {HUNDRED}\nagent_grid.V = {HUNDRED}\n"
-
-
-def two_gigabytes():
-    resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 
 
 @pytest.mark.parametrize(
@@ -30,6 +24,9 @@ def two_gigabytes():
         ("sweep study.toml", "bound = true\nslots = 6000000", "GB of memory"),
         ("sweep study.toml", "bound = true\nslots = 1000000", "GB of memory"),
         (f"compare {ENV} --set num_devices=100000 --seeds 300 --no-bound", "", "GB of memory"),
+        (f"compare {ENV} --agents greedy,mpc --seeds 20000", "", "agent mpc, seeds=20000 is too"),
+        (f"compare {ENV} --agents mpc --seeds 6000", "", "agent mpc, seeds=6000 is too large"),
+        (f"compare {ENV} --agents greedy --seeds 100000", "", "seeds=100000 is too large"),
         (f"train {ENV} --hyper hidden=[100000,100000]", "", "hidden=[100000, 100000] is too"),
         (f"train {ENV} --hyper rollout=100000 --hyper num_envs=80000", "", "rollout"),
         (f"train {ENV} --slots 1000000", "", "with the bound, slots"),
@@ -40,6 +37,9 @@ def two_gigabytes():
         "bound's traffic",
         "bound's program",
         "seeds",
+        "mpc's numbers",
+        "mpc's memory",
+        "curves",
         "network",
         "rollout",
         "curve",
@@ -49,7 +49,11 @@ def test_too_much_is_one_line_under_a_memory_cap(tmp_path, words, study, message
     write(tmp_path, f'env = "{ENV}"\n{study}')
     command = [*COMMAND, *words.split(), "--out", "out"]
     done = subprocess.run(
-        command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=two_gigabytes
+        command,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=limited("RLIMIT_AS", 2**31),
     )
     (line,) = [line for line in done.stderr.splitlines() if line != NOTICE]
     assert done.returncode == 2 and message in line
@@ -74,8 +78,11 @@ class A:
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="It has no SIGINT to send.")
-@pytest.mark.parametrize("words", [f"compare {ENV} --agents endless:A", "sweep study.toml"])
+@pytest.mark.parametrize(
+    "words",
+    [f"compare {ENV} --agents endless:A{end}" for end in ("", " --in-process")]
+    + ["sweep study.toml"],
+)
 def test_ctrl_c_stops_a_kernel_that_never_returns(tmp_path, words):
     write(tmp_path, ENDLESS, "endless.py")
     write(tmp_path, f'env = "{ENV}"\nagents = ["endless:A"]')
@@ -96,3 +103,31 @@ def test_ctrl_c_stops_a_kernel_that_never_returns(tmp_path, words):
             assert process.returncode == 130
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(
+    ("words", "most_bytes", "name"),
+    [
+        (f"compare {ENV} --agents greedy --slots 5", 100, "out/compare.json"),
+        (f"compare {ENV} --agents greedy --slots 5", 20_000, "out/compare.png"),
+        (
+            f"compare {ENV} --agents greedy --slots 400 --no-bound --log",
+            90_000,
+            "out/compare-log.csv",
+        ),
+        ("sweep study.toml", 100, "out/study.jsonl"),
+        ("sweep study.toml", 10_000, "out/results.csv"),
+        (f"benchmark --envs {ENV}", 20_000, "out/results.csv"),
+    ],
+)
+def test_a_failed_write_names_its_file(tmp_path, words, most_bytes, name):
+    write(tmp_path, f'env = "{ENV}"\nagents = ["greedy"]\nseeds = 30\nslots = 2')
+    done = subprocess.run(
+        [*COMMAND, *words.split(), "--out", "out"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=limited("RLIMIT_FSIZE", most_bytes),
+    )
+    assert done.returncode == 2 and done.stderr.endswith(f"{name}: File too large\n")
+    assert not list(tmp_path.rglob("*.part")) and not (tmp_path / name).exists()

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from mec_baselines import baseline_names
 from mec_baselines.multi_server import SUITE
-from mec_bench.cli import app
+from mec_bench.cli.main import app
 from mec_gym import env_ids
 from mec_gym.core.registry import system_class
 

@@ -15,11 +15,10 @@ from helpers import random_actions, run_command, transitions
 from mec_agents import Guided
 from mec_baselines import baseline_names, make_baseline
 from mec_baselines.core.suite import suite_of
-from mec_bench.output.style import styles
-from mec_bench.output.trade_offs import TradeOff
-from mec_bench.study.outline import read_heading
-from mec_bench.study.reporting import publish_report
-from mec_bench.study.results import results
+from mec_bench.report.study import publish_report
+from mec_bench.report.style import line_styles
+from mec_bench.report.trade_offs import TradeOff
+from mec_bench.store.manifest_file import read_manifest, read_results
 from mec_gym.core.registry import system_class
 
 ENV = "MultiServer-v0"
@@ -218,11 +217,11 @@ def test_a_multi_server_study_plots_metric_against_metric_and_shows_tracebacks(t
     with pytest.warns(UserWarning, match="no agent has oops"):
         publish_report(out)
     assert "waits.py&quot;, line 9" in (out / "report.html").read_text()
-    experiment = read_heading(out).experiments[0]
+    experiment = read_manifest(out).experiments[0]
     chart = TradeOff(plot := experiment.plots[0], experiment.swept_key(plot))
-    for result in results(out, 0):
+    for result in read_results(out, 0):
         chart.add(result)
-    figure = chart.draw(styles(["lyapunov", "waits:Waits"]))
+    figure = chart.draw(line_styles(["lyapunov", "waits:Waits"]))
     lines = {line.get_label(): line for line in figure.axes[0].lines}
     agents = [f"lyapunov:V={V}" for V in (1e-8, 1e-6, 2)]
     direct = mec_bench.compare(ENV, agents, seeds=2, slots=study_helpers.SLOTS)

@@ -11,7 +11,7 @@ from pytest import approx
 
 from helpers import ROOT
 from mec_bench import Wrapped
-from mec_bench.agent_names import AgentName, split_names
+from mec_bench.agents.names import AgentName, split_names
 from mec_gym.wrappers import DictAction, MultiDiscreteAction
 from model_helpers import compared, scored
 

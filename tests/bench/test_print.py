@@ -1,6 +1,7 @@
 """Figures, tables and labels as a paper gets them, from results that are made up here."""
 
 import re
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -8,25 +9,26 @@ import pytest
 from PIL import Image
 
 from mec_baselines.core.rollout import Episodes
-from mec_bench.about import About
-from mec_bench.comparison import Comparison
-from mec_bench.output import style
-from mec_bench.output.charts import Chart
-from mec_bench.output.comparison_figure import Curves, draw_comparison, far_behind
-from mec_bench.output.experiment_sheets import ExperimentSheets
-from mec_bench.output.latex import latex
-from mec_bench.output.tables import Table
-from mec_bench.output.text import Text
-from mec_bench.output.words import Words
-from mec_bench.study.labels import check_agent_names, check_distinct
-from mec_bench.study.plan import read_study
-from mec_bench.study.results import Gap, Result
-from mec_bench.study.schema import Experiment, Labels, Plot
-from mec_bench.task import Task
-from study_helpers import write
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.labels import check_agent_names, check_distinct
+from mec_bench.plan.schema import Experiment, Labels, Plot
+from mec_bench.plan.study_file import read_study
+from mec_bench.plan.task import Task
+from mec_bench.report import style
+from mec_bench.report.charts import Chart
+from mec_bench.report.comparison_figure import Curves, draw_comparison, far_behind
+from mec_bench.report.experiment_tables import ExperimentTables
+from mec_bench.report.html import as_html
+from mec_bench.report.latex import as_latex
+from mec_bench.report.latex_text import latex
+from mec_bench.report.table import Table
+from mec_bench.report.terminal import as_text, plain_rows
+from mec_bench.report.wording import Wording
+from mec_bench.store.results import Missing
+from mec_bench.text import Text
+from study_helpers import made_up_results, write
 
-TASK = Task("GreenEdge-v0", {}, 40)
-ABOUT = About(objective="cost", sense="min", symbols={"num_devices": "N"})
+ENV_INFO = EnvInfo(objective="cost", sense="min", symbols={"num_devices": "N"})
 LABELS = Labels(agents={"a": {"math": r"$\alpha$ at \$5"}, "b": "from $1 to $2"})
 
 
@@ -38,8 +40,8 @@ def episodes(*scores, **metrics):
     return Episodes(metrics, curves, list(range(1, 41)), 0.0)
 
 
-def point(place, about=ABOUT, **scores):
-    return Result(TASK, place, {name: episodes(*own) for name, own in scores.items()}, (), about)
+def point(place, about=ENV_INFO, **scores):
+    return made_up_results(place, {name: episodes(*own) for name, own in scores.items()}, about)
 
 
 def chart(scenarios, agents="ab", sizes=(5, 10, 25)):
@@ -48,7 +50,7 @@ def chart(scenarios, agents="ab", sizes=(5, 10, 25)):
         for size in sizes:
             own = {name: factor * size + at + np.arange(3) for at, name in enumerate(agents)}
             drawn.add(point({"scenario": scenario, "num_devices": size}, **own))
-    return drawn.draw(style.styles(agents))
+    return drawn.draw(style.line_styles(agents))
 
 
 @pytest.mark.parametrize(("scenarios", "width_in"), [(["one"], 3.5), (["one", "two"], 7.16)])
@@ -80,7 +82,7 @@ def test_panels_share_a_scale_with_ticks_at_the_data_and_words_on_the_axes():
 def test_a_legend_of_long_names_fits_and_crowded_ticks_keep_apart():
     agents = [f"runs/{'a-long-folder-' * 5}{number}" for number in range(5)] + ["_hidden"]
     figure = chart(["one"], agents, sizes=(1, 2, 3, 100, 101, 200, 300, 400, 500))
-    with style.printing():
+    with style.print_style():
         figure.draw_without_rendering()
         legend, (axes,) = figure.legends[0].get_window_extent(), figure.axes
         labels = [one.get_window_extent() for one in axes.get_xticklabels() if one.get_text()]
@@ -90,7 +92,7 @@ def test_a_legend_of_long_names_fits_and_crowded_ticks_keep_apart():
 
 
 def test_lines_differ_without_colour():
-    looks = list(style.styles(map(str, range(88))).values())
+    looks = list(style.line_styles(map(str, range(88))).values())
     assert len({(look["linestyle"], look["marker"]) for look in looks}) == 89
     assert len({look["linestyle"] for look in looks[:9]}) == 9
 
@@ -109,12 +111,12 @@ def test_lines_differ_without_colour():
     ],
 )
 def test_an_axis_has_the_words_and_the_unit_that_its_field_declares(env, name, text):
-    about = About.of(Task.of(env, {}, None), [name], ["jtoes:seed=1"])
-    assert Words(about).key(name).drawn() == text
+    about = EnvInfo.of(Task.of(env, {}, None), [name], ["jtoes:seed=1"])
+    assert Wording(about).key(name).drawn() == text
 
 
 def test_a_metric_has_its_unit_last():
-    words = Words(About.of(Task.of("EnergyBudget-v0", {}, None)))
+    words = Wording(EnvInfo.of(Task.of("EnergyBudget-v0", {}, None)))
     shown = [str(words.metric(name)) for name in ("score", "cost", "stored_j", "decision_s")]
     assert shown == [
         "Latency per slot, with penalty (s)",
@@ -126,13 +128,13 @@ def test_a_metric_has_its_unit_last():
 
 
 def comparison(bounds, sense="min", **scores):
-    about = About(objective="cost", sense=sense, main_metrics=("backlog_mb",))
+    about = EnvInfo(objective="cost", sense=sense, main_metrics=("backlog_mb",))
     played = {
         name: episodes(*own, objective=own, backlog_mb=np.ones(len(own)))
         for name, own in scores.items()
     }
-    result = Comparison(TASK, [0, 1], played, bounds, {}, about)
-    return draw_comparison(result, {name: Curves.of(one, about) for name, one in played.items()})
+    results = made_up_results({}, played | ({"bound": episodes(*bounds)} if bounds else {}), about)
+    return draw_comparison(results, {name: Curves.of(one, about) for name, one in played.items()})
 
 
 def test_a_comparisons_figure_shows_the_gaps_and_is_not_flattened():
@@ -143,7 +145,7 @@ def test_a_comparisons_figure_shows_the_gaps_and_is_not_flattened():
     assert 9.5 < scores.get_ylim()[0] < 10 and 12 < scores.get_ylim()[1] < 12.5
     assert figure.legends[0].get_title().get_text().endswith(": far")
     assert levels.get_ylabel() == "Running mean of backlog (Mb)"
-    assert About.of(Task.of("HybridEnergy-v0", {}, None)).plotted == "backlog_mb"
+    assert EnvInfo.of(Task.of("HybridEnergy-v0", {}, None)).plotted == "backlog_mb"
     assert not far_behind({"paper's": 100, "a": 1, "b": 2}) and not far_behind(
         {"a": 0, "b": 0, "c": 9}
     )
@@ -166,26 +168,26 @@ def test_a_comparisons_figure_shows_gaps_only_to_a_bound_that_holds(
     assert [line.get_xdata()[0] for line in axes.lines[: len(values)]] == pytest.approx(values)
 
 
-def sheets(*points, over=(), beaten=()):
-    tabled = ExperimentSheets(Experiment(name="Test", env="GreenEdge-v0", seeds=3, labels=LABELS))
+def tables(*points):
+    tabled = ExperimentTables(Experiment(name="Test", env="GreenEdge-v0", seeds=3, labels=LABELS))
     for one in points:
-        tabled.add(one, over, beaten)
-    return tabled.sheets("01-test", "")
+        tabled.add(one)
+    return tabled.tables("01-test", "")
 
 
 def test_a_table_has_a_row_for_each_point_and_a_column_for_each_agent():
     first = point({"num_devices": 5}, a=[19, 20, 21], bound=[9, 10, 11], b=[14, 15, 16])
     second = point({"num_devices": 9}, b=[290, 400, 510], bound=[100, 200, 300])
-    scores, changes, gaps = sheets(first, second._replace(missing={"a": Gap(3, "")}))
+    scores, changes, gaps = tables(first, replace(second, missing={"a": Missing(3, "")}))
     # Student's t for three samples is 4.303.
-    assert scores.plain().rows == [
+    assert plain_rows(scores)[1:] == [
         ["5", "20.0 ± 2.5", "15.0 ± 2.5", "10.0 ± 2.5"],
         ["9", "—", "400 ± 270", "200 ± 250"],
     ]
-    assert changes.plain().rows == [["5", "-25.0 ± 3.1"], ["9", "—"]]
+    assert plain_rows(changes)[1:] == [["5", "-25.0 ± 3.1"], ["9", "—"]]
     # Less the ratio times their reference, the scores have the deviations 0.25, 1, 0.5 and 90.
-    assert gaps.plain().rows == [["5", "100 ± 25", "50 ± 12"], ["9", "—", "100 ± 110"]]
-    source, page = scores.latex(), scores.html()
+    assert plain_rows(gaps)[1:] == [["5", "100 ± 25", "50 ± 12"], ["9", "—", "100 ± 110"]]
+    source, page = as_latex(scores), as_html(scores)
     assert source.startswith(r"\begin{table}") and r"\label{tab:01-test-score}" in source
     assert r"\caption{Cost per slot. Test \textup{(GreenEdge-v0, 3 seeds)}}" in source
     assert r"& $\alpha$ at \$5 & from \$1 to \$2 & bound \\" in source
@@ -205,30 +207,36 @@ def test_a_table_has_a_row_for_each_point_and_a_column_for_each_agent():
 def test_the_best_is_bold(sense, marks, bold, underlined):
     scores = {"a": [1, 5, 9], "b": [1, 5, 9], "c": [0, 6, 10], "d": [3, 7, 11.1]}
     bound = [0, 0, 1] if sense == "min" else [20, 20, 20]
-    (sheet,) = sheets(point({}, About(sense=sense), **scores, bound=bound), **marks)
-    entries = dict(zip([*scores, "bound"], sheet.rows[0][1:], strict=True))
+    if "beaten" in marks:
+        scores[marks["beaten"]] = [-1, 5, 9]
+    paid = {name: [2.0 if name in marks.get("over", "") else 1.0] * 3 for name in scores}
+    agents = {name: episodes(*own, cost=paid[name]) for name, own in scores.items()}
+    agents["bound"] = episodes(*bound)
+    (table,) = tables(made_up_results({}, agents, EnvInfo(sense=sense, budget=1.0)))
+    entries = dict(zip([*scores, "bound"], table.rows[0][1:], strict=True))
     assert "".join(name for name in entries if entries[name].bold) == bold
     assert "".join(name for name in entries if entries[name].underlined) == underlined
-    assert ("†" in str(entries["a"].text)) == ("over budget" in sheet.latex()) == ("over" in marks)
+    assert (
+        ("†" in str(entries["a"].text)) == ("over budget" in as_latex(table)) == ("over" in marks)
+    )
 
 
 def test_small_numbers_share_a_power_of_ten():
-    (sheet,) = sheets(point({}, a=[1.9e-4, 2e-4, 2.1e-4]))
-    assert sheet.plain().rows == [["Cost per slot, in units of 10^-6", "200 ± 25"]]
+    (table,) = tables(point({}, a=[1.9e-4, 2e-4, 2.1e-4]))
+    assert plain_rows(table)[1:] == [["Cost per slot, in units of 10^-6", "200 ± 25"]]
 
 
 def test_a_change_within_the_rounding_of_actions_is_zero():
-    (sheet,) = sheets(point({}, a=[1, 2, 3], b=[1 + 2e-10, 2, 3]))
-    assert sheet.plain().rows[1][1:] == ["—", "0"]
+    (table,) = tables(point({}, a=[1, 2, 3], b=[1 + 2e-10, 2, 3]))
+    assert plain_rows(table)[2][1:] == ["—", "0"]
 
 
 def test_a_large_table_is_split_and_loses_no_entry():
     def scores(size):
         return {f"agent{at}": 1000 * size + at + np.arange(3) for at in range(12)}
 
-    source = sheets(*(point({"num_devices": size}, **scores(size)) for size in range(1, 61)))[
-        0
-    ].latex()
+    points = (point({"num_devices": size}, **scores(size)) for size in range(1, 61))
+    source = as_latex(tables(*points)[0])
     labels = re.findall(r"\\label\{(.*)\}", source)
     assert len(set(labels)) == source.count(r"\begin{table*}") > 1
     means = sorted(
@@ -249,7 +257,7 @@ def test_greek_letters_and_signs_become_commands():
 
 
 def test_a_tables_text_keeps_a_row_that_has_only_its_name():
-    assert Table("T", ["a", "b"], [["one", ""], ["two", "2"]]).text().endswith("one\ntwo  2")
+    assert as_text(Table("T", ["a", "b"], [["one", ""], ["two", "2"]])).endswith("one\ntwo  2")
 
 
 STUDY = 'env = "GreenEdge-v0"\nagents = ["a", "b"]\ngrid.num_devices = [1]\n'
@@ -296,10 +304,10 @@ def test_labels_add_to_the_defaults_and_serve_the_quick_run_too(tmp_path):
 def test_a_plot_relative_to_an_agent_that_scores_zero_is_still_drawn():
     drawn = Chart(Plot(relative_to="a"), [], Labels())
     drawn.add(point({}, a=[0, 0], b=[1, 2]))
-    (axes,) = drawn.draw(style.styles("ab")).axes
+    (axes,) = drawn.draw(style.line_styles("ab")).axes
     assert axes.get_xlabel() == "Cost per slot relative to a" and axes.get_xscale() == "linear"
 
 
 def test_a_gap_is_positive_where_more_is_better():
-    (sheet,) = sheets(point({}, About(sense="max"), a=[9, 9], b=[6, 6], bound=[12, 12]))
-    assert [row[1:3] for row in sheet.plain().rows[1:]] == [["—", "-33.33"], ["25", "50"]]
+    (table,) = tables(point({}, EnvInfo(sense="max"), a=[9, 9], b=[6, 6], bound=[12, 12]))
+    assert [row[1:3] for row in plain_rows(table)[2:]] == [["—", "-33.33"], ["25", "50"]]

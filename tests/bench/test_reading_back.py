@@ -1,4 +1,4 @@
-"""`load` and `report`, on new folders and on those of format 1."""
+"""`load` and `report`, on new folders and on those of earlier releases."""
 
 import json
 import re
@@ -9,7 +9,7 @@ import pytest
 
 import mec_bench
 from helpers import backups, contents, released, run_command
-from mec_bench.reading_back import redraw
+from mec_bench.api.load import redraw
 from study_helpers import ENV, LOCAL, agent_source, cell_times, run, study, write
 
 pytestmark = [pytest.mark.xdist_group("reading"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -71,20 +71,25 @@ def test_a_comparison_is_read_and_drawn_again(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("folder", "file"),
+    ("release", "folder", "file"),
     [
-        ("study", "results.csv"),
-        ("compare", "compare.csv"),
-        ("reproduce", "IoTFog-v0/results.csv"),
+        ("format-1", "study", "results.csv"),
+        ("format-1", "compare", "compare.csv"),
+        ("format-1", "reproduce", "IoTFog-v0/results.csv"),
+        ("format-2", "study", "results.csv"),
+        ("format-2", "compare", "compare.csv"),
+        ("format-2", "reproduce", "HybridEnergy-v0/results.csv"),
     ],
 )
-def test_a_released_folder_loads_and_is_drawn_with_nothing_lost(tmp_path, folder, file):
-    out = released(tmp_path) / folder
+def test_a_released_folder_loads_and_is_drawn_with_nothing_lost(tmp_path, release, folder, file):
+    out = released(tmp_path, release) / folder
     before, rows = contents(out), exactly(out / file)
     same(mec_bench.load(out), rows)
     assert contents(out) == before
     run_command("report", out)
     same(mec_bench.load(out), rows)
+    if (release, folder) == ("format-2", "study"):  # A report writes over its own summary.
+        del before["summary.csv"], before[".mec-gym-study.json"]
     assert set(before.values()) <= set(contents(out).values())
     drawn = contents(out)
     list(redraw(out))
@@ -141,6 +146,21 @@ def test_a_released_study_resumes_with_the_same_scores(tmp_path):
     same(mec_bench.load(backups(out)[0]), stored)
     assert kept.items() <= (contents(out / "cells") | contents(out / "runs")).items()
     assert run(old / "study.toml", out).computed == 0
+
+
+def test_a_study_of_format_2_is_drawn_from_its_cells_and_runs_again_with_the_same_scores(tmp_path):
+    old = released(tmp_path, "format-2")
+    out, before = old / "study", contents(old / "study")
+    stored, summary = mec_bench.load(out), exactly(out / "summary.csv")
+    for name in ("results.csv", "summary.csv", "tables.tex"):
+        (out / name).unlink()
+    list(redraw(out))
+    assert all((out / name).read_bytes() == before[name] for name in ("results.csv", "tables.tex"))
+    same(exactly(out / "summary.csv").drop(columns="caveats"), summary)
+    frame = mec_bench.sweep(old / "study.toml", out, resume=True)
+    now, then = (one.query("metric == 'score'").reset_index(drop=True) for one in (frame, stored))
+    pd.testing.assert_frame_equal(now, then, rtol=1e-9)
+    same(mec_bench.load(backups(out)[-1]), stored)
 
 
 def test_a_released_sweep_that_was_stopped_still_loads(tmp_path):

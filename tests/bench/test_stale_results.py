@@ -2,14 +2,16 @@
 
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
 import mec_bench
-from helpers import ROOT, backups
-from mec_bench.study.code import users_code
+from helpers import ROOT, backups, run_command
+from mec_bench.plan.code_digests import users_code
 from study_helpers import (
     DROP,
     ENV,
@@ -42,7 +44,7 @@ def test_an_edited_module_runs_as_it_is_now(tmp_path, monkeypatch):
     assert scores(out, "edited:A") == scores_of(LOCAL)
     edit_unseen(module, f"[{LOCAL}]", f"[{DROP}]")
     with pytest.warns(UserWarning, match="changed since the last sweep: module edited"):
-        assert str(run(path, out)) == "4 cells: 2 computed, 2 reused, 0 failed"
+        assert str(run(path, out, resume=True)) == "4 cells: 2 computed, 2 reused, 0 failed"
     assert scores(out, "edited:A") == scores_of(DROP)
     assert scores(backups(out)[0], "edited:A") == scores_of(LOCAL)
 
@@ -50,7 +52,7 @@ def test_an_edited_module_runs_as_it_is_now(tmp_path, monkeypatch):
     run(study(tmp_path / "b", "edited:A"), out)
     assert scores(out) == scores_of(OFFLOAD)
     write(module.parent, "print('unrelated')", "plot.py")
-    assert run(path, out).computed == 0 and scores(out, "edited:A") == scores_of(DROP)
+    assert run(path, out, resume=True).computed == 0 and scores(out, "edited:A") == scores_of(DROP)
 
 
 def test_the_key_follows_imports_of_every_form(tmp_path):
@@ -70,36 +72,86 @@ def test_the_key_follows_imports_of_every_form(tmp_path):
     assert code["pytest"] == pytest.__version__
 
 
-READ = "int(open({}).read())"
-BESIDE = "__file__.replace('mine.py', 'choice.txt')"
-
-
 @pytest.mark.parametrize(
     ("agent", "files"),
     [
-        ("mine:A:path=choice.txt", {"mine.py": agent_source(READ.format("self.path"))}),
-        ("mine:A", {"mine.py": agent_source(READ.format(BESIDE))}),
+        ("mine:A:path=choice.txt", {"mine.py": agent_source("int(open(self.path).read())")}),
         ("mine:A", {"mine.py": "from choice import A", "choice.py": agent_source(LOCAL)}),
-        ("mine:A", {"mine.py": agent_source("__import__('choice').X"), "choice.py": "X = 0"}),
     ],
-    ids=["an option's file", "a file it opens", "a re-export", "a computed import"],
+    ids=["an option's file", "a re-export"],
 )
-def test_all_that_an_agent_reads_counts(tmp_path, agent, files):
+def test_the_digests_guard_a_resumed_sweep(tmp_path, agent, files):
     files = {"choice.txt": str(LOCAL)} | files
     for name, text in files.items():
         write(tmp_path, text, f"a/{name}")
     path, out = study(tmp_path / "a", agent), tmp_path / "out"
     assert not run(path, out).errors and scores(out) == scores_of(LOCAL)
-    assert run(path, out).computed == 0
+    assert run(path, out, resume=True).computed == 0
     edited = "choice.py" if "choice.py" in files else "choice.txt"
     edit_unseen(tmp_path / "a" / edited, str(LOCAL), str(DROP))
-    assert run(path, out).computed == 2 and scores(out) == scores_of(DROP)
+    assert run(path, out, resume=True).computed == 2 and scores(out) == scores_of(DROP)
     assert scores(backups(out)[0]) == scores_of(LOCAL)
 
     shutil.copytree(tmp_path / "a", tmp_path / "b")
     edit_unseen(tmp_path / "b" / edited, str(DROP), str(OFFLOAD))
-    run(tmp_path / "b/study.toml", out)
+    run(tmp_path / "b/study.toml", out, resume=True)
     assert scores(out) == scores_of(OFFLOAD)
+
+
+UNSEEN_INPUTS = {
+    "a variable": "int(__import__('os').environ['CHOICE'])",
+    "SQLite": "next(__import__('sqlite3').connect('choice.db').execute('PRAGMA user_version'))[0]",
+    "a memory map": "np.memmap('choice.bin', mode='r+')[0]",
+    "a computed import": "__import__('choice').X",
+}
+
+
+@pytest.mark.parametrize("option", UNSEEN_INPUTS.values(), ids=UNSEEN_INPUTS)
+def test_a_users_agent_is_computed_again_whatever_it_reads(tmp_path, monkeypatch, option):
+    def sweep(choice, *flags):
+        monkeypatch.setenv("CHOICE", str(choice))
+        with closing(sqlite3.connect(tmp_path / "choice.db")) as database:
+            database.execute(f"PRAGMA user_version = {choice}")
+        (tmp_path / "choice.bin").write_bytes(bytes([choice]))
+        write(tmp_path, f"X = {choice}", "choice.py")
+        return run_command("sweep", "study.toml", "--out", "out", *flags, cwd=tmp_path)
+
+    write(tmp_path, agent_source(option), "mine.py")
+    out = study(tmp_path, "greedy", "mine:A").with_name("out")
+    assert "--resume" not in sweep(LOCAL).stderr
+    done = sweep(DROP)
+    assert "4 cells: 2 computed, 2 reused" in done.stdout
+    (line,) = [line for line in done.stderr.splitlines() if "--resume" in line]
+    (backup,) = backups(out)
+    assert "would have reused 2 cells" in line and backup.name in line
+    assert scores(out, "mine:A") == scores_of(DROP) and scores(backup, "mine:A") == scores_of(LOCAL)
+    assert "0 computed, 4 reused" in sweep(DROP, "--resume").stdout
+
+
+def test_a_resumed_sweep_meets_no_cell_from_before_a_fresh_one(tmp_path, monkeypatch):
+    write(tmp_path, agent_source(UNSEEN_INPUTS["a variable"]), "mine.py")
+    out = tmp_path / "out"
+    monkeypatch.setenv("CHOICE", str(LOCAL))
+    run(study(tmp_path, "mine:A", seeds=3), out)
+    monkeypatch.setenv("CHOICE", str(DROP))
+    run(study(tmp_path, "mine:A", seeds=1), out)
+    assert run(path := study(tmp_path, "mine:A", seeds=3), out, resume=True).computed == 2
+    assert scores(out) == scores_of(DROP, 3)
+    assert run(path, backups(out)[0], resume=True).computed == 0  # A forgotten flag loses no work.
+
+
+def test_a_training_in_a_users_system_is_kept_and_done_again(tmp_path):
+    source = "from mec_gym import register\nfrom mec_gym.systems.multi_server import MultiServer\n"
+    write(tmp_path, source + "register('Mine-v0', 'mine:MultiServer', slots=9)", "mine.py")
+    more = "train = [{ algo = 'learned', steps = 100, hyper.pairs = 1 }]"
+    path, out = (
+        study(tmp_path, more=more + "\nset.num_devices = 2", env="mine:Mine-v0"),
+        tmp_path / "out",
+    )
+    assert run(path, out).computed == 3 and run(path, out, resume=True).computed == 0
+    with pytest.warns(UserWarning, match="would have reused 3 cells"):
+        assert run(path, out).computed == 3
+    assert list(backups(out)[0].glob("runs/*/policy.npz")) and list(out.glob("runs/*/policy.npz"))
 
 
 def test_an_agents_own_log_is_no_input(tmp_path):
@@ -127,7 +179,9 @@ def test_a_users_system_counts_with_the_constants_that_it_imports(tmp_path):
     path = study(tmp_path, "eager", env="tolls:Tolls-v0")
     assert not run(path, out).errors and min(scores(out)) > 0
     edit_unseen(shares, "1.0", "0.0")
-    assert run(path, out).computed == 2 and scores(out) == pytest.approx([0, 0], abs=1e-6)
+    assert run(path, out, resume=True).computed == 2 and scores(out) == pytest.approx(
+        [0, 0], abs=1e-6
+    )
     (tmp_path / "tolls.py").unlink()
     assert len(mec_bench.load(out)) and "tolls" not in sys.modules
 
@@ -159,10 +213,11 @@ def test_this_packages_code_counts_within_one_version(tmp_path):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "copy")}
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
 
-    with (tmp_path / "copy/mec_bench/output/charts.py").open("a") as file:
+    with (tmp_path / "copy/mec_bench/report/charts.py").open("a") as file:
         file.write("# This only draws.\n")
     assert "0 computed, 2 reused" in sweep()
-    edit_unseen(tmp_path / "copy/mec_baselines/core/rollout.py", "(sums) / slots", "(sums) * slots")
+    rollout = tmp_path / "copy/mec_baselines/core/rollout.py"
+    rollout.write_bytes(rollout.read_bytes().replace(b"(sums) / slots", b"(sums) * (slots)"))
     assert "2 computed, 0 reused" in sweep()
     assert scores(out) == pytest.approx([score * SLOTS**2 for score in before])
 
@@ -172,7 +227,8 @@ def test_a_scripts_own_class_runs_and_is_never_reused(tmp_path):
     script = agent_source("OPTION") + (
         "import mec_bench\n"
         f"for OPTION in ({LOCAL}, {DROP}):\n"
-        "    frame = mec_bench.sweep('study.toml', 'out').query('metric == \"score\"')\n"
+        "    frame = mec_bench.sweep('study.toml', 'out', resume=True)\n"
+        "    frame = frame.query('metric == \"score\"')\n"
         "    print(frame.value.tolist()[:2])\n"
     )
     command = [sys.executable, write(tmp_path, script, "script.py")]

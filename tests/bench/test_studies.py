@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import mec_bench
-from helpers import COMMAND, run_command, start, wait_for
-from mec_bench.output.tables import Table
-from mec_bench.study.plan import read_study
+from helpers import COMMAND, POSIX_ONLY, run_command, start, wait_for
+from mec_bench.plan.study_file import read_study
+from mec_bench.report.latex import as_latex
+from mec_bench.report.table import Table
 from study_helpers import cell_times, run, scores, write
 
 STUDY = """
@@ -153,7 +154,7 @@ def test_training_cells_and_names_that_stay_plain_text(tmp_path):
     assert "<script>" not in (out / "report.html").read_text()
     escaped = r"=1+\textless{}script\textgreater{}\$\textbackslash{}x\_\{\&\%"
     assert escaped in (out / "tables.tex").read_text()
-    assert "{[}a{]}" in Table("", ["[a]"], []).latex()
+    assert "{[}a{]}" in as_latex(Table("", ["[a]"], []))
 
 
 @pytest.fixture(scope="module")
@@ -165,16 +166,17 @@ def slow(tmp_path_factory):
     return folder, scores(folder / "unbroken")
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@POSIX_ONLY
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_broken_sweep_does_only_what_is_missing(slow, how, tmp_path):
     words = "sweep", slow[0] / "study.toml", "--out", tmp_path, "--jobs", 2
     process = start(*COMMAND, *words)
     wait_for(lambda: len(cell_times(tmp_path)) > 4, process)
-    process.send_signal(how)
+    process.send_signal(getattr(signal, how))
     assert process.wait(30) != 0
     before = cell_times(tmp_path)
     assert len(before) < 60
-    assert f"{60 - len(before)} computed" in run_command(*words[:-1], 1).stdout
+    assert f"{60 - len(before)} computed" in run_command(*words[:-1], 1, "--resume").stdout
     assert before.items() <= cell_times(tmp_path).items() and scores(tmp_path) == slow[1]
 
 

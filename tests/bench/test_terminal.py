@@ -5,10 +5,13 @@ import math
 import numpy as np
 import pytest
 
+from mec_baselines.core.rollout import Episodes
 from mec_bench import compare
-from mec_bench.intervals import Interval, gap_interval, paired_change
-from mec_bench.output.tables import Table
-from mec_bench.output.terminal import fitted
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.report.table import Table
+from mec_bench.report.terminal import as_text
+from mec_bench.store.intervals import Interval, paired_change
+from study_helpers import made_up_results
 
 
 @pytest.mark.parametrize(
@@ -28,11 +31,13 @@ def test_a_mean_has_the_digits_that_its_interval_supports(mean, half, unit, text
     assert Interval(mean, half).rounded(unit) == text
 
 
-@pytest.mark.parametrize(("sense", "score", "true_gap"), [("min", 3000, 29), ("max", 80, 0.2)])
+@pytest.mark.parametrize(("sense", "score", "true_gap"), [("min", 3000, 29), ("max", 10, 0.9)])
 def test_a_gaps_interval_covers_the_true_gap_where_the_bound_varies(sense, score, true_gap):
     generator, covered = np.random.default_rng(0), 0
     for _ in range(1000):
-        gap = gap_interval(generator.normal(score, 5, 8), generator.normal(100, 20, 8), sense)
+        scores = {"a": generator.normal(score, 5, 8), "bound": generator.normal(100, 20, 8)}
+        agents = {name: Episodes({"score": own}, {}, [], 0.0) for name, own in scores.items()}
+        gap = made_up_results({}, agents, EnvInfo(sense=sense)).gap("a")
         covered += gap.low < true_gap < gap.high
     assert 925 < covered < 975
 
@@ -52,7 +57,7 @@ def test_a_wide_table_fits_and_splits_no_number(width):
     numbers = [[f"{row}{column},234.5 ± 12.5" for column in range(6)] for row in range(3)]
     note = "over budget: it pays 12.5 ± 0.3 where it may pay 10, and it takes 250 ms " * 2
     rows = [[f"agent{row}", *own, note if row == 1 else ""] for row, own in enumerate(numbers)]
-    lines = fitted(Table("A title " * 12, ["agent", *"abcdef", "note"], rows), width).splitlines()
+    lines = as_text(Table("A title " * 12, ["agent", *"abcdef", "note"], rows), width).splitlines()
     assert max(map(len, lines)) <= width
     for row, own in enumerate(numbers):
         named = [line for line in lines if line.startswith(f"agent{row}")]

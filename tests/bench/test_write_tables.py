@@ -9,11 +9,11 @@ from PIL import Image
 
 from helpers import ROOT
 from mec_baselines.core.rollout import Episodes
-from mec_bench.about import About
-from mec_bench.output.experiment_sheets import slug
-from mec_bench.papers import paper_studies
-from mec_bench.study.results import Result
-from mec_bench.task import Task
+from mec_bench.papers.reproduction import paper_studies
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.task import Task
+from mec_bench.report.experiment_tables import slug
+from study_helpers import made_up_results
 
 SCRIPT = runpy.run_path(str(ROOT / "benchmarks/write_tables.py"))
 
@@ -27,7 +27,8 @@ def test_a_gain_is_paired_and_says_what_it_took():
         "tsem": episodes(score=[10.0, 30.0], backlog_mb=[100, 100], cost=[3500, 3500]),
         "other": episodes(score=[11.0, 31.0], backlog_mb=[200, 400], cost=[3500, 3700]),
     }
-    point = Result(Task.of("HybridEnergy-v0", {}, None), {}, agents)
+    task = Task.of("HybridEnergy-v0", {}, None)
+    point = made_up_results({}, agents, EnvInfo.of(task), task)
     # Less 1.05 times the reference, the scores are ±0.5. Student's t for two samples is 12.7.
     expected = "+5.0% ± 31.8%; 3 × the backlog; over budget: pays 3600 of 3500"
     assert SCRIPT["gain"](point, "other") == expected
@@ -65,6 +66,6 @@ def test_the_learning_curves_take_the_pages_width(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     script = runpy.run_path(str(ROOT / "benchmarks/learning_curves.py"))
     runs = [pd.DataFrame({"steps": [0, 5000], "score": [3.0, last]}) for last in (1.0, 2.0)]
-    one = script["Trainings"]("Env", About(sense="min"), 1.5, {"sac": runs, "guided sac": runs})
+    one = script["Trainings"]("Env", EnvInfo(sense="min"), 1.5, {"sac": runs, "guided sac": runs})
     script["draw"]([one, one], tmp_path / "curves.png")
     assert Image.open(tmp_path / "curves.png").width == 7.16 * 300

@@ -61,7 +61,7 @@ def test_the_shipped_policy_leads_the_paper_at_another_size_and_instance(name):
     arguments = {"scenario": "field", "instance_seed": 7, **sized(name, size)}
     paper = baseline_names(name)[0]
     result = mec_bench.compare(name, [paper, "learned"], seeds=2, slots=168, **arguments)
-    sign = 1 if result.task.system.sense == "max" else -1
+    sign = 1 if result.results.task.system.sense == "max" else -1
     assert not result.failures() and sign * result.difference("learned", paper)[0] > 0
 
 
@@ -161,7 +161,7 @@ def test_a_guide_without_senses_is_named_in_multi_server(monkeypatch):
 def test_the_command_trains_it_in_multi_server_without_torch(tmp_path):
     words = f"train {ENV} --algo learned --slots 9 --steps 1 --out".split() + [str(tmp_path)]
     code = (
-        "import sys; sys.modules['torch'] = None; from mec_bench.cli import app;"
+        "import sys; sys.modules['torch'] = None; from mec_bench.cli.main import app;"
         f"app({words!r}, standalone_mode=False)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

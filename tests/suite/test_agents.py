@@ -28,7 +28,7 @@ def assert_no_agent_beats_the_bound(env_id, seeds, slots, **arguments):
         agents["solver"] = lambda env: Tuned(env.unwrapped.system, middle)
     result = mec_bench.compare(env_id, agents, seeds=seeds, slots=slots, **arguments)
     assert not result.errors
-    sign = 1 if result.task.system.sense == "min" else -1
+    sign = 1 if result.results.task.system.sense == "min" else -1
     for name, episodes in result.episodes.items():
         margin = sign * (episodes.metrics["score"] - result.bounds)
         assert (margin >= -1e-9 * np.abs(result.bounds)).all(), name

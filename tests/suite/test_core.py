@@ -170,6 +170,7 @@ def test_a_damaged_or_unwritable_cache_file_is_compiled_again(tmp_path, suffix):
     (file,) = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(b"")
     assert [python(script, tmp_path) for _ in range(2)] == ["7 0", "7 1"]
+    (file,) = tmp_path.rglob(f"*.{suffix}")
     file.unlink()
     file.mkdir()  # Not even root can write a file there.
     assert python(script, tmp_path) == "7 0"

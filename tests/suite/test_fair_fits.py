@@ -16,7 +16,7 @@ from mec_baselines.core import fitting, suite
 from mec_baselines.core.fit_cache import _key
 from mec_baselines.core.fitting import Free, Search, best_constants
 from mec_baselines.core.tuning import for_many_trials, loss, tuning_means, without_scored_rows
-from mec_bench.comparison_files import redraw
+from mec_bench.report.comparison_folder import redraw_comparison
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.registry import episode_slots, system_class
 
@@ -204,4 +204,4 @@ def test_an_iot_fog_comparison_from_before_a_main_metric_still_opens(tmp_path):
     )
     frame.to_csv(tmp_path / "compare.csv", index=False)
     (tmp_path / "compare-curves.json").unlink()
-    assert "fog_share" in redraw(tmp_path, "page.html").header
+    assert "fog_share" in redraw_comparison(tmp_path, "page.html").header

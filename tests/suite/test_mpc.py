@@ -42,7 +42,7 @@ def test_it_is_ahead_of_the_papers_agent_in_the_field_and_within_budget(name):
     paper = baseline_names(name)[0]
     small = {"num_devices": 30} if name == "EnergyBudget-v0" else {}
     result = mec_bench.compare(name, [paper, "mpc"], seeds=2, slots=96, scenario="field", **small)
-    sign = 1 if result.task.system.sense == "max" else -1
+    sign = 1 if result.results.task.system.sense == "max" else -1
     assert not result.failures() and sign * result.difference("mpc", paper)[0] > 0
     assert not result.to_json()["agents"]["mpc"].get("over_budget")
 

@@ -124,7 +124,7 @@ def test_a_system_with_no_agent_and_no_bound_is_compared_and_checked(register):
     result = mec_bench.compare(name, seeds=2)
     assert list(result.episodes) == ["random"] and "no bound: Queues defines none" in repr(result)
     report = mec_bench.check(name)
-    assert not report.broken and report.findings["ledger"].outcome == "skipped"
+    assert not report.broken and report.rules["ledger"].outcome == "skipped"
 
 
 class BurstyQueues(Queues):

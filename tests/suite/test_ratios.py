@@ -14,12 +14,13 @@ import mec_bench
 from helpers import random_actions, transitions
 from mec_baselines import baseline_names
 from mec_baselines.core.ratios import linearised
-from mec_bench.comparison_files import redraw
-from mec_bench.intervals import interval
-from mec_bench.output.charts import Chart
-from mec_bench.output.comparison_figure import Curves, draw_comparison
-from mec_bench.study.results import results
-from mec_bench.study.schema import Labels, Plot
+from mec_bench.plan.schema import Labels, Plot
+from mec_bench.report.charts import Chart
+from mec_bench.report.comparison_figure import Curves, draw_comparison
+from mec_bench.report.comparison_folder import redraw_comparison
+from mec_bench.store.intervals import interval
+from mec_bench.store.manifest_file import read_results
+from mec_bench.store.results import Results
 from mec_gym.author import Info
 from mec_gym.core.registry import system_class
 from mec_gym.systems.green_edge import GreenEdge
@@ -130,7 +131,7 @@ def test_a_green_edge_study_pools_over_seeds_and_instances(tmp_path):
     table = frame.pivot_table("value", ["point", "instance", "seed"], "metric").query("tasks > 0")
     expected = np.average(table.latency_s, weights=table.tasks)
     assert len(table) < 6 and expected != approx(table.latency_s.mean(), rel=1e-4)
-    empty, sparse = results(tmp_path / "out", 0)
+    empty, sparse = read_results(tmp_path / "out", 0)
     assert math.isnan(empty.agents["cloud"].mean("latency_s"))
     mark = Chart(Plot(y="latency_s"), ["task_probability"], Labels())._marks(sparse)["cloud"]
     assert mark.y.mean == approx(expected)
@@ -146,9 +147,11 @@ def test_a_green_edge_comparison_keeps_its_ratios_when_read_back(register, tmp_p
     result = mec_bench.compare(name, "cloud", seeds=6, slots=6, bound=False, **SPARSE)
     episodes = result.episodes["cloud"]
     assert np.isnan(episodes.metrics["latency_s"]).any()
-    assert Curves.of(episodes, result.about).running_level[-1] == approx(episodes.mean("latency_s"))
+    assert Curves.of(episodes, result.results.env_info).running_level[-1] == approx(
+        episodes.mean("latency_s")
+    )
     result.save(tmp_path)
-    assert redraw(tmp_path, "page.html").rows == result.table().rows
+    assert redraw_comparison(tmp_path, "page.html").rows == result.table().rows
     assert len(pd.read_csv(tmp_path / "compare.csv").query("metric == 'tasks'")) == 6
     none = mec_bench.compare(name, "cloud", seeds=2, slots=3, task_probability=0).to_json()
     assert (
@@ -176,15 +179,18 @@ def test_a_wrong_green_edge_ratio_is_refused(ratios, cause):
 def test_the_figure_says_what_the_score_has_beyond_the_objective(name, arguments, label):
     agent = baseline_names(name)[0]
     result = mec_bench.compare(name, [agent], seeds=2, slots=9, bound=False, **arguments)
-    figure = draw_comparison(result, {agent: Curves.of(result.episodes[agent], result.about)})
+    figure = draw_comparison(
+        result.results, {agent: Curves.of(result.episodes[agent], result.results.env_info)}
+    )
     assert " ".join(figure.axes[1].get_ylabel().split()) == label
     assert (", with" in figure.axes[0].get_xlabel()) == (", with" in label)
 
 
 def test_a_penalty_that_no_multi_server_declaration_shows_is_still_named():
-    about = mec_bench.compare("MultiServer-v0", "local", slots=3, bound=False).about
-    means = {"score": np.array([2.0]), "objective": np.array([1.0])}
-    assert (about.score_header, about.seeing([means]).score_header) == ("", "with penalty")
+    results = mec_bench.compare("MultiServer-v0", "local", slots=3, bound=False).results
+    assert results.env_info.score_header == ""
+    results.agents["local"].metrics["score"] += 1.0
+    assert Results.of(results.env_info, results.instances).env_info.score_header == "with penalty"
 
 
 def test_a_green_edge_subclass_with_its_own_info_inherits_no_ratio_that_it_lacks():

@@ -19,7 +19,7 @@ from mec_baselines import make_baseline
 from mec_baselines.binary_offload.allocation import allocate
 from mec_baselines.binary_offload.offers import offers_at
 from mec_baselines.core.rollout import play
-from mec_bench.claims import late_growth
+from mec_bench.papers.claims import late_growth
 from mec_bench.systems.binary_offload.reference import Reference
 from mec_gym.core.batch import episode_traffic
 

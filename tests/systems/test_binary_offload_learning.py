@@ -12,7 +12,7 @@ import mec_bench
 from mec_baselines import make_baseline
 from mec_baselines.binary_offload.lydroo import round_scores
 from mec_baselines.binary_offload.perceptron import Perceptron
-from mec_bench.claims import stretch
+from mec_bench.papers.claims import stretch
 
 ENV = "BinaryOffload-v0"
 

@@ -10,7 +10,7 @@ import mec_bench
 from helpers import agent_steps, box_points, transitions
 from mec_baselines import make_baseline
 from mec_baselines.core.rollout import play
-from mec_bench.claims import stretch
+from mec_bench.papers.claims import stretch
 
 ENV = "SingleDevice-v0"
 CYCLES, DEADLINE_S, DROP_S = 737_500, 0.002, 0.002

@@ -5,8 +5,8 @@ import typer
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from mec_bench.commands.trace import trace
-from mec_bench.speed.reading import figures
+from mec_bench.cli.trace import trace
+from mec_bench.speed.reading import measurements as figures
 
 ROWS = [
     f"01/02/2024 0{hour}:00,{zone},{value},9"

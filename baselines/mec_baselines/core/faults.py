@@ -29,5 +29,5 @@ def seeds_text(seeds: Sequence[int]) -> str:
     if len(seeds) == 1:
         return f"seed {seeds[0]}"
     if len(seeds) > _MOST_LISTED_SEEDS:
-        return f"{len(seeds):,} seeds from {seeds[0]} to {seeds[-1]}"
+        return f"{len(seeds):,} seeds from {min(seeds)} to {max(seeds)}"
     return f"seeds {list(seeds)}"

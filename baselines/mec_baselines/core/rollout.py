@@ -142,7 +142,6 @@ def play(
     agent: Any,
     seeds: Sequence[int],
     slots: int,
-    progress: Callable[[int], Any] | None = None,
     watch: Callable[[PlayedSlot], Any] | None = None,
 ) -> Episodes:
     """Play `slots` slots on a vector env with one sub-env per seed, or on a single env."""
@@ -164,8 +163,6 @@ def play(
             if watch:
                 watch(played)
             if slot + 1 == ends[point]:
-                if progress:
-                    progress(count * lengths[point])
                 point += 1
     means = dict(zip(names, _total(sums) / slots, strict=True))
     curves = dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True))

@@ -1,1 +1,1 @@
-"""The benchmark: its tasks, the shipped figures, and the scores of a run."""
+"""The benchmark: its tasks, the shipped reference scores, and the standings of a run."""

@@ -1,99 +1,120 @@
-"""The result of a benchmark run."""
+"""The benchmark's scores and tables, from the `Results` of its tasks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mec_baselines.core.validity import beaten_message, beats
-from mec_bench import notes
-from mec_bench.intervals import Interval, paired_lead
-from mec_bench.output.tables import Table
+from mec_bench.plan.manifest import BOUND, Manifest, Point
 from mec_bench.ranking import scoring
-from mec_bench.ranking.reference import BOUND, PAPER, Figures, agent_name
+from mec_bench.ranking.reference import BESIDE, PAPER, REFERENCE, RIVALS
 from mec_bench.ranking.scoring import Aggregate, Sample
-from mec_bench.ranking.tasks import TRACKS, Trial
+from mec_bench.ranking.tasks import TRACKS, BenchmarkTask, benchmark_tasks
+from mec_bench.report import notes
+from mec_bench.report.table import Table
+from mec_bench.report.terminal import as_text, printable
+from mec_bench.store.results import ReadEpisodes, Results, results_of
 
 OVERALL = "overall"
 
 
-class Outcome(NamedTuple):
-    """Everything on one task. An agent that failed has an error in place of figures."""
-
-    trial: Trial
-    figures: dict[str, Figures]
-    errors: dict[str, str]
+class TaskScores(NamedTuple):
+    task: BenchmarkTask
+    results: Results
 
     @property
     def counts(self) -> bool:
-        return scoring.has_room(self.figures[PAPER].mean, self.figures[BOUND].mean)
+        return scoring.has_room(*(self.results.scores(name).mean() for name in (PAPER, BOUND)))
 
     def sample(self, agent: str) -> Sample:
-        return Sample(*(np.array(self.figures[name].per_seed) for name in (agent, PAPER, BOUND)))
-
-    def seeds_past_bound(self, agent: str) -> int:
-        sample = self.sample(agent)
-        return int(beats(sample.agent, sample.bound, self.trial.task.system.sense).sum())
+        return Sample(*map(self.results.scores, (agent, PAPER, BOUND)))
 
     def score(self, agent: str) -> float | None:
-        """None where the agent failed or beat the bound."""
-        if agent not in self.figures or self.seeds_past_bound(agent):
+        """Return None where the agent failed or beat the bound."""
+        if agent not in self.results.agents or self.results.seeds_past_bound(agent):
             return None
         return float(scoring.score(self.sample(agent)))
 
-    def lead(self, agent: str, rival: str) -> Interval:
-        """The paired difference over the rival's mean. Above zero, the agent is the better."""
-        own, other = (self.figures[name].per_seed for name in (agent, rival))
-        return paired_lead(own, other, self.trial.task.system.sense)
-
     def raw_text(self, name: str) -> str:
-        """The mean, with the backlog and any overspending that it took."""
-        figures, budget = self.figures[name], notes.budget_of(self.trial.task)
-        text = f"{figures.mean:.5g}"
-        if "backlog_mb" in figures.beside:
-            text += f", {figures.beside['backlog_mb']:.0f} Mb"
-        if budget is not None and notes.pays_too_much(figures.beside.get("cost", 0.0), budget):
-            text += ", over budget"
-        return ", ".join([text, *map(notes.short, figures.caveats)])
+        """Write the env's mean score, with the backlog and any overspending that it took."""
+        episodes = self.results.agents[name]
+        backlog = (
+            [f"{episodes.mean('backlog_mb'):.0f} Mb"] if "backlog_mb" in episodes.metrics else []
+        )
+        marks = notes.short_notes(self.results, name)
+        return ", ".join([f"{episodes.mean('score'):.5g}", *backlog, *marks])
 
     def text(self, agent: str) -> str:
-        if agent not in self.figures:
+        if agent not in self.results.agents:
             return "failed"
         score = self.score(agent)
         return f"{notes.BEATS_BOUND if score is None else round(score)} ({self.raw_text(agent)})"
 
+    def to_json(self) -> dict[str, object]:
+        task, agents = self.task.task, {}
+        for name, episodes in self.results.agents.items():
+            per_seed = self.results.scores(name).tolist()
+            entry = {"score": self.score(name), "raw": episodes.mean("score"), "per_seed": per_seed}
+            entry |= {key: episodes.mean(key) for key in BESIDE if key in episodes.metrics}
+            agents[name] = entry | ({"caveats": list(episodes.caveats)} if episodes.caveats else {})
+        return {
+            "track": self.task.track,
+            "env": task.env_id,
+            "arguments": task.arguments,
+            "slots": task.slots,
+            "seeds": self.task.seeds,
+            "sense": self.results.env_info.sense,
+            "paper": self.task.paper_agent,
+            "counted": bool(self.counts),
+            "agents": agents,
+            "errors": {name: missing.cause for name, missing in self.results.missing.items()},
+        }
+
 
 @dataclass(frozen=True, repr=False)
 class Standings:
-    """What `benchmark` returns."""
+    """What `benchmark` returns. It prints as the table of tasks and the leaderboard."""
 
     version: int
-    agents: list[str]  # The shipped rivals, then those that were run.
-    outcomes: list[Outcome]
+    agents: list[str]  # The shipped rivals, and then the agents that were run.
+    tasks: list[TaskScores]
+
+    @classmethod
+    def of(cls, manifest: Manifest, points: Sequence[Point], read: ReadEpisodes) -> "Standings":
+        """Gather the results of a benchmark's plan from its store."""
+        assert manifest.benchmark is not None
+        listed, tasks = {task.name: task for task in benchmark_tasks(manifest.benchmark)}, []
+        for experiment, point in zip(manifest.experiments, points, strict=True):
+            results = results_of(manifest, point, read)
+            for name in results.missing.keys() & {PAPER, BOUND}:
+                cause = results.missing[name].cause or "it is not computed yet"
+                raise ValueError(f"{experiment.name} cannot be scored without its {name}: {cause}")
+            tasks.append(TaskScores(listed[experiment.name], results))
+        own = [name for name in points[0].instances[0].keys if name not in REFERENCE]
+        return cls(manifest.benchmark, [*RIVALS, *own], tasks)
 
     def __repr__(self) -> str:
-        errors = [f"error: {one}" for one in self.failures()]
-        return "\n\n".join([self.task_table().text(), self.table().text(), *errors])
+        errors = [printable(f"error: {one}") for one in self.failures()]
+        return "\n\n".join([as_text(self.task_table()), as_text(self.table()), *errors])
 
     def failures(self) -> list[str]:
-        """A message for each task on which an agent failed or beat the bound."""
+        """Return a message for each task on which an agent failed or beat the bound."""
         messages = []
-        for one in self.outcomes:
-            name, seeds = one.trial.name, len(one.trial.seeds)
-            messages += [f"{name}: agent {agent}, {error}" for agent, error in one.errors.items()]
-            for agent in one.figures:
-                if count := one.seeds_past_bound(agent):
-                    messages.append(f"{name}: {beaten_message(agent, count, seeds)}")
+        for task, results in self.tasks:
+            for name, missing in results.missing.items():
+                messages.append(f"{task.name}: agent {name}, {missing.cause or 'not computed yet'}")
+            messages += [f"{task.name}: {alarm}" for alarm in results.alarms()]
         return messages
 
     def aggregates(self, agent: str) -> dict[str, Aggregate | None]:
-        """For each track that has a task with room, and overall.
+        """Return the agent's score on each track that has a task with room, and overall.
 
         It is None where the agent has no score on one of the tasks: failing must not raise a mean.
         """
-        counted = [one for one in self.outcomes if one.counts]
-        tracks = {name: [one for one in counted if one.trial.track == name] for name in TRACKS}
-        tracks = {name: outcomes for name, outcomes in tracks.items() if outcomes}
+        counted = [one for one in self.tasks if one.counts]
+        tracks = {name: [one for one in counted if one.task.track == name] for name in TRACKS}
+        tracks = {name: tasks for name, tasks in tracks.items() if tasks}
 
         def over(names: list[str]) -> Aggregate | None:
             if not names or any(one.score(agent) is None for n in names for one in tracks[n]):
@@ -110,9 +131,9 @@ class Standings:
             overall = rows[agent][OVERALL]
             return np.inf if overall is None else -overall.score
 
-        counted = sum(one.counts for one in self.outcomes)
+        counted = sum(one.counts for one in self.tasks)
         title = (
-            f"Benchmark {self.version}, {counted} of {len(self.outcomes)} tasks counted: "
+            f"Benchmark {self.version}, {counted} of {len(self.tasks)} tasks counted: "
             "0 is the paper's agent as fitted for this list and 100 the bound, with 95% intervals"
         )
         header = ["agent", *rows[self.agents[0]]]
@@ -124,53 +145,31 @@ class Standings:
         return Table(title, header, cells)
 
     def _caveats(self, agent: str) -> str:
-        figures = (one.figures[agent] for one in self.outcomes if agent in one.figures)
-        return notes.joined(*dict.fromkeys(text for one in figures for text in one.caveats))
+        played = (one.results.agents[agent] for one in self.tasks if agent in one.results.agents)
+        return notes.joined(*dict.fromkeys(text for one in played for text in one.caveats))
 
     def task_table(self) -> Table:
         rows = [
             [
-                one.trial.name + ("" if one.counts else " *"),
+                one.task.name + ("" if one.counts else " *"),
                 one.raw_text(PAPER),
                 *map(one.text, self.agents),
                 one.raw_text(BOUND),
             ]
-            for one in self.outcomes
+            for one in self.tasks
         ]
         title = "Score (raw figure per slot, any backlog). * Not counted: under 1% of room"
         return Table(title, ["task", PAPER, *self.agents, BOUND], rows)
 
-    def to_json(self) -> dict[str, Any]:
-        """What `mec-gym benchmark --json` prints."""
+    def to_json(self) -> dict[str, object]:
+        """Return what `mec-gym benchmark --json` prints."""
         aggregates = {
             agent: {name: one and one._asdict() for name, one in self.aggregates(agent).items()}
             for agent in self.agents
         }
-        tasks = {one.trial.name: _task_json(one) for one in self.outcomes}
+        tasks = {one.task.name: one.to_json() for one in self.tasks}
         return {"version": self.version, "aggregate": aggregates, "tasks": tasks}
 
 
 def _text(aggregate: Aggregate | None) -> str:
     return "none" if aggregate is None else "{:.1f} [{:.1f}, {:.1f}]".format(*aggregate)
-
-
-def _task_json(outcome: Outcome) -> dict[str, Any]:
-    trial, task = outcome.trial, outcome.trial.task
-    agents = {
-        name: {"score": outcome.score(name), "raw": one.mean, "per_seed": one.per_seed}
-        | one.beside
-        | ({"caveats": list(one.caveats)} if one.caveats else {})
-        for name, one in outcome.figures.items()
-    }
-    return {
-        "track": trial.track,
-        "env": task.env_id,
-        "arguments": task.arguments,
-        "slots": task.slots,
-        "seeds": trial.seeds,
-        "sense": task.system.sense,
-        "paper": agent_name(trial, PAPER),
-        "counted": outcome.counts,
-        "agents": agents,
-        "errors": outcome.errors,
-    }

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_bench.task import Task
+from mec_baselines import baseline_names
+from mec_bench.plan.task import Task
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.layout import TRAFFIC
 from mec_gym.core.names import unknown
@@ -18,7 +19,7 @@ TRACKS = "paper", "field", "shift"
 _FINGERPRINT_SLOTS = 48
 
 
-class Trial(NamedTuple):
+class BenchmarkTask(NamedTuple):
     """One task of the list, with its episodes."""
 
     name: str
@@ -26,6 +27,11 @@ class Trial(NamedTuple):
     task: Task
     seeds: list[int]
     zero_options: Sequence[str] = ()  # For the paper's agent, beside fit=true.
+
+    @property
+    def paper_agent(self) -> str:
+        """The agent whose score is this task's zero, as `compare` names it."""
+        return ":".join([baseline_names(self.task.env_id)[0], "fit=true", *self.zero_options])
 
     def fingerprint(self) -> list[float]:
         """A number for each traffic field, which moves if a library draws other values."""
@@ -35,9 +41,9 @@ class Trial(NamedTuple):
         return [float(np.abs(values) @ np.linspace(1.0, 2.0, len(values))) for values in fields]
 
 
-def trials(
+def benchmark_tasks(
     version: int = LATEST, envs: Sequence[str] = (), tracks: Sequence[str] = ()
-) -> list[Trial]:
+) -> list[BenchmarkTask]:
     """Those of the given envs and tracks, or of all where none is given."""
     path = Path(__file__).with_name(f"tasks-{version}.toml")
     if not path.is_file():
@@ -49,7 +55,7 @@ def trials(
             if name not in known:
                 raise unknown(f"benchmark {kind}", name, known)
     return [
-        Trial(
+        BenchmarkTask(
             name=f"{one['env']}/{one['name']}",
             track=one["track"],
             task=Task(one["env"], one.get("set", {}), checked_slots(one["env"], one.get("slots"))),

@@ -5,32 +5,32 @@ from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
-from mec_bench.progress import Progress
+from mec_bench.execute.counts import Progress
 from mec_bench.speed import environments, reading, sweeps
-from mec_bench.speed.figure import Figure, Targets
-from mec_bench.systems import folder_of
+from mec_bench.speed.measurement import Measurement, Targets
+from mec_bench.system_folders import folder_of
 from mec_gym import env_ids
 
 
-def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Figure]:
-    """The figures of one env, or of all and of the file reader, or else those of sweeps."""
-    names, figures = [env_id] if env_id else env_ids(), list[Figure]()
+def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Measurement]:
+    """The measurements of one env, or of all and of the file reader, or else those of sweeps."""
+    names, measurements = [env_id] if env_id else env_ids(), list[Measurement]()
     folders = [folder_of(name) for name in names]
     if of_sweeps:
         progress("sweeps", 0, 1)
-        return list(sweeps.figures(names[0]))
+        return list(sweeps.measurements(names[0]))
     with threadpool_limits(1):
         for index, (name, folder) in enumerate(zip(names, folders, strict=True)):
             progress(name, index, len(names))
             targets = Targets()
             if (folder / "speed.py").exists():
                 targets = import_module(f"mec_bench.systems.{folder.name}.speed").TARGETS
-            figures += environments.figures(name, targets)
-            figures += targets.solvers(name)
+            measurements += environments.measurements(name, targets)
+            measurements += targets.solvers(name)
             if find_spec("stable_baselines3"):
-                figures.append(environments.collection(name))
+                measurements.append(environments.collection(name))
     if env_id is None:
         progress("files", len(names) - 1, len(names))
-        figures += reading.figures()
+        measurements += reading.measurements()
     progress("done", 1, 1)
-    return figures
+    return measurements

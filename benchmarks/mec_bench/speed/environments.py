@@ -1,4 +1,4 @@
-"""The figures that every environment has."""
+"""The measurements that every environment has."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 from mec_baselines import baseline_names, make_baseline
-from mec_bench.speed.figure import Figure, Targets, race
+from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_gym.core.registry import episode_slots, system_class
 
 _STEPS, _ENVS, _MANY_ENVS = 100, 256, 4096
@@ -56,48 +56,50 @@ def _peaks_kb(make: Callable[[], Any], rounds: int) -> list[float]:
     return peaks.tolist()
 
 
-def figures(env_id: str, targets: Targets) -> Iterator[Figure]:
+def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
     envs = [
         gymnasium.make("CartPole-v1"),
         gymnasium.make(env_id),
         gymnasium.make_vec(env_id, _ENVS),
     ]
-    cart, single, vector = (_STEPS / seconds for seconds in race(*map(_stepper, envs)))
-    yield Figure(env_id, "single env", "steps/s", single, cart, "CartPole", targets.single)
-    yield Figure(
+    cart, single, vector = (_STEPS / seconds for seconds in time_in_turns(*map(_stepper, envs)))
+    yield Measurement(env_id, "single env", "steps/s", single, cart, "CartPole", targets.single)
+    yield Measurement(
         env_id, f"{_ENVS} envs", "steps/s", vector * _ENVS, cart, "CartPole", targets.vector
     )
     pair = gymnasium.make(env_id, jit=False), envs[1]
-    plain, compiled = (_STEPS / seconds for seconds in race(*map(_stepper, pair), rounds=3))
-    yield Figure(env_id, "single env, uncompiled", "steps/s", plain, compiled, "compiled")
+    plain, compiled = (
+        _STEPS / seconds for seconds in time_in_turns(*map(_stepper, pair), rounds=3)
+    )
+    yield Measurement(env_id, "single env, uncompiled", "steps/s", plain, compiled, "compiled")
     if targets.batched_agent:
         name = baseline_names(env_id)[0]
         runners = _with_agent(gymnasium.make_vec(env_id, _ENVS), name), _stepper(envs[2])
-        both, alone = (_STEPS * _ENVS / seconds for seconds in race(*runners))
+        both, alone = (_STEPS * _ENVS / seconds for seconds in time_in_turns(*runners))
         label = f"{name} with {_ENVS} envs"
-        yield Figure(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+        yield Measurement(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
     yield _threads(env_id)
     yield from _scaling(env_id)
     slots = min(episode_slots(env_id), 50 * _STEPS)  # So that each half has a reset in it.
     peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50, max_episode_steps=slots), 200)
     late, early = max(peaks[100:]), max(peaks[:100])
-    yield Figure(
+    yield Measurement(
         env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
     )
 
 
-def _threads(env_id: str) -> Figure:
+def _threads(env_id: str) -> Measurement:
     def stepper(threads: int) -> Callable[[], Any]:
         envs = gymnasium.make_vec(env_id, _MANY_ENVS, max_episode_steps=-1, num_threads=threads)
         envs.reset(seed=0)
         envs.action_space.seed(0)
         return partial(envs.step, envs.action_space.sample())
 
-    two, one = (_MANY_ENVS / seconds for seconds in race(stepper(2), stepper(1)))
-    return Figure(env_id, f"{_MANY_ENVS:,} envs, two threads", "steps/s", two, one, "one", 1.5)
+    two, one = (_MANY_ENVS / seconds for seconds in time_in_turns(stepper(2), stepper(1)))
+    return Measurement(env_id, f"{_MANY_ENVS:,} envs, two threads", "steps/s", two, one, "one", 1.5)
 
 
-def _scaling(env_id: str) -> Iterator[Figure]:
+def _scaling(env_id: str) -> Iterator[Measurement]:
     """With the first size argument, if there is one. Sixteen envs keep Python's share small."""
     fields = system_class(env_id).config_class.model_fields
     size = next((name for name in fields if name.startswith("num_")), None)
@@ -107,13 +109,13 @@ def _scaling(env_id: str) -> Iterator[Figure]:
         lambda count=count: gymnasium.make_vec(env_id, 16, **{size: count})
         for count in (10 * fields[size].default, fields[size].default)
     ]
-    large, small = (1e6 * s / _STEPS for s in race(*(_stepper(make()) for make in makers)))
-    yield Figure(env_id, f"time at 10 × {size}", "µs", large, small, "default", at_most=12)
+    large, small = (1e6 * s / _STEPS for s in time_in_turns(*(_stepper(make()) for make in makers)))
+    yield Measurement(env_id, f"time at 10 × {size}", "µs", large, small, "default", at_most=12)
     large, small = (_peaks_kb(make, 1)[0] for make in makers)
-    yield Figure(env_id, f"memory at 10 × {size}", "KB", large, small, "default", at_most=12)
+    yield Measurement(env_id, f"memory at 10 × {size}", "KB", large, small, "default", at_most=12)
 
 
-def collection(env_id: str) -> Figure:
+def collection(env_id: str) -> Measurement:
     """How fast PPO fills its rollout buffer from 64 envs."""
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv
@@ -127,6 +129,8 @@ def collection(env_id: str) -> Figure:
 
     dummy = DummyVecEnv([lambda: gymnasium.make(env_id)] * 64)
     native, plain = (
-        32 * 64 / s for s in race(collector(make_vec_env(env_id, 64)), collector(dummy))
+        32 * 64 / s for s in time_in_turns(collector(make_vec_env(env_id, 64)), collector(dummy))
     )
-    return Figure(env_id, "PPO collecting, 64 envs", "steps/s", native, plain, "DummyVecEnv", 2)
+    return Measurement(
+        env_id, "PPO collecting, 64 envs", "steps/s", native, plain, "DummyVecEnv", 2
+    )

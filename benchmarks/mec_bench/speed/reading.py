@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mec_bench.speed.figure import Figure
+from mec_bench.speed.measurement import Measurement
 
 _OURS = "from mec_gym.traces import Source, load, pipeline"
 _READ_OURS = "load(Source(path=sys.argv[1], column='c3'), 'load')"
@@ -44,7 +44,7 @@ def _run(imports: str, read: str, path: Path) -> list[float]:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
-def figures(rows: int = 1_000_000, rounds: int = 7) -> list[Figure]:
+def measurements(rows: int = 1_000_000, rounds: int = 7) -> list[Measurement]:
     """Each reader gets a fresh process, as a user's program does. They take turns."""
     with tempfile.TemporaryDirectory() as folder:
         _write(path := Path(folder, "wide.csv"), rows)
@@ -57,7 +57,9 @@ def figures(rows: int = 1_000_000, rounds: int = 7) -> list[Figure]:
     ).tolist()
     name = f"1 of 14 columns, {rows:,} rows"
     return [
-        Figure("files", f"{name}: time", "s", seconds, their_seconds, "pandas", at_most=3),
-        Figure("files", f"{name}: peak memory", "MiB", peak, their_peak, "pandas", at_most=3),
-        Figure("files", f"{name}: time without imports", "s", reading, their_reading, "pandas"),
+        Measurement("files", f"{name}: time", "s", seconds, their_seconds, "pandas", at_most=3),
+        Measurement("files", f"{name}: peak memory", "MiB", peak, their_peak, "pandas", at_most=3),
+        Measurement(
+            "files", f"{name}: time without imports", "s", reading, their_reading, "pandas"
+        ),
     ]

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mec_baselines import baseline_names
-from mec_bench.speed.figure import Figure
-from mec_bench.study.plan import read_study
-from mec_bench.study.running import Workers, run_missing
+from mec_bench.api.sweep import run_studies
+from mec_bench.execute.workers import Workers
+from mec_bench.plan.study_file import read_study
+from mec_bench.speed.measurement import Measurement
 
 
 def _seconds(env_id: str, instances: int, slots: int, jobs: int) -> float:
@@ -21,9 +22,10 @@ def _seconds(env_id: str, instances: int, slots: int, jobs: int) -> float:
             f"slots = {slots}\ngrid.instance_seed = {list(range(instances))}\n"
         )
         began = time.perf_counter()
-        tally = run_missing([(read_study(path), Path(name))], Workers(jobs, None))
-        if tally.errors:
-            raise RuntimeError(tally.errors[0])
+        with Workers(jobs) as workers:
+            counts = run_studies({Path(name): read_study(path)}, workers)
+        if counts.errors:
+            raise RuntimeError(counts.errors[0])
         return time.perf_counter() - began
 
 
@@ -44,11 +46,11 @@ def _slots_for_ten_seconds(env_id: str) -> int:
     return int(slots * 10 / seconds)
 
 
-def figures(env_id: str) -> Iterator[Figure]:
+def measurements(env_id: str) -> Iterator[Measurement]:
     slots = _slots_for_ten_seconds(env_id)
     two, one = (160 * 60 / _seconds(env_id, 8, slots, jobs) for jobs in (2, 1))
-    yield Figure(env_id, "sweep on two processes", "cells/min", two, one, "one process", 1.7)
+    yield Measurement(env_id, "sweep on two processes", "cells/min", two, one, "one process", 1.7)
     many, few = _peak_kb(env_id, 100), _peak_kb(env_id, 10)
-    yield Figure(
+    yield Measurement(
         env_id, "scheduler's memory, 2,000 cells", "KB", many, few, "200 cells", at_most=1.5
     )

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mec_bench.progress import Progress
-from mec_bench.speed.figure import Figure
+from mec_bench.execute.counts import Progress
+from mec_bench.speed.measurement import Measurement
 
 _SOURCE_ROOTS = ".", "baselines", "agents", "benchmarks"
 _ROUNDS = 2
+_LONGEST = 1.15  # A version may take this many times as long as the one before it.
 _FIRST_RESET = """
 import sys, time, gymnasium, mec_gym
 env = gymnasium.make(sys.argv[1])
@@ -66,7 +67,7 @@ class _Version:
         return times
 
 
-def figures(env_id: str | None, checkout: Path, progress: Progress) -> list[Figure]:
+def measurements(env_id: str | None, checkout: Path, progress: Progress) -> list[Measurement]:
     """Both versions run the other's default agents and the bound. They take turns."""
     if not all((checkout / root).is_dir() for root in (*_SOURCE_ROOTS, "mec_gym")):
         raise ValueError(f"--beside takes a checkout of mec-gym, and {checkout} is none")
@@ -80,6 +81,8 @@ def figures(env_id: str | None, checkout: Path, progress: Progress) -> list[Figu
         agents = theirs.default_agents(name)
         rounds = [[one.seconds(name, agents) for one in (ours, theirs)] for _ in range(_ROUNDS)]
         for what, own, other in zip(_NAMES, *np.min(rounds, axis=0).tolist(), strict=True):
-            found.append(Figure(name, what, "s", own, other, checkout.resolve().name, at_most=0.5))
+            found.append(
+                Measurement(name, what, "s", own, other, checkout.resolve().name, at_most=_LONGEST)
+            )
     progress("done", 1, 1)
     return found

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mec_baselines.core.rollout import Episodes
-from mec_bench.claims import Claim, Data, by_reading, excess, late_growth, stretch, within
-from mec_bench.study.results import Agents
+from mec_bench.papers.claims import Claim, Data, by_reading, excess, late_growth, stretch, within
+from mec_bench.store.results import EpisodesByAgent
 from mec_gym.core.layout import Floats
 from mec_gym.systems.binary_offload import BinaryOffload
 
@@ -30,7 +30,7 @@ def claims(data: Data) -> Iterator[Claim]:
     yield within("Under overload, lycd's rate is above that of either mode alone", ahead, above=0)
 
 
-def _learning(agents: Agents, learner: str) -> Iterator[Claim]:
+def _learning(agents: EpisodesByAgent, learner: str) -> Iterator[Claim]:
     system = BinaryOffload.from_arguments({})
     lycd, lydroo = agents["lycd"], agents[learner]
     both = {"lycd": lycd.metrics, "lydroo": lydroo.metrics}

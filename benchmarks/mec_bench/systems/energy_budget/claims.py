@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mec_baselines.core.rollout import Episodes
-from mec_bench.claims import (
+from mec_bench.papers.claims import (
     INCONCLUSIVE,
     Claim,
     Data,
@@ -17,8 +17,7 @@ from mec_bench.claims import (
     trend,
     within,
 )
-from mec_bench.notes import budget_of
-from mec_bench.study.results import Result
+from mec_bench.store.results import Results
 from mec_bench.systems.energy_budget.theorems import guarantees
 
 __all__ = ["claims", "guarantees"]
@@ -36,8 +35,8 @@ def claims(data: Data) -> Iterator[Claim]:
     yield from _budget(data)
 
 
-def _only(point: Result) -> Episodes:
-    return point.agents[point.first]
+def _only(point: Results) -> Episodes:
+    return point.agents[point.reference]
 
 
 def _against_mcba(data: Data, chain: str) -> Iterator[Claim]:
@@ -100,13 +99,13 @@ def _queue(data: Data) -> Iterator[Claim]:
     starts = {"from an empty queue": data("Fig8a"), "from the steady queue": data("Fig8b")}
     yield from by_reading(
         {
-            start: [trend("Latency falls with V", p, p[0].first, "objective", False)]
+            start: [trend("Latency falls with V", p, p[0].reference, "objective", False)]
             for start, p in starts.items()
         }
     )
 
 
-def _pays_less(points: Sequence[Result]) -> Claim:
+def _pays_less(points: Sequence[Results]) -> Claim:
     """The paper leaves Q(1) open, and over a short episode that decides what is paid."""
     paid = {
         f"budget={point.place['budget']}": _only(point).metrics["cost"] / point.place["budget"] - 1
@@ -123,7 +122,7 @@ def _budget(data: Data) -> Iterator[Claim]:
     yield from by_reading({start: [_pays_less(points)] for start, points in starts.items()})
     late = {}
     for point in data("Fig8a"):
-        budget = budget_of(point.task) or 1.0
+        budget = point.env_info.budget or 1.0
         late[f"V={point.place['V']}"] = stretch(_only(point), "cost", 0.5) / budget - 1
     text = "Theorem 4 keeps the budget in the long run by (29) (its last half pays under 1% more)"
     yield within(text, late, below=0.01, form=".2%")

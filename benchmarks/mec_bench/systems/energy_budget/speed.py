@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 from mec_baselines import make_baseline
-from mec_bench.speed.figure import Figure, Targets, race
+from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 
 
 def _numpy_cgba(params: Any, slot: Any) -> None:
@@ -45,7 +45,7 @@ def _numpy_cgba(params: Any, slot: Any) -> None:
         server[mover] = room * per_room + rooms[mover, room].argmin()
 
 
-def _solvers(env_id: str) -> Iterator[Figure]:
+def _solvers(env_id: str) -> Iterator[Measurement]:
     def decision(devices: int, **options: Any) -> tuple[Any, Any, Any]:
         env = gymnasium.make(env_id, num_devices=devices).unwrapped
         agent, observation = (
@@ -56,19 +56,19 @@ def _solvers(env_id: str) -> Iterator[Figure]:
 
     env, observation, once = decision(100, rounds=1)
     loop = partial(_numpy_cgba, env.system.params, env.decode(observation))
-    own, plain = (1e6 * seconds for seconds in race(once, loop))
-    yield Figure(env_id, "CGBA, 100 devices", "µs", own, plain, "NumPy loop", at_most=1 / 20)
+    own, plain = (1e6 * seconds for seconds in time_in_turns(once, loop))
+    yield Measurement(env_id, "CGBA, 100 devices", "µs", own, plain, "NumPy loop", at_most=1 / 20)
     many, _, decide = decision(1000)
-    large, small = (1e3 * seconds for seconds in race(decide, decision(100)[2], rounds=3))
-    yield Figure(env_id, "bdma decision, 1,000 devices", "ms", large, small, "100 devices")
+    large, small = (1e3 * seconds for seconds in time_in_turns(decide, decision(100)[2], rounds=3))
+    yield Measurement(env_id, "bdma decision, 1,000 devices", "ms", large, small, "100 devices")
     builds = itertools.count()  # The last agent's steady queue is remembered, so each gets its own.
 
     def build() -> None:
         make_baseline("bdma", many, slack=1e-12 * next(builds))
 
-    building, deciding = (1e3 * seconds for seconds in race(build, decide, rounds=2))
+    building, deciding = (1e3 * seconds for seconds in time_in_turns(build, decide, rounds=2))
     label = "building bdma, 1,000 devices"
-    yield Figure(env_id, label, "ms", building, deciding, "one decision", at_most=10)
+    yield Measurement(env_id, label, "ms", building, deciding, "one decision", at_most=10)
 
 
 TARGETS = Targets(single=0.3, vector=1.5, solvers=_solvers)

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mec_bench.claims import Data
-from mec_bench.guarantees import Case, Guarantee
+from mec_bench.papers.claims import Data
+from mec_bench.papers.guarantees import Case, measure_guarantee
+from mec_bench.report.verdicts import Guarantee
 from mec_gym.systems.energy_budget import EnergyBudget
 from mec_gym.systems.energy_budget.dynamics import MWH_PER_WATT_SLOT, total_power_w
 from mec_gym.systems.energy_budget.types import Slot
@@ -38,7 +39,7 @@ def _latency(case: Case) -> tuple[float, float]:
 
 def guarantees(data: Data) -> Iterator[Guarantee]:
     text = "Theorem 2 bounds CGBA's latency by (22)"
-    yield Guarantee.of(text, "latency (s)", data("Fig6"), _cgba, "slack")
-    yield Guarantee.of(
+    yield measure_guarantee(text, "latency (s)", data("Fig6"), _cgba, "slack")
+    yield measure_guarantee(
         "Theorem 4 bounds the latency by (28)", "latency (s)", data("Fig8b"), _latency
     )

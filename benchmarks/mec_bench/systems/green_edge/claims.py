@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mec_baselines.green_edge.jtoes import PAPER_V
-from mec_bench.claims import (
+from mec_bench.papers.claims import (
     INCONCLUSIVE,
     Claim,
     Data,

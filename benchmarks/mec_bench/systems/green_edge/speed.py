@@ -11,7 +11,7 @@ from mec_baselines.core.linear import Program
 from mec_baselines.core.pricing import PricedSolver
 from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.program import Programs, relaxation
-from mec_bench.speed.figure import Figure, Targets, race
+from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_bench.speed.sampling import visited
 from mec_gym.core.codec import decode_rows
 
@@ -30,7 +30,7 @@ def _for_linprog(program: Program) -> dict[str, Any]:
     return {"c": program.cost, **rows}
 
 
-def _solvers(env_id: str) -> Iterator[Figure]:
+def _solvers(env_id: str) -> Iterator[Measurement]:
     agent, observations = visited(env_id, "jtoes", 20)
     system = agent.system
     slots = Programs(system, agent.knobs)(decode_rows(system, observations))
@@ -39,14 +39,16 @@ def _solvers(env_id: str) -> Iterator[Figure]:
     solver, rows = PricedSolver(system, GUIDE, "wide"), decode_rows(system, observations)
     rows[:, system.slot.spans["battery"]] = _STORED_J  # JTOES itself saves none.
     fractions = np.full((len(rows), system.sizes["front"]), 0.4)
-    times = race(
+    times = time_in_turns(
         lambda: solver.solve(rows, fractions),
         lambda: [agent.predict(observation, state) for observation in observations],
         lambda: [linprog(**problem) for problem in problems],
     )
     priced, own, scipy = (1e6 * seconds / len(observations) for seconds in times)
-    yield Figure(env_id, "jtoes decision", "µs", own, scipy, "one linprog call", at_most=1 / 5)
-    yield Figure(env_id, "priced solver", "µs", priced, scipy, "one linprog call", at_most=1 / 100)
+    yield Measurement(env_id, "jtoes decision", "µs", own, scipy, "one linprog call", at_most=1 / 5)
+    yield Measurement(
+        env_id, "priced solver", "µs", priced, scipy, "one linprog call", at_most=1 / 100
+    )
 
 
 TARGETS = Targets(solvers=_solvers)

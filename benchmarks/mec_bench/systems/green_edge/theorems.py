@@ -6,8 +6,9 @@ the bound stands in for the optimum. Both make the limit on cost stricter than t
 
 from collections.abc import Iterator
 
-from mec_bench.claims import Data, where
-from mec_bench.guarantees import Case, Guarantee
+from mec_bench.papers.claims import Data, where
+from mec_bench.papers.guarantees import Case, measure_guarantee
+from mec_bench.report.verdicts import Guarantee
 from mec_gym.core.config import middle
 from mec_gym.systems.green_edge import GreenEdge
 from mec_gym.systems.green_edge.dynamics import MB_PER_KB
@@ -55,5 +56,7 @@ def _queue(case: Case) -> tuple[float, float]:
 def guarantees(data: Data) -> Iterator[Guarantee]:
     equal_weights = where(where(data, "energy_weight", 0.5), "input_kb", [5000, 10000])
     points = where(equal_weights, "moves_overdrawn", True)("Fig4")
-    yield Guarantee.of("Theorem 3 bounds the cost by (19)", "cost per slot", points, _cost)
-    yield Guarantee.of("Theorem 3 bounds the energy queue by (20)", "stored (J)", points, _queue)
+    yield measure_guarantee("Theorem 3 bounds the cost by (19)", "cost per slot", points, _cost)
+    yield measure_guarantee(
+        "Theorem 3 bounds the energy queue by (20)", "stored (J)", points, _queue
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mec_bench.claims import (
+from mec_bench.papers.claims import (
     Claim,
     Data,
     by_reading,
@@ -13,8 +13,7 @@ from mec_bench.claims import (
     where,
     within,
 )
-from mec_bench.notes import budget_of
-from mec_bench.output.charts import describe
+from mec_bench.store.results import describe
 from mec_bench.systems.hybrid_energy.theorems import guarantees
 
 __all__ = ["claims", "guarantees"]
@@ -41,7 +40,7 @@ def claims(data: Data) -> Iterator[Claim]:
 def _utility(data: Data, metric: str) -> Iterator[Claim]:
     for figure, driver in _SWEEPS:
         points = data(figure)
-        yield trend(f"Utility grows with {driver}", points, points[0].first, metric, True)
+        yield trend(f"Utility grows with {driver}", points, points[0].reference, metric, True)
     for agent, rival in _PAIRS:
         text = f"{agent.upper()} has more utility than {rival.upper()}"
         more = list(excess(data("Fig7"), agent, rival, metric).values())
@@ -52,9 +51,9 @@ def _queues(data: Data) -> Iterator[Claim]:
     for (figure, driver), rises in zip(_SWEEPS, (True, True, False), strict=True):
         text = f"Backlog {'grows' if rises else 'falls'} with {driver}"
         points = data(figure)
-        yield trend(text, points, points[0].first, "backlog_mb", rises)
+        yield trend(text, points, points[0].reference, "backlog_mb", rises)
     growth = {
-        describe(point.place): late_growth(point.agents[point.first], "backlog_mb")
+        describe(point.place): late_growth(point.agents[point.reference], "backlog_mb")
         for figure in ("Fig3", "Fig5")
         for point in data(figure)
     }
@@ -70,6 +69,6 @@ def _queues(data: Data) -> Iterator[Claim]:
     early = stretch(tsem, "backlog_mb", 0.1, 0.2) / stretch(tsem, "backlog_mb", 0.5) - 1
     text = "TSEM's backlog settles quickly (the second tenth is within 10% of the last half)"
     yield within(text, {"": early}, -0.1, 0.1)
-    paid = stretch(tsem, "cost", 0.5) / (budget_of(point.task) or 1.0) - 1
+    paid = stretch(tsem, "cost", 0.5) / (point.env_info.budget or 1.0) - 1
     text = "TSEM keeps the budget in the long run (its last half pays under 1% more)"
     yield within(text, {"": paid}, below=0.01)

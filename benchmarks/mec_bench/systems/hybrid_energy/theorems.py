@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mec_baselines.hybrid_energy.tsem import TsemOptions, settle_tsem
-from mec_bench.claims import Data, where
-from mec_bench.guarantees import Case, Guarantee
+from mec_bench.papers.claims import Data, where
+from mec_bench.papers.guarantees import Case, measure_guarantee
+from mec_bench.report.verdicts import Guarantee
 from mec_gym.systems.hybrid_energy import HybridEnergy
 from mec_gym.systems.hybrid_energy.types import Slot
 
@@ -60,5 +61,7 @@ def _backlog(case: Case) -> tuple[float, float]:
 def guarantees(data: Data) -> Iterator[Guarantee]:
     points = where(data, "scenario", "default")("Fig1")
     text = "Theorem 3 bounds the shortfall in utility by (48)"
-    yield Guarantee.of(text, "utility below the bound", points, _gap)
-    yield Guarantee.of("Theorem 3 bounds the backlog by (49)", "backlog (Mb)", points, _backlog)
+    yield measure_guarantee(text, "utility below the bound", points, _gap)
+    yield measure_guarantee(
+        "Theorem 3 bounds the backlog by (49)", "backlog (Mb)", points, _backlog
+    )

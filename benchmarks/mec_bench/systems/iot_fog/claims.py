@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mec_bench.claims import Claim, Data, by_reading, excess, trend, within
+from mec_bench.papers.claims import Claim, Data, by_reading, excess, trend, within
 
 # The paper says only that its third rival has no power allocation.
 _LEVELS = {"at its best level": "fixed-power", "at the greatest power": "fixed-power:power_w=0.2"}

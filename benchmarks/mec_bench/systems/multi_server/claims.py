@@ -6,8 +6,17 @@ import numpy as np
 
 from mec_baselines.core.rollout import Episodes
 from mec_baselines.multi_server.rules import LyapunovOptions
-from mec_bench.claims import Claim, Data, by_reading, excess, late_growth, stretch, trend, within
-from mec_bench.study.results import Result
+from mec_bench.papers.claims import (
+    Claim,
+    Data,
+    by_reading,
+    excess,
+    late_growth,
+    stretch,
+    trend,
+    within,
+)
+from mec_bench.store.results import Results
 from mec_gym.systems.multi_server.config import MultiServerConfig
 
 _THETA_J = LyapunovOptions().theta_j
@@ -31,9 +40,9 @@ def claims(data: Data) -> Iterator[Claim]:
     yield within(text, excess(data("Long"), "lyapunov", "optimal"), below=0.01, form=".2%")
 
 
-def _devices(points: Sequence[Result]) -> dict[str, Episodes]:
+def _devices(points: Sequence[Results]) -> dict[str, Episodes]:
     """Each point is one device alone, under one agent."""
-    return {f"device {n}": p.agents[p.first] for n, p in enumerate(points, 1)}
+    return {f"device {n}": p.agents[p.reference] for n, p in enumerate(points, 1)}
 
 
 def _level(episodes: Episodes) -> np.ndarray:
@@ -85,7 +94,7 @@ def _decisions(devices: dict[str, Episodes]) -> Iterator[Claim]:
     yield within("Device 4 then both runs and offloads tasks (over 10% each)", mixed, above=0.1)
 
 
-def _fourth_device(points: Sequence[Result]) -> Iterator[Claim]:
+def _fourth_device(points: Sequence[Results]) -> Iterator[Claim]:
     agents = points[0].agents
     text = "At V = 1e-7, device 4 settles at the preset θ (within 10%)"
     yield within(text, {"": _level(agents["lyapunov"]) - 1}, -0.1, 0.1)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from mec_baselines.core.rollout import Episodes
 from mec_baselines.single_device.lodco import LodcoOptions, settle
-from mec_bench.claims import Claim, Data, stretch, trend, within
-from mec_bench.guarantees import Case, Guarantee
+from mec_bench.papers.claims import Claim, Data, stretch, trend, within
+from mec_bench.papers.guarantees import Case, measure_guarantee
+from mec_bench.report.verdicts import Guarantee
 from mec_gym.core.layout import Floats
 
 _PAPER_GAINS = {"local": 0.744, "offload": 0.518, "greedy": 0.463}
@@ -41,7 +42,7 @@ def claims(data: Data) -> Iterator[Claim]:
 
 def guarantees(data: Data) -> Iterator[Guarantee]:
     text = "The battery stays within θ plus one slot's harvest"
-    yield Guarantee.of(text, "highest battery (J)", data("V"), _peak_and_limit)
+    yield measure_guarantee(text, "highest battery (J)", data("V"), _peak_and_limit)
 
 
 def _peak_and_limit(case: Case) -> tuple[float, float]:

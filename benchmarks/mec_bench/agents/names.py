@@ -1,0 +1,102 @@
+"""The parts of an agent's name, as in `C:\\runs\\model.zip:wrappers=Forecast(6,0.1)`."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from mec_bench.agents.types import AgentLike, Agents, Wrapped
+
+_OPTION = re.compile(r":(?=[^:=/\\(]+=)")
+_MODULE_AND_CLASS = re.compile(r"([\w.]+):[\w.]+")
+WRAPPER_CALL = re.compile(r"\s*([\w.:]+)\s*(\(.*\))?\s*", re.DOTALL)
+
+
+class AgentName(NamedTuple):
+    target: str  # A built-in agent, a path or a `module:Class`.
+    options: list[str]  # Each as NAME=VALUE.
+
+    @classmethod
+    def of(cls, name: str) -> "AgentName":
+        """Only a colon before NAME= starts an option, so a drive letter stays in its path."""
+        target, *options = split_outside_brackets(name, _OPTION)
+        return cls(target, options)
+
+    @property
+    def module(self) -> str | None:
+        """The one in a target of the form `module:Class`."""
+        found = _MODULE_AND_CLASS.fullmatch(self.target)
+        return found[1] if found else None
+
+    def without(self, option: str) -> tuple["AgentName", str | None]:
+        """The name without an option, and that option's text."""
+        others, text = [], None
+        for one in self.options:
+            key, _, value = one.partition("=")
+            if key.strip() == option:
+                text = value.strip()
+            else:
+                others.append(one)
+        return self._replace(options=others), text
+
+
+def split_outside_brackets(text: str, separator: re.Pattern[str] | str) -> list[str]:
+    """Split at a pattern of one character. Brackets that do not pair up count as plain text."""
+
+    def depth(part: str) -> int:
+        return sum(map(part.count, "([{")) - sum(map(part.count, ")]}"))
+
+    parts, start = [], 0
+    for found in re.finditer(separator, text):
+        if depth(text) or not depth(text[: found.start()]):
+            parts.append(text[start : found.start()])
+            start = found.end()
+    return [*parts, text[start:]]
+
+
+def split_names(text: str) -> list[str]:
+    """Split at commas. A bare OPTION=VALUE belongs to the agent before it."""
+    names: list[str] = []
+    for part in filter(None, map(str.strip, split_outside_brackets(text, ","))):
+        if names and ":" in names[-1] and re.fullmatch(r"\w+=[^:/\\]*", part):
+            names[-1] += f":{part}"
+        else:
+            names.append(part)
+    return names
+
+
+def named_agents(agents: Agents) -> list[tuple[str, AgentLike]]:
+    """Pair each agent with the name under which its results appear."""
+    if isinstance(agents, Mapping):
+        return list(agents.items())
+    listed = split_names(agents) if isinstance(agents, str) else agents
+    return [(name_of(agent), agent) for agent in listed]
+
+
+def name_of(agent: AgentLike) -> str:
+    if isinstance(agent, Wrapped):
+        return name_of(agent.agent)
+    if isinstance(agent, str | Path):
+        return str(agent)
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def modules_of(name: str) -> list[str]:
+    """Return the modules of the class and of the wrappers in a name, without importing them."""
+    parts, wrappers = AgentName.of(name).without("wrappers")
+    calls = filter(None, map(WRAPPER_CALL.fullmatch, split_outside_brackets(wrappers or "", r"\+")))
+    modules = [parts.module, *(call[1].replace(":", ".").rpartition(".")[0] for call in calls)]
+    return list(filter(None, modules))
+
+
+def path_in(folder: Path, text: str) -> Path:
+    """Backslashes also work outside Windows, so that a study file can move between systems."""
+    path = folder / os.path.expanduser(text)
+    return path if os.path.exists(path) else folder / os.path.expanduser(text.replace("\\", "/"))
+
+
+def model_file(folder: Path, target: str) -> Path | None:
+    """The saved model that a target names. As in Stable-Baselines3, `.zip` may be left out."""
+    paths = path_in(folder, target), path_in(folder, f"{target}.zip")
+    return next((path for path in paths if os.path.isfile(path)), None)

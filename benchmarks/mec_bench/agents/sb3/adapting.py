@@ -1,0 +1,107 @@
+"""What a trained model needs around the env, beyond the wrappers that it names."""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gymnasium import ActionWrapper, ObservationWrapper
+from gymnasium.wrappers import NormalizeObservation
+
+from mec_bench.agents.sb3.codings import recoding
+from mec_bench.agents.sb3.saved import is_model
+from mec_bench.agents.sb3.spaces import (
+    has_spaces,
+    misfit,
+    refuse_forecast_for_frames,
+    told_wrappers,
+)
+from mec_bench.agents.sb3.statistics import (
+    Statistics,
+    given_statistics,
+    statistics_beside,
+    statistics_in_env,
+    was_normalised,
+)
+from mec_bench.agents.wrappers import WrapperSpec, wrap
+from mec_gym.core.layers import layers, normaliser_of, observed_spans
+from mec_gym.wrappers import Recode
+
+_RAW = "played on raw observations: it does not show whether its training normalised them"
+
+
+class Adapters(NamedTuple):
+    inner: list[WrapperSpec]  # Inside the named wrappers.
+    told: list[WrapperSpec]  # By the model's spaces.
+    statistics: Statistics | None
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def outer(self) -> list[WrapperSpec]:
+        return [*self.told, self.statistics.wrapper()] if self.statistics else self.told
+
+
+def adapters(
+    agent: Any, env: Any, vecnormalize: Any, file: Path | None, names_wrappers: bool
+) -> Adapters:
+    """`env` has the named wrappers already. `file` is the one that the agent was loaded from."""
+    statistics, caveats = None, tuple[str, ...]()
+    if vecnormalize is not None and vecnormalize is not False:
+        statistics = given_statistics(vecnormalize, agent)
+    if not is_model(agent):
+        chain = _for_other_library(agent, env)
+        return Adapters(recoding(agent, wrap(env, chain)), chain, statistics)
+    must_find = vecnormalize is None and not _is_normalised_already(env)
+    if must_find:
+        statistics = statistics_in_env(agent)
+    any_scale = statistics.unbounds if statistics else vecnormalize is False
+    told = told_wrappers(agent, env, any_scale)
+    if told is None:
+        raise misfit(agent, env)
+    fitting = wrap(env, told)
+    refuse_forecast_for_frames(agent, fitting)
+    if must_find and statistics is None:
+        hour = None if names_wrappers else observed_spans(fitting).get("hour")
+        is_needed = was_normalised(agent, hour.start if hour else None)
+        statistics = statistics_beside(agent, file, is_needed)
+        caveats = (_RAW,) if is_needed is None and statistics is None else ()
+    _warn_of_missing_wrappers(agent, fitting)
+    return Adapters(recoding(agent, fitting), told, statistics, caveats)
+
+
+def _is_normalised_already(env: Any) -> bool:
+    normaliser = normaliser_of(env)
+    if normaliser is not None and normaliser.obs_rms.count < 1:
+        raise ValueError(
+            "a new NormalizeObservation lacks the statistics of the training: name a function "
+            "that sets its obs_rms, or pass the model with its env"
+        )
+    return normaliser is not None
+
+
+def _warn_of_missing_wrappers(model: Any, env: Any) -> None:
+    """A model that still has its `DummyVecEnv` shows also those that keep the spaces."""
+    inner = getattr(getattr(model, "env", None), "unwrapped", None)
+    trained_on = getattr(inner, "envs", None)
+    if not isinstance(trained_on, list):
+        return
+    present = {type(layer) for layer in layers(env)} | {NormalizeObservation, Recode}
+    for layer in layers(trained_on[0]):
+        if isinstance(layer, ActionWrapper | ObservationWrapper) and type(layer) not in present:
+            warnings.warn(
+                f"{type(model).__name__} was trained through {type(layer).__name__}, and plays "
+                "without it: name its wrappers with mec_bench.Wrapped",
+                stacklevel=1,
+            )
+
+
+def _for_other_library(agent: Any, env: Any) -> list[WrapperSpec]:
+    """An adapter may declare its model's spaces and convert by itself, so it gets one plain try."""
+    chain = told_wrappers(agent, env) if has_spaces(agent) else None
+    if not chain:
+        return []
+    try:
+        answer = agent.predict(env.reset(seed=0)[0])
+        env.step(answer[0] if isinstance(answer, tuple) else answer)
+    except Exception:
+        return chain
+    return []

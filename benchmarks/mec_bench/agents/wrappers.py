@@ -1,0 +1,96 @@
+"""The wrappers that an agent names."""
+
+import ast
+from collections.abc import Callable, Iterable
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+import gymnasium
+from gymnasium import Env
+
+import mec_gym.wrappers
+from mec_agents import Guided
+from mec_baselines.core.faults import describe_error
+from mec_bench.agents.names import WRAPPER_CALL, split_outside_brackets
+from mec_gym.core.names import unknown
+
+_OURS = {name: getattr(mec_gym.wrappers, name) for name in mec_gym.wrappers.__all__}
+_OURS["Guided"] = Guided
+
+
+class WrapperSpec(NamedTuple):
+    label: str
+    wrap: Callable[[Env], Env]
+
+    @classmethod
+    def of(
+        cls, function: Callable[..., Env], *arguments: object, **options: object
+    ) -> "WrapperSpec":
+        """`function` takes the env, and then these."""
+        if isinstance(function, partial) and not function.args:
+            return cls.of(function.func, *arguments, **function.keywords | options)
+        given = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in options.items())]
+        label = getattr(function, "__name__", type(function).__name__)
+        label += f"({', '.join(given)})" if given else ""
+        return cls(label, lambda env: function(env, *arguments, **options))
+
+
+def read_wrappers(named: object) -> list[WrapperSpec]:
+    """From a function, a text such as `Forecast(6,error=0.1)+my_module.Scale`, or a list."""
+    if isinstance(named, str):
+        return [_read_call(text) for text in split_outside_brackets(named, r"\+")]
+    if callable(named):
+        return [WrapperSpec.of(named)]
+    if isinstance(named, list | tuple):
+        return [wrapper for one in named for wrapper in read_wrappers(one)]
+    raise ValueError(f"a wrapper must be a class, a function of the env or a name, got {named!r}")
+
+
+def wrap(env: Env, wrappers: Iterable[WrapperSpec]) -> Env:
+    for wrapper in wrappers:
+        outer = wrapper.wrap(env)
+        if not isinstance(outer, Env) or outer.unwrapped is not env.unwrapped:
+            raise ValueError(f"{wrapper.label} must return a Gymnasium wrapper of the env it gets")
+        env = outer
+    return env
+
+
+def _read_call(text: str) -> WrapperSpec:
+    form = "write it as Name(1, key=2) with plain values, and join several with +"
+    found = WRAPPER_CALL.fullmatch(text)
+    if not found:
+        raise ValueError(f"cannot read the wrapper {text!r}: {form}")
+    try:
+        call: Any = ast.parse(f"wrapper{found[2] or '()'}", mode="eval").body
+        arguments = [_literal(node) for node in call.args]
+        options = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError, AttributeError):
+        raise ValueError(f"cannot read the wrapper {text!r}: {form}") from None
+    return WrapperSpec.of(_find(found[1]), *arguments, **options)
+
+
+def _literal(node: ast.expr) -> object:
+    """Other options spell these three as JSON does."""
+    words = {"true": True, "false": False, "null": None}
+    return (
+        words[node.id]
+        if isinstance(node, ast.Name) and node.id in words
+        else ast.literal_eval(node)
+    )
+
+
+def _find(name: str) -> Callable[..., Env]:
+    if name in _OURS:
+        return _OURS[name]
+    if name in gymnasium.wrappers.__all__:
+        name = f"gymnasium.wrappers:{name}"
+    elif name.isidentifier():
+        known = [*_OURS, *gymnasium.wrappers.__all__]
+        raise ValueError(f"{unknown('wrapper', name, known)}; one of yours is module.Name")
+    try:
+        module, _, attribute = name.rpartition(".")
+        # With only dots, an error inside the module would pass for a missing attribute.
+        return resolve_name(name if ":" in name else f"{module}:{attribute}")
+    except (Exception, SystemExit) as error:  # Importing runs the user's code.
+        raise ValueError(f"cannot load the wrapper {name}: {describe_error(error)}") from error

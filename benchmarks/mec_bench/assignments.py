@@ -1,0 +1,44 @@
+"""Read NAME=VALUE texts, as `--set`, `--hyper` and the options of an agent have them."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+
+def _value(text: str) -> Any:
+    """JSON, or numbers with commas between them, or else the text itself."""
+    literals = {"None": None, "True": True, "False": False}
+    try:
+        return literals[text] if text in literals else json.loads(text)
+    except ValueError as error:
+        if text.startswith(("[", "{")):
+            raise ValueError(f"{text} is not valid JSON: {error}") from None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        return text
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """Read NAME=VALUE texts. A name with dots, such as `price.column`, sets a key of a table."""
+    values: dict[str, Any] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise ValueError(f"expected NAME=VALUE, got {text!r}")
+        put(values, name.strip(), _value(value.strip()))
+    return values
+
+
+def put(values: dict[str, Any], name: str, value: Any) -> None:
+    """Set a name that may have dots. The tables on the way are copied and not changed."""
+    # The last part is a column's name under `where`, and may have dots of its own.
+    *parents, last = name.split(".", 3 if name.startswith("traffic.") else 2)
+    for parent in parents:
+        known = values.get(parent, {})
+        if not isinstance(known, dict):
+            known = {"values" if isinstance(known, list) else "path": known}
+        values[parent] = dict(known)
+        values = values[parent]
+    values[last] = value

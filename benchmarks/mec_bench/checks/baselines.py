@@ -1,0 +1,63 @@
+"""The rules for a system's agents and its bound."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_baselines import bound, make_baseline
+from mec_baselines.core.rollout import play
+from mec_baselines.core.suite import suite_of
+from mec_baselines.core.validity import beats
+from mec_bench.checks.trajectories import SEED, BrokenError, NotCheckedError, SystemUnderTest
+from mec_gym.core.faults import located
+
+_PLAIN_SLOTS = 20  # An agent that searches may take seconds a slot uncompiled.
+_BOUND_SEEDS = (SEED, SEED + 1, SEED + 2)
+# An agent that iterates may stop a step apart after another rounding.
+_SAME_SCORE = 1e-3
+
+
+def _scores(env: Any, name: str, seeds: tuple[int, ...], slots: int) -> Any:
+    try:
+        return play(env, make_baseline(name, env), seeds, slots).metrics["score"]
+    except Exception as error:
+        raise BrokenError(f"agent {name}: {located(error.__cause__ or error)}") from error
+
+
+def _names(subject: SystemUnderTest) -> list[str]:
+    recipes = suite_of(subject.system).agents.items()
+    return [name for name, one in recipes if one.default and not one.objection(subject.system)]
+
+
+def agents(subject: SystemUnderTest) -> None:
+    """Each agent runs, and scores the same compiled and plain."""
+    slots = min(subject.task.slots, _PLAIN_SLOTS)
+    for name in _names(subject):
+        (plain,) = _scores(subject.plain.vector(1), name, (SEED,), slots)
+        (usual,) = _scores(subject.task.vector(1), name, (SEED,), slots)
+        if not np.isclose(plain, usual, rtol=_SAME_SCORE, atol=0.0):
+            raise BrokenError(
+                f"agent {name} scores {plain:.6g} plain and {usual:.6g} as it usually runs: it "
+                "differs when it is compiled, or draws from np.random and not from its stream"
+            )
+
+
+def bound_holds(subject: SystemUnderTest) -> None:
+    """No agent and no trajectory beats the bound."""
+    task = subject.task
+    if reason := task.why_no_bound():
+        raise NotCheckedError(reason)
+    bounds = [bound(task.vector(1), seed) for seed in _BOUND_SEEDS]
+    scores = {
+        name: [trajectory.infos["score"].mean()]
+        for name, trajectory in subject.trajectories.items()
+    }
+    for name in _names(subject):
+        envs = task.vector(len(_BOUND_SEEDS))
+        scores[f"agent {name}"] = _scores(envs, name, _BOUND_SEEDS, task.slots)
+    for name, own in scores.items():
+        for index in np.flatnonzero(beats(own, bounds[: len(own)], subject.system.sense)):
+            raise BrokenError(
+                f"the bound is beaten: it is {bounds[index]:.6g} on seed {_BOUND_SEEDS[index]}, "
+                f"and the score with {name} is {own[index]:.6g}"
+            )

@@ -1,0 +1,60 @@
+"""`mec-gym compare`."""
+
+import gc
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mec_bench.cli import shared
+
+
+def compare(
+    env: shared.Env,
+    agents: Annotated[
+        str | None,
+        typer.Option(
+            help="The agents, with commas between them. Each is a name, NAME:OPTION=VALUE, a run "
+            "folder, a saved model (.zip) or module:Class."
+        ),
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(help="Number of episodes. Their reset seeds are 0, 1 and so on.")
+    ] = 5,
+    slots: shared.Slots = None,
+    scenario: shared.Scenario = None,
+    settings: shared.Settings = None,
+    bound: Annotated[bool, typer.Option(help="Compute the hindsight bound.")] = True,
+    json: shared.Json = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Write JSON, CSV and a picture into this folder.")
+    ] = None,
+    log: Annotated[
+        bool,
+        typer.Option("--log", help="Write every slot to compare-log.csv, in --out or else here."),
+    ] = False,
+    jobs: shared.Jobs = None,
+    in_process: shared.InProcess = False,
+) -> None:
+    """Run agents on the same traffic, and show how far each is from the bound."""
+    arguments = shared.env_arguments(scenario, settings)
+    with shared.running(jobs, in_process) as (workers, progress):
+        from mec_bench.api.compare import checked_comparison, run_comparison
+        from mec_bench.store.output_folder import prepare_folder
+
+        gc.freeze()  # The collector then skips all that is loaded, which shortens the exit.
+        plan = checked_comparison(workers, env, arguments, agents, seeds, slots, bound, log)
+        if out or log:
+            prepare_folder(out or Path())
+        comparison = run_comparison(plan, workers, progress)
+    if json:
+        shared.print_json(comparison.to_json())
+    else:
+        shared.print_table(comparison.table())
+    if out:
+        comparison.save(out)
+    elif comparison.log is not None:
+        from mec_bench.report.comparison_folder import save_log
+
+        save_log(comparison.log, Path())
+    shared.finish(comparison.failures())

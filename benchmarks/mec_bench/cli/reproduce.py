@@ -1,0 +1,48 @@
+"""`mec-gym reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mec_bench.cli import shared
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The folder for the results, with one folder per env.")],
+    env: Annotated[
+        str | None,
+        typer.Argument(metavar="[ENV]", help="The env whose paper is rerun. The default is all."),
+    ] = None,
+    quick: shared.Quick = False,
+    json: shared.Json = False,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+) -> None:
+    """Rerun the papers' experiments, and check their claims against the results."""
+    from mec_bench.api.sweep import run_studies
+    from mec_bench.papers.reproduction import judge, paper_studies
+    from mec_bench.plan.manifest import QUICK
+    from mec_bench.report.study import publish_report
+    from mec_bench.report.verdicts import Verdicts
+
+    studies = paper_studies(env, quick)
+    with shared.running(jobs, scheduler=scheduler) as (workers, progress):
+        counts = run_studies(
+            {out / name: studies[name] for name in studies}, workers, False, progress
+        )
+    if counts.errors:
+        for name in studies:
+            publish_report(out / name)
+        shared.finish(
+            [*counts.errors, f"no claim is judged; the reports in {out} name what is missing"]
+        )
+    verdicts = {name: judge(name, out / name) for name in studies}
+    if quick:
+        typer.echo("These verdicts are from a quick run, with smaller settings.", err=True)
+    if json:
+        shared.print_json([claim.to_json(name) for name in verdicts for claim in verdicts[name]])
+        return
+    for name, claims in verdicts.items():
+        title = f"{name}{QUICK if quick else ''}: {out / name / 'report.html'}"
+        shared.print_table(Verdicts([claim.row() for claim in claims], []).table(title), wrap=True)

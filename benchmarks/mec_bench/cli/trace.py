@@ -1,0 +1,178 @@
+"""`mec-gym trace`: show what the reader understands of a data file."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mec_gym.traces.grid import Grid
+
+_UNITS_S = {"month": 2_629_800, "d": 86400, "h": 3600, "min": 60}
+
+
+def _option(text: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *flags, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading the file"
+    )
+
+
+def trace(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a quoted glob.")],
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The column to read; may be repeated.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Keep only these rows; may be repeated."),
+    ] = None,
+    weather: Annotated[
+        str | None, typer.Option(metavar="solar|wind", help="What to take from a weather file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw the series into this file.")
+    ] = None,
+    time_column: Annotated[
+        list[str] | None,
+        _option("The column with the time, or false; repeat for its parts.", metavar="[PART=]NAME"),
+    ] = None,
+    time_format: Annotated[str | None, _option("As for strptime, like '%d %m %Y %H:%M'.")] = None,
+    time_unit: Annotated[
+        str | None, _option("The unit of elapsed or Unix time.", metavar="ns|us|ms|s|min|h|d")
+    ] = None,
+    step: Annotated[str | None, _option("How long a sample or a period lasts, like 30min.")] = None,
+    events: Annotated[
+        str | None, _option("Each row is an event; total them in each step.", metavar="count|sum")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("How to read 01/02/2024.", "--day-first/--month-first")
+    ] = None,
+    timezone: Annotated[str | None, _option("The local clock's zone, like Europe/Paris.")] = None,
+    stamps: Annotated[
+        str | None, _option("Which end of its interval a stamp marks.", metavar="start|end")
+    ] = None,
+    hour_25: Annotated[
+        str | None, _option("Which hour of a long day is number 25.", metavar="last|repeated")
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark.", metavar=".|,")] = None,
+    delimiter: Annotated[str | None, _option(r"The mark between cells; \t for a tab.")] = None,
+    encoding: Annotated[str | None, _option("The text encoding.")] = None,
+    header_line: Annotated[int | None, _option("The line with the names; 0 for none.")] = None,
+    sheet: Annotated[str | None, _option("The sheet of a workbook, or the file in a zip.")] = None,
+    missing: Annotated[
+        list[str] | None, _option("A number or word for a missing value; may be repeated.")
+    ] = None,
+    negative_limit: Annotated[
+        float | None, _option("Readings at most this far below zero count as zero.")
+    ] = None,
+    max_gap: Annotated[int | None, _option("The longest gap to fill, in samples.")] = None,
+) -> None:
+    """Show what is read from a price, weather or load file."""
+    from mec_gym.traces.api import as_index, as_source, turbine_output, understand
+
+    source = as_source(
+        file,
+        column=column or None,
+        where=_conditions(where or []) or None,
+        weather=weather,
+        time_column=_time_column(time_column or []),
+        time_format=time_format,
+        time_unit=time_unit,
+        step=step,
+        events=events,
+        day_first=day_first,
+        timezone=timezone,
+        stamps=stamps,
+        hour_25=hour_25,
+        decimal=decimal,
+        delimiter="\t" if delimiter == r"\t" else delimiter,
+        encoding=encoding,
+        header_line=header_line,
+        sheet=sheet,
+        missing=[_number_or_word(marker) for marker in missing or []],
+        negative_limit=negative_limit,
+        max_gap=max_gap,
+    )
+    notes: list[str] = []
+    grid = understand(source, notes)
+    index = as_index(grid.rows.times, source.timezone)
+    facts = _facts(grid, index)
+    if source.weather == "wind":
+        output = turbine_output(grid.values, *source.turbine).mean()
+        facts.append(("turbine", f"{output:.1%} of rated power on average"))
+    for label, text in facts:
+        typer.echo(f"{label:<8}{text}")
+    for note in dict.fromkeys(notes):
+        typer.echo(f"warning: {note}", err=True)
+    if plot is not None:
+        from mec_bench.report.series import save_series
+
+        save_series(grid, index, plot)
+        typer.echo(f"{'plot':<8}{plot}")
+
+
+def _conditions(pairs: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--where takes NAME=VALUE, got {pair!r}")
+        conditions.setdefault(name, []).append(value)
+    return conditions
+
+
+def _time_column(given: list[str]) -> Any:
+    if [name.lower() for name in given] == ["false"]:
+        return False
+    if given and all(re.match(r"[a-z_]+=", name) for name in given):
+        return dict(name.split("=", 1) for name in given)
+    return given or None
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text) if any(map(str.isdigit, text)) else text
+    except ValueError:
+        return text
+
+
+def _duration(seconds: float) -> str:
+    unit = next((name for name, size in _UNITS_S.items() if seconds % size == 0), "s")
+    return f"{seconds / _UNITS_S.get(unit, 1):g} {unit}"
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
+
+
+def _facts(grid: "Grid", stamps: "pd.Index | None") -> list[tuple[str, str]]:
+    rows, origin = grid.rows, grid.rows.origin
+    file, count = origin.label, str(len(rows.values))
+    if len(origin.files) > 1:
+        file += f" ({len(origin.files)} files)"
+    if rows.weather_form:
+        file += f" ({rows.weather_form})"
+    if len(grid.values) != len(rows.values):
+        count += f" ({len(grid.values)} on the regular grid)"
+    step = ["none" if grid.step_s is None else _duration(grid.step_s)]
+    if rows.times.mark_end:
+        step.append("stamps mark the interval's end")
+    if grid.uneven:
+        step.append(f"{grid.uneven} stamps off the grid")
+    if grid.clock_changes:
+        changes = "clock change" if grid.clock_changes == 1 else "clock changes"
+        step.append(f"{grid.clock_changes} {changes}")
+    facts = [
+        ("file", file),
+        ("count", count),
+        ("period", "no time stamps" if stamps is None else f"{stamps[0]} to {stamps[-1]}"),
+        ("step", "; ".join(step)),
+        ("gaps", f"{grid.gaps} (samples filled: {grid.filled})" if grid.gaps else "0"),
+    ]
+    for name, values in zip(rows.names, rows.values.T, strict=True):
+        extremes = f"{values.min():.10g} to {values.max():.10g}"
+        facts += [("column", name), ("mean", _number(values.mean())), ("range", extremes)]
+    return facts

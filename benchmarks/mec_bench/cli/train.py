@@ -1,0 +1,95 @@
+"""`mec-gym train`."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mec_bench.assignments import assignments
+from mec_bench.cli import shared
+
+if TYPE_CHECKING:
+    from mec_agents.run import Run
+    from mec_bench.store.results import Results
+
+
+def train(
+    env: shared.Env,
+    out: Annotated[Path, typer.Option(help="The run folder.")],
+    algo: Annotated[
+        str,
+        typer.Option(
+            help="ppo, sac, td3, ddpg or dqn; learned, which evolves a pricing network with "
+            "memory; or tuned, which fits a price rule."
+        ),
+    ] = "ppo",
+    guided: Annotated[bool, typer.Option("--guided", help="Learn only shadow prices.")] = False,
+    steps: Annotated[
+        int | None, typer.Option(help="Steps in all. Tuned per env by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the network and the training traffic.")] = 0,
+    slots: shared.Slots = None,
+    scenario: shared.Scenario = None,
+    settings: shared.Settings = None,
+    hyper: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A hyperparameter; may be repeated."),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint.")] = False,
+) -> None:
+    """Train an agent. `mec-gym compare --agents DIR` evaluates it."""
+    import statistics
+
+    from mec_agents import training
+    from mec_bench.plan.task import Task
+    from mec_bench.report.learning import LearningCurve
+    from mec_bench.store.output_folder import prepare_folder
+
+    tuning = assignments(hyper or []) | ({} if steps is None else {"steps": steps})
+    arguments = shared.env_arguments(scenario, settings)
+    run = training.plan(
+        env, algo=algo, guided=guided, seed=seed, slots=slots, arguments=arguments, tuning=tuning
+    )
+    training.check_folder(run, out, resume)
+    if algo != "tuned":  # The learning curve shows the bound.
+        Task(run.env, run.arguments, run.slots).require_room_for_bound()
+    prepare_folder(out)
+    with shared.progress_bar() as progress:
+        progress("starting", 0, 1)
+        curve = None if algo == "tuned" else LearningCurve(run, out, _rivals(run))
+
+        def show(done: int, total: int, score: float) -> None:
+            assert curve is not None
+            progress(f"score {score:.5g}; {curve.caption}", done, total)
+            curve.refresh()
+
+        run = training.train(run, out, resume=resume, progress=show)
+        if curve:
+            curve.refresh()
+    score = statistics.fmean(run.scores)
+    print(
+        f"{out}: score {score:.6g} on seeds 0 to {len(run.scores) - 1}, after {run.seconds:.0f} s"
+    )
+
+
+def _rivals(run: "Run") -> "Results":
+    """Compare the paper's agent, the bound, and a fitted baseline if its constants ship."""
+    from mec_agents.run import CURVE_SEEDS
+    from mec_baselines.core.shipped_fits import shipped_constants
+    from mec_baselines.core.suite import suite_of
+    from mec_bench.api.compare import checked_comparison, run_comparison
+    from mec_bench.execute.workers import IN_PROCESS, Workers
+    from mec_gym.core.base_env import system_of
+
+    suite = suite_of(system := system_of(run.envs(1)))
+    fitted = [name for name in suite.lyapunov_names() if shipped_constants(system, name, run.slots)]
+    names = [*(f"{name}:fit=true" for name in fitted[:1]), next(iter(suite.agents))]
+    with Workers(IN_PROCESS) as workers:
+        plan = checked_comparison(
+            workers, run.env, run.arguments, names, CURVE_SEEDS, run.slots, True, False
+        )
+        comparison = run_comparison(plan, workers)
+    for name, error in comparison.errors.items():
+        warnings.warn(f"the learning curve lacks {name}: {error}", stacklevel=1)
+    return comparison.results

@@ -1,0 +1,1 @@
+"""Run a plan's jobs in this process, in worker processes or on Dask."""

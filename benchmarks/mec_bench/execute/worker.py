@@ -1,0 +1,113 @@
+"""Prepare a worker process, and make a call in it."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import CodeType, ModuleType
+from typing import Generic, NamedTuple, TypeVar
+
+import gymnasium
+import psutil
+from threadpoolctl import threadpool_limits
+
+from mec_bench.compiling import announce_compiling, collect_seldom
+from mec_bench.plan.user_code import PACKAGES, UserCode
+from mec_gym.core.sources import find_top_level, is_installed
+
+T = TypeVar("T")
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Returned(NamedTuple, Generic[T]):
+    value: T
+    warnings: Sequence[str] = ()  # The calling process issues them again.
+
+
+def prepare_worker(parent: int, cwd: str, notice_marker: str | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers after Ctrl-C.
+    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    os.dup2(2, 1)  # Standard output may have to hold nothing but JSON.
+    sys.stdout = sys.stderr = sys.__stderr__
+    if os.path.isdir(cwd):
+        os.chdir(cwd)
+    sys.path.append(cwd)
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)
+    collect_seldom()
+    if notice_marker:
+        announce_compiling(notice_marker)
+
+
+def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
+    if user_code and not any(isinstance(finder, _SourceFinder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _SourceFinder(user_code.folder))
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            value = call_here(user_code, function).value
+    except BaseException as error:
+        # The parent could not unpickle an error of the user's own, and must not exit with theirs.
+        is_known = type(error).__module__.partition(".")[0] in ("builtins", *PACKAGES)
+        if is_known and isinstance(error, Exception):
+            raise
+        raise ValueError(f"your code raised {type(error).__name__}: {error}") from error
+    return Returned(value, [str(one.message) for one in caught])
+
+
+def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
+    """Make the user's modules and envs known to this process, and call the function."""
+    if user_code and user_code.folder and user_code.folder not in sys.path:
+        sys.path.append(user_code.folder)
+    for spec in user_code.specs if user_code else ():
+        if spec.id not in gymnasium.registry:
+            # Where the module registers its own id, the file is newer than the caller's spec.
+            import_module(spec.kwargs["system"].split(":")[0])
+            gymnasium.registry.setdefault(spec.id, spec)
+    return Returned(function())
+
+
+def _end_with_parent(parent: int) -> None:
+    """Windows keeps the id of a parent that has died, and other systems give another."""
+    first = os.getppid()
+    while os.getppid() == first and psutil.pid_exists(parent):
+        time.sleep(0.2)
+    os._exit(1)
+
+
+class _SourceFinder:
+    """Finds a user's modules where their digests were taken, and loads them from their source.
+
+    Python's cached bytecode would miss an edit of the same length within one second.
+    """
+
+    def __init__(self, folder: str | None) -> None:
+        self._folder = folder
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name.partition(".")[0] in PACKAGES or (path and all(map(is_installed, path))):
+            return None
+        if path is None:
+            others = [finder for finder in sys.meta_path if finder is not self]
+            spec = find_top_level(name, self._folder, others)
+        else:
+            spec = PathFinder.find_spec(name, path)
+        if (
+            spec
+            and isinstance(spec.loader, SourceFileLoader)
+            and not is_installed(spec.loader.path)
+        ):
+            spec.loader = _SourceLoader(name, spec.loader.path)
+        return spec
+
+
+class _SourceLoader(SourceFileLoader):
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)

@@ -1,0 +1,110 @@
+"""Choose the executor for each call of one run."""
+
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING, Self, TypeVar
+
+import loky
+from loky.backend.reduction import dumps
+
+from mec_bench.execute.executors import InlineExecutor, ProcessExecutor, how_it_ended
+from mec_bench.execute.worker import Returned, call_here, call_in_worker
+from mec_bench.plan.user_code import UserCode
+from mec_gym.core.extras import require
+
+if TYPE_CHECKING:
+    from mec_bench.execute.cluster import ClusterExecutor
+
+T = TypeVar("T")
+
+IN_PROCESS = 0  # As the number of processes, it runs everything in the calling one.
+_MOST_PROCESSES = 1024
+_MOST_THREADS = 4  # More would wait for the interpreter's lock.
+
+
+class Workers:
+    """The executors of one run. Leaving the `with` block ends their processes.
+
+    Args:
+        count: The number of worker processes. None is one for each core.
+        scheduler: The address of a Dask scheduler, which then gets the jobs.
+        may_fork: Whether this process has loaded none of the user's code, and no old version of
+            ours. On Linux, built-in agents then run in forks of it.
+    """
+
+    def __init__(
+        self, count: int | None, scheduler: str | None = None, may_fork: bool = False
+    ) -> None:
+        if count is not None and not IN_PROCESS <= count <= _MOST_PROCESSES:
+            raise ValueError(f"jobs must be from 1 to {_MOST_PROCESSES}, got {count}")
+        if scheduler:
+            require("distributed", "cluster")
+        self._is_in_process, self._scheduler = count == IN_PROCESS, scheduler
+        self._count = count or loky.cpu_count()
+        if self._is_in_process:
+            self._count = min(self._count, _MOST_THREADS)
+        self._threads, self._fresh = ThreadPoolExecutor(self._count), ProcessExecutor(os.getcwd())
+        can_fork = may_fork and sys.platform == "linux"
+        self._for_built_in = ProcessExecutor(os.getcwd(), forks=True) if can_fork else self._fresh
+        self._cluster: ClusterExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for executor in (self._cluster, self._threads, self._fresh, self._for_built_in):
+            if executor:
+                executor.shutdown(cancel_futures=True)
+
+    def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
+        """Make a plan. That imports the user's modules, so a new process does it if it can."""
+        if self._is_in_process or user_code is None or not user_code.has_source:
+            return result_of(InlineExecutor().submit(call_here, user_code, make_plan))
+        try:
+            return result_of(self._fresh.submit(call_in_worker, user_code, make_plan))
+        except BrokenExecutor as error:
+            code = ", ".join(user_code.modules) or "a saved model"
+            raise ValueError(f"{how_it_ended(error)} while importing {code}") from None
+
+    def connect(self) -> None:
+        """Connect to the scheduler, if there is one."""
+        if self._scheduler:
+            from mec_bench.execute.cluster import ClusterExecutor
+
+            self._fresh.end_idle_workers()
+            self._cluster = ClusterExecutor(self._scheduler)
+
+    def capacity(self) -> int:
+        """Return how many calls should be running at once."""
+        return self._cluster.capacity() if self._cluster else self._count
+
+    def submit(
+        self, user_code: UserCode | None, function: Callable[[], T], is_thread_safe: bool = False
+    ) -> Future[Returned[T]]:
+        """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
+        if not self._is_in_process and _can_be_sent(user_code, function):
+            processes: Executor = self._fresh if user_code else self._for_built_in
+            return (self._cluster or processes).submit(call_in_worker, user_code, function)
+        executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
+        return executor.submit(call_here, user_code, function)
+
+
+def result_of(future: Future[Returned[T]]) -> T:
+    """Wait for a call, issue its warnings here, and return its value."""
+    value, messages = future.result()
+    for message in messages:
+        warnings.warn(message, stacklevel=1)
+    return value
+
+
+def _can_be_sent(user_code: UserCode | None, function: object) -> bool:
+    if user_code is None or user_code.has_source:
+        return True
+    try:
+        return not user_code.is_in_caller and bool(dumps(function))
+    except (pickle.PicklingError, TypeError, AttributeError, RuntimeError):  # It holds a file, say.
+        return False

@@ -1,1 +1,0 @@
-"""Agents that users bring: their wrappers, saved models, and statistics of observations."""

@@ -1,0 +1,1 @@
+"""The papers' experiments as studies, and the verdicts on their claims."""

@@ -1,0 +1,108 @@
+"""Collect the jobs of a plan, and give each the key under which its results are stored."""
+
+import uuid
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+
+import gymnasium
+
+from mec_bench.agents.option_paths import files_in, named_paths
+from mec_bench.agents.spec import AgentSpec
+from mec_bench.plan import code_digests
+from mec_bench.plan.dependencies import Dependencies
+from mec_bench.plan.job import Job, Plan
+from mec_bench.plan.manifest import Manifest, Point
+from mec_bench.plan.schema import Experiment
+from mec_bench.plan.user_code import find_user_code
+from mec_gym import __version__
+from mec_gym.core.base_env import system_of
+from mec_gym.core.config import Config
+from mec_gym.core.digests import file_digest, value_digest
+from mec_gym.core.inputs import series_files, without_file_names
+
+_NEVER_REUSED = "results of a script's own objects and classes are never reused; use a module"
+
+
+class PlanBuilder:
+    """It looks at each file and each module once, so that all jobs get the same digests."""
+
+    def __init__(self, is_stored: bool, folder: Path | None = None) -> None:
+        """Only a plan that `is_stored` in a folder needs digests. `folder` is a study file's."""
+        self.points: list[Point] = []
+        self._is_stored, self._folder = is_stored, folder
+        self._jobs: dict[str, Job] = {}
+        self._code: code_digests.CodeDigests = {}
+        self._files: dict[str, str | None] = {}
+        self._installed_code = cache(code_digests.installed_code)
+        self._users_code = cache(code_digests.users_code)
+        code_digests.cached_closure.cache_clear()
+
+    def add(self, job: Job, env: gymnasium.Env, spec: AgentSpec | None = None) -> str:
+        """Add a job, and return its key. `env` is the task's, and `spec` is the job's agent."""
+        system, agents = system_of(env), [] if job.agent is None else [job.agent]
+        traffic, suite = [system.config.traffic], [system.baselines.split(":")[0]]
+        user_code = find_user_code([job.task.env_id], agents, traffic, self._folder, suite)
+        job = job._replace(folder=self._folder or Path(), user_code=user_code)
+        if self._is_stored:
+            job = self._with_digests(job, system.config, spec)
+        if not self._is_stored or (user_code and not user_code.has_source):
+            job = job._replace(key=uuid.uuid4().hex)  # No other plan may reuse its results.
+            if self._is_stored:
+                warnings.warn(_NEVER_REUSED, stacklevel=1)
+        known = self._jobs.setdefault(job.key, job)
+        if known.seeds != job.seeds:  # Points that share a job compute it once.
+            seeds = list(dict.fromkeys([*known.seeds, *job.seeds]))
+            self._jobs[job.key] = known._replace(seeds=seeds)
+        return job.key
+
+    def plan(
+        self,
+        title: str,
+        experiments: Sequence[Experiment],
+        quick: bool = False,
+        benchmark: int | None = None,
+    ) -> Plan:
+        manifest = Manifest(
+            title=title,
+            quick=quick,
+            version=__version__,
+            experiments=list(experiments),
+            code=dict(sorted(self._code.items())),
+            files=self._files,
+            benchmark=benchmark,
+        )
+        return Plan(manifest, self.points, list(self._jobs.values()))
+
+    def _with_digests(self, job: Job, config: Config, spec: AgentSpec | None) -> Job:
+        """Make the key from the job's settings, data and code. Files count by their contents."""
+        task, run, user_code = job.task, job.training, job.user_code
+        series = {kind: self._digests(paths) for kind, paths in series_files(config).items()}
+        agent_files = self._digests(spec.files if spec else ())
+        paths = list(named_paths(dict(spec.options), job.folder.absolute())) if spec else []
+        named = self._digests(filter(Path.is_file, paths))
+        # Other jobs may write into a named folder, so its files count only for the key.
+        beside = self._digests(file for one in paths if one.is_dir() for file in files_in(one))
+        needs_torch = (spec and (spec.model_file or spec.vecnormalize)) or (run and run.needs_torch)
+        dependencies = Dependencies(
+            installed=self._installed_code(bool(needs_torch)),
+            modules=self._users_code(user_code.modules, user_code.folder) if user_code else {},
+            data={path: one[path] for one in (*series.values(), agent_files) for path in one},
+            named=named,
+        )
+        self._code |= dependencies.installed | dependencies.modules
+        parts = {
+            "env": [task.env_id, gymnasium.spec(task.env_id.rpartition(":")[2]).kwargs, task.slots],
+            "config": [without_file_names(config), config.jit],
+            "series": {kind: list(digests.values()) for kind, digests in series.items()},
+            "agent": [job.agent, *agent_files.values(), *(named | beside).values()],
+            "training": run and [run.algo, run.guided, run.seed, run.hyperparameters],
+            "code": [dependencies.installed, dependencies.modules],
+        }
+        return job._replace(key=value_digest(parts), dependencies=dependencies)
+
+    def _digests(self, paths: Iterable[Path]) -> dict[str, str | None]:
+        names = [str(path.absolute()) for path in paths]
+        self._files |= {name: file_digest(name) for name in names if name not in self._files}
+        return {name: self._files[name] for name in names}

@@ -1,0 +1,80 @@
+"""The plan of `compare`: one point, with a job for each agent and one for the bound."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+
+from mec_baselines.core.rollout import numbers_per_episode
+from mec_bench.agents.names import named_agents
+from mec_bench.agents.spec import agent_spec, default_names, fitted_lyapunov_names
+from mec_bench.agents.types import AgentLike
+from mec_bench.plan.builder import PlanBuilder
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.job import Job, Plan
+from mec_bench.plan.manifest import BOUND, PlannedInstance, Point
+from mec_bench.plan.schema import Experiment
+from mec_bench.plan.task import Arguments, Task
+from mec_bench.slot_log import require_room_for_log
+from mec_gym.core.base_env import system_of
+from mec_gym.core.batch import require_room
+from mec_gym.core.memory import require_memory
+
+_MOST_SEEDS = 100_000
+_MOST_BOUND_PARTS = 256  # Short parts keep all processes busy until the end.
+
+
+def plan_comparison(
+    env_id: str,
+    arguments: Arguments,
+    agents: Sequence[tuple[str, AgentLike]] | None,
+    seeds: int | Sequence[int],
+    slots: int | None,
+    bound: bool,
+    log: bool,
+) -> Plan:
+    """Check a comparison. `agents` has each one with its name, and None stands for the defaults."""
+    task, seeds = Task.of(env_id, arguments, slots), _checked_seeds(seeds)
+    env, builder = task.single(), PlanBuilder(is_stored=False)
+    system, count = system_of(env), len(seeds)
+    require_room(system, count, "seeds", copies=2)  # The env and an agent each hold the rows.
+    bound_bytes = task.require_room_for_bound() if bound else 0
+    named = named_agents(default_names(env)) if agents is None else agents
+    specs, names = [agent_spec(agent, env) for _, agent in named], [name for name, _ in named]
+    if not names or len({*names, BOUND}) <= len(names):
+        raise ValueError(f"agents need different names other than 'bound', got {names}")
+    keys, batch_bytes = {}, 0
+    for (name, agent), spec in zip(named, specs, strict=True):
+        held = spec.numbers_per_env if spec.batched else 0
+        require_room(system, count, f"with agent {name}, seeds", 2, held)
+        batch_bytes = max(batch_bytes, 8 * count * (system.slot.size + held))
+        keys[name] = builder.add(Job(task, name, seeds, agent, keeps_log=log), env, spec)
+    curve_bytes = 8 * count * numbers_per_episode(system, task.slots)
+    require_memory(batch_bytes + curve_bytes, f"seeds={count}")
+    if log:
+        require_room_for_log(system, len(names) * count * task.slots)
+    if bound_bytes:
+        per_part = math.ceil(count / _MOST_BOUND_PARTS)
+        keys[BOUND] = builder.add(Job(task, BOUND, seeds, seeds_per_part=per_part), env)
+    env.reset(seed=seeds[0])  # A system that cannot start is no agent's failure.
+    point = Point(
+        experiment=0,
+        env=env_id,
+        slots=task.slots,
+        place={},
+        env_info=EnvInfo.of(task),
+        instances=[PlannedInstance(arguments=dict(arguments), keys=keys)],
+        references=fitted_lyapunov_names(env) if agents is None else [],
+    )
+    builder.points.append(point)
+    plan = builder.plan(env_id, [Experiment.model_construct(env=(env_id,), seeds=tuple(seeds))])
+    return plan._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
+
+
+def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:
+    every = range(seeds) if isinstance(seeds, int) else seeds
+    chosen = [int(seed) for seed in islice(every, _MOST_SEEDS + 1)]
+    if not 1 <= len(set(chosen)) == len(chosen) <= _MOST_SEEDS or min(chosen) < 0:
+        raise ValueError(
+            f"seeds must be from 1 to {_MOST_SEEDS:,} different numbers, none negative"
+        )
+    return chosen

@@ -1,0 +1,83 @@
+"""What tables and figures say about an env. It is stored, so a report needs no user's code."""
+
+from collections.abc import Collection
+from typing import Literal
+
+from mec_baselines.core.suite import suite_of
+from mec_bench.plan.task import Task
+from mec_gym.core.config import Config, Settings
+from mec_gym.core.system import System
+
+Sense = Literal["min", "max"]
+
+
+class EnvInfo(Settings):
+    objective: str = "score"
+    sense: Sense
+    main_metrics: tuple[str, ...] = ()
+    has_penalty: bool = False
+    budget: float | None = None  # The mean payment that is allowed per slot.
+    units: dict[str, str] = {}  # The units of the budget and of the arguments that vary.
+    symbols: dict[str, str] = {}  # The paper's symbols for the same, where it has any.
+    has_extra_cost: bool = False
+    no_bound: str = ""  # The reason for which no bound holds.
+    ratios: dict[str, str] = {}  # Each metric that is a ratio, with the metric that it divides by.
+    # Whether a score was seen to differ from its objective, as under an undeclared penalty.
+    score_differs: bool = False
+
+    @classmethod
+    def of(
+        cls, task: Task, varying: Collection[str] = (), agents: Collection[str] = ()
+    ) -> "EnvInfo":
+        """`varying` names the arguments, and the options of the `agents`, that a study varies."""
+        info, config = (
+            cls.of_system(task.system, varying, agents),
+            task.system.configure(task.arguments),
+        )
+        configured = {
+            "budget": getattr(config, "budget", None) if info.has_penalty else None,
+            "has_extra_cost": any((config.extra_cost or {}).values()),
+            "no_bound": task.why_no_bound(),
+        }
+        return info.model_copy(update=configured)
+
+    @classmethod
+    def of_system(
+        cls, system: type[System[Config]], varying: Collection[str], agents: Collection[str] = ()
+    ) -> "EnvInfo":
+        """Collect what holds for every configuration of a system."""
+        recipes = suite_of(system).agents if varying and agents else {}
+        names = [name.partition(":")[0] for name in agents]
+        options = [recipes[name].options for name in names if name in recipes]
+        extras = {
+            name: field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+            for settings in (*options, system.config_class)
+            for name, field in settings.model_fields.items()
+            if name in varying or name == "budget"
+        }
+        return cls(
+            objective=system.objective,
+            sense=system.sense,
+            main_metrics=system.main_metrics,
+            has_penalty="cost" in system.model.Info._fields,
+            ratios=dict(system.ratios),
+            units={name: str(extra.get("unit", "")) for name, extra in extras.items()},
+            symbols={name: str(one["symbol"]) for name, one in extras.items() if one.get("symbol")},
+        )
+
+    @property
+    def score_header(self) -> str:
+        """What the score has beyond the objective, or "" where they are the same."""
+        if self.has_extra_cost:
+            return "with extra cost"
+        return "with penalty" if self.has_penalty or self.score_differs else ""
+
+    @property
+    def plotted(self) -> str:
+        """The metric that a comparison's figure shows beside the score."""
+        return self.main_metrics[0] if self.main_metrics else "objective"
+
+    def caveats(self) -> list[str]:
+        """List what a table's caption must say about a changed model."""
+        texts = ["built-in agents do not see the extra cost"] if self.has_extra_cost else []
+        return [*texts, f"no bound: {self.no_bound}"] if self.no_bound else texts

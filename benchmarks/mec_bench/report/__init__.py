@@ -1,0 +1,1 @@
+"""The last stage: tables, figures and pages, as functions of `Results`."""

@@ -1,0 +1,202 @@
+"""The figures of a study's experiments."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from string import ascii_lowercase
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mec_baselines.core.rollout import Episodes
+from mec_bench.plan.schema import Labels, Plot
+from mec_bench.report import figures, scales
+from mec_bench.report.style import LineStyle, line_styles, print_style
+from mec_bench.report.wording import Wording, value_text
+from mec_bench.store.intervals import Interval, interval
+from mec_bench.store.results import Results, describe
+from mec_bench.text import Text
+
+# Figures with more panels cannot be read. The tables still hold every point.
+MOST_PANELS = 12
+_MOST_MERGED = 5
+
+_SAMPLES = {
+    "grid": Episodes.samples,
+    "time": Episodes.curve_samples,
+    "running": Episodes.running_samples,
+    "total": Episodes.total_samples,
+}
+
+M = TypeVar("M")
+
+
+def position(value: Any) -> float | None:
+    """A number, or the middle of a range."""
+    values = value if isinstance(value, list) else [value]
+    numeric = values and all(type(one) in (int, float) for one in values)
+    return float(np.mean(values)) if numeric else None
+
+
+class Panel(NamedTuple, Generic[M]):
+    place: dict[str, Any]  # The values of the keys that tell it from the others.
+    env: str
+    wording: Wording
+    lines: dict[str, list[M]]  # Each agent's marks.
+
+
+class Panels(ABC, Generic[M]):
+    """A plot's results, sorted into panels. It keeps only what it will draw."""
+
+    def __init__(self, plot: Plot, along: Collection[str], labels: Labels) -> None:
+        self.plot, self._along, self._labels = plot, along, labels
+        self._panels: dict[str, Panel[M]] = {}
+
+    def add(self, results: Results) -> None:
+        place = {key: value for key, value in results.place.items() if key not in self._along}
+        if describe(place) in self._panels or len(self._panels) < MOST_PANELS:
+            new = Panel[M](place, results.task.env_id, Wording(results.env_info, self._labels), {})
+            lines = self._panels.setdefault(describe(place), new).lines
+            for name, mark in self._marks(results).items():
+                lines.setdefault(name, []).append(mark)
+
+    @abstractmethod
+    def _marks(self, results: Results) -> dict[str, M]:
+        """What each agent adds to its line."""
+
+    @abstractmethod
+    def draw(self, styles: Mapping[str, LineStyle]) -> Figure: ...
+
+    def _intervals(self, samples: Mapping[str, Any]) -> dict[str, Interval]:
+        """Each agent's, over the same samples of the agent `relative_to`."""
+        reference = self.plot.relative_to
+        divisor = samples.get(reference, np.nan) if reference else 1.0
+        with np.errstate(all="ignore"):
+            return {
+                name: interval(samples[name] / divisor) for name in samples if name != reference
+            }
+
+    def _distinct(self) -> list[Panel[M]]:
+        """The panels, without the keys that have one value in all of them."""
+        panels = list(self._panels.values())
+
+        def differs(key: str) -> bool:
+            return len({str(panel.place.get(key)) for panel in panels}) > 1
+
+        return [
+            panel._replace(place={key: one for key, one in panel.place.items() if differs(key)})
+            for panel in panels
+        ]
+
+    def _laid_out(self) -> tuple[Figure, list[list[tuple[Axes, Panel[M]]]]]:
+        """The titled panels, by env. Those of one env show the same quantity."""
+        figure, every = figures.panels(max(len(self._panels), 1))
+        groups = defaultdict(list)
+        for letter, axes, panel in zip(ascii_lowercase, every, self._distinct(), strict=False):
+            if panel.place:
+                figures.label(axes, title=f"({letter}) " + panel.wording.place(panel.place))
+            groups[panel.env].append((axes, panel))
+        return figure, list(groups.values())
+
+
+class Mark(NamedTuple):
+    x: Any  # A value of the grid, or the slots.
+    y: Interval
+
+
+class Chart(Panels[Mark]):
+    """A metric against a varying key or against time. With neither, a row for each agent."""
+
+    def __init__(self, plot: Plot, along: Sequence[str], labels: Labels) -> None:
+        """The first key in `along` is the x axis, and any others change together with it."""
+        super().__init__(plot, along if plot.kind == "grid" else (), labels)
+        self._x_key = along[0] if along else None
+
+    def _marks(self, results: Results) -> dict[str, Mark]:
+        plot, on_grid = self.plot, self.plot.kind == "grid"
+        samples = {
+            name: _SAMPLES[plot.kind](episodes, plot.y)
+            for name, episodes in results.agents.items()
+            if plot.y in (episodes.metrics if on_grid else episodes.curves)
+        }
+        return {
+            name: Mark(
+                results.place.get(self._x_key or "") if on_grid else results.agents[name].ends, y
+            )
+            for name, y in self._intervals(samples).items()
+        }
+
+    @print_style()
+    def draw(self, styles: Mapping[str, LineStyle]) -> Figure:
+        panels = self._distinct()
+        agents = {name for panel in panels for name in panel.lines}
+        is_one_kind = len(agents) == len({panel.env for panel in panels}) == 1
+        if self.plot.kind != "grid" and is_one_kind and 1 < len(panels) <= _MOST_MERGED:
+            return self._draw_merged(panels, agents.pop(), styles)
+        figure, groups = self._laid_out()
+        axis = "x" if self.plot.kind == "grid" and self._x_key is None else "y"
+        for group in groups:
+            for axes, panel in group:
+                self._draw_panel(axes, panel, styles)
+                figures.label(axes, **{axis: panel.wording.plotted(self.plot)})
+            scales.share([axes for axes, _ in group], axis)
+            scales.log_scale_if_wide(group[0][0], _levels([panel for _, panel in group]), axis)
+        figures.add_legend(figure)
+        return figure
+
+    def _draw_panel(self, axes: Axes, panel: Panel[Mark], styles: Mapping[str, LineStyle]) -> None:
+        wording, firsts = panel.wording, {name: line[0] for name, line in panel.lines.items()}
+        if not panel.lines:
+            figures.say_missing(axes, self.plot.y)
+        elif self.plot.kind != "grid":
+            for name, (slots, values) in firsts.items():
+                figures.band(axes, slots, values, wording.agent(name), **styles[name])
+            figures.label(axes, x=wording.key("slot"))
+        elif self._x_key is None:
+            figures.dots(
+                axes, [(wording.agent(n), mark.y, styles[n]) for n, mark in firsts.items()]
+            )
+        else:
+            places = _set_ticks(axes, [mark.x for line in panel.lines.values() for mark in line])
+            for name, line in panel.lines.items():
+                x, mean, half = np.array(sorted((places[str(x)], *y) for x, y in line)).T
+                figures.band(axes, x, Interval(mean, half), wording.agent(name), **styles[name])
+            figures.label(axes, x=wording.key(self._x_key))
+
+    def _draw_merged(
+        self, panels: Sequence[Panel[Mark]], agent: str, styles: Mapping[str, LineStyle]
+    ) -> Figure:
+        """One agent's curves share a panel, and its colour. Dashes and markers tell them apart."""
+        figure, (axes,) = figures.panels(1)
+        wording, keys = panels[0].wording, panels[0].place
+        own = line_styles(map(str, range(len(panels))))
+        for number, panel in enumerate(panels):
+            line_style = own[str(number)] | {"color": styles[agent]["color"]}
+            name = Text.joined(", ", map(value_text, panel.place.values()))
+            for slots, values in panel.lines.get(agent, ()):
+                figures.band(axes, slots, values, name, **line_style)
+        scales.log_scale_if_wide(axes, _levels(panels))
+        figures.label(axes, wording.key("slot"), wording.plotted(self.plot))
+        figures.add_legend(
+            figure, wording.agent(agent) + ": " + Text.joined(", ", map(wording.key, keys))
+        )
+        return figure
+
+
+def _levels(panels: Sequence[Panel[Mark]]) -> list[float]:
+    """The mean height of each line."""
+    lines = [np.hstack([mark.y.mean for mark in line]) for p in panels for line in p.lines.values()]
+    return [float(np.nanmean(line)) for line in lines if np.isfinite(line).any()]
+
+
+def _set_ticks(axes: Axes, values: Sequence[Any]) -> dict[str, float]:
+    """Return where each value lies. Those that are not different numbers go in the grid's order."""
+    distinct = {str(value): value for value in values}
+    places = {text: at for text, one in distinct.items() if (at := position(one)) is not None}
+    if len(set(places.values())) < len(distinct):
+        scales.named_ticks(axes, [value_text(value) for value in distinct.values()])
+        return {text: index for index, text in enumerate(distinct)}
+    scales.ticks_at(axes, {places[text]: value_text(value) for text, value in distinct.items()})
+    return places

@@ -1,0 +1,111 @@
+"""A comparison as a table, as JSON and as tidy rows."""
+
+import math
+
+from mec_bench.plan.manifest import BOUND
+from mec_bench.report import notes
+from mec_bench.report.table import Table
+from mec_bench.store.intervals import interval
+from mec_bench.store.results import Results
+
+
+def comparison_table(results: Results) -> Table:
+    """Return what `mec-gym compare` prints."""
+    env_info, task, reference = results.env_info, results.task, next(iter(results.names), "")
+    agents = [results.agents[name] for name in results.names]
+    # A stored comparison may be older than one of the system's main metrics.
+    shown = [key for key in env_info.main_metrics if all(key in one.metrics for one in agents)]
+    means = {"objective": env_info.objective}
+    if env_info.score_header:
+        means = {"score": f"{env_info.objective} {env_info.score_header}"} | means
+    header, rows = ["agent", f"vs {reference}", "gap", *means.values(), *shown, "decision"], []
+    if results.bound is not None:
+        rows.append([BOUND, "", "", interval(results.scores(BOUND)).rounded()])
+    for name in results.ranked():
+        episodes, gap = results.agents[name], results.gap(name)
+        change = "" if name == reference else results.change(name, reference).rounded("%", "+")
+        row = [name, change, gap.rounded("%") if gap else ""]
+        row += [interval(episodes.metrics[key]).rounded() for key in means]
+        row += [
+            *(_four_digits(episodes.mean(key)) for key in shown),
+            _duration(episodes.decision_s),
+        ]
+        rows.append([*row, note] if (note := _note(results, name)) else row)
+    if any(len(row) > len(header) for row in rows):
+        header.append("note")
+    caption = (
+        f"{task.env_id}: {env_info.objective} per slot ({env_info.sense}), "
+        f"{len(results.seeds)} seeds of {task.slots} slots, best first, ± 95% intervals"
+    )
+    return Table(notes.joined(caption, *env_info.caveats()), header, rows)
+
+
+def comparison_json(results: Results) -> dict[str, object]:
+    """Return what `mec-gym compare --json` prints."""
+    summary: dict[str, object] = {
+        "env": results.task.env_id,
+        "sense": results.env_info.sense,
+        "slots": results.task.slots,
+        "seeds": list(results.seeds),
+        "bound": results.bound,
+        "agents": {name: _agent_json(results, name) for name in results.names},
+    }
+    errors = {name: missing.cause for name, missing in results.missing.items()}
+    optional = {"no_bound": results.env_info.no_bound, "errors": errors}
+    return summary | {key: value for key, value in optional.items() if value}
+
+
+def comparison_rows(results: Results) -> list[tuple[str, str, int, str, float]]:
+    """Return a row for each agent, metric and seed."""
+    return [
+        (results.task.env_id, name, seed, metric, float(value))
+        for name, episodes in results.agents.items()
+        for metric, values in episodes.metrics.items()
+        for seed, value in zip(results.seeds, values, strict=True)
+    ]
+
+
+def _agent_json(results: Results, name: str) -> dict[str, object]:
+    episodes, score, gap = results.agents[name], interval(results.scores(name)), results.gap(name)
+    means = {key: episodes.mean(key) for key in episodes.metrics}
+    entry: dict[str, object] = {
+        "objective": means["objective"],
+        "score": float(score.mean),
+        "ci": None if math.isnan(score.half) else [float(score.low), float(score.high)],
+        "gap": float(gap.mean) if gap else None,
+        "per_seed": results.scores(name).tolist(),
+        # JSON has no NaN, which is what a mean over no tasks comes to.
+        "metrics": {key: None if math.isnan(mean) else mean for key, mean in means.items()},
+    }
+    if results.env_info.budget is not None:
+        entry["over_budget"] = results.is_over_budget(name)
+    optional = {
+        "beats_bound": results.seeds_past_bound(name) > 0,
+        "fitted": dict(episodes.fitted),
+        "wrappers": list(episodes.wrappers),
+        "caveats": list(episodes.caveats),
+    }
+    return entry | {key: value for key, value in optional.items() if value}
+
+
+def _note(results: Results, name: str) -> str:
+    episodes = results.agents[name]
+    return notes.joined(
+        notes.BEATS_BOUND if results.seeds_past_bound(name) else "",
+        notes.budget_note(results, name),
+        notes.fitted_note(episodes.fitted),
+        notes.wrappers_note(episodes.wrappers),
+        *episodes.caveats,
+    )
+
+
+def _four_digits(value: float) -> str:
+    return "" if math.isnan(value) else f"{float(f'{value:.4g}'):,g}"
+
+
+def _duration(seconds: float) -> str:
+    """Write a time such as "12 µs"."""
+    if math.isnan(seconds):
+        return ""
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{float(f'{seconds * scale:.3g}'):g} {unit}"

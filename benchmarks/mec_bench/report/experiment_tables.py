@@ -1,0 +1,207 @@
+"""An experiment's tables, with a row for each point and a column for each agent."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mec_bench.plan.manifest import BOUND, Place
+from mec_bench.plan.schema import Experiment
+from mec_bench.report import notes
+from mec_bench.report.table import Entry, Table
+from mec_bench.report.wording import Wording, value_text
+from mec_bench.store.intervals import Interval, interval
+from mec_bench.store.results import Results
+from mec_bench.text import Text
+
+_MOST_POINTS = 200
+_CHANGE, _GAP = "change from the first", "gap to the bound"  # No metric has spaces.
+_LESS_IS_BETTER = "backlog_mb", "decision_s"
+_OVER, _BEATS, _ABSENT = "†", "‡", "—"
+_MEANINGS = {
+    _OVER: f"{_OVER}: over budget, and so never the best.",
+    _BEATS: f"{_BEATS}: {notes.BEATS_BOUND}, which cannot hold here.",
+}
+
+
+class _Value(NamedTuple):
+    interval: Interval
+    marks: str = ""
+    is_best: bool = False
+    is_close: bool = False  # Its paired interval does not tell it from the best.
+
+
+_Values = dict[str, _Value]  # By agent.
+
+
+class _TabledPoint(NamedTuple):
+    place: Place
+    wording: Wording
+    values: dict[str, _Values]  # By quantity.
+
+
+class _Row(NamedTuple):
+    names: list[Text]
+    values: _Values
+    quantity: str
+    exponent: int  # Its numbers are given in units of this power of ten.
+
+
+def slug(name: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:50].strip("-")
+
+
+class ExperimentTables:
+    """One table for each quantity. With a single point, they are the rows of one table."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._points, self._count = experiment, list[_TabledPoint](), 0
+        plotted = [plot.y for plot in experiment.plots if plot.kind == "grid"]
+        plotted += [plot.x or "" for plot in experiment.plots if experiment.has_metric_on_x(plot)]
+        self._quantities = list(dict.fromkeys(["score", _CHANGE, _GAP, "backlog_mb", *plotted]))
+        self._agents: dict[str, None] = {}
+        self._notes: dict[Text, None] = {}
+        self._reference = ""
+
+    def add(self, results: Results) -> None:
+        self._count += 1
+        if len(self._points) == _MOST_POINTS:
+            return
+        self._agents |= dict.fromkeys([*results.agents, *results.missing])
+        self._reference = self._reference or results.reference
+        values = {_CHANGE: _changes(results, self._reference), _GAP: _gaps(results)}
+        values |= {one: _means(results, one) for one in self._quantities if one not in values}
+        wording = Wording(results.env_info, self._experiment.labels)
+        self._points.append(_TabledPoint(results.place, wording, values))
+        texts = [Text.of(f"Note: {caveat}.") for caveat in results.env_info.caveats()]
+        for name, episodes in results.agents.items():
+            if episodes.wrappers:
+                texts.append(
+                    wording.agent(name) + f" plays {notes.wrappers_note(episodes.wrappers)}."
+                )
+            caveats = (text for one in results.instances for text in one.agents[name].caveats)
+            texts += [wording.agent(name) + f": {text}." for text in caveats]
+        self._notes |= dict.fromkeys(texts)
+
+    def tables(self, stem: str, mark: str) -> list[Table]:
+        """`stem` begins each label, and `mark` ends each caption."""
+        points, experiment = self._points, self._experiment
+        quantities = [name for name in self._quantities if any(p.values[name] for p in points)]
+        if not quantities:
+            return []
+        setting = Text.of(f"{experiment.name} ({_samples(experiment)})")
+        if self._count > _MOST_POINTS:
+            setting += f", the first {_MOST_POINTS} of {self._count:,} points"
+        titles = {name: self._title(name) for name in quantities}
+        if len(points) == 1:
+            place, wording, values = points[0]
+            if place:
+                setting += ". " + wording.place(place)
+            rows = [
+                _Row([title], values[name], name, power) for name, (title, power) in titles.items()
+            ]
+            return [self._table(setting + mark, f"tab:{stem}", [Text()], rows)]
+        keys, tables = list(dict.fromkeys(key for point in points for key in point.place)), []
+        for name, (title, power) in titles.items():
+            rows = []
+            for place, _, values in points:
+                names = [value_text(place.get(key, "")) for key in keys]
+                rows.append(_Row(names, values[name], name, power))
+            caption, label = title + ". " + setting + mark, f"tab:{stem}-{slug(name.split()[0])}"
+            tables.append(self._table(caption, label, [*map(self._heading, keys)], rows))
+        return tables
+
+    def _heading(self, key: str) -> Text:
+        return next(point for point in self._points if key in point.place).wording.key(key)
+
+    def _title(self, quantity: str) -> tuple[Text, int]:
+        """The quantity in words, and the power of ten that its numbers are given in."""
+        wording = self._points[0].wording
+        if quantity == _CHANGE:
+            return "Paired change from " + wording.agent(self._reference) + " (%)", -2
+        if quantity == _GAP:
+            return Text.of("Gap to the bound (%)"), -2
+        title = wording.metric(quantity)
+        if any(point.wording.metric(quantity) != title for point in self._points):
+            title = Text.of(f"{quantity.capitalize()} per slot")  # The envs differ in what it is.
+        sizes = [abs(v.interval.mean) for p in self._points for v in p.values[quantity].values()]
+        largest = max(filter(math.isfinite, sizes), default=0.0)
+        if largest == 0 or 0.01 <= largest < 1e6:
+            return title, 0
+        exponent = 3 * math.floor(math.log10(largest) / 3)
+        return title + Text((", in units of ", f"10^{{{exponent}}}", "")), exponent
+
+    def _table(self, caption: Text, label: str, naming: list[Text], rows: Sequence[_Row]) -> Table:
+        shown = {name for row in rows for name in row.values}
+        if rows[0].quantity == "score":  # An agent that has failed everywhere still shows.
+            shown = set(self._agents)
+        agents = sorted((name for name in self._agents if name in shown), key=BOUND.__eq__)
+        entries = [
+            [*map(Entry, names), *(_entry(values.get(name), quantity, exponent) for name in agents)]
+            for names, values, quantity, exponent in rows
+        ]
+        every = [value for row in rows for value in row.values.values()]
+        has_intervals = any(math.isfinite(one.interval.half) for one in every)
+        texts = ["Intervals are 95%."] if has_intervals else []
+        texts += [_MEANINGS[mark] for mark in _MEANINGS if any(mark in one.marks for one in every)]
+        legend = "Bold: the best mean." if any(one.is_best for one in every) else ""
+        if any(one.is_close for one in every):
+            legend += " Underlined: no significant paired difference from it."
+        header = [*naming, *map(self._points[0].wording.agent, agents)]
+        footnotes = [*map(Text.of, texts), *self._notes]
+        return Table(caption, header, entries, len(naming), label, footnotes, legend)
+
+
+def _marks(results: Results, name: str) -> str:
+    return _OVER * results.is_over_budget(name) + _BEATS * bool(results.seeds_past_bound(name))
+
+
+def _changes(results: Results, reference: str) -> _Values:
+    if reference not in results.names or not results.scores(reference).mean():
+        return {}
+    others = [name for name in results.names if name != reference]
+    return {name: _Value(results.change(name, reference), _marks(results, name)) for name in others}
+
+
+def _gaps(results: Results) -> _Values:
+    gaps = {name: results.gap(name) for name in results.names}
+    return {name: _Value(gap, _marks(results, name)) for name, gap in gaps.items() if gap}
+
+
+def _means(results: Results, metric: str) -> _Values:
+    values = {
+        name: _Value(interval(episodes.samples(metric)), _marks(results, name))
+        for name, episodes in results.agents.items()
+        if metric in episodes.metrics
+    }
+    rivals = sorted(values.keys() - {BOUND})
+    if metric not in ("score", "objective", *_LESS_IS_BETTER) or len(rivals) < 2:
+        return values
+    sign = 1 if results.env_info.sense == "min" or metric in _LESS_IS_BETTER else -1
+    costs = {name: sign * values[name].interval.mean for name in rivals if not values[name].marks}
+    costs = {name: cost for name, cost in costs.items() if math.isfinite(cost)}
+    for name in costs:
+        leader = min(costs, key=costs.__getitem__)
+        is_best = math.isclose(costs[name], costs[leader], rel_tol=1e-9)
+        difference = results.difference(name, leader, metric)
+        is_close = not is_best and sign * difference.mean <= difference.half
+        values[name] = values[name]._replace(is_best=is_best, is_close=is_close)
+    return values
+
+
+def _entry(value: _Value | None, quantity: str, exponent: int) -> Entry:
+    if value is None or not math.isfinite(value.interval.mean):
+        return Entry(Text.of(_ABSENT))
+    if quantity in (_CHANGE, _GAP) and value.interval.is_rounding:
+        return Entry(Text.of("0" + value.marks))
+    scaled = Interval(*(number * 10.0**-exponent for number in value.interval))
+    text = scaled.rounded(sign="+" if quantity == _CHANGE and scaled.mean else "")
+    text = re.sub(r"e([-+]\d+)", lambda power: rf"${{\times}}10^{{{int(power[1])}}}$", text)
+    text = re.sub("^-", "−", text) + value.marks
+    return Entry(Text.with_math(text), value.is_best, value.is_close)
+
+
+def _samples(experiment: Experiment) -> str:
+    seeds, count = len(experiment.seed_list), experiment.instances
+    text = f"{', '.join(experiment.env)}, {seeds} {'seed' if seeds == 1 else 'seeds'}"
+    return f"{text} on each of {count} instances" if count else text

@@ -1,0 +1,141 @@
+"""What figures and tables call an agent, an argument and a metric."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.labels import text_of
+from mec_bench.plan.schema import Labels, Plot
+from mec_bench.report.scales import number
+from mec_bench.text import Text
+
+# By the end of a name: the unit, and what it measures.
+_UNITS = {
+    "j": ("J", "energy"),
+    "w": ("W", "power"),
+    "s": ("s", "time"),
+    "m": ("m", ""),
+    "bits": ("bit", "size"),
+    "kb": ("KB", "size"),
+    "mb": ("Mb", "data"),
+    "mbps": ("Mb/s", "link rate"),
+    "hz": ("Hz", ""),
+    "mhz": ("MHz", ""),
+    "ghz": ("GHz", "clock"),
+    "cycles": ("cycles", "computation"),
+    "mcycles": ("Mcycles", "computation"),
+    "gcycles": ("Gcycles", "computation"),
+}
+# A name that ends in one of these says what it measures.
+_QUANTITIES = re.compile(
+    r"\b(backlog|battery|capacity|chi|cost|deadline|delay|energy|frequency|latency|limit|power|"
+    r"queue|size|theta|time)$"
+)
+_SYMBOL = re.compile(r"([A-Za-zΑ-Ωα-ω])(?:([_^])([A-Za-z0-9]+))?")
+_LONGEST_VALUE = 40
+
+
+def value_text(value: Any) -> Text:
+    """Of an argument or an option. A pair of numbers is a range."""
+    if type(value) in (int, float):
+        return number(value)
+    if isinstance(value, list) and value and all(type(one) in (int, float) for one in value):
+        return "[" + Text.joined(", ", map(number, value)) + "]"
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    return Text.of(text).shortened(_LONGEST_VALUE)
+
+
+def _spelled_out(name: str, declared: str = "") -> tuple[str, str]:
+    """The words and the unit of a name such as `stored_j`, whose field may declare the unit."""
+    head, _, end = name.rpartition("_")
+    unit, measure = _UNITS.get(end, ("", ""))
+    if head and unit and not head.endswith("_per") and declared in ("", unit):
+        words = re.sub("[_.]", " ", head)
+        return words if _QUANTITIES.search(words) else f"{words} {measure}".strip(), unit
+    spelled = declared.lower().replace("bit/s", "bps").replace("/", "_per_")
+    if declared.startswith("1/") and name.endswith(spelled[1:]):  # Such as `cycles_per_bit`.
+        name, declared = f"{head}_{declared[2:]}", ""
+    elif declared and name.endswith(f"_{spelled}"):
+        name = name.removesuffix(f"_{spelled}") + ("_energy" if declared.startswith("J/") else "")
+    return re.sub("[_.]", " ", re.sub("^num_", "number of ", name)), declared
+
+
+def _phrase(words: str | Text, unit: str = "") -> Text:
+    first, *rest = Text.of(words).parts
+    # A lone letter is a symbol, whose case matters.
+    first = re.sub(r"^[a-z](?=[a-z])", lambda letter: letter[0].upper(), first)
+    return Text((first, *rest)) + (f" ({unit})" if unit else "")
+
+
+class Wording(NamedTuple):
+    """The study's own labels, and otherwise what the system declares."""
+
+    env_info: EnvInfo
+    labels: Labels = Labels()
+
+    def agent(self, name: str) -> Text:
+        return text_of(self.labels.agents.get(name, name))
+
+    def key(self, name: str) -> Text:
+        """Of an argument or an option, such as "Number of devices N"."""
+        if name in self.labels.axes:
+            return text_of(self.labels.axes[name])
+        words, unit = _spelled_out(name, self.env_info.units.get(name, ""))
+        symbol = self._symbol(name)
+        if symbol is not None and len(name) == 1:
+            return _phrase(("weight " if name == "V" else "") + symbol, unit)
+        return _phrase(words if symbol is None else f"{words} " + symbol, unit)
+
+    def _symbol(self, name: str) -> Text | None:
+        """The paper's, if it is a letter with at most one index. `V` keeps its name."""
+        found = _SYMBOL.fullmatch(name if len(name) == 1 else self.env_info.symbols.get(name, ""))
+        if found is None:
+            return None
+        letter, shift, index = found.groups()
+        if not shift:
+            return Text(("", letter, ""))
+        index = rf"\mathrm{{{index}}}" if len(index) > 1 else index
+        return Text(("", f"{letter}{shift}{{{index}}}", ""))
+
+    def place(self, place: Mapping[str, Any]) -> Text:
+        """Some keys with their values, as the title of a panel."""
+        return Text.joined(", ", (self._setting(key, value) for key, value in place.items()))
+
+    def _setting(self, key: str, value: Any) -> Text:
+        if key == "env":
+            return value_text(value)
+        return self.key(key) + (": " if key == "scenario" else " = ") + value_text(value)
+
+    def metric(self, name: str, kind: str = "grid") -> Text:
+        """Such as "Stored energy (J)". `kind` is a plot's."""
+        words, unit = self._metric(name, kind)
+        return words + (f" ({unit})" if unit else "")
+
+    def plotted(self, plot: Plot) -> Text:
+        """What a plot shows."""
+        if plot.label:
+            return text_of(plot.label)
+        if plot.relative_to is None:
+            return self.metric(plot.y, plot.kind)
+        return self._metric(plot.y, plot.kind)[0] + " relative to " + self.agent(plot.relative_to)
+
+    def _metric(self, name: str, kind: str) -> tuple[Text, str]:
+        # Where an argument that varies has the same name, the label is the argument's.
+        if name in self.labels.axes and name not in self.env_info.units:
+            ending = {"running": ", running mean", "total": ", total"}.get(kind, "")
+            return text_of(self.labels.axes[name]) + ending, ""
+        words, unit = _spelled_out(name)
+        if name in ("score", "objective"):
+            words, _, unit = self.env_info.objective.partition(" (")
+            unit = unit.removesuffix(")")
+        elif name == "cost" and self.env_info.has_penalty:
+            words, unit = "spending", self.env_info.units.get("budget", "")
+        if kind in ("running", "total"):
+            words = f"running mean of {words}" if kind == "running" else f"total {words}"
+        elif name in ("score", "objective", "cost"):
+            words += " per slot"
+        if name == "score" and self.env_info.score_header:
+            words += f", {self.env_info.score_header}"
+        return _phrase(words), unit

@@ -1,0 +1,1 @@
+"""Where the results of jobs are kept, and `Results`, which reads them back."""

@@ -1,0 +1,70 @@
+"""Means with Student's 95% intervals."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+_ROUNDING = 1e-8
+
+
+class Interval(NamedTuple):
+    """A mean and its half-width, as numbers or arrays. With one sample the half-width is NaN."""
+
+    mean: Any
+    half: Any
+
+    @property
+    def low(self) -> Any:
+        return self.mean - self.half
+
+    @property
+    def high(self) -> Any:
+        return self.mean + self.half
+
+    @property
+    def is_rounding(self) -> bool:
+        """Whether a relative change is so small that it is only the rounding of float32 actions."""
+        return abs(self.mean) < _ROUNDING and not self.half > _ROUNDING
+
+    def text(self, form: str = ".5g", sign: str = "") -> str:
+        """Such as "12.3 ± 0.4". A percentage's half-width keeps the mean's decimals."""
+        spread = format(self.half, form if form.endswith("%") else ".2g")
+        spread = spread if form.endswith("%") else f"{float(spread):g}"
+        return format(self.mean, sign + form) + ("" if math.isnan(self.half) else f" ± {spread}")
+
+    def rounded(self, unit: str = "", sign: str = "") -> str:
+        """Both numbers to the half-width's second digit, such as "760 ± 310"; `unit` may be "%"."""
+        mean, half = (100 * value if unit == "%" else value for value in self)
+        if unit == "%" and self.is_rounding:
+            return "0%"
+        if not 1e-9 * abs(mean) < half < math.inf:  # One sample, or all alike.
+            return f"{mean:{sign}.4g}{unit}"
+        places = 1 - math.floor(math.log10(float(f"{half:.2g}")))
+        if places > 6:
+            digits = max(places + math.floor(math.log10(abs(mean) or half)), 0)
+            return f"{mean:{sign}.{digits}e}{unit} ± {half:.1e}{unit}"
+        mean, half, shown = round(mean, places) + 0.0, round(half, places), max(places, 0)
+        return f"{mean:{sign},.{shown}f}{unit} ± {half:,.{shown}f}{unit}"
+
+
+def interval(samples: ArrayLike) -> Interval:
+    """The mean over the first axis, and its interval."""
+    values = np.asarray(samples, dtype=float)
+    count, mean = len(values), values.mean(axis=0)
+    if count < 2:
+        return Interval(mean, mean * math.nan)
+    return Interval(mean, stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count))
+
+
+def paired_change(own: ArrayLike, other: ArrayLike) -> Interval:
+    """The mean difference over the size of the other's mean, for samples that come in pairs.
+
+    Both means are uncertain, so the interval is the delta method's for their ratio.
+    """
+    own, other = np.asarray(own, dtype=float), np.asarray(other, dtype=float)
+    reference = other.mean() or math.nan
+    half = interval(own - own.mean() / reference * other).half
+    return Interval((own.mean() - other.mean()) / abs(reference), half / abs(reference))

@@ -1,0 +1,199 @@
+"""The results of one point. Every gap, paired difference and alarm is computed here."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_baselines.core.rollout import Episodes
+from mec_baselines.core.validity import beaten_message, beats
+from mec_bench.plan.env_info import EnvInfo
+from mec_bench.plan.manifest import BOUND, Manifest, Place, Point, ReferenceScores
+from mec_bench.plan.task import Task
+from mec_bench.store.intervals import Interval, interval, paired_change
+from mec_gym.core.layout import Floats
+
+_BUDGET_TOLERANCE = 0.01
+
+EpisodesByAgent = dict[str, Episodes]
+
+
+class Missing(NamedTuple):
+    """The episodes that an agent lacks. The cause is empty if none of them has failed."""
+
+    episodes: int
+    cause: str
+
+
+# Takes a job's key and some seeds, and returns what a store holds for them.
+ReadEpisodes = Callable[[str, Sequence[int]], Episodes | Missing]
+
+
+class InstanceResults(NamedTuple):
+    task: Task
+    seeds: Sequence[int]
+    agents: EpisodesByAgent  # The agents that finished every seed, each with a row per seed.
+
+
+@dataclass(frozen=True)
+class Results:
+    """What the agents and the bound scored on the same traffic.
+
+    `agents` has those that finished, with the reference first and the bound as "bound". Their rows
+    are the independent samples: the seeds, or each instance's mean over its seeds.
+    """
+
+    env_info: EnvInfo
+    instances: Sequence[InstanceResults]
+    agents: EpisodesByAgent
+    place: Place = field(default_factory=dict)
+    missing: Mapping[str, Missing] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        env_info: EnvInfo,
+        instances: Sequence[InstanceResults],
+        place: Place | None = None,
+        missing: Mapping[str, Missing] | None = None,
+        over_instances: bool = False,
+    ) -> "Results":
+        """With `over_instances`, the samples are the instances and not the seeds."""
+        for one in instances:
+            one.agents.update(
+                {n: e._replace(ratios=env_info.ratios) for n, e in one.agents.items()}
+            )
+        agents = instances[0].agents
+        means = [episodes.metrics for episodes in agents.values()]
+        if any(np.any(one["score"] != one.get("objective", one["score"])) for one in means):
+            env_info = env_info.model_copy(update={"score_differs": True})
+        if over_instances:
+            agents = {
+                name: Episodes.join([one.agents[name].pooled() for one in instances])
+                for name in agents
+                if all(name in one.agents for one in instances)
+            }
+        return cls(env_info, instances, agents, place or {}, missing or {})
+
+    @property
+    def task(self) -> Task:
+        return self.instances[0].task
+
+    @property
+    def seeds(self) -> Sequence[int]:
+        """The seeds of the first instance."""
+        return self.instances[0].seeds
+
+    @property
+    def names(self) -> list[str]:
+        """The agents that finished, without the bound."""
+        return [name for name in self.agents if name != BOUND]
+
+    @property
+    def reference(self) -> str:
+        """The agent that the others are set against."""
+        return next(iter(self.agents), "")
+
+    @property
+    def bound(self) -> float | None:
+        return self.agents[BOUND].mean("score") if BOUND in self.agents else None
+
+    def scores(self, name: str) -> Floats:
+        return self.agents[name].metrics["score"]
+
+    def cost(self, name: str) -> float:
+        """Return the mean score, signed so that less is better."""
+        return self._sign * self.agents[name].mean("score")
+
+    def ranked(self) -> list[str]:
+        """List the agents with the best one first."""
+        return sorted(self.names, key=self.cost)
+
+    def difference(self, name: str, other: str, metric: str = "score") -> Interval:
+        """Return the paired difference of two agents, in the metric's own unit."""
+        return interval(self.agents[name].samples(metric) - self.agents[other].samples(metric))
+
+    def change(self, name: str, other: str) -> Interval:
+        """Return the paired difference in score, as a share of the other agent's mean."""
+        return paired_change(self.scores(name), self.scores(other))
+
+    def lead(self, name: str, other: str) -> Interval:
+        """Return that change, signed so that it is positive where the first agent is better."""
+        change = self.change(name, other)
+        return change._replace(mean=-self._sign * change.mean)
+
+    def gap(self, name: str) -> Interval | None:
+        """Return how far an agent falls short of the bound, as a share of the bound.
+
+        There is no gap to a bound that is zero, or that any agent has beaten.
+        """
+        if not self.bound or name == BOUND or self.alarms():
+            return None
+        change = self.change(name, BOUND)
+        return change._replace(mean=self._sign * change.mean)
+
+    def seeds_past_bound(self, name: str) -> int:
+        """Count the episodes, over all instances, in which an agent beat the bound."""
+        if BOUND not in self.agents:
+            return 0
+        own, bounds = (
+            np.concatenate([one.agents[which].metrics["score"] for one in self.instances])
+            for which in (name, BOUND)
+        )
+        return int(beats(own, bounds, self.env_info.sense).sum())
+
+    def alarms(self) -> list[str]:
+        """Return a message for each agent that beat the bound."""
+        total = sum(len(one.seeds) for one in self.instances)
+        counts = {name: self.seeds_past_bound(name) for name in self.names}
+        return [beaten_message(name, count, total) for name, count in counts.items() if count]
+
+    def is_over_budget(self, name: str) -> bool:
+        """Whether the agent's mean payment is more than 1% above the budget on some instance."""
+        budget = self.env_info.budget
+        if budget is None or "cost" not in self.agents[name].metrics:
+            return False
+        paid = max(one.agents[name].mean("cost") for one in self.instances)
+        return paid > (1 + _BUDGET_TOLERANCE) * budget
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.env_info.sense == "min" else -1
+
+
+def results_of(manifest: Manifest, point: Point, read: ReadEpisodes) -> Results:
+    """Gather the results of one point from a store."""
+    experiment, instances, missing = (
+        manifest.experiments[point.experiment],
+        [],
+        dict[str, Missing](),
+    )
+    for number, instance in enumerate(point.instances):
+        seeds = experiment.seeds_of(number)
+        agents = {name: shipped_episodes(one) for name, one in instance.shipped.items()}
+        for name, key in instance.keys.items():
+            if isinstance(found := read(key, seeds), Missing):
+                count, cause = missing.get(name, Missing(0, ""))
+                missing[name] = Missing(count + found.episodes, cause or found.cause)
+            else:
+                agents[name] = found
+        task = Task(point.env, instance.arguments, point.slots)
+        instances.append(InstanceResults(task, seeds, agents))
+    over_instances = experiment.instances is not None
+    results = Results.of(point.env_info, instances, point.place, missing, over_instances)
+    if candidates := [name for name in point.references if name in results.agents]:
+        best = min(candidates, key=results.cost)
+        return replace(results, agents={best: results.agents[best]} | results.agents)
+    return results
+
+
+def shipped_episodes(shipped: ReferenceScores) -> Episodes:
+    """Only the score ships for each seed, so each other metric has one row, which is its mean."""
+    beside = {name: np.array([mean]) for name, mean in shipped.beside.items()}
+    return Episodes({"score": np.array(shipped.per_seed), **beside}, {}, [], np.nan)
+
+
+def describe(place: Place) -> str:
+    """Name a point in a message, as in "num_devices=5, V=10"."""
+    return ", ".join(f"{key}={value}" for key, value in place.items())

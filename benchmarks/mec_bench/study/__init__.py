@@ -1,1 +1,0 @@
-"""Studies: grids of cells that are run once, stored and reported."""
