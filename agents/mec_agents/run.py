@@ -12,6 +12,7 @@ import gymnasium
 from mec_agents import migrate
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.config import Settings, checked
+from mec_gym.core.digests import file_digest
 from mec_gym.core.observation import Coding
 from mec_gym.core.storage import read_record, replacing, write_record
 from mec_gym.core.system import System
@@ -104,6 +105,11 @@ class Run(Settings):
             raise ValueError(f"{folder} is not a run folder: it has no {RECORD}")
         record = read_record(folder / RECORD, FORMAT, {1: migrate.run_from_format_1})
         return checked(cls, record, f"{folder / RECORD} key")
+
+
+def run_digests(folder: Path) -> dict[str, str | None]:
+    """Return the digests of the files that make up a trained agent."""
+    return {name: file_digest(folder / name) for name in (RECORD, POLICY)}
 
 
 def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:

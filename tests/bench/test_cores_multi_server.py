@@ -9,6 +9,7 @@ import threading
 import warnings
 from contextlib import suppress
 
+import h5py
 import numpy as np
 import psutil
 import pytest
@@ -113,6 +114,30 @@ def test_a_module_that_ends_its_import_is_named(tmp_path):
     write(tmp_path, ENDINGS["Exits"], "mine.py")
     done = run_command("compare", ENV, "--agents", "mine:A", cwd=tmp_path, expect=2)
     assert "exit code 0 while importing mine" in done.stderr
+
+
+KEEPS_FILES_OPEN = """
+import atexit, h5py
+A.log, A.table = open("log.txt", "w"), h5py.File("table.h5", "w")
+atexit.register(A.log.write, "!")
+"""
+
+
+def test_a_worker_closes_the_files_that_an_agent_leaves_open(tmp_path):
+    before = "A.log.write('.'); A.table.attrs['slots'] = A.table.attrs.get('slots', 0) + 1"
+    write(tmp_path, agent_source(LOCAL, before=before) + KEEPS_FILES_OPEN, "mine.py")
+    words = "--agents", "mine:A", "--seeds", 1, "--slots", 3, "--jobs", 1
+    run_command("compare", ENV, *words, cwd=tmp_path)
+    assert (tmp_path / "log.txt").read_text() == "...!"
+    assert h5py.File(tmp_path / "table.h5").attrs["slots"] == 3
+
+
+def test_two_workers_draw_different_numbers_from_numpys_own_generator(tmp_path):
+    source = agent_source(LOCAL, before="__import__('time').sleep(0.3)")
+    write(tmp_path, source + "A.metrics = {'drawn': np.random.random()}\nB = A", "mine.py")
+    words = "--agents", "mine:A,mine:B", "--seeds", 1, "--slots", 1, "--jobs", 2, "--json"
+    agents = json.loads(run_command("compare", ENV, *words, cwd=tmp_path).stdout)["agents"]
+    assert len({one["metrics"]["drawn"] for one in agents.values()}) == 2
 
 
 def test_a_debugger_stops_in_an_agent_that_runs_in_process(tmp_path):

@@ -6,7 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import NoReturn, ParamSpec, TypeVar
 
@@ -49,7 +49,7 @@ class ProcessExecutor(Executor):
 
     Each worker has a loky executor of its own, because a worker that dies fails every call of its
     executor. A fork starts at once with all that this process has loaded. A new process takes a
-    second longer, but holds no old module and closes its files when it ends.
+    second longer, but holds none of this process's modules, which may be out of date.
     """
 
     def __init__(self, cwd: str, forks: bool = False) -> None:
@@ -72,7 +72,7 @@ class ProcessExecutor(Executor):
                 max_workers=1,
                 context=self._context,
                 initializer=prepare_worker,
-                initargs=(os.getpid(), self._cwd, notice_marker()),
+                initargs=(os.getpid(), self._cwd, notice_marker(), bool(self._context)),
                 env=ONE_THREAD | {"PYTHONSAFEPATH": "1"},  # A user's file must hide no library.
             )
             future = self._last_calls[worker] = worker.submit(fn, *args, **kwargs)
@@ -80,10 +80,10 @@ class ProcessExecutor(Executor):
 
     def end_idle_workers(self, wait: bool = False) -> None:
         """Let each end by itself, so that an agent's own files are closed properly."""
-        with self._lock:
+        with self._lock, ThreadPoolExecutor() as threads:  # The workers end at the same time.
             for worker in self._idle_workers():
                 del self._last_calls[worker]
-                worker.shutdown(wait)
+                threads.submit(worker.shutdown, wait)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """With `cancel_futures`, a busy worker is killed."""

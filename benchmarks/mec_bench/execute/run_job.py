@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from mec_agents import training
+from mec_agents.run import run_digests
 from mec_baselines import bound
 from mec_baselines.core.faults import AgentError, describe_error, seeds_text
 from mec_baselines.core.rollout import Episodes
@@ -17,7 +17,6 @@ from mec_bench.plan.dependencies import ChangedError, StoppedError
 from mec_bench.plan.job import Job
 from mec_bench.slot_log import SlotLog
 from mec_bench.store.memory import JobResult
-from mec_bench.store.study_store import run_digests
 from mec_gym.core.base_env import system_of
 
 # Some agents take seconds to build, and a study's next part is often the same agent on a new seed.
@@ -52,6 +51,8 @@ def _bounds(job: Job) -> JobResult:
 
 
 def _train(job: Job) -> JobResult:
+    from mec_agents import training  # Loading it would slow every comparison down.
+
     assert job.training and job.run_folder
     # Anything here was left by a worker that died. A resumed training would end differently.
     shutil.rmtree(job.run_folder, ignore_errors=True)

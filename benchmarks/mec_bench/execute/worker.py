@@ -1,5 +1,8 @@
 """Prepare a worker process, and make a call in it."""
 
+import atexit
+import ctypes
+import gc
 import os
 import signal
 import sys
@@ -9,10 +12,12 @@ import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from multiprocessing.util import Finalize
 from types import CodeType, ModuleType
 from typing import Generic, NamedTuple, TypeVar
 
 import gymnasium
+import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
@@ -30,7 +35,7 @@ class Returned(NamedTuple, Generic[T]):
     warnings: Sequence[str] = ()  # The calling process issues them again.
 
 
-def prepare_worker(parent: int, cwd: str, notice_marker: str | None) -> None:
+def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers after Ctrl-C.
     threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
     os.dup2(2, 1)  # Standard output may have to hold nothing but JSON.
@@ -43,10 +48,16 @@ def prepare_worker(parent: int, cwd: str, notice_marker: str | None) -> None:
     collect_seldom()
     if notice_marker:
         announce_compiling(notice_marker)
+    if is_fork:
+        gc.freeze()  # The parent's objects and exit handlers are not the fork's to clean up.
+        atexit._clear()
+        np.random.seed()  # Otherwise all forks would draw the same numbers.
+        # A fork ends by os._exit, which would lose what an agent has written to its open files.
+        Finalize(None, _exit_normally_after_user_code, exitpriority=-1000)
 
 
 def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
-    if user_code and not any(isinstance(finder, _SourceFinder) for finder in sys.meta_path):
+    if user_code and not _has_user_code():
         sys.meta_path.insert(0, _SourceFinder(user_code.folder))
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -70,6 +81,15 @@ def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned
             import_module(spec.kwargs["system"].split(":")[0])
             gymnasium.registry.setdefault(spec.id, spec)
     return Returned(function())
+
+
+def _has_user_code() -> bool:
+    return any(isinstance(finder, _SourceFinder) for finder in sys.meta_path)
+
+
+def _exit_normally_after_user_code() -> None:
+    if _has_user_code():
+        ctypes.pythonapi.Py_Exit(0)
 
 
 def _end_with_parent(parent: int) -> None:

@@ -5,7 +5,7 @@ import pickle
 import sys
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import loky
@@ -33,7 +33,7 @@ class Workers:
         count: The number of worker processes. None is one for each core.
         scheduler: The address of a Dask scheduler, which then gets the jobs.
         may_fork: Whether this process has loaded none of the user's code, and no old version of
-            ours. On Linux, built-in agents then run in forks of it.
+            ours. On Linux, the workers are then forks of it.
     """
 
     def __init__(
@@ -47,25 +47,24 @@ class Workers:
         self._count = count or loky.cpu_count()
         if self._is_in_process:
             self._count = min(self._count, _MOST_THREADS)
-        self._threads, self._fresh = ThreadPoolExecutor(self._count), ProcessExecutor(os.getcwd())
-        can_fork = may_fork and sys.platform == "linux"
-        self._for_built_in = ProcessExecutor(os.getcwd(), forks=True) if can_fork else self._fresh
+        self._threads = ThreadPoolExecutor(self._count)
+        self._processes = ProcessExecutor(os.getcwd(), may_fork and sys.platform == "linux")
         self._cluster: ClusterExecutor | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for executor in (self._cluster, self._threads, self._fresh, self._for_built_in):
+        for executor in (self._cluster, self._threads, self._processes):
             if executor:
                 executor.shutdown(cancel_futures=True)
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
-        """Make a plan. That imports the user's modules, so a new process does it if it can."""
+        """Make a plan. That imports the user's modules, so a worker process does it if it can."""
         if self._is_in_process or user_code is None or not user_code.has_source:
             return result_of(InlineExecutor().submit(call_here, user_code, make_plan))
         try:
-            return result_of(self._fresh.submit(call_in_worker, user_code, make_plan))
+            return result_of(self._processes.submit(call_in_worker, user_code, make_plan))
         except BrokenExecutor as error:
             code = ", ".join(user_code.modules) or "a saved model"
             raise ValueError(f"{how_it_ended(error)} while importing {code}") from None
@@ -75,7 +74,7 @@ class Workers:
         if self._scheduler:
             from mec_bench.execute.cluster import ClusterExecutor
 
-            self._fresh.end_idle_workers()
+            self._processes.end_idle_workers()
             self._cluster = ClusterExecutor(self._scheduler)
 
     def capacity(self) -> int:
@@ -87,8 +86,7 @@ class Workers:
     ) -> Future[Returned[T]]:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if not self._is_in_process and _can_be_sent(user_code, function):
-            processes: Executor = self._fresh if user_code else self._for_built_in
-            return (self._cluster or processes).submit(call_in_worker, user_code, function)
+            return (self._cluster or self._processes).submit(call_in_worker, user_code, function)
         executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
         return executor.submit(call_here, user_code, function)
 

@@ -20,7 +20,7 @@ from mec_gym.core.batch import require_room
 from mec_gym.core.memory import require_memory
 
 _MOST_SEEDS = 100_000
-_MOST_BOUND_PARTS = 256  # Short parts keep all processes busy until the end.
+_MOST_BOUND_PARTS = 64  # Short parts keep all processes busy until the end.
 
 
 def plan_comparison(

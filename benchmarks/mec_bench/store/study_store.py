@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
 
-from mec_agents.run import POLICY, RECORD
+from mec_agents.run import run_digests
 from mec_baselines.core.rollout import Episodes
 from mec_bench.plan.job import Job, Plan
 from mec_bench.store import cells
@@ -25,13 +25,7 @@ from mec_bench.store.migrate import report_files
 from mec_bench.store.output_folder import OutputFolder, prepare_folder
 from mec_bench.store.results import Missing
 from mec_gym import __version__
-from mec_gym.core.digests import file_digest
 from mec_gym.core.storage import replacing
-
-
-def run_digests(run_folder: Path) -> dict[str, str | None]:
-    """Return the digests of the files that make up a trained agent."""
-    return {name: file_digest(run_folder / name) for name in (RECORD, POLICY)}
 
 
 class StudyStore(Store):
