@@ -93,4 +93,5 @@ nav:
       - api.md
       - api-authors.md
       - architecture.md
+      - Contributing: contributing.md
       - Changelog: changelog.md

@@ -1,7 +1,7 @@
 """A MkDocs hook that lets the site follow links which are written for the repository.
 
-The README becomes the home page. The changelog, and each source file that a page links to, get a
-page of their own.
+The README becomes the home page. The other pages at the root, and each source file that a page
+links to, get a page of their own.
 """
 
 import posixpath
@@ -14,7 +14,11 @@ from mkdocs.structure.pages import Page
 
 _LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#|/)[^)#\s]+")
 _LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml"}
-_AT_ROOT = {"README.md": "index.md", "CHANGELOG.md": "changelog.md"}
+_AT_ROOT = {
+    "README.md": "index.md",
+    "CHANGELOG.md": "changelog.md",
+    "CONTRIBUTING.md": "contributing.md",
+}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import mec_bench
+import sensors
 from helpers import COMMAND, POSIX_ONLY, ROOT, heed_ctrl_c, run_command, wait_for
 from mec_bench.api.compare import checked_comparison, run_comparison
 from mec_bench.compiling import NOTICE
@@ -76,6 +77,26 @@ def test_python_gives_the_same_results_in_workers_and_passes_their_warnings_on()
 def test_a_warning_reaches_the_caller_from_a_worker_alone():
     with pytest.warns(UserWarning, match="from the agent"):
         mec_bench.compare(ENV, [NotesItsProcess], seeds=1, slots=2, bound=False, jobs=1)
+
+
+def test_the_command_works_alone_where_no_process_can_start(monkeypatch):
+    def refuse():
+        raise BlockingIOError(11, "Resource temporarily unavailable")
+
+    monkeypatch.setattr("multiprocessing.process.BaseProcess.start", lambda process: refuse())
+    with Workers(2, may_fork=True) as workers, pytest.warns(UserWarning, match="cannot start"):
+        plan = checked_comparison(workers, ENV, {}, "greedy", 2, 9, True, False)
+        result = run_comparison(plan, workers)
+    assert result.to_json() == mec_bench.compare(ENV, "greedy", seeds=2, slots=9).to_json()
+
+
+def test_a_systems_own_argument_jobs_is_not_taken_in_silence(register):
+    class JobsConfig(sensors.SensorsConfig):
+        jobs: int = 1
+
+    system = type("WithJobs", (sensors.Sensors,), {"config_class": JobsConfig})
+    with pytest.raises(ValueError, match="jobs is compare's number of processes"):
+        mec_bench.compare(register(system), jobs=3)
 
 
 def test_the_bar_moves_to_its_end():

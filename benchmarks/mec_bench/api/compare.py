@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from html import escape
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -167,6 +168,9 @@ def checked_comparison(
 
 
 def run_comparison(plan: Plan, workers: Workers, progress: Progress | None = None) -> Comparison:
+    if plan.jobs[0].keeps_log:
+        # Otherwise a thread would import it for the first log, perhaps while a worker is forked.
+        import_module("pandas")
     store = MemoryStore(plan)
     run_plans([store], workers, progress)
     return Comparison(store.results()[0], joined_logs(store.logs()))

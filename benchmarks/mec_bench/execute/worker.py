@@ -39,7 +39,8 @@ def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bo
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers after Ctrl-C.
     threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
     os.dup2(2, 1)  # Standard output may have to hold nothing but JSON.
-    sys.stdout = sys.stderr = sys.__stderr__
+    # A thread of the parent may have held the lock of the old stream while this process was forked.
+    sys.stdout = sys.stderr = open(2, "w", 1, errors="backslashreplace", closefd=False)  # noqa: SIM115
     if os.path.isdir(cwd):
         os.chdir(cwd)
     sys.path.append(cwd)

@@ -49,6 +49,7 @@ class Workers:
             self._count = min(self._count, _MOST_THREADS)
         self._threads = ThreadPoolExecutor(self._count)
         self._processes = ProcessExecutor(os.getcwd(), may_fork and sys.platform == "linux")
+        self._may_fork = may_fork
         self._cluster: ClusterExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -61,10 +62,10 @@ class Workers:
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
         """Make a plan. That imports the user's modules, so a worker process does it if it can."""
-        if self._is_in_process or user_code is None or not user_code.has_source:
+        if user_code is None or not user_code.has_source:
             return result_of(InlineExecutor().submit(call_here, user_code, make_plan))
         try:
-            return result_of(self._processes.submit(call_in_worker, user_code, make_plan))
+            return result_of(self.submit(user_code, make_plan))
         except BrokenExecutor as error:
             code = ", ".join(user_code.modules) or "a saved model"
             raise ValueError(f"{how_it_ended(error)} while importing {code}") from None
@@ -86,7 +87,13 @@ class Workers:
     ) -> Future[Returned[T]]:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if not self._is_in_process and _can_be_sent(user_code, function):
-            return (self._cluster or self._processes).submit(call_in_worker, user_code, function)
+            try:
+                executor: Executor = self._cluster or self._processes
+                return executor.submit(call_in_worker, user_code, function)
+            except (OSError, NotImplementedError) as error:
+                if not self._may_fork:  # This process may hold old code, so it cannot stand in.
+                    raise
+                warnings.warn(f"cannot start a worker, so the job runs here: {error}", stacklevel=1)
         executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
         return executor.submit(call_here, user_code, function)
 
