@@ -10,13 +10,13 @@ from mec_bench.cli import shared
 
 
 def check(
-    env: Annotated[str, typer.Argument(metavar="MODULE:ID", help="Your module and its env id.")],
-    slots: Annotated[int, typer.Option(help="Slots per trial episode.")] = 100,
+    env: Annotated[str, typer.Argument(metavar="MODULE:ID", help="Import MODULE and check ID.")],
+    slots: Annotated[int, typer.Option(help="Play this many slots in each test episode.")] = 100,
     scenario: shared.Scenario = None,
     settings: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
-    """Try the suite's contract on a system, and name what is broken."""
+    """Test whether a system keeps the rules that all envs share, and name those that it breaks."""
     from mec_bench.checks import checking
 
     arguments = shared.env_arguments(scenario, settings)

@@ -18,7 +18,7 @@ _SHOW_CURSOR = b"\x1b[?25h\n"
 def prompt_ctrl_c() -> Iterator[None]:
     """End the process soon after Ctrl-C, if it has not ended by itself.
 
-    That loses nothing: files are replaced only when complete, and workers end with their parent.
+    This is safe, since files are replaced only when complete and workers end with their parent.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -40,5 +40,5 @@ def _watch(receiver: socket.socket) -> None:
             if signal.SIGINT in numbers:
                 time.sleep(_GRACE_S)  # Kernels release the interpreter's lock, so this thread runs.
                 if sys.stderr.isatty():
-                    os.write(2, _SHOW_CURSOR)  # A progress bar has hidden it.
+                    os.write(2, _SHOW_CURSOR)  # A progress bar may have hidden the cursor.
                 os._exit(_INTERRUPTED)

@@ -3,12 +3,19 @@
 import json
 import shutil
 import textwrap
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mec_bench.cli.shared import print_table
 from mec_bench.report.table import Table
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+
+    from mec_baselines.core.suite import Suite
+    from mec_gym.core.config import Config
+    from mec_gym.core.system import System
 
 _WIDEST = 100
 _TRAINED = {
@@ -22,7 +29,7 @@ _TRAINED = {
 def listing(
     env: Annotated[
         str | None,
-        typer.Argument(metavar="[ENV]", help="Explain this one's agents, scenarios and arguments."),
+        typer.Argument(metavar="[ENV]", help="Explain this env's agents, scenarios and arguments."),
     ] = None,
 ) -> None:
     """Show the environments with their agents and scenarios."""
@@ -49,8 +56,8 @@ def _say(text: str, indent: int = 0, hanging: int = 0) -> None:
     print(wrapper.fill(text))
 
 
-def _introduce(env_id: str) -> Any:
-    """Say what an env models and what it asks for, and return its system's class."""
+def _introduce(env_id: str) -> "type[System[Config]]":
+    """Print what an env models and what its objective is, and return its system's class."""
     from mec_gym.core.registry import episode_slots, system_class
 
     system = system_class(env_id)
@@ -62,8 +69,8 @@ def _introduce(env_id: str) -> Any:
     return system
 
 
-def _trained_agents(suite: Any) -> dict[str, str]:
-    """All but `ppo` set prices for the suite's solver, and `learned` needs its senses too."""
+def _trained_agents(suite: "Suite") -> dict[str, str]:
+    """Describe the trainable agents. All but `ppo` need a guide, and `learned` its `senses` too."""
     has = {"learned": suite.guide and suite.guide.senses, "ppo": True}
     return {name: idea for name, idea in _TRAINED.items() if has.get(name, suite.guide)}
 
@@ -101,11 +108,11 @@ def _explain(env_id: str) -> None:
     _say("What is drawn from a range [low, high] is uniform in it.")
     print()
     fields = system.config_class.model_fields
-    # The system's own come first, and those that envs share last.
+    # The system's own arguments come first, and those that envs share come last.
     for name in sorted(fields, key=lambda name: name in HarvestConfig.model_fields):
         _say(f"{name} = {_default(fields[name])}", hanging=len(name) + 3)
-        if fields[name].description:
-            _say(fields[name].description, indent=4)
+        if description := fields[name].description:
+            _say(description, indent=4)
 
 
 def _meanings(title: str, meanings: dict[str, str]) -> None:
@@ -113,11 +120,12 @@ def _meanings(title: str, meanings: dict[str, str]) -> None:
         print_table(Table(title, ("name", "what it is"), list(meanings.items())), wrap=True)
 
 
-def _default(field: Any) -> str:
-    """The value as --set takes it, and its unit."""
+def _default(field: "FieldInfo") -> str:
+    """Return an argument's default as --set takes it, followed by its unit."""
     value = None if field.is_required() else field.get_default(call_default_factory=True)
     text = f"{value:g}" if isinstance(value, float) else json.dumps(value, default=str)
     text = "unset" if value is None else text
-    unit = (field.json_schema_extra or {}).get("unit", "")
+    extra = field.json_schema_extra
+    unit = str(extra.get("unit", "")) if isinstance(extra, dict) else ""
     unit = f"per {unit[2:]}" if unit.startswith("1/") else unit
     return f"{text}  ({unit})" if unit else text

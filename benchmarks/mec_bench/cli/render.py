@@ -12,16 +12,16 @@ _MOST_FRAMES = 2000
 
 def render(
     env: shared.Env,
-    out: Annotated[Path, typer.Option(help="The GIF file to write.")],
+    out: Annotated[Path, typer.Option(help="Write the animation to this GIF file.")],
     agent: Annotated[
-        str | None, typer.Option(help="As in compare. The paper's by default.")
+        str | None, typer.Option(help="Name the agent as in compare. The default is the paper's.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="The reset seed.")] = 0,
-    slots: Annotated[int, typer.Option(help="Slots, one frame each.")] = 48,
+    seed: Annotated[int, typer.Option(help="Reset the env with this seed.")] = 0,
+    slots: Annotated[int, typer.Option(help="Record this many slots, one frame each.")] = 48,
     scenario: shared.Scenario = None,
     settings: shared.Settings = None,
 ) -> None:
-    """Record an agent at work."""
+    """Record an animation of an agent's episode."""
     import numpy as np
     from gymnasium.wrappers import RenderCollection
     from PIL import Image

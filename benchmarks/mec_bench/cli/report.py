@@ -12,7 +12,7 @@ def report(
     folder: Annotated[
         Path,
         typer.Argument(
-            metavar="FOLDER", help="The --out folder of sweep, reproduce, benchmark or compare."
+            metavar="FOLDER", help="This is the --out of sweep, reproduce, benchmark or compare."
         ),
     ],
 ) -> None:

@@ -9,10 +9,10 @@ from mec_bench.cli import shared
 
 
 def reproduce(
-    out: Annotated[Path, typer.Option(help="The folder for the results, with one folder per env.")],
+    out: Annotated[Path, typer.Option(help="Write each env's results into a subfolder here.")],
     env: Annotated[
         str | None,
-        typer.Argument(metavar="[ENV]", help="The env whose paper is rerun. The default is all."),
+        typer.Argument(metavar="[ENV]", help="Rerun only this env's paper. The default is all."),
     ] = None,
     quick: shared.Quick = False,
     json: shared.Json = False,

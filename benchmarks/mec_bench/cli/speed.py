@@ -10,9 +10,12 @@ from mec_bench.report.table import Table
 
 
 def speed(
-    env: Annotated[str | None, typer.Argument(metavar="[ENV]", help="All by default.")] = None,
+    env: Annotated[
+        str | None,
+        typer.Argument(metavar="[ENV]", help="Measure only this env. The default is all."),
+    ] = None,
     sweeps: Annotated[
-        bool, typer.Option("--sweeps", help="Measure how sweeps scale instead; takes minutes.")
+        bool, typer.Option("--sweeps", help="Measure only how sweeps scale, which takes minutes.")
     ] = False,
     files: Annotated[
         bool, typer.Option("--files", help="Measure only how fast a large data file is read.")
@@ -21,12 +24,12 @@ def speed(
         Path | None,
         typer.Option(
             metavar="CHECKOUT",
-            help="Measure only the wait for compare and the first reset, beside another version.",
+            help="Time only compare and the first reset, against the version in this checkout.",
         ),
     ] = None,
     json: shared.Json = False,
 ) -> None:
-    """Measure speed and memory, each measurement beside its baseline in the same run."""
+    """Measure speed and memory, each against a baseline that is measured in the same run."""
     from mec_bench.speed import measure, reading, waiting
 
     with shared.progress_bar() as progress:

@@ -9,10 +9,10 @@ from mec_bench.cli import shared
 
 
 def sweep(
-    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
-    out: Annotated[
-        Path, typer.Option(help="The folder for cells, tables, figures and the report.")
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY.toml", help="Run the study in this file.")
     ],
+    out: Annotated[Path, typer.Option(help="Write the results and the report into this folder.")],
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
     quick: shared.Quick = False,

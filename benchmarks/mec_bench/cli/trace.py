@@ -1,10 +1,11 @@
-"""`mec-gym trace`: show what the reader understands of a data file."""
+"""`mec-gym trace`, which shows how a data file is read."""
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.models import OptionInfo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,61 +15,76 @@ if TYPE_CHECKING:
 _UNITS_S = {"month": 2_629_800, "d": 86400, "h": 3600, "min": 60}
 
 
-def _option(text: str, *flags: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *flags, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading the file"
-    )
+def _option(text: str, *flags: str, metavar: str | None = None) -> OptionInfo:
+    return typer.Option(*flags, help=text, metavar=metavar, show_default=False)
 
 
 def trace(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a quoted glob.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Read this file or quoted glob.")],
     column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="The column to read; may be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="Read this column. Repeat it for more.")
     ] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Keep only these rows; may be repeated."),
+        typer.Option(
+            metavar="NAME=VALUE", help="Keep only the rows with this value. Repeat it for more."
+        ),
     ] = None,
     weather: Annotated[
-        str | None, typer.Option(metavar="solar|wind", help="What to take from a weather file.")
+        str | None, typer.Option(metavar="solar|wind", help="Read sun or wind from a weather file.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw the series into this file.")
     ] = None,
     time_column: Annotated[
         list[str] | None,
-        _option("The column with the time, or false; repeat for its parts.", metavar="[PART=]NAME"),
+        _option(
+            "Read the time from this column, or give false to keep the order of the rows. "
+            "Repeat it if the time is spread over several columns.",
+            metavar="[PART=]NAME",
+        ),
     ] = None,
-    time_format: Annotated[str | None, _option("As for strptime, like '%d %m %Y %H:%M'.")] = None,
+    time_format: Annotated[
+        str | None, _option("Parse time stamps with this strptime format, like '%d %m %Y %H:%M'.")
+    ] = None,
     time_unit: Annotated[
-        str | None, _option("The unit of elapsed or Unix time.", metavar="ns|us|ms|s|min|h|d")
+        str | None, _option("Read elapsed or Unix time in this unit.", metavar="ns|us|ms|s|min|h|d")
     ] = None,
-    step: Annotated[str | None, _option("How long a sample or a period lasts, like 30min.")] = None,
+    step: Annotated[
+        str | None, _option("Set the length of a sample or period, like 30min.")
+    ] = None,
     events: Annotated[
-        str | None, _option("Each row is an event; total them in each step.", metavar="count|sum")
+        str | None, _option("Treat rows as events, and total them per step.", metavar="count|sum")
     ] = None,
     day_first: Annotated[
-        bool | None, _option("How to read 01/02/2024.", "--day-first/--month-first")
+        bool | None,
+        _option("Read 01/02/2024 as 1 February, or as 2 January.", "--day-first/--month-first"),
     ] = None,
-    timezone: Annotated[str | None, _option("The local clock's zone, like Europe/Paris.")] = None,
+    timezone: Annotated[str | None, _option("Set the time zone, like Europe/Paris.")] = None,
     stamps: Annotated[
-        str | None, _option("Which end of its interval a stamp marks.", metavar="start|end")
+        str | None,
+        _option("Say which end of its interval a time stamp marks.", metavar="start|end"),
     ] = None,
     hour_25: Annotated[
-        str | None, _option("Which hour of a long day is number 25.", metavar="last|repeated")
+        str | None,
+        _option("Say which hour of a 25-hour day has the number 25.", metavar="last|repeated"),
     ] = None,
-    decimal: Annotated[str | None, _option("The decimal mark.", metavar=".|,")] = None,
-    delimiter: Annotated[str | None, _option(r"The mark between cells; \t for a tab.")] = None,
-    encoding: Annotated[str | None, _option("The text encoding.")] = None,
-    header_line: Annotated[int | None, _option("The line with the names; 0 for none.")] = None,
-    sheet: Annotated[str | None, _option("The sheet of a workbook, or the file in a zip.")] = None,
+    decimal: Annotated[str | None, _option("Use this decimal mark.", metavar=".|,")] = None,
+    delimiter: Annotated[
+        str | None, _option(r"Split cells at this character. \t is a tab.")
+    ] = None,
+    encoding: Annotated[str | None, _option("Read the file in this text encoding.")] = None,
+    header_line: Annotated[
+        int | None, _option("Read the column names from this line. Give 0 if there are none.")
+    ] = None,
+    sheet: Annotated[str | None, _option("Read this sheet of a workbook or file in a zip.")] = None,
     missing: Annotated[
-        list[str] | None, _option("A number or word for a missing value; may be repeated.")
+        list[str] | None, _option("Treat this number or word as missing. Repeat it for more.")
     ] = None,
     negative_limit: Annotated[
         float | None, _option("Readings at most this far below zero count as zero.")
     ] = None,
-    max_gap: Annotated[int | None, _option("The longest gap to fill, in samples.")] = None,
+    max_gap: Annotated[int | None, _option("Fill gaps of at most this many samples.")] = None,
 ) -> None:
     """Show what is read from a price, weather or load file."""
     from mec_gym.traces.api import as_index, as_source, turbine_output, understand
@@ -124,7 +140,7 @@ def _conditions(pairs: list[str]) -> dict[str, list[str]]:
     return conditions
 
 
-def _time_column(given: list[str]) -> Any:
+def _time_column(given: list[str]) -> bool | dict[str, str] | list[str] | None:
     if [name.lower() for name in given] == ["false"]:
         return False
     if given and all(re.match(r"[a-z_]+=", name) for name in given):

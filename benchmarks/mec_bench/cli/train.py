@@ -16,25 +16,26 @@ if TYPE_CHECKING:
 
 def train(
     env: shared.Env,
-    out: Annotated[Path, typer.Option(help="The run folder.")],
+    out: Annotated[Path, typer.Option(help="Write the trained agent into this run folder.")],
     algo: Annotated[
         str,
         typer.Option(
-            help="ppo, sac, td3, ddpg or dqn; learned, which evolves a pricing network with "
-            "memory; or tuned, which fits a price rule."
+            help="Train with ppo, sac, td3, ddpg or dqn, with learned, which evolves a pricing "
+            "network with memory, or with tuned, which fits a price rule."
         ),
     ] = "ppo",
     guided: Annotated[bool, typer.Option("--guided", help="Learn only shadow prices.")] = False,
     steps: Annotated[
-        int | None, typer.Option(help="Steps in all. Tuned per env by default.")
+        int | None,
+        typer.Option(help="Train for this many steps in all. The default suits the env."),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Seeds the network and the training traffic.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seed the network and the training traffic.")] = 0,
     slots: shared.Slots = None,
     scenario: shared.Scenario = None,
     settings: shared.Settings = None,
     hyper: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A hyperparameter; may be repeated."),
+        typer.Option(metavar="NAME=VALUE", help="Set a hyperparameter. Repeat it for more."),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint.")] = False,
 ) -> None:
@@ -67,10 +68,8 @@ def train(
         run = training.train(run, out, resume=resume, progress=show)
         if curve:
             curve.refresh()
-    score = statistics.fmean(run.scores)
-    print(
-        f"{out}: score {score:.6g} on seeds 0 to {len(run.scores) - 1}, after {run.seconds:.0f} s"
-    )
+    score, last_seed = statistics.fmean(run.scores), len(run.scores) - 1
+    print(f"{out}: score {score:.6g} on seeds 0 to {last_seed}, after {run.seconds:.0f} s")
 
 
 def _rivals(run: "Run") -> "Results":
