@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mec_baselines.core.rollout import Episodes
+from mec_bench.plan.manifest import Place
 from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.style import LineStyle, line_styles, print_style
@@ -18,9 +19,10 @@ from mec_bench.report.wording import Wording, value_text
 from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results, describe
 from mec_bench.text import Text
+from mec_gym.core.layout import Floats
 
 # Figures with more panels cannot be read. The tables still hold every point.
-MOST_PANELS = 12
+_MOST_PANELS = 12
 _MOST_MERGED = 5
 
 _SAMPLES = {
@@ -33,22 +35,22 @@ _SAMPLES = {
 M = TypeVar("M")
 
 
-def position(value: Any) -> float | None:
-    """A number, or the middle of a range."""
-    values = value if isinstance(value, list) else [value]
+def position(value: object) -> float | None:
+    """Return a number itself or the middle of a range, and None for any other value."""
+    values: list = value if isinstance(value, list) else [value]
     numeric = values and all(type(one) in (int, float) for one in values)
     return float(np.mean(values)) if numeric else None
 
 
 class Panel(NamedTuple, Generic[M]):
-    place: dict[str, Any]  # The values of the keys that tell it from the others.
+    place: Place  # The values of the keys that distinguish this panel from the others.
     env: str
     wording: Wording
     lines: dict[str, list[M]]  # Each agent's marks.
 
 
 class Panels(ABC, Generic[M]):
-    """A plot's results, sorted into panels. It keeps only what it will draw."""
+    """Sorts a plot's results into panels, and keeps only the values that it will draw."""
 
     def __init__(self, plot: Plot, along: Collection[str], labels: Labels) -> None:
         self.plot, self._along, self._labels = plot, along, labels
@@ -56,7 +58,7 @@ class Panels(ABC, Generic[M]):
 
     def add(self, results: Results) -> None:
         place = {key: value for key, value in results.place.items() if key not in self._along}
-        if describe(place) in self._panels or len(self._panels) < MOST_PANELS:
+        if describe(place) in self._panels or len(self._panels) < _MOST_PANELS:
             new = Panel[M](place, results.task.env_id, Wording(results.env_info, self._labels), {})
             lines = self._panels.setdefault(describe(place), new).lines
             for name, mark in self._marks(results).items():
@@ -64,13 +66,13 @@ class Panels(ABC, Generic[M]):
 
     @abstractmethod
     def _marks(self, results: Results) -> dict[str, M]:
-        """What each agent adds to its line."""
+        """Return the mark that each agent adds to its line at this point."""
 
     @abstractmethod
     def draw(self, styles: Mapping[str, LineStyle]) -> Figure: ...
 
-    def _intervals(self, samples: Mapping[str, Any]) -> dict[str, Interval]:
-        """Each agent's, over the same samples of the agent `relative_to`."""
+    def _intervals(self, samples: Mapping[str, Floats]) -> dict[str, Interval]:
+        """Return each agent's interval, after dividing by the samples of `relative_to` if set."""
         reference = self.plot.relative_to
         divisor = samples.get(reference, np.nan) if reference else 1.0
         with np.errstate(all="ignore"):
@@ -79,7 +81,7 @@ class Panels(ABC, Generic[M]):
             }
 
     def _distinct(self) -> list[Panel[M]]:
-        """The panels, without the keys that have one value in all of them."""
+        """Return the panels, without the keys that have the same value in all of them."""
         panels = list(self._panels.values())
 
         def differs(key: str) -> bool:
@@ -91,7 +93,7 @@ class Panels(ABC, Generic[M]):
         ]
 
     def _laid_out(self) -> tuple[Figure, list[list[tuple[Axes, Panel[M]]]]]:
-        """The titled panels, by env. Those of one env show the same quantity."""
+        """Make the figure, and group its titled panels by env, since those show one quantity."""
         figure, every = figures.panels(max(len(self._panels), 1))
         groups = defaultdict(list)
         for letter, axes, panel in zip(ascii_lowercase, every, self._distinct(), strict=False):
@@ -107,7 +109,7 @@ class Mark(NamedTuple):
 
 
 class Chart(Panels[Mark]):
-    """A metric against a varying key or against time. With neither, a row for each agent."""
+    """Plots a metric against a varying key or time. With neither, it draws a row for each agent."""
 
     def __init__(self, plot: Plot, along: Sequence[str], labels: Labels) -> None:
         """The first key in `along` is the x axis, and any others change together with it."""
@@ -155,9 +157,8 @@ class Chart(Panels[Mark]):
                 figures.band(axes, slots, values, wording.agent(name), **styles[name])
             figures.label(axes, x=wording.key("slot"))
         elif self._x_key is None:
-            figures.dots(
-                axes, [(wording.agent(n), mark.y, styles[n]) for n, mark in firsts.items()]
-            )
+            rows = [(wording.agent(name), mark.y, styles[name]) for name, mark in firsts.items()]
+            figures.dots(axes, rows)
         else:
             places = _set_ticks(axes, [mark.x for line in panel.lines.values() for mark in line])
             for name, line in panel.lines.items():
@@ -168,7 +169,7 @@ class Chart(Panels[Mark]):
     def _draw_merged(
         self, panels: Sequence[Panel[Mark]], agent: str, styles: Mapping[str, LineStyle]
     ) -> Figure:
-        """One agent's curves share a panel, and its colour. Dashes and markers tell them apart."""
+        """Draw one agent's curves in one panel, in its colour and with different line styles."""
         figure, (axes,) = figures.panels(1)
         wording, keys = panels[0].wording, panels[0].place
         own = line_styles(map(str, range(len(panels))))
@@ -179,20 +180,19 @@ class Chart(Panels[Mark]):
                 figures.band(axes, slots, values, name, **line_style)
         scales.log_scale_if_wide(axes, _levels(panels))
         figures.label(axes, wording.key("slot"), wording.plotted(self.plot))
-        figures.add_legend(
-            figure, wording.agent(agent) + ": " + Text.joined(", ", map(wording.key, keys))
-        )
+        title = wording.agent(agent) + ": " + Text.joined(", ", map(wording.key, keys))
+        figures.add_legend(figure, title)
         return figure
 
 
 def _levels(panels: Sequence[Panel[Mark]]) -> list[float]:
-    """The mean height of each line."""
+    """Return the mean height of each line."""
     lines = [np.hstack([mark.y.mean for mark in line]) for p in panels for line in p.lines.values()]
     return [float(np.nanmean(line)) for line in lines if np.isfinite(line).any()]
 
 
-def _set_ticks(axes: Axes, values: Sequence[Any]) -> dict[str, float]:
-    """Return where each value lies. Those that are not different numbers go in the grid's order."""
+def _set_ticks(axes: Axes, values: Sequence[object]) -> dict[str, float]:
+    """Set the x ticks and return their positions. Only distinct numbers are placed by value."""
     distinct = {str(value): value for value in values}
     places = {text: at for text, one in distinct.items() if (at := position(one)) is not None}
     if len(set(places.values())) < len(distinct):

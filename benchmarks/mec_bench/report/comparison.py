@@ -1,4 +1,4 @@
-"""A comparison as a table, as JSON and as tidy rows."""
+"""Present a comparison as a table, as JSON and as tidy rows."""
 
 import math
 
@@ -26,10 +26,8 @@ def comparison_table(results: Results) -> Table:
         change = "" if name == reference else results.change(name, reference).rounded("%", "+")
         row = [name, change, gap.rounded("%") if gap else ""]
         row += [interval(episodes.metrics[key]).rounded() for key in means]
-        row += [
-            *(_four_digits(episodes.mean(key)) for key in shown),
-            _duration(episodes.decision_s),
-        ]
+        row += [_four_digits(episodes.mean(key)) for key in shown]
+        row.append(_duration(episodes.decision_s))
         rows.append([*row, note] if (note := _note(results, name)) else row)
     if any(len(row) > len(header) for row in rows):
         header.append("note")
@@ -104,7 +102,7 @@ def _four_digits(value: float) -> str:
 
 
 def _duration(seconds: float) -> str:
-    """Write a time such as "12 µs"."""
+    """Format a time, as in "12 µs"."""
     if math.isnan(seconds):
         return ""
     unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)

@@ -17,18 +17,18 @@ from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results
 from mec_bench.text import Text
 
-_FAR = 5  # An agent that is this many times as far behind as the one before it would flatten all.
-_START = 0.15  # The share of an episode in which a running mean may leave its panel.
+_FAR = 5  # An agent this many times as far behind as the one before it would flatten the curves.
+_START = 0.15  # In this first share of an episode, a running mean may lie outside its panel.
 
 
 class Curves(NamedTuple):
-    """What the figure shows of one agent over time, as the mean over the seeds."""
+    """One agent's curves over time, each as the mean over the seeds."""
 
     ends: list[int]
-    running: list[float]  # The running mean of the score,
-    half: list[float]  # and its interval's half-width, which is stored but not drawn.
-    level: list[float]  # The system's first main metric,
-    running_level: list[float] | None = None  # and its running mean, where it is a ratio.
+    running: list[float]  # The running mean of the score.
+    half: list[float]  # The half-width of that mean's interval, which is stored but not drawn.
+    level: list[float]  # The system's first main metric.
+    running_level: list[float] | None = None  # That metric's running mean, if it is a ratio.
 
     @classmethod
     def of(cls, episodes: Episodes, env_info: EnvInfo) -> "Curves":
@@ -37,14 +37,13 @@ class Curves(NamedTuple):
         curves = cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
         if env_info.plotted not in env_info.ratios:
             return curves
-        return curves._replace(
-            running_level=episodes.running_samples(env_info.plotted).mean(0).tolist()
-        )
+        running_level = episodes.running_samples(env_info.plotted).mean(0).tolist()
+        return curves._replace(running_level=running_level)
 
 
 @print_style()
 def draw_comparison(results: Results, curves: Mapping[str, Curves]) -> Figure:
-    """Without curves, it has only the first of its three panels."""
+    """Draw the standings, and two panels over time if there are curves."""
     figure, panels = figures.panels(3 if curves else 1)
     styles, ranked = line_styles(results.names), results.ranked()
     best = min(map(results.cost, results.agents))
@@ -53,14 +52,13 @@ def draw_comparison(results: Results, curves: Mapping[str, Curves]) -> Figure:
     if curves:
         near = {name: one for name, one in curves.items() if name not in far}
         _draw_over_time(panels[1:], results, near, styles)
-        figures.add_legend(
-            figure, f"Too far behind to draw over time: {', '.join(far)}" if far else ""
-        )
+        title = f"Too far behind to draw over time: {', '.join(far)}" if far else ""
+        figures.add_legend(figure, title)
     return figure
 
 
 def far_behind(distances: Mapping[str, float]) -> list[str]:
-    """Those beyond a wide gap in the field. They are at most a third, and never the first agent."""
+    """List the agents far behind the rest. They are at most a third, and never the reference."""
     ranked = sorted(distances, key=distances.__getitem__)
     for place in range(len(ranked) - len(ranked) // 3, len(ranked)):
         before, own = distances[ranked[place - 1]], distances[ranked[place]]
@@ -70,7 +68,7 @@ def far_behind(distances: Mapping[str, float]) -> list[str]:
 
 
 def _standings(results: Results) -> tuple[Text, dict[str, Interval], bool]:
-    """What is shown, its values, and whether they are shares. Pairing takes the traffic out."""
+    """Return the axis label, each agent's value, and whether the values are paired shares."""
     names, reference = results.names, results.reference
     if gaps := {name: gap for name in names if (gap := results.gap(name))}:
         return Text.of("Gap to the bound (%)"), gaps, True
@@ -91,9 +89,8 @@ def _draw_standings(
     quantity, values, are_shares = _standings(results)
     factor = 100 if are_shares else 1
     shown = {name: Interval(*(factor * np.array(values[name]))) for name in ranked}
-    figures.dots(
-        axes, [(Text.of(_marked(results, name)), shown[name], styles[name]) for name in ranked]
-    )
+    rows = [(Text.of(_marked(results, name)), shown[name], styles[name]) for name in ranked]
+    figures.dots(axes, rows)
     figures.label(axes, x=quantity)
     means = [one.mean for one in shown.values()]
     if scales.is_wide(means, 20):
@@ -122,7 +119,7 @@ def _draw_over_time(
     curves: Mapping[str, Curves],
     styles: Mapping[str, LineStyle],
 ) -> None:
-    """Running means end at the table's numbers. Seeds differ so much that bands would hide them."""
+    """Draw running means, which end at the table's numbers, without bands that would hide them."""
     env_info, (left, right) = results.env_info, panels
     for name, one in curves.items():
         figures.line(left, one.ends, one.running, name, **styles[name])
@@ -140,12 +137,10 @@ def _draw_over_time(
 
 
 def _show_settled(axes: Axes, marks: Sequence[float]) -> None:
-    """Fit the axis to the marks and to what follows the first slots, whose swings say nothing."""
+    """Fit the y axis to the marks and the curves, but ignore the swings of the first slots."""
     lines = [np.asarray(line.get_ydata()) for line in axes.lines]
-    values = [
-        *marks,
-        *(y for one in lines for y in one[int(_START * len(one)) :] if np.isfinite(y)),
-    ]
+    settled = (y for one in lines for y in one[int(_START * len(one)) :] if np.isfinite(y))
+    values = [*marks, *settled]
     low, high = min(values, default=0.0), max(values, default=0.0)
     if scales.is_wide(values, 10):
         scales.log_scale(axes, "y", values)

@@ -48,7 +48,7 @@ def save_comparison(results: Results, log: pd.DataFrame | None, folder: Path) ->
 
 
 def save_log(log: pd.DataFrame, folder: Path) -> None:
-    """Write the log alone."""
+    """Write only the log of slots, without the comparison's other files."""
     with staging(folder) as stage:
         write_frame(stage / LOG, log)
         replace_file(stage / LOG, folder / LOG)

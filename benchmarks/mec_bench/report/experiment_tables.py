@@ -15,7 +15,7 @@ from mec_bench.store.results import Results
 from mec_bench.text import Text
 
 _MOST_POINTS = 200
-_CHANGE, _GAP = "change from the first", "gap to the bound"  # No metric has spaces.
+_CHANGE, _GAP = "change from the first", "gap to the bound"  # No metric's name has spaces.
 _LESS_IS_BETTER = "backlog_mb", "decision_s"
 _OVER, _BEATS, _ABSENT = "†", "‡", "—"
 _MEANINGS = {
@@ -28,16 +28,16 @@ class _Value(NamedTuple):
     interval: Interval
     marks: str = ""
     is_best: bool = False
-    is_close: bool = False  # Its paired interval does not tell it from the best.
+    is_close: bool = False  # Whether its paired difference from the best is not significant.
 
 
-_Values = dict[str, _Value]  # By agent.
+_Values = dict[str, _Value]  # The keys are the agents' names.
 
 
 class _TabledPoint(NamedTuple):
     place: Place
     wording: Wording
-    values: dict[str, _Values]  # By quantity.
+    values: dict[str, _Values]  # The keys are the quantities.
 
 
 class _Row(NamedTuple):
@@ -52,7 +52,7 @@ def slug(name: str) -> str:
 
 
 class ExperimentTables:
-    """One table for each quantity. With a single point, they are the rows of one table."""
+    """Builds a table for each quantity, or one table of all quantities if there is one point."""
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment, self._points, self._count = experiment, list[_TabledPoint](), 0
@@ -84,7 +84,7 @@ class ExperimentTables:
         self._notes |= dict.fromkeys(texts)
 
     def tables(self, stem: str, mark: str) -> list[Table]:
-        """`stem` begins each label, and `mark` ends each caption."""
+        """Return the tables. `stem` begins each LaTeX label, and `mark` ends each caption."""
         points, experiment = self._points, self._experiment
         quantities = [name for name in self._quantities if any(p.values[name] for p in points)]
         if not quantities:
@@ -115,7 +115,7 @@ class ExperimentTables:
         return next(point for point in self._points if key in point.place).wording.key(key)
 
     def _title(self, quantity: str) -> tuple[Text, int]:
-        """The quantity in words, and the power of ten that its numbers are given in."""
+        """Return the quantity's title, and the power of ten that its numbers are given in."""
         wording = self._points[0].wording
         if quantity == _CHANGE:
             return "Paired change from " + wording.agent(self._reference) + " (%)", -2
@@ -123,7 +123,7 @@ class ExperimentTables:
             return Text.of("Gap to the bound (%)"), -2
         title = wording.metric(quantity)
         if any(point.wording.metric(quantity) != title for point in self._points):
-            title = Text.of(f"{quantity.capitalize()} per slot")  # The envs differ in what it is.
+            title = Text.of(f"{quantity.capitalize()} per slot")  # The envs name it differently.
         sizes = [abs(v.interval.mean) for p in self._points for v in p.values[quantity].values()]
         largest = max(filter(math.isfinite, sizes), default=0.0)
         if largest == 0 or 0.01 <= largest < 1e6:

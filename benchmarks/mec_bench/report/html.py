@@ -29,7 +29,7 @@ img { max-width: 100% }
 .number { text-align: right; padding: .2em 0 .2em 1.2em }
 td.number { white-space: nowrap }
 """
-_PIXELS_PER_IN = 140  # At which the figures' type is as large as the page's.
+_PIXELS_PER_IN = 140  # At this scale, text in the figures is as large as the page's text.
 _FORMULA_PT = 12
 
 
@@ -64,7 +64,7 @@ def as_html(table: Table) -> str:
 
 
 def _inline(text: Text) -> str:
-    """Formulas become small pictures, so that the page needs no script."""
+    """Return text as HTML. Formulas become small pictures, so that the page needs no script."""
     parts = enumerate(text.parts)
     return "".join(_formula(part) if at % 2 else html.escape(part) for at, part in parts)
 
@@ -75,7 +75,7 @@ def _formula(source: str) -> str:
     file, font = io.BytesIO(), FontProperties(size=_FORMULA_PT)
     depth_pt = math_to_image(f"${source}$", file, font, dpi=DPI, format="png")
     height_pt = Image.open(file).height * 72 / DPI
-    em = _FORMULA_PT / 1.15  # Its font is the smaller one.
+    em = _FORMULA_PT / 1.15  # The formulas' font looks smaller than the page's.
     style = f"height: {height_pt / em:.2f}em; vertical-align: {-depth_pt / em:.2f}em"
     return _embedded(file.getvalue(), source, style)
 

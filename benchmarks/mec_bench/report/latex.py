@@ -1,4 +1,4 @@
-"""A table as LaTeX floats that fit a two-column paper. They need the package booktabs."""
+"""Render a table as LaTeX floats that fit a two-column paper. They need the package booktabs."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,9 +8,9 @@ from mec_bench.report.style import COLUMN_IN, PAGE_IN, print_style, width_pt
 from mec_bench.report.table import Entry, Table
 from mec_bench.text import Text
 
-_PADDING_PT = 4  # On each side of a cell.
+_PADDING_PT = 4  # The space on each side of a cell.
 _SAFETY = 1.04  # The widths are measured in a font that only resembles Times.
-_MOST_LINES = 56  # In one float, which then fits on a page with its caption and notes.
+_MOST_LINES = 56  # A float with this many lines still fits on a page with its caption and notes.
 _HEADING_LENGTH = 16
 _CELL_LENGTH = 36
 
@@ -84,11 +84,8 @@ def _tabular(header: Row, rows: Sequence[Row], columns: Sequence[int], names: in
         return " & ".join(_cell(row[at], sides[at], length) for at in columns) + r" \\"
 
     lines = [rf"\begin{{tabular}}{{@{{}}{''.join(sides.values())}@{{}}}}", r"\toprule"]
-    lines += [
-        line(header, _HEADING_LENGTH),
-        r"\midrule",
-        *(line(one, _CELL_LENGTH) for one in rows),
-    ]
+    lines += [line(header, _HEADING_LENGTH), r"\midrule"]
+    lines += [line(one, _CELL_LENGTH) for one in rows]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
@@ -103,7 +100,7 @@ def _cell(entry: Entry, side: str, length: int) -> str:
 
 
 def _upright_brackets(caption: Text) -> str:
-    """IEEEtran sets a caption in small capitals, which would turn (Mb) into (MB)."""
+    """Keep parentheses upright, since IEEEtran's small capitals would turn (Mb) into (MB)."""
     return "".join(
         latex(Text(("", part, "")))
         if at % 2

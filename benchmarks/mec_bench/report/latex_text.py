@@ -1,4 +1,4 @@
-"""Text as pdflatex takes it, with no package beyond the LaTeX kernel."""
+"""Escape text for pdflatex, with no package beyond the LaTeX kernel."""
 
 import re
 import unicodedata
@@ -44,7 +44,7 @@ _SHIFTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
 
 
 def latex(text: str | Text) -> str:
-    """Greek letters and common signs become commands. Other scripts stay as they are."""
+    """Return LaTeX with commands for Greek letters and common signs. Other scripts are kept."""
     parts = Text.of(text).parts
     return "".join(_formula(part) if at % 2 else _words(part) for at, part in enumerate(parts))
 
@@ -56,7 +56,7 @@ def _formula(source: str) -> str:
 
 def _words(text: str) -> str:
     source = "".join(map(_character, unicodedata.normalize("NFC", text)))
-    for command in _SHIFTS.values():  # One command for a run, such as the −12 of a power.
+    for command in _SHIFTS.values():  # Adjacent shifts merge, as in the −12 of a power.
         run = rf"(?:\{command}\{{(?:[^{{}}]|\{{\}})*\}})+"
         for found in re.findall(run, source):
             source = source.replace(found, found.replace(f"}}{command}{{", ""), 1)

@@ -1,4 +1,4 @@
-"""What a table must say beside an agent's score."""
+"""The notes that a table must show beside an agent's score."""
 
 from collections.abc import Mapping, Sequence
 
@@ -31,7 +31,7 @@ def fitted_note(constants: Mapping[str, float]) -> str:
 
 
 def wrappers_note(wrappers: Sequence[str]) -> str:
-    """A wrapper can show an agent more than the others see, such as a forecast."""
+    """Name the wrappers, since one such as a forecast can show an agent more than others see."""
     return f"through {' + '.join(wrappers)}" if wrappers else ""
 
 

@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from mec_bench.report.figures import Values, grid_shape
 from mec_bench.report.style import width_pt
 from mec_bench.text import Text
 
 _WIDE = 8  # Lines that lie further apart than this factor get a log scale.
-_MOST_TICKS = 40  # More points than this are a curve, and get the usual ticks.
+_MOST_TICKS = 40  # With more points than this, Matplotlib chooses the ticks.
 
 
 def number(value: float) -> Text:
-    """Such as 0.25, 20,000 or 3×10⁻⁸."""
+    """Format a number, as in 0.25, 20,000 or 3×10⁻⁸."""
     if value == 0 or not math.isfinite(value) or 1e-3 <= abs(value) < 1e6:
         return Text.of(f"{value:{',' if abs(value) >= 1e4 else ''}.10g}".replace("-", "−"))
     digits, exponent = f"{value:.9e}".split("e")
@@ -30,7 +31,7 @@ def is_wide(values: Sequence[float], factor: float) -> bool:
 
 
 def log_scale(axes: Axes, axis: str, values: Sequence[float]) -> None:
-    """With ticks at 1, 2 and 5 where the values span little, and powers only where needed."""
+    """Set a log scale, with ticks at 1, 2 and 5 over a narrow range and powers only if needed."""
     axes.set(**{f"{axis}scale": "log"})
     own = getattr(axes, f"{axis}axis")
     if not is_wide(values, 60):
@@ -41,14 +42,14 @@ def log_scale(axes: Axes, axis: str, values: Sequence[float]) -> None:
 
 
 def log_scale_if_wide(axes: Axes, levels: Sequence[float], axis: str = "y") -> None:
-    """Use a log scale where the lines lie far apart. It also holds for panels that share it."""
+    """Use a log scale if the lines lie far apart, also in the panels that share this axis."""
     levels = list(filter(math.isfinite, levels))
     if not is_wide(levels, _WIDE):
         return
     shared = getattr(axes, f"get_shared_{axis}_axes")().get_siblings(axes)
     lines = [getattr(line, f"get_{axis}data")() for one in shared for line in one.lines]
     if any(len(line) <= _MOST_TICKS and np.any(np.less_equal(line, 0)) for line in lines):
-        return  # A point of a grid would vanish.
+        return  # A log scale would hide a point of the grid that is not positive.
     # A band or a start near zero would stretch the axis.
     drawn = np.concatenate([np.asarray(line, float)[len(line) // 50 :] for line in lines])
     drawn = np.r_[drawn[np.isfinite(drawn) & (drawn > 0)], levels]
@@ -88,21 +89,20 @@ def ticks_at(axes: Axes, places: Sequence[float] | Mapping[float, Text]) -> None
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _unevenness(xs: Any) -> float:
-    """How much the steps differ, as a share of the whole way."""
+def _unevenness(xs: Values) -> float:
+    """Return the largest step less the smallest, as a share of the whole range."""
     return float(np.ptp(np.diff(xs)) / (xs[-1] - xs[0]))
 
 
 def named_ticks(axes: Axes, names: Sequence[Text]) -> None:
-    """Label the places 0, 1 and so on, at a slant if the names need it."""
+    """Label the positions 0, 1 and so on, at a slant if the names would otherwise overlap."""
     names = [name.shortened(20) for name in names]
-    look: dict[str, Any] = {}
+    slant: dict[str, Any] = {}
     if any(width_pt(name) > _length_pt(axes) / len(names) for name in names):
-        look = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(names)), [name.drawn() for name in names], **look)
+        slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(names)), [name.drawn() for name in names], **slant)
 
 
 def _length_pt(axes: Axes) -> float:
-    """EnvInfo what the layout will leave for the data along x."""
-    spec: Any = axes.get_subplotspec()
-    return 0.9 * 72 * (axes.figure.bbox.width / axes.figure.dpi / spec.get_gridspec().ncols - 0.55)
+    """Estimate the length that the layout will leave for the x axis."""
+    return 0.9 * 72 * (axes.figure.bbox.width / axes.figure.dpi / grid_shape(axes)[1] - 0.55)

@@ -1,4 +1,4 @@
-"""A study's CSV files, LaTeX tables, figures and HTML page."""
+"""Write a study's CSV files, LaTeX tables, figures and HTML page."""
 
 import shutil
 from collections.abc import Iterator
@@ -37,11 +37,11 @@ _FITTED = "experiment", "point", "agent", "constants"
 class StudyReport(NamedTuple):
     tables: list[Table]  # The experiments' tables, and one of any constants that were fitted.
     missing: Table
-    alarms: list[str]  # One for each agent that beat a bound.
+    alarms: list[str]  # A message for each agent that beat a bound.
 
 
 def publish_report(folder: Path, verdicts: Verdicts | None = None) -> StudyReport:
-    """Draw a study's report from its folder alone. A paper's new or stored verdicts lead it."""
+    """Write a study's report from its folder alone. Any verdicts on a paper's claims come first."""
     study, verdicts = open_study(folder), verdicts or Verdicts.read(folder)
     with staging(folder) as stage:
         if verdicts:
@@ -55,7 +55,7 @@ def publish_report(folder: Path, verdicts: Verdicts | None = None) -> StudyRepor
 
 
 def _write_report(study: StoredStudy, out: Path, verdicts: Verdicts | None) -> StudyReport:
-    """Read each point once, so that memory does not grow with the study."""
+    """Write the report into `out`. Points are read one at a time, so that memory stays bounded."""
     (out / "figures").mkdir()
     manifest, styles = study.manifest, line_styles(study.agents)
     mark, has_instances = QUICK if manifest.quick else "", manifest.has_instances

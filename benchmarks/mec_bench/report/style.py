@@ -17,13 +17,13 @@ from mec_gym.core.storage import replacing
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 SIZE_PT, DPI = 8, 300
-# Matplotlib ships both. The first looks like Times, and the second has the signs that it lacks.
+# Matplotlib ships these fonts. The first looks like Times, and the others have signs that it lacks.
 _FONTS = ["STIXGeneral", "DejaVu Serif", "DejaVu Sans"]
 _SETTINGS: dict[str, Any] = {
     "font.family": _FONTS,
     "font.size": SIZE_PT,
     "mathtext.fontset": "stix",
-    "pdf.fonttype": 42,  # TrueType. IEEE refuses the default, Type 3.
+    "pdf.fonttype": 42,  # This embeds TrueType fonts. IEEE refuses the default, Type 3.
     "ps.fonttype": 42,
     "figure.dpi": DPI,
     "axes.titlesize": SIZE_PT,
@@ -71,14 +71,14 @@ LineStyle = dict[str, Any]
 
 @contextmanager
 def print_style() -> Iterator[None]:
-    """Draw within this, or under it as a decorator. The user's settings return afterwards."""
+    """Apply the print style, as a context or a decorator, and then restore the user's settings."""
     with matplotlib.style.context(["default", _SETTINGS]):
         yield
 
 
 @print_style()
 def save(figure: Figure, path: Path) -> None:
-    """At the figure's own size. With no date in it, the same figure gives the same file."""
+    """Save a figure at its own size. The file holds no date, so equal figures give equal files."""
     form = path.suffix[1:].lower() or "png"
     metadata = {"CreationDate": None} if form == "pdf" else None
     figure.savefig(picture := io.BytesIO(), format=form, metadata=metadata)
@@ -87,14 +87,14 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def save_both(figure: Figure, png: Path) -> None:
-    """A picture, and a PDF beside it."""
+    """Save a figure as a PNG file, and as a PDF file beside it."""
     save(figure, png)
     figure.set_layout_engine("none")  # The PDF keeps the picture's layout.
     save(figure, png.with_suffix(".pdf"))
 
 
 def line_styles(names: Iterable[str]) -> dict[str, LineStyle]:
-    """A look for each agent. No two of the first 88 share both their dashes and their marker."""
+    """Return a style for each agent. No two of the first 88 share both dashes and marker."""
     agents = [name for name in dict.fromkeys(names) if name != "bound"]
     return {"bound": BOUND} | {
         name: {
@@ -109,7 +109,7 @@ def line_styles(names: Iterable[str]) -> dict[str, LineStyle]:
 
 @lru_cache(maxsize=10_000)
 def width_pt(text: Text, bold: bool = False) -> float:
-    """Of one line, within `printing`. A formula that cannot be set raises `ValueError`."""
+    """Measure one line of text, within `print_style`. An invalid formula raises `ValueError`."""
     font = FontProperties(weight="bold" if bold else "normal")
     source = text.drawn() if text.formulas else " ".join(str(text).split())
     return text_to_path.get_text_width_height_descent(source, font, bool(text.formulas))[0]

@@ -13,7 +13,7 @@ class Entry(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A string stays plain text in every form. A row may be shorter than the header."""
+    """A table whose strings are never read as markup. A row may be shorter than the header."""
 
     caption: str | Text
     header: Sequence[str | Text]

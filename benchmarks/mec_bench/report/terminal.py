@@ -1,4 +1,4 @@
-"""A table within a terminal's width. Sentences wrap, and a number never does."""
+"""Render a table within a terminal's width. Sentences wrap, and a number never does."""
 
 import re
 import sys
@@ -18,7 +18,7 @@ _Column = Sequence[str]  # The header, and then a cell for each row.
 
 
 def as_text(table: Table, width: int = sys.maxsize) -> str:
-    """Columns that do not fit go into further tables, which repeat those that name the rows."""
+    """Render a table. Columns that do not fit go into more tables, which repeat the row names."""
     columns = [[*map(printable, column)] for column in zip(*plain_rows(table), strict=True)]
     count = _naming_columns(columns)
     names, parts = columns[:count], [list[_Column]()]
@@ -33,7 +33,7 @@ def as_text(table: Table, width: int = sys.maxsize) -> str:
 
 
 def printable(text: str) -> str:
-    """Replace what standard output cannot encode, as a GBK console cannot the sign for micro."""
+    """Replace what standard output cannot encode, such as µ on a GBK console."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, plain in _PLAIN_SIGNS.items():
         if not sign.encode(encoding, "ignore"):
@@ -42,7 +42,7 @@ def printable(text: str) -> str:
 
 
 def plain_rows(table: Table) -> list[list[str]]:
-    """Return the header and the rows without markup. One column then names a row of numbers."""
+    """Return the header and the rows without markup, with each row's names joined in one column."""
     rows, count = [[str(one.text) for one in row] for row in table.entries()], table.name_columns
     if not count:
         return rows
@@ -52,7 +52,7 @@ def plain_rows(table: Table) -> list[list[str]]:
 
 
 def _naming_columns(columns: Sequence[_Column]) -> int:
-    """One, or two where the first alone does not tell the rows apart."""
+    """Count the columns that name a row: one, or two if the first does not tell the rows apart."""
     return 2 if len(columns) > 2 and len(set(columns[0])) < len(columns[0]) else 1
 
 

@@ -1,4 +1,4 @@
-"""One metric against another along a swept key, such as cost against backlog as V grows."""
+"""Plot one metric against another along a swept key, such as cost against backlog as V grows."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results
 from mec_bench.text import Text
 
-_MOST_LABELS = 12  # On one line.
+_MOST_LABELS = 12  # A line with more marks than this gets no labels.
 _SIDES: list[dict[str, Any]] = [
     {"xytext": (-2, 2), "ha": "right", "va": "bottom"},
     {"xytext": (2, -2), "ha": "left", "va": "top"},
@@ -27,13 +27,13 @@ _SIDES: list[dict[str, Any]] = [
 
 
 class TradeOffPoint(NamedTuple):
-    swept: Any  # The key's value.
-    x: Interval | None  # The bound has only a score.
+    swept: object  # The value of the swept key.
+    x: Interval | None  # It is None for the bound, which has only a score.
     y: Interval
 
 
 class _Tag(NamedTuple):
-    """The swept value, to be written beside a mark."""
+    """A label with the swept key's value, to be written beside a mark."""
 
     text: Text
     at: tuple[float, float]
@@ -41,7 +41,7 @@ class _Tag(NamedTuple):
 
 
 class TradeOff(Panels[TradeOffPoint]):
-    """A line for each agent, with a mark for each value of the swept key."""
+    """Draws a line for each agent, with a mark for each value of the swept key."""
 
     def __init__(self, plot: Plot, swept_key: str | None, labels: Labels | None = None) -> None:
         self._key = swept_key or ""
@@ -102,7 +102,7 @@ class TradeOff(Panels[TradeOffPoint]):
 def _draw_line(
     axes: Axes, name: Text, marks: list[TradeOffPoint], line_style: LineStyle
 ) -> list[TradeOffPoint]:
-    """Return the marks that deserve a tag."""
+    """Draw an agent's line, and return the marks that should get a tag."""
     if all(position(mark.swept) is not None for mark in marks):
         marks = sorted(marks, key=lambda mark: position(mark.swept) or 0.0)
     # An agent without the swept option has the same results at every point.
@@ -120,15 +120,13 @@ def _draw_line(
 
 
 def _write_tags(axes: Axes, tags: Sequence[_Tag]) -> None:
-    """Each on a side of its mark where it meets no line and no other tag, or not at all."""
+    """Write each tag on a side of its mark where it overlaps nothing, or else leave it out."""
     paths = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
     taken: list[Bbox] = []
     for text, at, colour in tags:
         for side in _SIDES:
-            line_style: dict[str, Any] = {"textcoords": "offset points", "fontsize": SIZE_PT - 1}
-            tag = axes.annotate(
-                text.drawn(), at, color=colour, in_layout=False, **line_style, **side
-            )
+            style: dict[str, Any] = {"textcoords": "offset points", "fontsize": SIZE_PT - 1}
+            tag = axes.annotate(text.drawn(), at, color=colour, in_layout=False, **style, **side)
             box = tag.get_window_extent()
             is_inside = all(axes.bbox.contains(*corner) for corner in box.corners())
             is_crossed = any(path.intersects_bbox(box, filled=False) for path in paths)

@@ -1,4 +1,4 @@
-"""A paper's judged claims and proved bounds, as a folder stores and shows them."""
+"""Store and show the verdicts on a paper's claims, and the limits that the paper proves."""
 
 import csv
 from pathlib import Path
@@ -34,8 +34,8 @@ class Guarantee(NamedTuple):
     @style.print_style()
     def draw(self) -> Figure:
         figure, (axes,) = figures.panels(1)
-        look = style.line_styles(["measured"])["measured"]
-        figures.band(axes, self.xs, interval(self.measured), "measured", **look)
+        line_style = style.line_styles(["measured"])["measured"]
+        figures.band(axes, self.xs, interval(self.measured), "measured", **line_style)
         figures.band(axes, self.xs, interval(self.limits), "proved limit", **style.BOUND)
         option = Wording(EnvInfo(sense="min")).key(self.option)
         figures.label(axes, option, self.label[0].upper() + self.label[1:])
@@ -68,7 +68,7 @@ class Verdicts(NamedTuple):
                 header, *rows = csv.reader(file)
         except (OSError, ValueError, csv.Error):
             return None
-        if tuple(header) != _HEADER:  # Some file of the user's.
+        if tuple(header) != _HEADER:  # This is an unrelated file of the user's.
             return None
         guarantees = []
         if (folder / _GUARANTEES).exists():

@@ -1,9 +1,9 @@
-"""What figures and tables call an agent, an argument and a metric."""
+"""The names that figures and tables give to agents, arguments and metrics."""
 
 import json
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.labels import text_of
@@ -11,7 +11,7 @@ from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report.scales import number
 from mec_bench.text import Text
 
-# By the end of a name: the unit, and what it measures.
+# Maps the suffix of a name to its unit, and to the quantity that the unit measures.
 _UNITS = {
     "j": ("J", "energy"),
     "w": ("W", "power"),
@@ -28,7 +28,7 @@ _UNITS = {
     "mcycles": ("Mcycles", "computation"),
     "gcycles": ("Gcycles", "computation"),
 }
-# A name that ends in one of these says what it measures.
+# A name that ends in one of these words already says which quantity it is.
 _QUANTITIES = re.compile(
     r"\b(backlog|battery|capacity|chi|cost|deadline|delay|energy|frequency|latency|limit|power|"
     r"queue|size|theta|time)$"
@@ -37,9 +37,9 @@ _SYMBOL = re.compile(r"([A-Za-zΑ-Ωα-ω])(?:([_^])([A-Za-z0-9]+))?")
 _LONGEST_VALUE = 40
 
 
-def value_text(value: Any) -> Text:
-    """Of an argument or an option. A pair of numbers is a range."""
-    if type(value) in (int, float):
+def value_text(value: object) -> Text:
+    """Format the value of an argument or an option. A pair of numbers is shown as a range."""
+    if isinstance(value, int | float) and type(value) in (int, float):
         return number(value)
     if isinstance(value, list) and value and all(type(one) in (int, float) for one in value):
         return "[" + Text.joined(", ", map(number, value)) + "]"
@@ -48,14 +48,14 @@ def value_text(value: Any) -> Text:
 
 
 def _spelled_out(name: str, declared: str = "") -> tuple[str, str]:
-    """The words and the unit of a name such as `stored_j`, whose field may declare the unit."""
+    """Return the words and unit of a name such as `stored_j`, whose field may declare the unit."""
     head, _, end = name.rpartition("_")
     unit, measure = _UNITS.get(end, ("", ""))
     if head and unit and not head.endswith("_per") and declared in ("", unit):
         words = re.sub("[_.]", " ", head)
         return words if _QUANTITIES.search(words) else f"{words} {measure}".strip(), unit
     spelled = declared.lower().replace("bit/s", "bps").replace("/", "_per_")
-    if declared.startswith("1/") and name.endswith(spelled[1:]):  # Such as `cycles_per_bit`.
+    if declared.startswith("1/") and name.endswith(spelled[1:]):  # As in `cycles_per_bit`.
         name, declared = f"{head}_{declared[2:]}", ""
     elif declared and name.endswith(f"_{spelled}"):
         name = name.removesuffix(f"_{spelled}") + ("_energy" if declared.startswith("J/") else "")
@@ -70,7 +70,7 @@ def _phrase(words: str | Text, unit: str = "") -> Text:
 
 
 class Wording(NamedTuple):
-    """The study's own labels, and otherwise what the system declares."""
+    """Names things by the study's own labels, or else by what the system declares."""
 
     env_info: EnvInfo
     labels: Labels = Labels()
@@ -79,7 +79,7 @@ class Wording(NamedTuple):
         return text_of(self.labels.agents.get(name, name))
 
     def key(self, name: str) -> Text:
-        """Of an argument or an option, such as "Number of devices N"."""
+        """Return the label of an argument or an option, such as "Number of devices N"."""
         if name in self.labels.axes:
             return text_of(self.labels.axes[name])
         words, unit = _spelled_out(name, self.env_info.units.get(name, ""))
@@ -89,7 +89,7 @@ class Wording(NamedTuple):
         return _phrase(words if symbol is None else f"{words} " + symbol, unit)
 
     def _symbol(self, name: str) -> Text | None:
-        """The paper's, if it is a letter with at most one index. `V` keeps its name."""
+        """Return the paper's symbol if it is a letter with at most one index. `V` stays `V`."""
         found = _SYMBOL.fullmatch(name if len(name) == 1 else self.env_info.symbols.get(name, ""))
         if found is None:
             return None
@@ -99,22 +99,22 @@ class Wording(NamedTuple):
         index = rf"\mathrm{{{index}}}" if len(index) > 1 else index
         return Text(("", f"{letter}{shift}{{{index}}}", ""))
 
-    def place(self, place: Mapping[str, Any]) -> Text:
-        """Some keys with their values, as the title of a panel."""
+    def place(self, place: Mapping[str, object]) -> Text:
+        """Return some keys with their values, as the title of a panel."""
         return Text.joined(", ", (self._setting(key, value) for key, value in place.items()))
 
-    def _setting(self, key: str, value: Any) -> Text:
+    def _setting(self, key: str, value: object) -> Text:
         if key == "env":
             return value_text(value)
         return self.key(key) + (": " if key == "scenario" else " = ") + value_text(value)
 
     def metric(self, name: str, kind: str = "grid") -> Text:
-        """Such as "Stored energy (J)". `kind` is a plot's."""
+        """Return a metric's label, such as "Stored energy (J)", for a plot of this `kind`."""
         words, unit = self._metric(name, kind)
         return words + (f" ({unit})" if unit else "")
 
     def plotted(self, plot: Plot) -> Text:
-        """What a plot shows."""
+        """Return the label of the quantity that a plot shows."""
         if plot.label:
             return text_of(plot.label)
         if plot.relative_to is None:
