@@ -8,52 +8,54 @@ import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import gymnasium
+import numpy as np
 from PIL import Image
 
 import mec_bench
 from mec_baselines import baseline_names, make_baseline
 from mec_gym import BUILT_IN_IDS
-from mec_gym.core.registry import system_class
+from mec_gym.core.env import MecEnv
+from mec_gym.core.registry import episode_slots, system_class
 from write_tables import ROOT
 
 _HOUR = 11
 
 
 def draw_frames(images: Path) -> None:
-    """The paper's agent on seed 0, on a morning in mid-episode, in sunlight if it harvests."""
+    """Draw each paper's agent on seed 0 on a morning in mid-episode, in sunlight if it harvests."""
     for env_id in BUILT_IN_IDS:
         scenario = "solar" if "solar" in system_class(env_id).scenarios else "default"
-        env: Any = gymnasium.make(env_id, scenario=scenario, render_mode="rgb_array")
+        env = gymnasium.make(env_id, scenario=scenario, render_mode="rgb_array")
         agent, state = make_baseline(baseline_names(env_id)[0], env), None
         observation, _ = env.reset(seed=0)
-        slots = env.spec.max_episode_steps
+        slots = episode_slots(env_id)
         for slot in range(slots):
             action, state = agent.predict(observation, state)
             observation, *_ = env.step(action)
             if slot > slots // 2 and _is_worth_a_picture(env.unwrapped):
                 break
         name = system_class(env_id).__module__.split(".")[-2].replace("_", "-")
-        Image.fromarray(env.render()).save(images / f"{name}.png", optimize=True)
+        Image.fromarray(np.asarray(env.render())).save(images / f"{name}.png", optimize=True)
 
 
-def _is_worth_a_picture(env: Any) -> bool:
+def _is_worth_a_picture(env: gymnasium.Env) -> bool:
+    assert isinstance(env, MecEnv)
     slot = env.batch.last_slot(0)
     flows = env.system.scene(slot, env.last_decision).flows
     return round(slot.hour.item()) == _HOUR and any(flow.amounts.any() for flow in flows)
 
 
 def draw_comparison(images: Path) -> None:
-    """That of the README's first command."""
+    """Draw the picture of the README's first command."""
     with TemporaryDirectory() as folder:
         mec_bench.compare("GreenEdge-v0", scenario="solar").save(folder)
         shutil.copyfile(Path(folder, "compare.png"), images / "compare.png")
 
 
 def draw_trade_off(images: Path) -> None:
-    """That of the study which docs/looking-inside.md prints above it."""
+    """Draw the trade-off of the study that docs/looking-inside.md prints."""
     page = (ROOT / "docs/looking-inside.md").read_text("utf-8")
     (study,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     with TemporaryDirectory() as folder:

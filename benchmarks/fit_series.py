@@ -17,11 +17,11 @@ from mec_gym.core.layout import Floats
 # A spike is a stretch above this many times the median of the 15 days around it.
 _SPIKE, _AROUND_HOURS = 1.75, 15 * 24
 _LAGS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 96])
-_LEAST_LEVEL = 0.2  # Of the profile. Lower values would dominate the logarithm.
+_LEAST_LEVEL = 0.2  # As a share of the profile. Lower values would dominate the logarithm.
 
 
 def hourly_values(kind: Any, path: str, column: str | None = None) -> Floats:
-    """Whole days from midnight, over their mean."""
+    """Return the hourly values of the whole days from midnight, divided by their mean."""
     values, step_s, start_s = traces.load(traces.Source(path=path, column=column), kind)
     if step_s is None or start_s:
         raise ValueError(f"{path} needs time stamps that start at midnight")
@@ -31,7 +31,7 @@ def hourly_values(kind: Any, path: str, column: str | None = None) -> Floats:
 
 
 def _spikes(levels: Floats) -> tuple[dict[str, float], Floats]:
-    """Their options, and the levels with the spikes divided out."""
+    """Return the options that describe the spikes, and the levels with the spikes divided out."""
     usual = pd.Series(levels).rolling(_AROUND_HOURS, center=True, min_periods=1).median().to_numpy()
     is_spike = levels > _SPIKE * usual
     count = max(np.count_nonzero(is_spike[1:] & ~is_spike[:-1]), 1)
@@ -45,7 +45,7 @@ def _spikes(levels: Floats) -> tuple[dict[str, float], Floats]:
 
 
 def _wander(levels: Floats, weights: Floats) -> dict[str, float]:
-    """Least squares on the logarithm's autocovariance. Busy or dear hours weigh more."""
+    """Fit the logarithm's autocovariance by least squares. Busy or dear hours weigh more."""
     logs = np.log(np.maximum(levels, _LEAST_LEVEL))
     weighted = weights * (logs - np.average(logs, weights=weights))
     products = np.array([np.mean(weighted * np.roll(weighted, lag)) for lag in _LAGS])
@@ -62,8 +62,8 @@ def _wander(levels: Floats, weights: Floats) -> dict[str, float]:
     return dict(zip(names, found, strict=True))
 
 
-def fit(kind: str, values: Floats) -> dict[str, Any]:
-    """A price has spikes. A load has none, and a ceiling that one hour in a thousand passes."""
+def fit(kind: str, values: Floats) -> dict[str, object]:
+    """Fit the options. A price has spikes, and a load has a ceiling at its 99.9th percentile."""
     profile = values.reshape(-1, 24).mean(axis=0)
     weights = np.resize(profile, len(values))
     options, levels = {"ceiling": float(np.quantile(values, 0.999))}, values / weights

@@ -20,7 +20,7 @@ PAGES = "README.md", "docs/benchmark.md"
 
 
 def recompute(names: Sequence[str], envs: Sequence[str]) -> None:
-    """The file is written after each env, so a run that is stopped loses little."""
+    """Recompute the shipped scores, and save after each env so that a stopped run loses little."""
     shipped = reference.read_shipped(LATEST) if reference.path_of(LATEST).exists() else {}
     for env_id in dict.fromkeys(one.task.env_id for one in benchmark_tasks(LATEST, envs)):
         entries = []
@@ -59,9 +59,9 @@ def tables(standings: Standings) -> Iterator[tuple[str, str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("entries", nargs="*", help=f"Of {', '.join(REFERENCE)}. All by default.")
-    parser.add_argument("--envs", nargs="+", default=[], help="All by default.")
-    parser.add_argument("--tables-only", action="store_true", help="Compute nothing.")
+    parser.add_argument("entries", nargs="*", help=f"Recompute some of {', '.join(REFERENCE)}.")
+    parser.add_argument("--envs", nargs="+", default=[], help="Recompute only these envs.")
+    parser.add_argument("--tables-only", action="store_true", help="Only write the tables.")
     options = parser.parse_args()
     if strangers := set(options.entries) - set(REFERENCE):
         parser.error(f"unknown entries: {', '.join(sorted(strangers))}")

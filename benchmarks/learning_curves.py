@@ -22,32 +22,32 @@ from write_tables import ROOT, fill_page, full_run
 
 
 class Trainings(NamedTuple):
-    """Those of one env."""
+    """The training runs on one env."""
 
     env: str
     env_info: EnvInfo
     paper_score: float
-    curves: dict[str, list[pd.DataFrame]]  # By algorithm, one for each training seed.
+    curves: dict[str, list[pd.DataFrame]]  # Each algorithm's logs, one for each training seed.
 
 
 def read_trainings(out: Path) -> list[Trainings]:
     found = []
     for index, (experiment, point) in enumerate(zip(full_run(out), read_points(out), strict=True)):
-        (result,) = read_results(out, index)
-        if result.missing:
+        (results,) = read_results(out, index)
+        if results.missing:
             sys.exit(f"{experiment.name} is not finished in {out}")
         curves = defaultdict(list)
         for one in experiment.train:
             folder = out / "runs" / point.instances[0].keys[one.label]
             name = f"guided {one.algo}" if one.guided else one.algo
             curves[name].append(pd.read_csv(folder / LOG))
-        paper_score = result.agents[result.reference].metrics["score"].mean()
-        found.append(Trainings(experiment.name, result.env_info, paper_score, curves))
+        paper_score = results.agents[results.reference].metrics["score"].mean()
+        found.append(Trainings(experiment.name, results.env_info, paper_score, curves))
     return found
 
 
 def closed(curve: pd.DataFrame, paper_score: float, sense: str) -> str:
-    """The last policy's share of the way from the untrained score to the paper's agent."""
+    """Return the share of the distance from untrained to the paper's agent that training closed."""
     untrained, last = curve.score.iloc[0], curve.score.iloc[-1]
     is_behind = untrained > paper_score if sense == "min" else untrained < paper_score
     share = (last - untrained) / (paper_score - untrained)
@@ -69,18 +69,18 @@ def table(trainings: list[Trainings]) -> str:
 
 @style.print_style()
 def draw(trainings: list[Trainings], path: Path) -> None:
-    """The mean over the training seeds, in a band from their least to their greatest."""
+    """Draw the mean over the training seeds, in a band from their least to their greatest score."""
     figure, panels = figures.panels(len(trainings))
-    looks = style.line_styles(name.split()[-1] for one in trainings for name in one.curves)
+    styles = style.line_styles(name.split()[-1] for one in trainings for name in one.curves)
     for axes, (env, env_info, paper_score, curves) in zip(panels, trainings, strict=True):
         figures.level(axes, paper_score, "the paper's, fitted", **style.BOUND)
         for name, runs in curves.items():
             steps, scores = runs[0].steps, np.array([run.score for run in runs])
-            # The colour and the marker tell the algorithm, and a solid line that it is guided.
-            look = looks[name.split()[-1]] | {"linestyle": "-" if "guided" in name else ":"}
-            figures.line(axes, steps / 1000, scores.mean(axis=0), name, **look)
+            # The colour and the marker show the algorithm. A solid line means that it is guided.
+            line = styles[name.split()[-1]] | {"linestyle": "-" if "guided" in name else ":"}
+            figures.line(axes, steps / 1000, scores.mean(axis=0), name, **line)
             low, high = scores.min(axis=0), scores.max(axis=0)
-            axes.fill_between(steps / 1000, low, high, color=look["color"], alpha=0.15, linewidth=0)
+            axes.fill_between(steps / 1000, low, high, color=line["color"], alpha=0.15, linewidth=0)
         figures.label(axes, "Training steps (thousands)", Wording(env_info).metric("score"), env)
     figures.add_legend(figure)
     style.save(figure, path)

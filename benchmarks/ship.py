@@ -18,13 +18,13 @@ HERE = Path(__file__).parent
 
 def ship(out: Path) -> None:
     for point in read_points(out):
-        (result,) = read_results(out, point.experiment)
-        if result.missing:
-            sys.exit(f"{point.env}: {', '.join(result.missing)} did not finish")
+        (results,) = read_results(out, point.experiment)
+        if results.missing:
+            sys.exit(f"{point.env}: {', '.join(results.missing)} did not finish")
         (instance,) = point.instances
         for name in NAMES:
             runs = [
-                (result.agents[label].metrics["score"].mean(), out / "runs" / key)
+                (results.agents[label].metrics["score"].mean(), out / "runs" / key)
                 for label, key in instance.keys.items()
                 if label.split()[0] == name
             ]

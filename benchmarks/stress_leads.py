@@ -41,7 +41,7 @@ _OTHER_SEEDS = range(200_000, 200_026)
 
 
 def cheating_constants(case: BenchmarkTask) -> Floats:
-    """Fit by the search of `tuned`, and then by differential evolution from its result."""
+    """Fit `tuned` to the scored episodes, by its own search and then by differential evolution."""
     envs = case.task.vector(len(case.seeds))
     agent = tuned.Tuned(system := system_of(envs), np.empty(0), "trial")
 
@@ -74,9 +74,8 @@ def rows(
         agents["tuned"] = partial(with_constants, constants=own)
         half_a_year = case.task._replace(slots=_FORTNIGHTS * case.task.slots)
         entries.append(Entries(case, agents | {"hidden": without_the_length}))
-        entries.append(
-            Entries(case._replace(task=half_a_year, seeds=case.seeds[:_LONG_SEEDS]), agents)
-        )
+        long_case = case._replace(task=half_a_year, seeds=case.seeds[:_LONG_SEEDS])
+        entries.append(Entries(long_case, agents))
     results, found = run_entries(entries, workers), []
     for case, usual, long in zip(cases, results[::2], results[1::2], strict=True):
         leads = [

@@ -4,7 +4,6 @@ Usage: python benchmarks/write_tables.py FOLDER, after `mec-gym sweep benchmarks
 FOLDER`, `mec-gym reproduce --out FOLDER`, or both.
 """
 
-import csv
 import re
 import shutil
 import sys
@@ -17,6 +16,7 @@ from mec_bench.papers.claims import FAILS, HOLDS, INCONCLUSIVE
 from mec_bench.plan.schema import Experiment
 from mec_bench.report.notes import budget_note, joined, short
 from mec_bench.report.table import Table, as_markdown
+from mec_bench.report.verdicts import Verdicts
 from mec_bench.store.intervals import Interval
 from mec_bench.store.manifest_file import read_manifest, read_results
 from mec_bench.store.results import Results
@@ -26,7 +26,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = "docs/results.md", "docs/reproduction.md"
 _BLOCK = re.compile(r"(<!-- measured: (.+?) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 
-# Shown beside the score where a system has them.
+# These metrics are shown beside the score where a system has them.
 _BESIDE = {"backlog_mb": "Backlog (Mb)", "cost": "Paid"}
 _SHIPPED = "tuned", "guided", "ppo"
 # The pictures of docs/reproduction.md, and where `reproduce` draws them.
@@ -42,7 +42,7 @@ PICTURES = {
 
 
 def strongest(point: Results) -> str:
-    """The fitted Lyapunov baseline with the best mean score, or else the first agent."""
+    """Return the fitted Lyapunov baseline with the best mean score, or else the first agent."""
     names = [name for name in fitted_lyapunov_names(point.task.single()) if name in point.agents]
     return min(names, key=point.cost, default=point.reference)
 
@@ -53,7 +53,7 @@ def percent(value: Interval) -> str:
 
 
 def scores(point: Results) -> str:
-    """One row for each agent of an experiment."""
+    """Return an experiment's table, with a row for each agent."""
     reference = strongest(point)
     first = point.agents[reference]
     beside = [metric for metric in _BESIDE if metric in first.metrics]
@@ -70,7 +70,7 @@ def scores(point: Results) -> str:
 
 
 def gain(point: Results, agent: str) -> str:
-    """The change, with what it took: more backlog than the reference holds, or overspending."""
+    """Format an agent's change from the strongest baseline, with its backlog and overspending."""
     if agent not in point.agents:
         return ""
     own, other = point.agents[agent], point.agents[strongest(point)]
@@ -83,7 +83,7 @@ def gain(point: Results, agent: str) -> str:
 
 
 def gains(points: dict[str, Results]) -> str:
-    """A row for each configuration that has shipped agents."""
+    """Return the table of gains, with a row for each configuration that has shipped agents."""
     rows = [
         [name.removesuffix(", shipped"), point.task.system.objective]
         + [joined(f"`{strongest(point)}`", *map(short, point.agents[strongest(point)].caveats))]
@@ -95,10 +95,10 @@ def gains(points: dict[str, Results]) -> str:
 
 
 def full_run(out: Path) -> list[Experiment]:
-    heading = read_manifest(out)
-    if heading.quick:
+    manifest = read_manifest(out)
+    if manifest.quick:
         sys.exit(f"{out} holds a quick run, whose figures are not for publishing")
-    return heading.experiments
+    return manifest.experiments
 
 
 def result_tables(out: Path) -> Iterator[tuple[str, str]]:
@@ -115,7 +115,7 @@ def result_tables(out: Path) -> Iterator[tuple[str, str]]:
 
 
 def tally(claims: Sequence[Sequence[str]]) -> list[str]:
-    """Count each claim once. One with a row for each reading has more than one verdict."""
+    """Count the claims by verdict. A claim with a row for each reading depends on our reading."""
     verdicts = defaultdict(list)
     for text, _, verdict in claims:
         verdicts[text.split(" [")[0]].append(verdict)
@@ -126,15 +126,13 @@ def tally(claims: Sequence[Sequence[str]]) -> list[str]:
 def claim_tables(out: Path) -> Iterator[tuple[str, str]]:
     totals = []
     for env_id in env_ids():
-        if not (path := out / env_id / "claims.csv").exists():
+        if not (verdicts := Verdicts.read(out / env_id)):
             continue
         full_run(out / env_id)
-        with path.open(newline="", encoding="utf-8") as file:
-            _, *claims = csv.reader(file)
-        totals.append([env_id, *tally(claims)])
+        totals.append([env_id, *tally(verdicts.rows)])
         rows = [
-            [text, measured.removeprefix("'"), verdict if verdict == HOLDS else f"**{verdict}**"]
-            for text, measured, verdict in claims
+            [text, measured, verdict if verdict == HOLDS else f"**{verdict}**"]
+            for text, measured, verdict in verdicts.rows
         ]
         yield f"{env_id} claims", as_markdown(Table("", ["Claim", "Measured", "Verdict"], rows))
     if len(totals) == len(env_ids()):
@@ -154,7 +152,7 @@ def write_tables(out: Path) -> None:
 
 
 def copy_pictures(out: Path, images: Path) -> None:
-    """Those of each env whose claims were judged."""
+    """Copy the pictures of each env whose claims were judged."""
     for name, pattern in PICTURES.items():
         if (out / pattern.partition("/")[0] / "claims.csv").exists():
             found = list(out.glob(pattern))

@@ -1,1 +1,1 @@
-"""The rules that every system must keep, as `mec-gym check` tries them."""
+"""The rules that every system must keep, which `mec-gym check` tests."""

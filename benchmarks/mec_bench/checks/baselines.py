@@ -1,8 +1,7 @@
 """The rules for a system's agents and its bound."""
 
-from typing import Any
-
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from mec_baselines import bound, make_baseline
 from mec_baselines.core.rollout import play
@@ -10,14 +9,15 @@ from mec_baselines.core.suite import suite_of
 from mec_baselines.core.validity import beats
 from mec_bench.checks.trajectories import SEED, BrokenError, NotCheckedError, SystemUnderTest
 from mec_gym.core.faults import located
+from mec_gym.core.layout import Floats
 
-_PLAIN_SLOTS = 20  # An agent that searches may take seconds a slot uncompiled.
+_PLAIN_SLOTS = 20  # Uncompiled, an agent that searches may take seconds for each slot.
 _BOUND_SEEDS = (SEED, SEED + 1, SEED + 2)
-# An agent that iterates may stop a step apart after another rounding.
+# Compiled code rounds differently, so an agent that iterates may stop one step earlier or later.
 _SAME_SCORE = 1e-3
 
 
-def _scores(env: Any, name: str, seeds: tuple[int, ...], slots: int) -> Any:
+def _scores(env: VectorEnv, name: str, seeds: tuple[int, ...], slots: int) -> Floats:
     try:
         return play(env, make_baseline(name, env), seeds, slots).metrics["score"]
     except Exception as error:
@@ -43,15 +43,13 @@ def agents(subject: SystemUnderTest) -> None:
 
 
 def bound_holds(subject: SystemUnderTest) -> None:
-    """No agent and no trajectory beats the bound."""
+    """No agent and no test episode beats the bound."""
     task = subject.task
     if reason := task.why_no_bound():
         raise NotCheckedError(reason)
     bounds = [bound(task.vector(1), seed) for seed in _BOUND_SEEDS]
-    scores = {
-        name: [trajectory.infos["score"].mean()]
-        for name, trajectory in subject.trajectories.items()
-    }
+    played = subject.trajectories.items()
+    scores = {name: np.array([one.infos["score"].mean()]) for name, one in played}
     for name in _names(subject):
         envs = task.vector(len(_BOUND_SEEDS))
         scores[f"agent {name}"] = _scores(envs, name, _BOUND_SEEDS, task.slots)

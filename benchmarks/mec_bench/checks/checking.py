@@ -1,9 +1,9 @@
-"""Try each rule in turn, and report."""
+"""Test each rule in turn, and report the outcomes."""
 
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from mec_bench.checks import baselines, physics
 from mec_bench.checks.trajectories import BrokenError, NotCheckedError, SystemUnderTest
@@ -15,7 +15,7 @@ from mec_gym.core.faults import located
 class Rule(NamedTuple):
     name: str
     test: Callable[[SystemUnderTest], None]
-    # Those that must not be broken for this one to mean anything. Compiled code is never run
+    # This rule is skipped if one of these rules is broken. In particular, compiled code never runs
     # after an index error, since it would write over other memory.
     needs: tuple[str, ...] = ("runs", "seed")
 
@@ -37,12 +37,12 @@ RULES = (
 
 class RuleResult(NamedTuple):
     outcome: Literal["ok", "broken", "skipped"]
-    detail: str  # The rule if it holds, and otherwise the cause.
+    detail: str  # The rule's statement if it holds, and otherwise why it is broken or skipped.
 
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """What `check` returns. It prints as `mec-gym check` does."""
+    """The outcome of each rule, as `check` returns it. It prints as `mec-gym check` does."""
 
     env_id: str
     rules: dict[str, RuleResult]
@@ -52,7 +52,7 @@ class CheckReport:
         """The cause for each rule that is broken."""
         return {name: one.detail for name, one in self.rules.items() if one.outcome == "broken"}
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         rules = {name: one._asdict() for name, one in self.rules.items()}
         return {"env": self.env_id, "ok": not self.broken, "rules": rules}
 
@@ -65,13 +65,13 @@ class CheckReport:
         return printable("\n".join([*lines, f"{self.env_id} {verdict}"]))
 
 
-def check(env_id: str, *, slots: int = 100, **arguments: Any) -> CheckReport:
+def check(env_id: str, *, slots: int = 100, **arguments: object) -> CheckReport:
     """Test whether a system keeps the rules that all envs share, as `mec-gym check` does.
 
     Args:
-        env_id: Its id, or "module:Id" to import the module first.
+        env_id: The env's id, or "module:Id" to import the module first.
         slots: The length of the test episodes.
-        **arguments: Those of `gymnasium.make`.
+        **arguments: The env's arguments, as for `gymnasium.make`.
 
     Returns:
         A report that prints each rule's outcome. Its `broken` has the cause for each broken rule.

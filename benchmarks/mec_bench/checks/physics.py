@@ -97,7 +97,7 @@ def scratch(subject: SystemUnderTest) -> None:
         def spoil(row: Floats, span: slice = subject.system.slot.spans[name]) -> None:
             row[span] = 12345.0
 
-        spoilt = play(subject.plain.single(), subject.first.actions, meddle=spoil)
+        spoilt = play(subject.plain.single(), subject.first.actions, before_step=spoil)
         if where := subject.difference(subject.first, spoilt):
             raise BrokenError(
                 f"{where} if {name} is overwritten between slots; declare it as State"
@@ -110,10 +110,8 @@ def observation(subject: SystemUnderTest) -> None:
     for trajectory in subject.trajectories.values():
         seen = decode_rows(system, trajectory.observations)
         for name, coding in system.codings.items():
-            true, read = (
-                trajectory.rows[:, system.slot.spans[name]],
-                seen[:, system.slot.spans[name]],
-            )
+            span = system.slot.spans[name]
+            true, read = trajectory.rows[:, span], seen[:, span]
             is_wrong = ~np.isclose(read, true, _FLOAT32_ROUNDING, _ROUNDING * coding.scale)
             if is_wrong.any():
                 raise BrokenError(
@@ -131,11 +129,9 @@ def ledger(subject: SystemUnderTest) -> None:
     for name, trajectory in subject.trajectories.items():
         harvested, used, bought, spilled, stored = (trajectory.infos[key] for key in _LEDGER)
         change = harvested + bought - used - spilled
-        first = (
-            system.slot.field(system.initial, "battery").sum()
-            if has_battery
-            else stored[0] - change[0]
-        )
+        first = stored[0] - change[0]
+        if has_battery:
+            first = system.slot.field(system.initial, "battery").sum()
         growth = np.diff(stored, prepend=first)
         size = np.abs([harvested, used, bought, spilled]).max() + _ROUNDING * np.abs(stored).max()
         if len(slots := np.flatnonzero(np.abs(growth - change) > _ROUNDING * size)):
@@ -149,11 +145,8 @@ def ledger(subject: SystemUnderTest) -> None:
 
 def encode(subject: SystemUnderTest) -> None:
     """`encode` gives the action of any decision that `decide` makes."""
-    system, trajectory, env = (
-        subject.system,
-        subject.first,
-        cast(MecEnv, subject.plain.single().unwrapped),
-    )
+    system, trajectory = subject.system, subject.first
+    env = cast(MecEnv, subject.plain.single().unwrapped)
     if system.model.is_simple:
         raise NotCheckedError("the decision is the action itself")
     env.reset(seed=SEED)

@@ -1,4 +1,4 @@
-"""Short episodes of a system under test, with everything kept."""
+"""Play short episodes of a system under test, and record everything in them."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -33,16 +33,16 @@ class Trajectory(NamedTuple):
 
 
 def play(
-    env: Env, actions: Array, seed: int = SEED, meddle: Callable[[Floats], None] | None = None
+    env: Env, actions: Array, before_step: Callable[[Floats], None] | None = None
 ) -> Trajectory:
-    """`meddle` may change the slot's row before each step."""
+    """Play the actions and record the episode. `before_step` may change the slot's row."""
     batch, decisions, infos, when = cast(MecEnv, env.unwrapped).batch, [], [], "at the reset"
     try:
-        observations, rows = [env.reset(seed=seed)[0]], [batch.values[0].copy()]
+        observations, rows = [env.reset(seed=SEED)[0]], [batch.values[0].copy()]
         for slot, action in enumerate(actions):
             when = f"in slot {slot}"
-            if meddle:
-                meddle(batch.values[0])
+            if before_step:
+                before_step(batch.values[0])
             observation, *_, info = env.step(action)
             observations.append(observation)
             rows.append(batch.values[0].copy())
@@ -55,7 +55,7 @@ def play(
 
 
 class SystemUnderTest:
-    """The system under test. It runs uncompiled, where an index out of range is an error."""
+    """A system and its test episodes. They run uncompiled, so an index out of range is an error."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.plain = task, task._replace(arguments={**task.arguments, "jit": False})
@@ -63,7 +63,7 @@ class SystemUnderTest:
 
     @cached_property
     def trajectories(self) -> dict[str, Trajectory]:
-        """The same traffic under different actions, by their names."""
+        """Episodes with the same traffic and different actions, by the names of those actions."""
         rng, shape = np.random.default_rng(SEED), (self.task.slots, self.system.action.size)
         actions = {
             "random actions": rng.uniform(-1, 1, shape),
@@ -81,7 +81,7 @@ class SystemUnderTest:
         return self.trajectories["random actions"]
 
     def difference(self, one: Trajectory, other: Trajectory, tolerance: float = 0.0) -> str:
-        """Say where two trajectories first differ, scratch fields aside. Empty if nowhere."""
+        """Say where two trajectories first differ outside scratch fields. Return "" if nowhere."""
         layout, found = self.system.slot, []
         for name, role in self.system.roles.items():
             if role != SCRATCH:
@@ -95,7 +95,7 @@ class SystemUnderTest:
 
 
 def first_difference(one: Array, other: Array, tolerance: float = 0.0) -> int | None:
-    """The first row in which two arrays differ by more than this share of their size."""
+    """Return the first row in which two arrays differ by more than this share of their size."""
     size = np.abs(np.nan_to_num(one, posinf=0.0, neginf=0.0)).max(initial=0.0)
     is_same = np.isclose(one, other, rtol=tolerance, atol=tolerance * size, equal_nan=True)
     rows = np.flatnonzero(~is_same.reshape(len(one), -1).all(axis=1))

@@ -4,20 +4,21 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mec_baselines.core.ratios import pooled
 from mec_baselines.core.rollout import Episodes
 from mec_bench.store.intervals import interval
 from mec_bench.store.results import Results, describe
+from mec_gym.core.layout import Floats
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "does not hold", "inconclusive"
 
-# An experiment's results by the first word of its name, such as "Fig8".
+# Takes the first word of an experiment's name, such as "Fig8", and returns its results.
 Data = Callable[[str], Sequence[Results]]
-Samples = dict[str, Any]  # A value per sample, for each case that a claim covers.
+Samples = dict[str, Floats]  # Maps each case that a claim covers to a value for each sample.
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,14 @@ class Claim:
 
 def within(
     text: str,
-    samples: Samples,
+    samples: Mapping[str, ArrayLike],
     above: float = -math.inf,
     below: float = math.inf,
     form: str = ".1%",
     cause: str = "",
 ) -> Claim:
-    """It holds if every case's 95% interval lies between the limits, and does not if one lies
-    wholly outside. The least favourable case is shown."""
+    """Judge a claim, which holds if every case's 95% interval lies between the limits, and fails if
+    one lies wholly outside them. The least favourable case is shown."""
     cases = {case: interval(values) for case, values in samples.items()}
     if any(math.isnan(one.mean) for one in cases.values()):
         return Claim(text, "Not measured: an episode had no task to average", INCONCLUSIVE)
@@ -60,12 +61,12 @@ def within(
     return Claim(text, measured, FAILS if outside else HOLDS if inside else INCONCLUSIVE, cause)
 
 
-def _relative(values: Any, reference: Any) -> Any:
+def _relative(values: Floats, reference: Floats) -> Floats:
     return (values - reference) / np.where(reference == 0, 1.0, np.abs(reference))
 
 
 def excess(points: Sequence[Results], agent: str, rivals: str, metric: str = "score") -> Samples:
-    """By what share the agent's metric exceeds each rival's, at each point."""
+    """Return the share by which the agent's metric exceeds each rival's, at each point."""
     first = points[0].place
     shared = [key for key in first if all(p.place.get(key) == first[key] for p in points)]
     places = [describe({k: v for k, v in p.place.items() if k not in shared}) for p in points]
@@ -81,8 +82,8 @@ def excess(points: Sequence[Results], agent: str, rivals: str, metric: str = "sc
 def trend(
     text: str, points: Sequence[Results], agent: str, metric: str, rises: bool, cause: str = ""
 ) -> Claim:
-    """It holds if the metric moves that way from the first point to the last, and no step between
-    goes clearly the other way."""
+    """Judge a claim that a metric rises or falls. It holds if the metric moves that way from the
+    first point to the last, and no step between them goes clearly the other way."""
     values, sign = [point.agents[agent].samples(metric) for point in points], 1 if rises else -1
     places = [describe(point.place) for point in points]
     first, last = 0, len(points) - 1
@@ -96,14 +97,14 @@ def trend(
 
 
 def every(text: str, parts: Mapping[str, Claim]) -> Claim:
-    """A claim about several agents or cases. It is as good as its least favourable part."""
+    """Combine the claims about several agents or cases into one, with the worst verdict of them."""
     order = FAILS, INCONCLUSIVE, HOLDS
     name = min(parts, key=lambda name: order.index(parts[name].verdict))
     return replace(parts[name], text=text, measured=f"{name}: {parts[name].measured}")
 
 
 def by_reading(readings: Mapping[str, Iterable[Claim]]) -> Iterator[Claim]:
-    """The same claims under each of our readings of a paper.
+    """Merge the same claims, as judged under each of our readings of a paper.
 
     A claim has one row if the readings agree on its verdict, and otherwise a row for each.
     """
@@ -116,8 +117,8 @@ def by_reading(readings: Mapping[str, Iterable[Claim]]) -> Iterator[Claim]:
             yield from (replace(one, text=f"{one.text} [{name}]") for name, one in named.items())
 
 
-def where(data: Data, key: str, value: Any) -> Data:
-    """Only the points at which `key`, if their experiment varies it, has this value."""
+def where(data: Data, key: str, value: object) -> Data:
+    """Keep only the points at which `key` has this value, in the experiments that vary that key."""
 
     def chosen(experiment: str) -> list[Results]:
         return [
@@ -129,8 +130,8 @@ def where(data: Data, key: str, value: Any) -> Data:
     return chosen
 
 
-def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) -> Any:
-    """A metric's mean between two shares of the episode's length."""
+def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) -> Floats:
+    """Return a metric's mean between two shares of the episode's length, for each sample."""
     points = episodes.curves[metric].shape[1]
     first = min(int(start * points), points - 1)
     part = slice(first, max(int(stop * points), first + 1))
@@ -140,13 +141,13 @@ def stretch(episodes: Episodes, metric: str, start: float, stop: float = 1.0) ->
     return values.mean(axis=1)
 
 
-def late_growth(episodes: Episodes, metric: str) -> Any:
-    """By what share the last third exceeds the one before: 67% for steady growth from zero."""
+def late_growth(episodes: Episodes, metric: str) -> Floats:
+    """Return the growth from the middle third to the last, which is 67% for a line from zero."""
     return _relative(stretch(episodes, metric, 2 / 3), stretch(episodes, metric, 1 / 3, 2 / 3))
 
 
-def exponent(points: Sequence[Results], key: str, agent: str, metric: str) -> Any:
-    """The power of `key` that fits the metric best: 1 if they are proportional."""
+def exponent(points: Sequence[Results], key: str, agent: str, metric: str) -> Floats:
+    """Return the power of `key` that fits the metric best, which is 1 if they are proportional."""
     values = np.array([point.agents[agent].metrics[metric] for point in points])
     places = np.log([point.place[key] for point in points])
     return np.polyfit(places, np.log(np.maximum(values, 1e-300)), 1)[0]

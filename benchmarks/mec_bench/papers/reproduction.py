@@ -1,4 +1,4 @@
-"""The papers' experiments as studies, and the check of their claims."""
+"""Load the papers' experiments as studies, and judge their claims."""
 
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +14,7 @@ from mec_gym import env_ids
 
 
 def paper_studies(env_id: str | None, quick: bool) -> dict[str, Study]:
-    """The study of one env's paper, or of all that have one."""
+    """Return the study of one env's paper or, without an id, of every env that has a paper."""
     paths = {name: folder_of(name) / "paper.toml" for name in ([env_id] if env_id else env_ids())}
     if env_id and not paths[env_id].exists():
         raise ValueError(f"{env_id} has no paper to reproduce")

@@ -1,4 +1,4 @@
-"""Speed and memory, always as a ratio to a baseline that is measured in the same run."""
+"""Measure speed and memory, always as a ratio to a baseline that is measured in the same run."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,7 +13,7 @@ from mec_gym import env_ids
 
 
 def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Measurement]:
-    """The measurements of one env, or of all and of the file reader, or else those of sweeps."""
+    """Measure one env, or all envs and the file reader. With `of_sweeps`, measure only sweeps."""
     names, measurements = [env_id] if env_id else env_ids(), list[Measurement]()
     folders = [folder_of(name) for name in names]
     if of_sweeps:

@@ -1,22 +1,26 @@
-"""The measurements that every environment has."""
+"""The measurements that are taken of every environment."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from mec_baselines import baseline_names, make_baseline
 from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_gym.core.registry import episode_slots, system_class
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
 _STEPS, _ENVS, _MANY_ENVS = 100, 256, 4096
 
 
-def _stepper(env: Any) -> Callable[[], None]:
-    """Takes `_STEPS` steps with actions that were sampled beforehand, resets included."""
+def _stepper(env: gymnasium.Env | VectorEnv) -> Callable[[], None]:
+    """Return a function that takes `_STEPS` steps, resets included, with presampled actions."""
     env.reset(seed=0)
     env.action_space.seed(0)
     single = not hasattr(env, "num_envs")
@@ -32,7 +36,7 @@ def _stepper(env: Any) -> Callable[[], None]:
     return run
 
 
-def _with_agent(envs: Any, name: str) -> Callable[[], None]:
+def _with_agent(envs: VectorEnv, name: str) -> Callable[[], None]:
     agent, (observations, _), state = make_baseline(name, envs), envs.reset(seed=0), None
 
     def run() -> None:
@@ -44,8 +48,8 @@ def _with_agent(envs: Any, name: str) -> Callable[[], None]:
     return run
 
 
-def _peaks_kb(make: Callable[[], Any], rounds: int) -> list[float]:
-    """The most memory held while building an env, and then during each round of steps."""
+def _peaks_kb(make: Callable[[], VectorEnv], rounds: int) -> list[float]:
+    """Return the peak memory in each round of steps, which includes what the new env holds."""
     tracemalloc.start()
     run, peaks = _stepper(make()), np.zeros(rounds)
     for index in range(rounds):
@@ -57,20 +61,15 @@ def _peaks_kb(make: Callable[[], Any], rounds: int) -> list[float]:
 
 
 def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
-    envs = [
-        gymnasium.make("CartPole-v1"),
-        gymnasium.make(env_id),
-        gymnasium.make_vec(env_id, _ENVS),
-    ]
-    cart, single, vector = (_STEPS / seconds for seconds in time_in_turns(*map(_stepper, envs)))
+    envs = gymnasium.make("CartPole-v1"), gymnasium.make(env_id), gymnasium.make_vec(env_id, _ENVS)
+    steppers = _stepper(envs[0]), _stepper(envs[1]), _stepper(envs[2])
+    cart, single, vector = (_STEPS / seconds for seconds in time_in_turns(*steppers))
     yield Measurement(env_id, "single env", "steps/s", single, cart, "CartPole", targets.single)
     yield Measurement(
         env_id, f"{_ENVS} envs", "steps/s", vector * _ENVS, cart, "CartPole", targets.vector
     )
     pair = gymnasium.make(env_id, jit=False), envs[1]
-    plain, compiled = (
-        _STEPS / seconds for seconds in time_in_turns(*map(_stepper, pair), rounds=3)
-    )
+    plain, compiled = (_STEPS / s for s in time_in_turns(*map(_stepper, pair), rounds=3))
     yield Measurement(env_id, "single env, uncompiled", "steps/s", plain, compiled, "compiled")
     if targets.batched_agent:
         name = baseline_names(env_id)[0]
@@ -80,7 +79,7 @@ def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
         yield Measurement(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
     yield _threads(env_id)
     yield from _scaling(env_id)
-    slots = min(episode_slots(env_id), 50 * _STEPS)  # So that each half has a reset in it.
+    slots = min(episode_slots(env_id), 50 * _STEPS)  # Each half of the run then includes a reset.
     peaks = _peaks_kb(lambda: gymnasium.make_vec(env_id, 50, max_episode_steps=slots), 200)
     late, early = max(peaks[100:]), max(peaks[:100])
     yield Measurement(
@@ -89,7 +88,7 @@ def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
 
 
 def _threads(env_id: str) -> Measurement:
-    def stepper(threads: int) -> Callable[[], Any]:
+    def stepper(threads: int) -> Callable[[], object]:
         envs = gymnasium.make_vec(env_id, _MANY_ENVS, max_episode_steps=-1, num_threads=threads)
         envs.reset(seed=0)
         envs.action_space.seed(0)
@@ -100,7 +99,7 @@ def _threads(env_id: str) -> Measurement:
 
 
 def _scaling(env_id: str) -> Iterator[Measurement]:
-    """With the first size argument, if there is one. Sixteen envs keep Python's share small."""
+    """Measure ten times the first size argument, if any. Sixteen envs keep Python's share small."""
     fields = system_class(env_id).config_class.model_fields
     size = next((name for name in fields if name.startswith("num_")), None)
     if size is None:
@@ -116,21 +115,19 @@ def _scaling(env_id: str) -> Iterator[Measurement]:
 
 
 def collection(env_id: str) -> Measurement:
-    """How fast PPO fills its rollout buffer from 64 envs."""
+    """Measure how fast PPO fills its rollout buffer from 64 envs."""
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from mec_agents.vec_env import make_vec_env
 
-    def collector(envs: Any) -> Callable[[], Any]:
+    def collector(envs: "VecEnv") -> Callable[[], object]:
         model = PPO("MlpPolicy", envs, n_steps=32, seed=0, device="cpu")
         _, callback = model._setup_learn(10**9)
         return lambda: model.collect_rollouts(envs, callback, model.rollout_buffer, 32)
 
     dummy = DummyVecEnv([lambda: gymnasium.make(env_id)] * 64)
-    native, plain = (
-        32 * 64 / s for s in time_in_turns(collector(make_vec_env(env_id, 64)), collector(dummy))
-    )
-    return Measurement(
-        env_id, "PPO collecting, 64 envs", "steps/s", native, plain, "DummyVecEnv", 2
-    )
+    times = time_in_turns(collector(make_vec_env(env_id, 64)), collector(dummy))
+    native, plain = (32 * 64 / seconds for seconds in times)
+    label = "PPO collecting, 64 envs"
+    return Measurement(env_id, label, "steps/s", native, plain, "DummyVecEnv", 2)

@@ -1,9 +1,9 @@
-"""One measured ratio, and how two things are timed side by side."""
+"""A measured ratio with its target, and the timing of several functions side by side."""
 
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _ROUNDS = 15
 _ROUND_S = 0.03
@@ -31,37 +31,29 @@ class Measurement(NamedTuple):
         own, other = (
             f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in (self.measured, self.baseline)
         )
-        target = (
-            f"≥ {self.at_least:.3g}"
-            if self.at_least
-            else f"≤ {self.at_most:.3g}"
-            if self.at_most
-            else ""
+        sign, limit = ("≥", self.at_least) if self.at_least else ("≤", self.at_most)
+        target, verdict = (
+            (f"{sign} {limit:.3g}", "met" if self.met else "missed") if limit else ("", "")
         )
         cells = [self.env, self.name, f"{own} {self.unit}", f"{other} ({self.baseline_name})"]
-        return [
-            *cells,
-            f"{self.ratio:.3g}",
-            target,
-            ("met" if self.met else "missed") if target else "",
-        ]
+        return [*cells, f"{self.ratio:.3g}", target, verdict]
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return self._asdict() | {"ratio": self.ratio, "met": self.met}
 
 
 class Targets(NamedTuple):
-    """A system's least speeds relative to CartPole, and its solvers' own measurements."""
+    """A system's target speeds as multiples of CartPole's, and the measurements of its solvers."""
 
     single: float = 0.8
     vector: float = 10.0
-    batched_agent: float | None = None  # The paper's agent with the env, relative to the env.
+    batched_agent: float | None = None  # The speed with the paper's agent over that without it.
     solvers: Callable[[str], Iterable[Measurement]] = lambda env_id: ()
 
 
-def time_in_turns(*runners: Callable[[], Any], rounds: int = _ROUNDS) -> list[float]:
-    """Each runner's seconds per call, in its best round. The runners take turns, so that a busy
-    spell of the machine meets all of them."""
+def time_in_turns(*runners: Callable[[], object], rounds: int = _ROUNDS) -> list[float]:
+    """Return each runner's seconds per call in its best round. The runners take turns, so that a
+    busy spell of the machine affects all of them."""
     repeats, best = [], [math.inf] * len(runners)
     for run in runners:
         run()

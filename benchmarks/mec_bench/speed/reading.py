@@ -1,4 +1,4 @@
-"""Time and memory of reading one column of a large file, beside pandas."""
+"""Measure the time and memory that reading one column of a large file takes, against pandas."""
 
 import json
 import subprocess
@@ -45,16 +45,15 @@ def _run(imports: str, read: str, path: Path) -> list[float]:
 
 
 def measurements(rows: int = 1_000_000, rounds: int = 7) -> list[Measurement]:
-    """Each reader gets a fresh process, as a user's program does. They take turns."""
+    """Measure both readers in turn, each in a new process, as in a user's program."""
     with tempfile.TemporaryDirectory() as folder:
         _write(path := Path(folder, "wide.csv"), rows)
         turns = [
             [_run(_OURS, _READ_OURS, path), _run("import pandas", _READ_PANDAS, path)]
             for _ in range(rounds)
         ]
-    (seconds, peak, reading), (their_seconds, their_peak, their_reading) = np.min(
-        turns, axis=0
-    ).tolist()
+    best = np.min(turns, axis=0).tolist()
+    (seconds, peak, reading), (their_seconds, their_peak, their_reading) = best
     name = f"1 of 14 columns, {rows:,} rows"
     return [
         Measurement("files", f"{name}: time", "s", seconds, their_seconds, "pandas", at_most=3),

@@ -1,4 +1,4 @@
-"""How a sweep scales with processes and with cells."""
+"""Measure how a sweep scales with the numbers of processes and of cells."""
 
 import tempfile
 import time
@@ -14,7 +14,7 @@ from mec_bench.speed.measurement import Measurement
 
 
 def _seconds(env_id: str, instances: int, slots: int, jobs: int) -> float:
-    """Run 20 cells per instance of an env's first agent."""
+    """Time a sweep of an env's first agent, with 20 cells for each instance."""
     with tempfile.TemporaryDirectory() as name:
         path = Path(name, "study.toml")
         path.write_text(
@@ -38,8 +38,8 @@ def _peak_kb(env_id: str, instances: int) -> float:
 
 
 def _slots_for_ten_seconds(env_id: str) -> int:
-    """The episode's length at which one instance's cells take that long, start-up aside."""
-    _seconds(env_id, 1, 2, jobs=1)  # Compiles.
+    """Return the episode length at which one instance's cells take 10 s, not counting start-up."""
+    _seconds(env_id, 1, 2, jobs=1)  # This first run compiles the kernels.
     start_up, slots = _seconds(env_id, 1, 2, jobs=1), 100
     while (seconds := _seconds(env_id, 1, slots, jobs=1) - start_up) < 3:
         slots *= 4

@@ -1,4 +1,4 @@
-"""How long a user waits for `compare` and for the first `reset`, beside another checkout."""
+"""Measure how long a user waits for `compare` and the first `reset`, against another checkout."""
 
 import json
 import os
@@ -28,7 +28,7 @@ _NAMES = "compare, cold", "compare, warm", "first reset, cold", "first reset, wa
 
 
 class _Version:
-    """Runs new processes on a checkout's code, or with None on this code."""
+    """Runs new processes on a checkout's code, or on this code if the checkout is None."""
 
     def __init__(self, checkout: Path | None) -> None:
         self._variables = dict(os.environ)
@@ -53,14 +53,12 @@ class _Version:
         return list(json.loads(self.run(words))["agents"])
 
     def seconds(self, env_id: str, agents: Sequence[str]) -> list[float]:
-        """One for each of `_NAMES`. The cold run fills an empty cache for the warm one."""
-        times = []
+        """Return a time for each of `_NAMES`. Each cold run fills the cache for a warm one."""
+        times, compare = [], ["-m", "mec_bench", "compare", env_id, "--agents", ",".join(agents)]
         with tempfile.TemporaryDirectory() as cache:
             for _ in range(2):
                 began = time.perf_counter()
-                self.run(
-                    ["-m", "mec_bench", "compare", env_id, "--agents", ",".join(agents)], cache
-                )
+                self.run(compare, cache)
                 times.append(time.perf_counter() - began)
         with tempfile.TemporaryDirectory() as cache:
             times += [float(self.run(["-c", _FIRST_RESET, env_id], cache)) for _ in range(2)]
@@ -68,7 +66,7 @@ class _Version:
 
 
 def measurements(env_id: str | None, checkout: Path, progress: Progress) -> list[Measurement]:
-    """Both versions run the other's default agents and the bound. They take turns."""
+    """Time both versions in turn, each with the other checkout's default agents and the bound."""
     if not all((checkout / root).is_dir() for root in (*_SOURCE_ROOTS, "mec_gym")):
         raise ValueError(f"--beside takes a checkout of mec-gym, and {checkout} is none")
     ours, theirs = _Version(None), _Version(checkout)

@@ -1,4 +1,4 @@
-"""What Bi et al. 2021 set out to reach: stable queues, within the power budget, by learning."""
+"""The claims of Bi et al. 2021: learning keeps the queues stable within the power budget."""
 
 from collections.abc import Iterator
 
@@ -49,7 +49,7 @@ def _learning(agents: EpisodesByAgent, learner: str) -> Iterator[Claim]:
 
 
 def _frames_to_learn(learner: Episodes, reference: Episodes) -> Floats:
-    """Where the first tenth of an episode begins in which the backlogs are near each other."""
+    """Return where the first tenth of an episode begins in which the two backlogs are near."""
     starts = np.arange(0.0, 0.9, 0.01)
     own, other = (
         np.array([stretch(one, "backlog_mb", start, start + 0.1) for start in starts])

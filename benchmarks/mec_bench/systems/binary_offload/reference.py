@@ -1,4 +1,4 @@
-"""One frame's problem through SciPy, from the model's equations and none of the agents' code."""
+"""Solve one frame's problem with SciPy, from the model's equations and none of the agents' code."""
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize, minimize_scalar
@@ -28,7 +28,7 @@ class Reference:
         return -min(minimize_scalar(loss, bounds=(0.0, top), method="bounded").fun, loss(top))
 
     def value(self, offloads: Array) -> float:
-        """The optimum for these modes. The variables are the time shares and then the rates."""
+        """Return the optimum for these modes. The variables are the time shares, then the rates."""
         count, params = int(offloads.sum()), self._params
         if not count:
             return float(self._local.sum())
@@ -56,7 +56,7 @@ class Reference:
         return float(self._local[~offloads].sum() - size * found.fun)
 
     def descend(self) -> float:
-        """From every device local, take the best single flip until none gains."""
+        """Start with every device local, and flip the best single mode until no flip gains."""
         offloads, flips = np.zeros(len(self._a), bool), np.eye(len(self._a), dtype=bool)
         best = self.value(offloads)
         while True:

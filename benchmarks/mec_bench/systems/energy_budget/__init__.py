@@ -1,1 +1,1 @@
-"""Liu et al. 2023."""
+"""Liu et al. 2023: its experiments, its claims and its speed targets."""

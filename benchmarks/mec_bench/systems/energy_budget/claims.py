@@ -57,7 +57,7 @@ def _assignment(data: Data) -> Iterator[Claim]:
     rising = {name: trend("", sizes, name, "score", True) for name in (_CGBA, _MCBA, _ROPT)}
     yield every("Latency grows with devices under all three", rising)
     yield trend("Moves fall with λ", slacks, _CGBA, "moves", False)
-    # The text has "decreases", and then sets λ = 0 "for better performance".
+    # The paper says that latency "decreases", but then sets λ = 0 "for better performance".
     yield trend("Latency rises with λ", slacks, _CGBA, "score", True)
 
 
@@ -67,9 +67,8 @@ def _times(data: Data) -> Iterator[Claim]:
     ropt = {"": powers.pop(_ROPT)}
     text = "The times of CGBA and MCBA grow with devices (their exponents)"
     yield within(text, powers, above=0, form=".2f")
-    yield within(
-        "ROPT takes less time than CGBA", excess(sizes, _ROPT, _CGBA, "decision_s"), below=0
-    )
+    extra_time = excess(sizes, _ROPT, _CGBA, "decision_s")
+    yield within("ROPT takes less time than CGBA", extra_time, below=0)
     text = "ROPT's time stays the same (an exponent within ±0.3)"
     yield within(text, ropt, -0.3, 0.3, ".2f")
     text = "P2-A takes most of BDMA's time (without it, under half is left)"
@@ -106,7 +105,7 @@ def _queue(data: Data) -> Iterator[Claim]:
 
 
 def _pays_less(points: Sequence[Results]) -> Claim:
-    """The paper leaves Q(1) open, and over a short episode that decides what is paid."""
+    """Judge the payments. Over a short episode they depend on Q(1), which the paper leaves open."""
     paid = {
         f"budget={point.place['budget']}": _only(point).metrics["cost"] / point.place["budget"] - 1
         for point in points

@@ -15,22 +15,22 @@ from mec_gym.systems.energy_budget.dynamics import MWH_PER_WATT_SLOT, total_powe
 from mec_gym.systems.energy_budget.types import Slot
 
 _PRICE_OF_ANARCHY = 2.62
-_PERIOD = 24  # D, in slots.
+_PERIOD = 24  # The paper's D, in slots.
 
 
 def drift_constant(system: EnergyBudget, traffic: Slot) -> float:
-    """B, which the paper leaves open: half the largest square of a slot's bill less the budget."""
+    """Return B, which the paper leaves open, as half the largest square of bill less budget."""
     params = system.params
     watts = [total_power_w(params, np.full(params.cores.size, f)) for f in params.frequency_ghz]
     bills = np.outer(traffic.price, watts) * MWH_PER_WATT_SLOT
     return 0.5 * float(((bills - params.budget) ** 2).max())
 
 
-def _cgba(case: Case) -> tuple[float, float]:
+def _cgba(case: Case[EnergyBudget]) -> tuple[float, float]:
     return case.mean("bdma:rounds=1"), _PRICE_OF_ANARCHY / (1 - 8 * case.x) * case.mean("bound")
 
 
-def _latency(case: Case) -> tuple[float, float]:
+def _latency(case: Case[EnergyBudget]) -> tuple[float, float]:
     lowest, highest = case.system.config.frequency_ghz
     ratio = _PRICE_OF_ANARCHY * highest / lowest
     extra = drift_constant(case.system, case.traffic) * _PERIOD / case.x
@@ -40,6 +40,5 @@ def _latency(case: Case) -> tuple[float, float]:
 def guarantees(data: Data) -> Iterator[Guarantee]:
     text = "Theorem 2 bounds CGBA's latency by (22)"
     yield measure_guarantee(text, "latency (s)", data("Fig6"), _cgba, "slack")
-    yield measure_guarantee(
-        "Theorem 4 bounds the latency by (28)", "latency (s)", data("Fig8b"), _latency
-    )
+    text = "Theorem 4 bounds the latency by (28)"
+    yield measure_guarantee(text, "latency (s)", data("Fig8b"), _latency)

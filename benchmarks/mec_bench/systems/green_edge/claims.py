@@ -24,7 +24,7 @@ from mec_bench.systems.green_edge.theorems import guarantees
 
 __all__ = ["claims", "guarantees"]
 
-# Table II's tasks with its random weights and with equal ones, and the smaller tasks of the text.
+# The tasks are Table II's, with its random weights or equal ones, or else the text's smaller ones.
 _READINGS = {
     "unequal λᵉ": ([0, 1], [5000, 10000]),
     "equal λᵉ": (0.5, [5000, 10000]),
@@ -33,7 +33,7 @@ _READINGS = {
 # At its best, GD takes the dearest task first and lets a task be partly green.
 _PRINTED_GD = "greedy:whole_tasks=true"
 _GDS = {"GD as printed": _PRINTED_GD, "GD at its best": "greedy:dearest_first=true"}
-_TABLE_III = 15.8, 16.5, 38.2  # Opt's time over RCRDR's.
+_TABLE_III = 15.8, 16.5, 38.2  # The paper's ratios of Opt's time to RCRDR's.
 
 _NEVER_SAVES = "The green weight in (12) is negative for every V, so JTOES never saves energy"
 _DRAINS = "At β = α green energy saves nothing, and JTOES still pays to drain its batteries"
@@ -60,7 +60,7 @@ def claims(data: Data) -> Iterator[Claim]:
 
 
 def _both_repairs(judge: Callable[[Data], Iterator[Claim]], data: Data) -> Iterator[Claim]:
-    """The repair is ours and not the paper's, so a verdict needs both of its versions to agree."""
+    """Judge with both versions of the repair, which must agree, since the paper has no repair."""
     versions = (judge(where(data, "moves_overdrawn", moves)) for moves in (True, False))
     for full, plain in zip(*versions, strict=True):
         if full.verdict == plain.verdict:
@@ -76,7 +76,7 @@ def _against_v(data: Data) -> Iterator[Claim]:
     cost = {point.place["V"]: point.agents["jtoes"].metrics["score"] for point in points}
     text = "Cost falls sharply from V = 2 to 7 (by 5% or more)"
     yield within(text, {"": cost[7] / cost[2] - 1}, below=-0.05, form=".2%", cause=_NEVER_SAVES)
-    # The text has "bigger", against the 1/V that the same sentence cites.
+    # The paper says "bigger", which contradicts the 1/V that the same sentence cites.
     larger_v = excess(data("Fig7")[1:], "jtoes:V=10", "jtoes:V=5")
     text = "V = 10 costs less than V = 5 for every β above α"
     yield within(text, larger_v, below=0, form=".2%", cause=_NEVER_SAVES)
@@ -85,18 +85,16 @@ def _against_v(data: Data) -> Iterator[Claim]:
     text = "The energy queue is nearly proportional to V (an exponent from 0.5 to 1.5)"
     yield within(text, power, 0.5, 1.5, ".3f", _NEVER_SAVES)
     growth = {f"V={p.place['V']}": late_growth(p.agents["jtoes"], "stored_j") for p in points}
-    yield within(
-        "The energy queue is stable for every V (late growth under 20%)", growth, below=0.2
-    )
+    text = "The energy queue is stable for every V (late growth under 20%)"
+    yield within(text, growth, below=0.2)
 
 
 def _against_sizes(data: Data) -> Iterator[Claim]:
     factors, fronts = data("Fig7"), data("Fig9")
     dearer = excess(data("Fig4")[:1], "no-harvest", _PRINTED_GD)
     yield within("NoEH saves less than GD", dearer, above=0)
-    ahead = excess(data("Fig4"), "jtoes", "no-harvest") | excess(
-        factors, "jtoes:V=10", "no-harvest"
-    )
+    ahead = excess(data("Fig4"), "jtoes", "no-harvest")
+    ahead |= excess(factors, "jtoes:V=10", "no-harvest")
     yield within("JTOES costs less than NoEH for every V and β", ahead, below=0, cause=_DRAINS)
     ahead = excess(data("Fig8"), "jtoes", "no-harvest")
     yield within("JTOES costs at least 15% less than NoEH for 10 to 30 devices", ahead, below=-0.15)
@@ -125,8 +123,8 @@ def _against_gd(data: Data, gd: str) -> Iterator[Claim]:
 
 def _rounding(data: Data) -> Iterator[Claim]:
     def against(rival: str) -> Samples:
-        """P2 is a cost term less a battery term. It passes through zero as N grows, so the sum of
-        the two sets the scale."""
+        """Return the difference in P2, which is a cost term less a battery term. P2 passes through
+        zero as N grows, so the difference is divided by the sum of the two terms."""
         shares = {}
         for point in data("Fig10"):
             own, other = (point.agents[name].metrics for name in ("jtoes", rival))

@@ -1,7 +1,6 @@
 """GreenEdge-v0's speed targets."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,20 +13,16 @@ from mec_baselines.green_edge.program import Programs, relaxation
 from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_bench.speed.sampling import visited
 from mec_gym.core.codec import decode_rows
+from mec_gym.core.layout import Array
 
 _STORED_J = 100.0
 
 
-def _for_linprog(program: Program) -> dict[str, Any]:
+def _for_linprog(program: Program) -> dict[str, Array]:
     matrix = sparse.csc_array((program.entries, program.rows, program.starts)).toarray()
     equal, limit = program.row_low == program.row_high, program.row_high
-    rows = {
-        "A_eq": matrix[equal],
-        "b_eq": limit[equal],
-        "A_ub": matrix[~equal],
-        "b_ub": limit[~equal],
-    }
-    return {"c": program.cost, **rows}
+    equalities = {"A_eq": matrix[equal], "b_eq": limit[equal]}
+    return {"c": program.cost, **equalities, "A_ub": matrix[~equal], "b_ub": limit[~equal]}
 
 
 def _solvers(env_id: str) -> Iterator[Measurement]:
@@ -37,7 +32,7 @@ def _solvers(env_id: str) -> Iterator[Measurement]:
     problems = [_for_linprog(relaxation(terms)) for terms in slots]
     _, state = agent.predict(observations[0])
     solver, rows = PricedSolver(system, GUIDE, "wide"), decode_rows(system, observations)
-    rows[:, system.slot.spans["battery"]] = _STORED_J  # JTOES itself saves none.
+    rows[:, system.slot.spans["battery"]] = _STORED_J  # JTOES itself stores no energy.
     fractions = np.full((len(rows), system.sizes["front"]), 0.4)
     times = time_in_turns(
         lambda: solver.solve(rows, fractions),

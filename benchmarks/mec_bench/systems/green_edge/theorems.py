@@ -15,7 +15,7 @@ from mec_gym.systems.green_edge.dynamics import MB_PER_KB
 
 
 def drift_constant(system: GreenEdge) -> float:
-    """B of Lemma 1, where a server runs as many of the largest inputs as it has cycles for."""
+    """Return B of Lemma 1, for a server that fills its cycles with the largest inputs."""
     config = system.config
     tasks = min(config.num_devices, int(config.front_gcycles / config.task_gcycles[0]))
     most_j = tasks * config.input_kb[1] * config.front_j_per_kb
@@ -23,7 +23,7 @@ def drift_constant(system: GreenEdge) -> float:
 
 
 def surplus_j(system: GreenEdge) -> float:
-    """η: what a front server could use beyond its harvest, with the tasks spread evenly."""
+    """Return η, the energy that a front server could use beyond its harvest under an even load."""
     config = system.config
     always_fit = int(config.front_gcycles / config.task_gcycles[1])
     tasks = min(config.num_devices / config.num_front, always_fit)
@@ -31,7 +31,7 @@ def surplus_j(system: GreenEdge) -> float:
 
 
 def largest_cost(system: GreenEdge) -> float:
-    """Every task at its largest, on the slowest link to the dearest node."""
+    """Return the cost with every task at its largest, on the slowest link to the dearest node."""
     config, params = system.config, system.params
     per_kb = max(
         config.cloud_fee_per_kb,
@@ -43,11 +43,11 @@ def largest_cost(system: GreenEdge) -> float:
     return float(config.input_kb[1] * weighted)
 
 
-def _cost(case: Case) -> tuple[float, float]:
+def _cost(case: Case[GreenEdge]) -> tuple[float, float]:
     return case.mean("jtoes"), drift_constant(case.system) / case.x + case.mean("bound")
 
 
-def _queue(case: Case) -> tuple[float, float]:
+def _queue(case: Case[GreenEdge]) -> tuple[float, float]:
     spread = largest_cost(case.system) - case.mean("bound")
     limit = (drift_constant(case.system) + case.x * spread) / surplus_j(case.system)
     return case.mean("jtoes", "stored_j"), limit
@@ -57,6 +57,5 @@ def guarantees(data: Data) -> Iterator[Guarantee]:
     equal_weights = where(where(data, "energy_weight", 0.5), "input_kb", [5000, 10000])
     points = where(equal_weights, "moves_overdrawn", True)("Fig4")
     yield measure_guarantee("Theorem 3 bounds the cost by (19)", "cost per slot", points, _cost)
-    yield measure_guarantee(
-        "Theorem 3 bounds the energy queue by (20)", "stored (J)", points, _queue
-    )
+    text = "Theorem 3 bounds the energy queue by (20)"
+    yield measure_guarantee(text, "stored (J)", points, _queue)

@@ -19,7 +19,7 @@ from mec_bench.systems.hybrid_energy.theorems import guarantees
 __all__ = ["claims", "guarantees"]
 
 _SCENARIOS = "default", "scarce-energy"
-# The paper counts admitted work, and the environment completed work.
+# The paper counts admitted work, and the environment counts completed work.
 _UTILITIES = {"admitted": "admitted_utility", "completed": "score"}
 _SWEEPS = ("Fig1", "V"), ("Fig3", "the arrival rate"), ("Fig5", "the cells' capacity")
 _PAIRS = ("tsem", "lassc"), ("tsem", "fgssc"), ("lassc", "fgssc")
@@ -61,9 +61,8 @@ def _queues(data: Data) -> Iterator[Claim]:
     yield within(text, growth, below=0.2)
     for agent, rival in _PAIRS:
         less = list(excess(data("Fig7"), agent, rival, "backlog_mb").values())
-        yield within(
-            f"{agent.upper()} has less backlog than {rival.upper()}", {"": less[0]}, below=0
-        )
+        text = f"{agent.upper()} has less backlog than {rival.upper()}"
+        yield within(text, {"": less[0]}, below=0)
     (point,) = data("Fig7")
     tsem = point.agents["tsem"]
     early = stretch(tsem, "backlog_mb", 0.1, 0.2) / stretch(tsem, "backlog_mb", 0.5) - 1

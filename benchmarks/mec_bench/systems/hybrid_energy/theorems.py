@@ -18,7 +18,7 @@ from mec_gym.systems.hybrid_energy.types import Slot
 
 
 def drift_constant(system: HybridEnergy, traffic: Slot) -> float:
-    """H by (38), summed over the cells, with TSEM's weight on the terms of K."""
+    """Return H by (38), summed over the cells, with TSEM's weight on the terms of K."""
     params = system.params
     sent = traffic.uplink_mbps.max(axis=0) * params.slot_s
     served = params.macro_mcycles / params.mcycles_per_mb
@@ -30,7 +30,7 @@ def drift_constant(system: HybridEnergy, traffic: Slot) -> float:
 
 
 def slack_mb(system: HybridEnergy, traffic: Slot) -> float:
-    """ς of (51), for the policy that admits ς, processes 2ς and serves ς in every cell."""
+    """Return ς of (51), for the policy that admits ς, processes 2ς and serves ς in every cell."""
     params = system.params
     harvest_j, price = traffic.harvest.mean(axis=0), traffic.price.mean()
 
@@ -46,12 +46,12 @@ def slack_mb(system: HybridEnergy, traffic: Slot) -> float:
     return float(most if overspend(most) <= 0 else brentq(overspend, 0.0, most))
 
 
-def _gap(case: Case) -> tuple[float, float]:
+def _gap(case: Case[HybridEnergy]) -> tuple[float, float]:
     shortfall = case.mean("bound") - case.mean("tsem", "objective")
     return shortfall, drift_constant(case.system, case.traffic) / case.x
 
 
-def _backlog(case: Case) -> tuple[float, float]:
+def _backlog(case: Case[HybridEnergy]) -> tuple[float, float]:
     config = case.system.config
     most_utility = config.num_cells * np.log2(1 + config.arrival_mb[1])
     above = drift_constant(case.system, case.traffic) + case.x * most_utility
@@ -62,6 +62,5 @@ def guarantees(data: Data) -> Iterator[Guarantee]:
     points = where(data, "scenario", "default")("Fig1")
     text = "Theorem 3 bounds the shortfall in utility by (48)"
     yield measure_guarantee(text, "utility below the bound", points, _gap)
-    yield measure_guarantee(
-        "Theorem 3 bounds the backlog by (49)", "backlog (Mb)", points, _backlog
-    )
+    text = "Theorem 3 bounds the backlog by (49)"
+    yield measure_guarantee(text, "backlog (Mb)", points, _backlog)

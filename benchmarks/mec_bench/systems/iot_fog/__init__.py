@@ -1,1 +1,1 @@
-"""Chang et al. 2021."""
+"""Chang et al. 2021: its experiments, its claims and its speed targets."""

@@ -1,18 +1,18 @@
-"""The steps of `lyapunov` through `scipy.optimize`: the baseline for its speed and its results."""
+"""The steps of `lyapunov` in `scipy.optimize`, as a reference for its speed and its results."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize, minimize_scalar
 
 from mec_gym.core.layout import Array, Floats
+from mec_gym.systems.iot_fog.types import Params, Slot
 
 
 class Reference:
     """One slot's problem at given prices on energy."""
 
-    def __init__(self, params: Any, slot: Any, shadow: Floats) -> None:
+    def __init__(self, params: Params, slot: Slot, shadow: Floats) -> None:
         self.params, self.shadow, self.requests = params, shadow, slot.requests_per_s
         self.service = params.device_requests_per_s * (1 - slot.device_load)
         self.local_w = params.device_power_w * (1 - slot.device_load) ** 3
@@ -23,7 +23,7 @@ class Reference:
         self.at_hand = np.minimum(slot.battery, params.max_energy_j)
 
     def _radio(self, owner: Array, power: Floats) -> tuple[Floats, Floats]:
-        """Each device's time and energy to send all of its input."""
+        """Return the time and the energy that each device takes to send all of its input."""
         count, snr = len(self.requests), power * self.snr[owner, np.arange(len(owner))]
         rate = np.bincount(owner, self.params.subcarrier_hz * np.log2(1 + snr), count)
         upload = np.divide(self.bits, rate, out=np.zeros(count), where=rate > 0)
@@ -35,11 +35,11 @@ class Reference:
 
     def _cost(self, z: Floats, on: Array, radio: tuple[Floats, Floats]) -> float:
         x, y = z.reshape(2, -1)
-        load = min(y @ self.requests, 0.999 * self.fog)
+        load = min(float(y @ self.requests), 0.999 * self.fog)
         fog_s = (2 * self.fog - load) / (2 * self.fog * (self.fog - load))
         delay = x / (self.service - x * self.requests) + y * (y * radio[0] + fog_s)
         weighted = self.params.weight @ (delay + self.drop * (1 - x - y))
-        return weighted + self.shadow @ self._energy(z, on, radio)
+        return float(weighted + self.shadow @ self._energy(z, on, radio))
 
     def _slack(self, z: Floats, on: Array, radio: tuple[Floats, Floats]) -> Floats:
         x, y = z.reshape(2, -1)
@@ -47,13 +47,13 @@ class Reference:
         return np.r_[1 - x - y, self.at_hand - self._energy(z, on, radio), room]
 
     def priced(self, owner: Array, power: Floats, local: Floats, fog: Floats) -> float:
-        """The objective (26) over ν."""
+        """Return the objective (26) divided by ν."""
         return self._cost(np.r_[local, fog], local > 0, self._radio(owner, power))
 
     def shares(
         self, owner: Array, power: Floats, branches: Iterable[Array]
     ) -> tuple[float, Floats]:
-        """SP1 by SLSQP, once for each choice of the devices that run locally.
+        """Solve SP1 by SLSQP, once for each choice of the devices that run locally.
 
         Return the best value and its fog shares.
         """
@@ -71,15 +71,14 @@ class Reference:
                 best = found.fun, found.x[len(on) :]
         return best
 
-    def radio_cost(self, device: int, share: Any, power: Floats, snr: Floats) -> float:
-        """The objective (35) over ν."""
-        upload = (
-            share * self.bits[device] / (self.params.subcarrier_hz * np.log2(1 + power * snr).sum())
-        )
+    def radio_cost(self, device: int, share: float | Floats, power: Floats, snr: Floats) -> float:
+        """Return the objective (35) divided by ν."""
+        rate = self.params.subcarrier_hz * np.log2(1 + power * snr).sum()
+        upload = share * self.bits[device] / rate
         return upload * (self.shadow[device] * power.sum() + self.params.weight[device] * share)
 
     def counts(self, fog: Floats) -> Array:
-        """SP2″: a scalar search for each device and count, and then a small integer program."""
+        """Solve SP2″ by a scalar search for each device and count, and then an integer program."""
         (devices, tones), most = self.snr.shape, self.params.max_power_w
         table = np.tile((self.params.weight * fog * self.drop)[:, None], tones + 1)
         for device, count in np.ndindex(devices, tones):
@@ -94,15 +93,13 @@ class Reference:
         return chosen.reshape(table.shape).argmax(axis=1)
 
     def powers(self, device: int, share: float, tones: Array) -> Floats:
-        """SP2‴ by L-BFGS-B, without the limit on energy."""
+        """Solve SP2‴ by L-BFGS-B, without the limit on energy."""
         most, snr = self.params.max_power_w, self.snr[device, tones]
         start, limits = np.full(len(snr), 0.3), Bounds(1e-9, 1)
-        return (
-            most
-            * minimize(
-                lambda p: self.radio_cost(device, share, most * p, snr), start, bounds=limits
-            ).x
+        found = minimize(
+            lambda p: self.radio_cost(device, share, most * p, snr), start, bounds=limits
         )
+        return most * found.x
 
     def decide(self) -> float:
         """Alternate the steps until they settle, with one start for each solve of SP1."""

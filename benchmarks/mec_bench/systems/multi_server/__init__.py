@@ -1,1 +1,1 @@
-"""Liu et al. 2022."""
+"""Liu et al. 2022: its experiments, its claims and its speed targets."""

@@ -41,12 +41,12 @@ def claims(data: Data) -> Iterator[Claim]:
 
 
 def _devices(points: Sequence[Results]) -> dict[str, Episodes]:
-    """Each point is one device alone, under one agent."""
+    """Return the episodes by device. Each point is one device alone, under one agent."""
     return {f"device {n}": p.agents[p.reference] for n, p in enumerate(points, 1)}
 
 
 def _level(episodes: Episodes) -> np.ndarray:
-    """The battery in the last fifth, over θ."""
+    """Return the battery's mean level in the last fifth of the episode, divided by θ."""
     return stretch(episodes, "stored_j", 0.8) / _THETA_J
 
 

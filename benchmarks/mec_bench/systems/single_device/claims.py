@@ -1,4 +1,4 @@
-"""The figures that Mao, Zhang and Letaief 2016 publish, and its limit on the battery."""
+"""The numbers that Mao, Zhang and Letaief 2016 publish, and the paper's limit on the battery."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from mec_bench.report.verdicts import Guarantee
 from mec_gym.core.layout import Floats
 
 _PAPER_GAINS = {"local": 0.744, "offload": 0.518, "greedy": 0.463}
-# The share of an episode that is left out, since the paper's means are those of the long run.
+# This first share of an episode is left out, since the paper's means are those of the long run.
 _CHARGING = 0.2
 
 
