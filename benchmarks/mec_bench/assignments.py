@@ -1,12 +1,12 @@
-"""Read NAME=VALUE texts, as `--set`, `--hyper` and the options of an agent have them."""
+"""Parse the NAME=VALUE texts of `--set`, `--hyper` and an agent's options."""
 
 import json
 from collections.abc import Iterable
 from typing import Any
 
 
-def _value(text: str) -> Any:
-    """JSON, or numbers with commas between them, or else the text itself."""
+def _value(text: str) -> object:
+    """Parse JSON or a comma-separated list of numbers. Any other text is returned as it is."""
     literals = {"None": None, "True": True, "False": False}
     try:
         return literals[text] if text in literals else json.loads(text)
@@ -31,8 +31,8 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def put(values: dict[str, Any], name: str, value: Any) -> None:
-    """Set a name that may have dots. The tables on the way are copied and not changed."""
+def put(values: dict[str, Any], name: str, value: object) -> None:
+    """Set a name that may have dots. The nested tables on its path are replaced by copies."""
     # The last part is a column's name under `where`, and may have dots of its own.
     *parents, last = name.split(".", 3 if name.startswith("traffic.") else 2)
     for parent in parents:

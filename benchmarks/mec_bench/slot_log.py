@@ -1,11 +1,12 @@
 """A table with a row for each slot that an agent played."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mec_baselines.core.playing import PlayedSlot
+from mec_gym.core.config import Config
 from mec_gym.core.layout import Array, Layout
 from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
@@ -13,24 +14,24 @@ from mec_gym.core.system import System
 if TYPE_CHECKING:
     import pandas as pd
 
-_COPIES = 3  # The slots as they come, their stacked arrays, and the table.
-_BYTES_PER_SLOT = 1000  # Python's objects around a slot's arrays.
+_COPIES = 3  # Each value is held in its slot's record, in a stacked array and in the table.
+_BYTES_PER_SLOT = 1000  # The overhead of the Python objects that hold a slot's arrays.
 
 
-def require_room_for_log(system: System[Any], rows: int) -> None:
+def require_room_for_log(system: System[Config], rows: int) -> None:
     row_bytes = 8 * _COPIES * (system.slot.size + system.decision.size) + _BYTES_PER_SLOT
     require_memory(rows * row_bytes, f"a log of {rows:,} slots")
 
 
 class SlotLog:
-    """One agent's slots, on any number of seeds."""
+    """Collects the slots that one agent plays, on any number of seeds."""
 
-    def __init__(self, system: System[Any]) -> None:
+    def __init__(self, system: System[Config]) -> None:
         self._system = system
         self._plays: list[tuple[Sequence[int], list[PlayedSlot]]] = []
 
     def follow(self, seeds: Sequence[int]) -> Callable[[PlayedSlot], None]:
-        """Return what takes each slot of a play on these seeds."""
+        """Return the callback that records each slot of the episodes with these seeds."""
         self._plays.append((seeds, []))
         return self._plays[-1][1].append
 
@@ -67,7 +68,7 @@ class SlotLog:
 
 
 def joined_logs(frames: "Mapping[str, pd.DataFrame]") -> "pd.DataFrame | None":
-    """The tables of several agents, by their names, as one."""
+    """Join the logs of several agents into one table, with their names in the column `agent`."""
     if not frames:
         return None
     import pandas as pd
@@ -76,7 +77,7 @@ def joined_logs(frames: "Mapping[str, pd.DataFrame]") -> "pd.DataFrame | None":
 
 
 def _entries(name: str, values: Array) -> dict[str, Array]:
-    """A column for each entry of a field that has the slots as its first axis."""
+    """Return a column for each entry of a field. The first axis of `values` is the slot."""
     if values.ndim == 1:
         return {name: values}
     return {
@@ -95,7 +96,7 @@ def _fields(group: str, layout: Layout, names: Iterable[str], rows: Array) -> di
 
 
 def _own_columns(slots: list[PlayedSlot], env: int) -> dict[str, Array]:
-    """What the agent does not report in a slot is NaN there."""
+    """Return the agent's own metrics as columns, with NaN in slots where it reported none."""
     columns: dict[str, Array] = {}
     for name in dict.fromkeys(name for slot in slots for name in slot.own):
         rows = [slot.own[name][env] if name in slot.own else () for slot in slots]

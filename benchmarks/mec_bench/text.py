@@ -1,4 +1,4 @@
-"""Text that may hold mathematics. A dollar sign in its plain parts is only ever a dollar sign."""
+"""Text that may hold formulas. Outside a formula, a dollar sign has no special meaning."""
 
 import re
 from collections.abc import Iterable
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 _DOLLAR = re.compile(r"(?<!\\)\$")
 _MARKUP = re.compile(r"\\math[a-z]+|[\\{}]")
-# While lines are broken, the first stands for a formula, and the second for the room that it takes.
+# While text is wrapped, `_FORMULA` replaces each formula, and `_FILLER` pads it to its width.
 _FORMULA, _FILLER = "\ufffc", "\ufffb"
 _LONGEST_WORD = 24
 
 
 @dataclass(frozen=True)
 class Text:
-    parts: tuple[str, ...] = ("",)  # Plain text and formulas in turn, with plain text at both ends.
+    parts: tuple[str, ...] = ("",)  # Plain text (first and last) alternates with formulas.
 
     @classmethod
     def of(cls, text: "str | Text") -> "Text":
@@ -21,7 +21,7 @@ class Text:
 
     @classmethod
     def with_math(cls, source: str) -> "Text":
-        r"""As in LaTeX, a formula stands between dollar signs, and `\$` is the sign itself."""
+        r"""Parse text in which formulas stand between dollar signs, and `\$` is a dollar sign."""
         parts = _DOLLAR.split(source)
         if len(parts) % 2 == 0:
             raise ValueError(r"a $ has no partner; write \$ for a dollar sign")
@@ -47,17 +47,17 @@ class Text:
         return Text.of(other) + self
 
     def __str__(self) -> str:
-        """For a terminal, where a formula loses its markup."""
+        """Return the text for a terminal, with the markup removed from its formulas."""
         return "".join(_bare(part) if at % 2 else part for at, part in enumerate(self.parts))
 
     def shortened(self, length: int) -> "Text":
-        """A long name, such as a path, keeps its end. One with a formula stays whole."""
+        """Cut a long text, such as a path, down to its end. A text with a formula stays whole."""
         if self.formulas or len(self.parts[0]) <= length:
             return self
         return Text.of("…" + self.parts[0][-length:])
 
     def lines(self, width: int) -> list["Text"]:
-        """Of about `width` characters. They end after a space or a colon, and in no formula."""
+        """Wrap to about `width` characters, after spaces or colons and never inside a formula."""
         flat = "".join(
             _FORMULA.ljust(len(_bare(part)) // 2, _FILLER) if at % 2 else part.replace(_FORMULA, "")
             for at, part in enumerate(self.parts)
@@ -74,7 +74,7 @@ class Text:
         return lines
 
     def drawn(self, width: int = 1000) -> str:
-        """As Matplotlib takes it, in lines of at most `width` characters."""
+        """Return the text in Matplotlib's markup, wrapped to about `width` characters."""
         return "\n".join(
             "$".join(
                 part if index % 2 else part.replace("$", r"\$")

@@ -1,4 +1,4 @@
-"""The parts of an agent's name, as in `C:\\runs\\model.zip:wrappers=Forecast(6,0.1)`."""
+"""Split an agent's name into its parts, as in `C:\\runs\\model.zip:wrappers=Forecast(6,0.1)`."""
 
 import os
 import re
@@ -15,22 +15,22 @@ WRAPPER_CALL = re.compile(r"\s*([\w.:]+)\s*(\(.*\))?\s*", re.DOTALL)
 
 class AgentName(NamedTuple):
     target: str  # A built-in agent, a path or a `module:Class`.
-    options: list[str]  # Each as NAME=VALUE.
+    options: list[str]  # Each option is a NAME=VALUE text.
 
     @classmethod
     def of(cls, name: str) -> "AgentName":
-        """Only a colon before NAME= starts an option, so a drive letter stays in its path."""
+        """Parse a name. Only a colon before NAME= starts an option, so drive letters survive."""
         target, *options = split_outside_brackets(name, _OPTION)
         return cls(target, options)
 
     @property
     def module(self) -> str | None:
-        """The one in a target of the form `module:Class`."""
+        """The module of a target of the form `module:Class`, or None for any other target."""
         found = _MODULE_AND_CLASS.fullmatch(self.target)
         return found[1] if found else None
 
     def without(self, option: str) -> tuple["AgentName", str | None]:
-        """The name without an option, and that option's text."""
+        """Return the name without an option, and that option's value or None if it is not set."""
         others, text = [], None
         for one in self.options:
             key, _, value = one.partition("=")
@@ -42,7 +42,7 @@ class AgentName(NamedTuple):
 
 
 def split_outside_brackets(text: str, separator: re.Pattern[str] | str) -> list[str]:
-    """Split at a pattern of one character. Brackets that do not pair up count as plain text."""
+    """Split at a one-character pattern outside brackets. Unbalanced brackets are ignored."""
 
     def depth(part: str) -> int:
         return sum(map(part.count, "([{")) - sum(map(part.count, ")]}"))
@@ -56,7 +56,7 @@ def split_outside_brackets(text: str, separator: re.Pattern[str] | str) -> list[
 
 
 def split_names(text: str) -> list[str]:
-    """Split at commas. A bare OPTION=VALUE belongs to the agent before it."""
+    """Split a list of agents at its commas. A bare OPTION=VALUE belongs to the agent before it."""
     names: list[str] = []
     for part in filter(None, map(str.strip, split_outside_brackets(text, ","))):
         if names and ":" in names[-1] and re.fullmatch(r"\w+=[^:/\\]*", part):
@@ -91,12 +91,12 @@ def modules_of(name: str) -> list[str]:
 
 
 def path_in(folder: Path, text: str) -> Path:
-    """Backslashes also work outside Windows, so that a study file can move between systems."""
+    """Resolve a path from `folder`. Backslashes work on any system, so study files are portable."""
     path = folder / os.path.expanduser(text)
     return path if os.path.exists(path) else folder / os.path.expanduser(text.replace("\\", "/"))
 
 
 def model_file(folder: Path, target: str) -> Path | None:
-    """The saved model that a target names. As in Stable-Baselines3, `.zip` may be left out."""
+    """Return the file of a saved model, or None. As in Stable-Baselines3, `.zip` is optional."""
     paths = path_in(folder, target), path_in(folder, f"{target}.zip")
     return next((path for path in paths if os.path.isfile(path)), None)

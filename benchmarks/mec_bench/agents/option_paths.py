@@ -1,4 +1,4 @@
-"""The files that an agent's options name, as in `my_module:MyAgent:path=weights.npz`."""
+"""Find the files that an agent's options name, as in `my_module:MyAgent:path=weights.npz`."""
 
 import os
 from collections.abc import Iterator
@@ -6,12 +6,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-# A folder with more is a place to look things up in, and only what the agent opens there counts.
+# In a folder with more files than this, only the files that the agent opens count as its inputs.
 _MOST_FILES = 1000
 
 
 def anchored(value: Any, folder: Path) -> Any:
-    """The value with each relative path that exists in `folder` made to lead there."""
+    """Return a JSON value with `folder` put before each relative path that exists in it."""
     if isinstance(value, dict):
         return {name: anchored(one, folder) for name, one in value.items()}
     if isinstance(value, list):
@@ -23,8 +23,8 @@ def anchored(value: Any, folder: Path) -> Any:
     return value
 
 
-def named_paths(value: Any, folder: Path) -> Iterator[Path]:
-    """Every file or folder that a text in the value may stand for, from `folder` or from here."""
+def named_paths(value: object, folder: Path) -> Iterator[Path]:
+    """Yield each existing path that a text in the value names, from `folder` or the current one."""
     if isinstance(value, dict | list):
         for one in value.values() if isinstance(value, dict) else value:
             yield from named_paths(one, folder)

@@ -1,4 +1,4 @@
-"""The wrappers that an agent names."""
+"""Parse the wrappers that a user names for an agent, and put them around an env."""
 
 import ast
 from collections.abc import Callable, Iterable
@@ -27,7 +27,7 @@ class WrapperSpec(NamedTuple):
     def of(
         cls, function: Callable[..., Env], *arguments: object, **options: object
     ) -> "WrapperSpec":
-        """`function` takes the env, and then these."""
+        """Describe the wrapper that the call `function(env, *arguments, **options)` makes."""
         if isinstance(function, partial) and not function.args:
             return cls.of(function.func, *arguments, **function.keywords | options)
         given = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in options.items())]
@@ -37,7 +37,7 @@ class WrapperSpec(NamedTuple):
 
 
 def read_wrappers(named: object) -> list[WrapperSpec]:
-    """From a function, a text such as `Forecast(6,error=0.1)+my_module.Scale`, or a list."""
+    """Parse a function, a text such as `Forecast(6,error=0.1)+my_module.Scale`, or a list."""
     if isinstance(named, str):
         return [_read_call(text) for text in split_outside_brackets(named, r"\+")]
     if callable(named):
@@ -71,13 +71,11 @@ def _read_call(text: str) -> WrapperSpec:
 
 
 def _literal(node: ast.expr) -> object:
-    """Other options spell these three as JSON does."""
+    """Evaluate a Python literal. JSON's true, false and null also work, as in other options."""
     words = {"true": True, "false": False, "null": None}
-    return (
-        words[node.id]
-        if isinstance(node, ast.Name) and node.id in words
-        else ast.literal_eval(node)
-    )
+    if isinstance(node, ast.Name) and node.id in words:
+        return words[node.id]
+    return ast.literal_eval(node)
 
 
 def _find(name: str) -> Callable[..., Env]:

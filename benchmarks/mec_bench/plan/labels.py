@@ -7,7 +7,7 @@ from mec_bench.plan.schema import Experiment, Label, Math
 from mec_bench.text import Text
 from mec_gym.core.names import unknown
 
-# Any report may show these.
+# Any report may show these axes, so a study may always label them.
 _USUAL_AXES = "score", "backlog_mb", "slot", "env", "scenario"
 
 
@@ -48,9 +48,8 @@ def _check_text(label: Label) -> None:
 
 
 def _check_formula(formula: str) -> None:
-    from matplotlib.mathtext import (
-        MathTextParser,
-    )  # Only a study with formulas needs it this early.
+    # Only a study with formulas needs Matplotlib this early.
+    from matplotlib.mathtext import MathTextParser
 
     try:
         MathTextParser("path").parse(f"${formula}$")
@@ -62,7 +61,7 @@ def _check_formula(formula: str) -> None:
 
 
 def check_axis_names(experiments: Sequence[Experiment]) -> None:
-    """A label must serve some experiment of the study."""
+    """Refuse a label for an axis that no experiment of the study has."""
     known = [*_USUAL_AXES]
     for one in experiments:
         known += [*one.varying, *(key for case in one.cases for key in case)]
@@ -73,7 +72,7 @@ def check_axis_names(experiments: Sequence[Experiment]) -> None:
 def check_agent_names(
     played: Sequence[Experiment], unplayed: Sequence[Experiment], playing: Collection[str]
 ) -> None:
-    """The same for agents. Those that are `playing` include any that no experiment lists."""
+    """Refuse a label for an unknown agent. `playing` includes agents that no experiment lists."""
     if any(
         one.agents and other.agents is None for one, other in zip(played, unplayed, strict=False)
     ):
@@ -91,7 +90,7 @@ def _require(key: str, kind: str, names: Iterable[str], known: Collection[str]) 
 
 
 def check_distinct(experiment: Experiment, agents: Iterable[str]) -> None:
-    """A legend could not tell two agents with one label apart."""
+    """Refuse two agents with the same label, since a legend could not tell them apart."""
     owners: dict[Text, str] = {}
     for name in agents:
         owner = owners.setdefault(text_of(experiment.labels.agents.get(name, name)), name)

@@ -1,4 +1,4 @@
-"""What a study file may hold."""
+"""The tables and keys that a study file may hold."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
@@ -13,7 +13,7 @@ Values = Annotated[list[Any], Field(min_length=1)]
 
 
 def _with_dots(grid: Any) -> Any:
-    """TOML makes tables of `extra_cost.used_j = [...]`. As a key of the grid it is one name."""
+    """Flatten the nested tables that TOML makes of a grid key such as `extra_cost.used_j`."""
     if not isinstance(grid, dict):
         return grid
     flat: dict[str, Any] = {}
@@ -28,7 +28,7 @@ def _with_dots(grid: Any) -> Any:
 class _Table(Settings):
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
+    def _known_keys(cls, table: object) -> object:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
                 raise unknown("key", key, cls.model_fields)
@@ -56,8 +56,8 @@ class Math(_Table):
     math: str
 
 
-def _as_label(label: Any) -> Any:
-    """Pydantic would name the cause once for each form that a label may take."""
+def _as_label(label: object) -> "str | Math":
+    """Check a label here, since Pydantic would give one error for each form that it may take."""
     if isinstance(label, dict) and list(label) == ["math"] and isinstance(label["math"], str):
         return Math(**label)
     if isinstance(label, str | Math):
@@ -69,10 +69,10 @@ Label = Annotated[str | Math, BeforeValidator(_as_label)]
 
 
 class Labels(_Table):
-    """What figures and tables show in place of a name."""
+    """The labels that figures and tables show in place of names."""
 
     agents: dict[str, Label] = {}
-    axes: dict[str, Label] = {}  # By the name of a varying key or of a metric.
+    axes: dict[str, Label] = {}  # Each key is the name of a varying key or of a metric.
 
     def over(self, defaults: "Labels") -> "Labels":
         return Labels(agents=defaults.agents | self.agents, axes=defaults.axes | self.axes)
@@ -80,11 +80,11 @@ class Labels(_Table):
 
 class Plot(_Table):
     y: str = "score"
-    x: str | None = None  # A varying key, by default the first, or else a metric.
+    x: str | None = None  # A varying key or a metric. The default is the first varying key.
     along: str | None = None  # With a metric as `x`, the varying key that each line follows.
-    # Against the grid's first key, or against time as the value, its running mean or its sum.
+    # "grid" plots against `x`. The others plot the value, its running mean or its sum over time.
     kind: Literal["grid", "time", "running", "total"] = "grid"
-    relative_to: str | None = None  # An agent whose value each is divided by.
+    relative_to: str | None = None  # Each agent's value is divided by this agent's.
     label: Label | None = None
 
 
@@ -115,7 +115,7 @@ class Experiment(_Table):
         return plot.x is not None and plot.x not in self.varying
 
     def keys_along(self, plot: Plot) -> list[str]:
-        """The key on the x axis, if any varies, and then those that `cases` change with it."""
+        """Return the key on the x axis, if any varies, and then the keys that change with it."""
         key = plot.x or next(iter(self.varying), None)
         if key is None:
             return []
@@ -124,7 +124,7 @@ class Experiment(_Table):
         return list(dict.fromkeys([key, *self.cases[0]])) if tells_cases_apart else [key]
 
     def swept_key(self, plot: Plot) -> str | None:
-        """`along`, or else the first agent option that varies, or else the first argument."""
+        """Return `plot.along`, or else the first agent option or argument that varies."""
         return plot.along or next(iter([*self.agent_grid, *self.varying]), None)
 
     @property
@@ -132,7 +132,7 @@ class Experiment(_Table):
         return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
 
     def seeds_of(self, instance: int) -> Sequence[int]:
-        """Each instance has seeds of its own, so that the instances are independent samples."""
+        """Return an instance's own seeds, which make the instances independent samples."""
         if isinstance(self.seeds, int):
             return range(instance * self.seeds, (instance + 1) * self.seeds)
         return [seed + instance * (max(self.seeds) + 1) for seed in self.seeds]

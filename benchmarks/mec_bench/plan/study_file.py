@@ -1,4 +1,4 @@
-"""Read a study file, and walk its grid."""
+"""Read a study file, and list the configurations in its grids."""
 
 import codecs
 import itertools
@@ -34,12 +34,12 @@ class Study(NamedTuple):
     experiments: list[Experiment]
     path: Path
     quick: bool = False
-    # The experiments as they are with the other setting of `quick`. Labels serve both.
+    # The experiments under the other setting of `quick`. A label may name something in either.
     unplayed: Sequence[Experiment] = ()
 
     @property
     def folder(self) -> Path:
-        """Relative paths and modules are looked for here."""
+        """The study file's folder, in which relative paths and modules are looked for."""
         return self.path.absolute().parent
 
     def configurations(self, experiment: Experiment) -> Iterator[Configuration]:
@@ -69,7 +69,7 @@ class Study(NamedTuple):
         traffic = [_joined(table).get("traffic") for table in tables]
         return find_user_code(envs, agents, traffic, self.folder)
 
-    def _anchored(self, source: Any) -> Any:
+    def _anchored(self, source: object) -> object:
         if isinstance(source, dict) and "path" in source:
             return source | {"path": self._anchored(source["path"])}
         if isinstance(source, str) and not source.startswith("pvlib:"):
@@ -78,7 +78,7 @@ class Study(NamedTuple):
 
 
 def _joined(*tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Later arguments over earlier ones. A name with dots sets one key of a table."""
+    """Merge tables of arguments, where later ones win. A name with dots sets one key of a table."""
     arguments: dict[str, Any] = {}
     for table in tables:
         arguments = laid_over(arguments, {name: table[name] for name in table if "." not in name})
@@ -94,7 +94,7 @@ def combinations(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def within(where: str) -> Iterator[None]:
-    """Say where in the study an error lies."""
+    """Begin the message of any `ValueError` with the place in the study where it arose."""
     try:
         yield
     except ValueError as error:
@@ -102,7 +102,7 @@ def within(where: str) -> Iterator[None]:
 
 
 def read_study(path: Path, quick: bool = False) -> Study:
-    """Check the file's own form. Top-level keys are defaults for each experiment."""
+    """Read a study file and check its form. Top-level keys are defaults for each experiment."""
     with within(str(path)):
         shared = _parse(path)
         for key in shared:
@@ -128,7 +128,7 @@ def read_study(path: Path, quick: bool = False) -> Study:
 
 
 def _labelled(table: Mapping[str, Any], defaults: Labels, kind: str) -> Experiment:
-    """An experiment's labels add to the defaults, where its other keys replace them."""
+    """Check an experiment, and merge its labels with the default ones instead of replacing them."""
     experiment = checked(Experiment, table, kind)
     return experiment.model_copy(update={"labels": experiment.labels.over(defaults)})
 

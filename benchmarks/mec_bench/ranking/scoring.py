@@ -7,13 +7,13 @@ import numpy as np
 
 from mec_gym.core.layout import Floats
 
-# A task whose bound is this near to the paper's agent would only magnify noise.
+# If the bound is within this share of the paper's agent, a task's score would only magnify noise.
 LEAST_ROOM = 0.01
 _RESAMPLES = 2000
 
 
 class Sample(NamedTuple):
-    """One task's raw figures, each with a value for every seed."""
+    """The raw scores of an agent, the paper's agent and the bound on one task, for every seed."""
 
     agent: Floats
     paper: Floats
@@ -31,15 +31,15 @@ def has_room(paper: float, bound: float) -> bool:
 
 
 def score(sample: Sample) -> Floats:
-    """From the means over the last axis. The sense of the objective cancels out."""
+    """Rescale the means over the last axis. The formula holds for either sense of the objective."""
     agent, paper, bound = (values.mean(axis=-1) for values in sample)
     return 100.0 * (agent - paper) / (bound - paper)
 
 
 def aggregate(tracks: Mapping[str, Sequence[Sample]]) -> Aggregate:
-    """The mean over the tracks of the mean over their tasks, with a 95% bootstrap interval.
+    """Average over each track's tasks and then over the tracks, with a 95% bootstrap interval.
 
-    Each resample takes the same episodes from every task, since those share their weather.
+    Each resample takes the same episodes from every task, since the tasks share their weather.
     """
     episodes = len(next(iter(tracks.values()))[0].agent)
     drawn = np.random.default_rng(0).integers(episodes, size=(_RESAMPLES, episodes))

@@ -26,7 +26,7 @@ class BenchmarkTask(NamedTuple):
     track: str
     task: Task
     seeds: list[int]
-    zero_options: Sequence[str] = ()  # For the paper's agent, beside fit=true.
+    zero_options: Sequence[str] = ()  # The options of the paper's agent, besides fit=true.
 
     @property
     def paper_agent(self) -> str:
@@ -34,7 +34,7 @@ class BenchmarkTask(NamedTuple):
         return ":".join([baseline_names(self.task.env_id)[0], "fit=true", *self.zero_options])
 
     def fingerprint(self) -> list[float]:
-        """A number for each traffic field, which moves if a library draws other values."""
+        """Return a checksum of each traffic field, to detect a library that draws other values."""
         system = self.task.system.from_arguments(self.task.arguments)
         rows = episode_traffic(system, self.seeds[0], _FINGERPRINT_SLOTS)
         fields = [rows[:, system.slot.spans[name]].ravel() for name in system.fields(TRAFFIC)]
@@ -44,7 +44,7 @@ class BenchmarkTask(NamedTuple):
 def benchmark_tasks(
     version: int = LATEST, envs: Sequence[str] = (), tracks: Sequence[str] = ()
 ) -> list[BenchmarkTask]:
-    """Those of the given envs and tracks, or of all where none is given."""
+    """Return the tasks of the given envs and tracks. An empty selection stands for all."""
     path = Path(__file__).with_name(f"tasks-{version}.toml")
     if not path.is_file():
         raise ValueError(f"the benchmark has no version {version}; the latest is {LATEST}")

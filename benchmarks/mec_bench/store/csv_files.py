@@ -1,4 +1,4 @@
-"""Tidy results in CSV files, in which any name stays plain text."""
+"""Write and read results as tidy CSV files, in which no name can act as a spreadsheet formula."""
 
 import codecs
 import csv
@@ -62,25 +62,25 @@ def episodes_from_rows(rows: "pd.DataFrame", seeds: list[int]) -> EpisodesByAgen
     return agents
 
 
-def _inert(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+def _escaped(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_MARKS) else cell
 
 
 def as_typed(cell: str) -> str:
-    """The text as it was before `_inert`."""
+    """Return a cell's text without the apostrophe that `_escaped` put before it."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_MARKS) else cell
 
 
 @contextmanager
 def csv_rows(path: Path, header: Sequence[str]) -> Iterator[Callable[[Rows], None]]:
-    """Yield a function that writes some rows."""
+    """Open a CSV file with this header, and yield a function that appends rows to it."""
     with replacing(path) as file:
         writer = csv.writer(codecs.getwriter("utf-8")(file))
 
         def write(rows: Rows) -> None:
-            with naming_failures(path):  # Another file may be open around this one.
-                writer.writerows(map(_inert, row) for row in rows)
+            with naming_failures(path):  # With two files open, an error must name the right one.
+                writer.writerows(map(_escaped, row) for row in rows)
 
         write([header])
         yield write
@@ -92,15 +92,15 @@ def write_csv(path: Path, header: Sequence[str], rows: Rows) -> None:
 
 
 def write_frame(path: Path, frame: "pd.DataFrame") -> None:
-    """For a table of numbers, with names only in its column `agent`."""
+    """Write a table of numbers whose only text is in the column `agent`."""
     with naming_failures(path):
-        frame.assign(agent=frame["agent"].map(_inert)).to_csv(path, index=False)
+        frame.assign(agent=frame["agent"].map(_escaped)).to_csv(path, index=False)
 
 
 def read_csv(
     path: Path, columns: Sequence[str], text: Callable[[str], str] = as_typed
 ) -> "pd.DataFrame":
-    """Tidy results as they were written: a name stays text, and a value keeps every digit."""
+    """Read tidy results exactly, so that a name stays text and a value keeps every digit."""
     import pandas as pd
 
     try:

@@ -1,4 +1,4 @@
-"""Means with Student's 95% intervals."""
+"""Means with their 95% confidence intervals, from Student's t distribution."""
 
 import math
 from typing import Any, NamedTuple
@@ -30,17 +30,17 @@ class Interval(NamedTuple):
         return abs(self.mean) < _ROUNDING and not self.half > _ROUNDING
 
     def text(self, form: str = ".5g", sign: str = "") -> str:
-        """Such as "12.3 ± 0.4". A percentage's half-width keeps the mean's decimals."""
+        """Format as in "12.3 ± 0.4". A percentage's half-width has as many decimals as its mean."""
         spread = format(self.half, form if form.endswith("%") else ".2g")
         spread = spread if form.endswith("%") else f"{float(spread):g}"
         return format(self.mean, sign + form) + ("" if math.isnan(self.half) else f" ± {spread}")
 
     def rounded(self, unit: str = "", sign: str = "") -> str:
-        """Both numbers to the half-width's second digit, such as "760 ± 310"; `unit` may be "%"."""
+        """Round to the half-width's second digit, as in "760 ± 310". `unit` may be "%"."""
         mean, half = (100 * value if unit == "%" else value for value in self)
         if unit == "%" and self.is_rounding:
             return "0%"
-        if not 1e-9 * abs(mean) < half < math.inf:  # One sample, or all alike.
+        if not 1e-9 * abs(mean) < half < math.inf:  # There is one sample, or all are equal.
             return f"{mean:{sign}.4g}{unit}"
         places = 1 - math.floor(math.log10(float(f"{half:.2g}")))
         if places > 6:
@@ -51,7 +51,7 @@ class Interval(NamedTuple):
 
 
 def interval(samples: ArrayLike) -> Interval:
-    """The mean over the first axis, and its interval."""
+    """Return the mean over the first axis, with its interval."""
     values = np.asarray(samples, dtype=float)
     count, mean = len(values), values.mean(axis=0)
     if count < 2:
@@ -60,9 +60,9 @@ def interval(samples: ArrayLike) -> Interval:
 
 
 def paired_change(own: ArrayLike, other: ArrayLike) -> Interval:
-    """The mean difference over the size of the other's mean, for samples that come in pairs.
+    """Return the mean difference of paired samples, as a share of the absolute mean of `other`.
 
-    Both means are uncertain, so the interval is the delta method's for their ratio.
+    Both means are uncertain, so the interval comes from the delta method for their ratio.
     """
     own, other = np.asarray(own, dtype=float), np.asarray(other, dtype=float)
     reference = other.mean() or math.nan

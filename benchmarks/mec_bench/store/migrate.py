@@ -28,7 +28,7 @@ _REPORT = "report.html", "results.csv", "summary.csv", "tables.tex", "claims.csv
 
 
 def has_results_csv(folder: Path) -> bool:
-    """Whether results.csv has rows of a study, and is not some file of the user's."""
+    """Whether results.csv has the rows of a study, and is not an unrelated file of the user's."""
     try:
         with (folder / "results.csv").open(encoding="utf-8-sig", errors="replace") as file:
             return file.readline().startswith("experiment,env,point,") and bool(file.readline())
@@ -41,7 +41,7 @@ def stored_figures(folder: Path) -> list[Path]:
 
 
 def report_files(folder: Path) -> list[str]:
-    """What a format 1 report consists of."""
+    """List the files of a report that release 0.1.0 wrote."""
     if not has_results_csv(folder):
         return []
     return [*_REPORT, *(f"figures/{path.name}" for path in stored_figures(folder))]
@@ -54,7 +54,7 @@ def stored_title(folder: Path) -> str:
 
 
 def read_rows(folder: Path) -> "pd.DataFrame":
-    """results.csv, or else the cells of a sweep that was stopped before it wrote one."""
+    """Read results.csv, or else the cells of a sweep that was stopped before it wrote that file."""
     import pandas as pd
 
     if has_results_csv(folder):
@@ -79,7 +79,7 @@ def read_rows(folder: Path) -> "pd.DataFrame":
 
 
 def experiments_of(rows: "pd.DataFrame") -> Iterator[tuple[Experiment, list[Results]]]:
-    """Each experiment with its points. It plots the score, since the rows hold no curves."""
+    """Yield each experiment with its results. It plots only the score, as rows hold no curves."""
     for name, table in rows.groupby("experiment", sort=False):
         points = [
             (env, json.loads(place), _instances(env, own))
@@ -111,7 +111,7 @@ def _instances(env: str, rows: "pd.DataFrame") -> list[InstanceResults]:
 
 
 def _sense(instances: list[InstanceResults]) -> Sense:
-    """No agent beats the bound. Without a bound, the sense is not used."""
+    """Infer the sense from the fact that no agent beats the bound. Without a bound it is unused."""
     means = {name: one.metrics["score"].mean() for name, one in instances[0].agents.items()}
     return "max" if means.get(BOUND, -np.inf) > min(means.values(), default=0.0) else "min"
 

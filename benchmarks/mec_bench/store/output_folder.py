@@ -16,7 +16,7 @@ _FORMAT = 1
 
 
 def prepare_folder(folder: Path) -> None:
-    """Fail before the work, not after it, if the results cannot be written."""
+    """Create the folder and check that it is writable, so that a run fails before its work."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -26,7 +26,7 @@ def prepare_folder(folder: Path) -> None:
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """A place to write in, so that a failure halfway leaves `folder` as it was."""
+    """Yield a temporary folder to write in, so that a failure halfway leaves `folder` as it was."""
     prepare_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as stage:
         try:
@@ -37,14 +37,14 @@ def staging(folder: Path) -> Iterator[Path]:
 
 
 def replace_file(staged: Path, target: Path) -> None:
-    """Put one file in place. A different one of that name is moved aside."""
+    """Move a staged file to `target`. A different file of that name is first moved aside."""
     if file_digest(target) != file_digest(staged):
         Backup(target.parent).move_in([target.name])
         staged.replace(target)
 
 
 class _WrittenFiles(Settings):
-    """What the last run wrote."""
+    """The record of the files that the last run wrote, with their digests."""
 
     run: str = ""
     whole: bool = True
@@ -52,7 +52,7 @@ class _WrittenFiles(Settings):
 
 
 class OutputFolder:
-    """One kind of output in one folder. A study and a comparison can lie side by side."""
+    """Manages one kind of output in a folder, so that a study and a comparison can share it."""
 
     def __init__(self, folder: Path, kind: str) -> None:
         self.folder, self.backup = folder, Backup(folder)
@@ -64,15 +64,15 @@ class OutputFolder:
         self._record_path.unlink(missing_ok=True)
 
     def has_whole(self, run: str, name: str) -> bool:
-        """Whether the file is as that run wrote it when nothing was missing."""
+        """Whether this run wrote the file with no result missing, and nothing has changed it."""
         last = self._last_written()
         is_intact = name in last.files and last.files[name] == file_digest(self.folder / name)
         return last.run == run and last.whole and is_intact
 
     def adopt(self, stage: Path, run: str, whole: bool = True) -> None:
-        """Move the staged files in. `run` tells runs apart, and `whole` that nothing is missing.
+        """Move the staged files in. `run` identifies the run, and `whole` says it lacks no result.
 
-        A run writes over its own files, unless they were edited or held more than the new ones.
+        A run overwrites its own files, unless they were edited or were whole and the new are not.
         """
         paths = sorted(filter(Path.is_file, stage.rglob("*")))
         new = {path.relative_to(stage).as_posix(): file_digest(path) for path in paths}
@@ -97,7 +97,7 @@ class OutputFolder:
         write_record(self._record_path, {"run": run, "whole": whole, "files": new}, _FORMAT)
 
     def _last_written(self) -> _WrittenFiles:
-        """Without a readable one, no file counts as ours."""
+        """Read the last run's record. If it is unreadable, no file counts as written by a run."""
         try:
             written = checked(_WrittenFiles, read_record(self._record_path, _FORMAT))
         except ValueError:

@@ -1,1 +1,1 @@
-"""Models of Stable-Baselines3: their files, and the wrappers that they need in order to play."""
+"""Load models of Stable-Baselines3, and find the wrappers that they need in order to play."""

@@ -1,19 +1,19 @@
-"""What a trained model needs around the env, beyond the wrappers that it names."""
+"""Find the wrappers that a trained model needs, beyond those that the user names for it."""
 
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gymnasium import ActionWrapper, ObservationWrapper
+from gymnasium import ActionWrapper, Env, ObservationWrapper
 from gymnasium.wrappers import NormalizeObservation
 
 from mec_bench.agents.sb3.codings import recoding
 from mec_bench.agents.sb3.saved import is_model
 from mec_bench.agents.sb3.spaces import (
     has_spaces,
-    misfit,
+    infer_wrappers,
+    mismatch_error,
     refuse_forecast_for_frames,
-    told_wrappers,
 )
 from mec_bench.agents.sb3.statistics import (
     Statistics,
@@ -22,6 +22,7 @@ from mec_bench.agents.sb3.statistics import (
     statistics_in_env,
     was_normalised,
 )
+from mec_bench.agents.types import Agent, Normalisation
 from mec_bench.agents.wrappers import WrapperSpec, wrap
 from mec_gym.core.layers import layers, normaliser_of, observed_spans
 from mec_gym.wrappers import Recode
@@ -30,20 +31,20 @@ _RAW = "played on raw observations: it does not show whether its training normal
 
 
 class Adapters(NamedTuple):
-    inner: list[WrapperSpec]  # Inside the named wrappers.
-    told: list[WrapperSpec]  # By the model's spaces.
+    inner: list[WrapperSpec]  # These go inside the wrappers that the user names.
+    inferred: list[WrapperSpec]  # These are inferred from the model's spaces, and go outside.
     statistics: Statistics | None
     caveats: tuple[str, ...] = ()
 
     @property
     def outer(self) -> list[WrapperSpec]:
-        return [*self.told, self.statistics.wrapper()] if self.statistics else self.told
+        return [*self.inferred, self.statistics.wrapper()] if self.statistics else self.inferred
 
 
 def adapters(
-    agent: Any, env: Any, vecnormalize: Any, file: Path | None, names_wrappers: bool
+    agent: Agent, env: Env, vecnormalize: Normalisation, file: Path | None, names_wrappers: bool
 ) -> Adapters:
-    """`env` has the named wrappers already. `file` is the one that the agent was loaded from."""
+    """Find what an agent loaded from `file` needs around `env`, which has its named wrappers."""
     statistics, caveats = None, tuple[str, ...]()
     if vecnormalize is not None and vecnormalize is not False:
         statistics = given_statistics(vecnormalize, agent)
@@ -53,11 +54,11 @@ def adapters(
     must_find = vecnormalize is None and not _is_normalised_already(env)
     if must_find:
         statistics = statistics_in_env(agent)
-    any_scale = statistics.unbounds if statistics else vecnormalize is False
-    told = told_wrappers(agent, env, any_scale)
-    if told is None:
-        raise misfit(agent, env)
-    fitting = wrap(env, told)
+    any_scale = statistics.is_unbounded if statistics else vecnormalize is False
+    inferred = infer_wrappers(agent, env, any_scale)
+    if inferred is None:
+        raise mismatch_error(agent, env)
+    fitting = wrap(env, inferred)
     refuse_forecast_for_frames(agent, fitting)
     if must_find and statistics is None:
         hour = None if names_wrappers else observed_spans(fitting).get("hour")
@@ -65,10 +66,10 @@ def adapters(
         statistics = statistics_beside(agent, file, is_needed)
         caveats = (_RAW,) if is_needed is None and statistics is None else ()
     _warn_of_missing_wrappers(agent, fitting)
-    return Adapters(recoding(agent, fitting), told, statistics, caveats)
+    return Adapters(recoding(agent, fitting), inferred, statistics, caveats)
 
 
-def _is_normalised_already(env: Any) -> bool:
+def _is_normalised_already(env: Env) -> bool:
     normaliser = normaliser_of(env)
     if normaliser is not None and normaliser.obs_rms.count < 1:
         raise ValueError(
@@ -78,8 +79,8 @@ def _is_normalised_already(env: Any) -> bool:
     return normaliser is not None
 
 
-def _warn_of_missing_wrappers(model: Any, env: Any) -> None:
-    """A model that still has its `DummyVecEnv` shows also those that keep the spaces."""
+def _warn_of_missing_wrappers(model: object, env: Env) -> None:
+    """Warn if the model's `DummyVecEnv` has an action or observation wrapper that `env` lacks."""
     inner = getattr(getattr(model, "env", None), "unwrapped", None)
     trained_on = getattr(inner, "envs", None)
     if not isinstance(trained_on, list):
@@ -94,9 +95,9 @@ def _warn_of_missing_wrappers(model: Any, env: Any) -> None:
             )
 
 
-def _for_other_library(agent: Any, env: Any) -> list[WrapperSpec]:
-    """An adapter may declare its model's spaces and convert by itself, so it gets one plain try."""
-    chain = told_wrappers(agent, env) if has_spaces(agent) else None
+def _for_other_library(agent: Agent, env: Env) -> list[WrapperSpec]:
+    """Infer wrappers only if a step without them fails, since the agent may convert by itself."""
+    chain = infer_wrappers(agent, env) if has_spaces(agent) else None
     if not chain:
         return []
     try:

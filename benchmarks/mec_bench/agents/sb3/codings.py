@@ -1,4 +1,4 @@
-"""The codings that a user's model was trained in, where they differ from the env's."""
+"""Restore the observation codings of a model's training, where they differ from the env's."""
 
 from contextlib import suppress
 
@@ -16,8 +16,8 @@ from mec_gym.core.observation import Coding
 from mec_gym.wrappers import DictObservation, Recode
 
 
-def recoding(model: Model, env: gymnasium.Env) -> list[WrapperSpec]:
-    """What must lie inside all wrappers of `env`, so that the model reads the numbers rightly."""
+def recoding(model: object, env: gymnasium.Env) -> list[WrapperSpec]:
+    """Return the `Recode` wrapper that the model needs inside all wrappers of `env`, if any."""
     if not has_spaces(model) or isinstance(model.observation_space, spaces.Dict):
         return []
     if any(isinstance(layer, Recode | DictObservation) for layer in layers(env)):
@@ -41,7 +41,7 @@ def recoding(model: Model, env: gymnasium.Env) -> list[WrapperSpec]:
 
 
 def _codings_of_training(model: Model) -> dict[str, Coding] | None:
-    """A wrapper with a space of its own drops the record, but the model may still hold its env."""
+    """Read the codings from the model's space or, if a wrapper dropped them, from its env."""
     recoded = marked_codings(model.observation_space)
     if recoded is None and has_its_env(model):
         with suppress(AttributeError, OSError, EOFError):  # Another env, or a closed one.

@@ -1,23 +1,26 @@
-"""Models of Stable-Baselines3 and sb3-contrib. Their files are pickles, which can run any code."""
+"""Load models of Stable-Baselines3 and sb3-contrib. Their files are pickles, which can run code."""
 
 import copy
 import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 from gymnasium.spaces import Space
 
 from mec_baselines.core.faults import describe_error
 from mec_gym.core.extras import require
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 # A file names only its policy's class. TD3 also loads DDPG's, and PPO loads A2C's and TRPO's.
 _ALGORITHMS = {
     "sb3_contrib": ("MaskablePPO", "RecurrentPPO", "QRDQN", "TQC", "CrossQ", "ARS"),
     "stable_baselines3": ("DQN", "SAC", "TD3", "PPO"),
 }
-# Only training needs these. Schedules are code, which another Python version may not unpickle.
+# These replace settings that only training needs. Another Python may fail to unpickle a schedule.
 _FOR_TRAINING: dict[str, Any] = {
     "learning_rate": 0.0,
     "lr_schedule": None,
@@ -37,15 +40,15 @@ _FOR_TRAINING: dict[str, Any] = {
 
 
 class Model(Protocol):
-    """What a trained model of any library shows of the env that it was made for."""
+    """A trained model of any library that has the spaces of the env that it was made for."""
 
     observation_space: Space
     action_space: Space
 
 
-def is_model(agent: Any) -> bool:
-    """Whether it is one of their algorithms or policies. Without the library, it cannot be."""
-    if "stable_baselines3" not in sys.modules:
+def is_model(agent: object) -> TypeGuard[Model]:
+    """Whether the agent is an algorithm or a policy of Stable-Baselines3."""
+    if "stable_baselines3" not in sys.modules:  # Then no such agent exists, and importing is slow.
         return False
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import BasePolicy
@@ -54,12 +57,12 @@ def is_model(agent: Any) -> bool:
 
 
 def has_its_env(model: object) -> bool:
-    """Whether it holds the env that it was made with, and not one that it was loaded into."""
+    """Whether the model holds the env that it was made with, and not one given when loading it."""
     space = getattr(getattr(model, "env", None), "observation_space", None)
     return space is not None and space is getattr(model, "observation_space", None)
 
 
-def load_model(path: Path) -> Any:
+def load_model(path: Path) -> "BaseAlgorithm":
     _require_model(path)
     require("stable_baselines3", "rl")
     from stable_baselines3.common.save_util import load_from_zip_file
@@ -79,15 +82,15 @@ def _require_model(path: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
             is_whole = {"data", "policy.pth"} <= set(archive.namelist()) and not archive.testzip()
-    except Exception:  # Zip and zlib raise many kinds for damaged bytes.
+    except Exception:  # Damaged bytes make zipfile and zlib raise many kinds of error.
         is_whole = False
     if not is_whole:
         raise ValueError(f"{path} is damaged, or is not a model that Stable-Baselines3 saved")
 
 
-def _algorithm_for(policy: type) -> Any:
+def _algorithm_for(policy: type) -> "type[BaseAlgorithm]":
     for package, names in _ALGORITHMS.items():
-        # Unpickling one of a package's policies has imported it.
+        # If the policy is from this package, unpickling it has imported the package.
         for name in names if package in sys.modules else ():
             algorithm = getattr(import_module(package), name)
             if issubclass(policy, tuple(algorithm.policy_aliases.values())):

@@ -1,10 +1,10 @@
-"""Which of our wrappers a model was trained through, as far as its spaces tell."""
+"""Infer from a model's spaces which of this project's wrappers it was trained through."""
 
 import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 from gymnasium import Env, spaces
@@ -27,13 +27,13 @@ from mec_gym.wrappers import (
 Chain = list[WrapperSpec]
 
 
-def has_spaces(agent: Any) -> bool:
+def has_spaces(agent: object) -> TypeGuard[Model]:
     names = "observation_space", "action_space"
     return all(isinstance(getattr(agent, name, None), spaces.Space) for name in names)
 
 
-def told_wrappers(model: Any, env: Any, any_scale: bool = False) -> Chain | None:
-    """Those that give `env` the model's spaces, or None. `any_scale` skips the input's limits."""
+def infer_wrappers(model: Model, env: Env, any_scale: bool = False) -> Chain | None:
+    """Find wrappers that give `env` the model's spaces. `any_scale` ignores observation limits."""
     seen = model.observation_space
     forecasts: list[Chain] = [[]]
     if hasattr(seen, FORECAST_MARK):
@@ -41,15 +41,15 @@ def told_wrappers(model: Any, env: Any, any_scale: bool = False) -> Chain | None
     naming: list[Chain] = [[], [WrapperSpec.of(DictObservation)]]
     for parts in itertools.product(_action_forms(model.action_space, env), forecasts, naming):
         chain = [wrapper for part in parts for wrapper in part]
-        with suppress(ValueError):  # This env has no such form.
+        with suppress(ValueError):  # This env does not support one of the wrappers.
             if _fits(model, wrap(env, chain), any_scale):
                 return chain
     return None
 
 
-def misfit(model: Any, env: Any) -> ValueError:
-    """The error for a model whose wrappers cannot be told."""
-    if told_wrappers(model, env, any_scale=True) is not None:
+def mismatch_error(model: Model, env: Env) -> ValueError:
+    """Return the error that explains why a model's wrappers cannot be inferred."""
+    if infer_wrappers(model, env, any_scale=True) is not None:
         return ValueError(
             "it was trained on rescaled observations, so name the wrapper that made them; if that "
             "is NormalizeObservation, a saved model lacks those statistics, so pass the model "
@@ -60,7 +60,7 @@ def misfit(model: Any, env: Any) -> ValueError:
             plain = wrap(env, chain)
             frames = _frames(model, spaces.flatdim(plain.observation_space))
             if frames and _same(model.action_space, plain.action_space, True):
-                return _stacked(model, frames, [wrapper.label for wrapper in chain])
+                return _stacked_frames_error(model, frames, [wrapper.label for wrapper in chain])
     if slots := _forecast_slots(model, env):
         return ValueError(
             f"its input has room for a forecast of {slots} slots, but does not say with what "
@@ -74,15 +74,15 @@ def misfit(model: Any, env: Any) -> ValueError:
 
 
 def refuse_forecast_for_frames(model: Model, env: Env) -> None:
-    """A forecast can have the size of stacked frames, and means nothing to a model of those."""
+    """Refuse to give a forecast to a model of stacked frames, even though the sizes match."""
     if hasattr(env.observation_space, FORECAST_MARK):
         size = sum(span.stop - span.start for span in observed_spans(env).values())
         if frames := _frames(model, size):
-            raise _stacked(model, frames, [])
+            raise _stacked_frames_error(model, frames, [])
 
 
 def _frames(model: Model, size: int) -> int:
-    """How many observations of this size its input stacks, or 0 if it is no stack."""
+    """Count the observations of this size that the model's input stacks. Return 0 for no stack."""
     seen = model.observation_space
     if not isinstance(seen, spaces.Box) or hasattr(seen, FORECAST_MARK):
         return 0
@@ -90,8 +90,8 @@ def _frames(model: Model, size: int) -> int:
     return frames if frames > 1 and not rest else 0
 
 
-def _stacked(model: Model, frames: int, inner: list[str]) -> ValueError:
-    """`VecFrameStack` fills its first frames with zeros, and gives a flat observation."""
+def _stacked_frames_error(model: Model, frames: int, inner: list[str]) -> ValueError:
+    """Name the wrappers that stack frames. A flat input suggests `VecFrameStack`'s zero padding."""
     stack = [f"FrameStackObservation({frames})"]
     if len(model.observation_space.shape or ()) == 1:
         stack = [f"FrameStackObservation({frames},padding_type='zero')", "FlattenObservation"]
@@ -101,7 +101,7 @@ def _stacked(model: Model, frames: int, inner: list[str]) -> ValueError:
     )
 
 
-def _action_forms(space: spaces.Space, env: Any) -> Iterator[Chain]:
+def _action_forms(space: spaces.Space, env: Env) -> Iterator[Chain]:
     yield []
     system = system_of(env)
     if isinstance(space, spaces.Box):
@@ -117,12 +117,12 @@ def _action_forms(space: spaces.Space, env: Any) -> Iterator[Chain]:
             yield [WrapperSpec.of(Guided, levels=round(math.exp(_log_size(space) / kinds)))]
 
 
-def _log_size(space: Any) -> float:
+def _log_size(space: spaces.Discrete | spaces.MultiDiscrete) -> float:
     return float(np.log(space.n if isinstance(space, spaces.Discrete) else space.nvec).sum())
 
 
-def _levels(space: Any, choices: Choices) -> dict[str, int]:
-    """The amounts share what the devices' choices leave of the space's size."""
+def _levels(space: spaces.Discrete | spaces.MultiDiscrete, choices: Choices) -> dict[str, int]:
+    """Infer the levels per amount from the space's size, with the devices' choices divided out."""
     amounts = len(choices.amount_entries)
     if not amounts:
         return {}
@@ -130,13 +130,13 @@ def _levels(space: Any, choices: Choices) -> dict[str, int]:
     return {"levels": round(math.exp(min(left / amounts, 20.0)))}
 
 
-def _fits(model: Any, env: Any, any_scale: bool) -> bool:
+def _fits(model: Model, env: Env, any_scale: bool) -> bool:
     sees = _same(model.observation_space, env.observation_space, limits=not any_scale)
     return sees and _same(model.action_space, env.action_space, limits=True)
 
 
-def _same(own: Any, offered: Any, limits: bool) -> bool:
-    """The limits within a `Dict` are physical, and change with the configuration."""
+def _same(own: spaces.Space, offered: spaces.Space, limits: bool) -> bool:
+    """Compare two spaces. Limits within a `Dict` are ignored, since the configuration sets them."""
     if isinstance(own, spaces.Dict) and isinstance(offered, spaces.Dict):
         return set(own) == set(offered) and all(_same(own[k], offered[k], False) for k in own)
     if isinstance(own, spaces.Box) and isinstance(offered, spaces.Box):
@@ -146,16 +146,15 @@ def _same(own: Any, offered: Any, limits: bool) -> bool:
     return bool(own == offered)
 
 
-def _forecast_slots(model: Any, env: Any) -> int | None:
-    """Of a `Forecast` that would give the model's spaces."""
+def _forecast_slots(model: Model, env: Env) -> int | None:
+    """Return the length of the `Forecast` that would give the model's spaces, or None."""
     size = spaces.flatdim(model.observation_space)
     for chain in _action_forms(model.action_space, env):
         with suppress(ValueError):
             plain = wrap(env, chain)
             own = spaces.flatdim(plain.observation_space)
-            slots, rest = divmod(
-                size - own, spaces.flatdim(Forecast(plain, 1).observation_space) - own
-            )
+            per_slot = spaces.flatdim(Forecast(plain, 1).observation_space) - own
+            slots, rest = divmod(size - own, per_slot)
             if slots > 0 and not rest and _same(model.action_space, plain.action_space, True):
                 return slots
     return None

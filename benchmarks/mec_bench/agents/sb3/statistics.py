@@ -1,4 +1,4 @@
-"""The statistics that a model's observations were normalised with in its training."""
+"""Find the statistics with which a model's observations were normalised in its training."""
 
 import copy
 import pickle
@@ -6,42 +6,52 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
-from gymnasium import ObservationWrapper, spaces
+from gymnasium import Env, ObservationWrapper, spaces
 
 from mec_bench.agents.sb3.saved import Model, has_its_env
 from mec_bench.agents.wrappers import WrapperSpec
 from mec_gym.core.extras import require
+from mec_gym.core.layout import Array
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
 
 _SECONDS_A_DAY = 86_400
 _CHOICE = "give the file from VecNormalize.save as vecnormalize=FILE, or else vecnormalize=false"
 
+Observation = Array | dict[str, Array]
+
+
+class _RunningMoments(Protocol):
+    count: float
+
 
 class Statistics(NamedTuple):
     label: str
-    normalise: Callable[[Any], Any]
+    normalise: Callable[..., Observation]
     file: Path | None = None
-    unbounds: bool = False  # Whether the training's wrapper took the limits off its space.
+    is_unbounded: bool = False  # Whether the wrapper in training removed the space's limits.
 
     def wrapper(self) -> WrapperSpec:
         return WrapperSpec(self.label, partial(_Normalised, normalise=self.normalise))
 
 
 class _Normalised(ObservationWrapper):
-    """`TransformObservation` would copy the function, and a loaded `VecNormalize` cannot be."""
+    """Replaces `TransformObservation`, which would fail to copy a loaded `VecNormalize`."""
 
-    def __init__(self, env: Any, normalise: Callable[[Any], Any]) -> None:
+    def __init__(self, env: Env, normalise: Callable[..., Observation]) -> None:
         super().__init__(env)
         self._normalise = normalise
 
-    def observation(self, observation: Any) -> Any:
+    def observation(self, observation: Observation) -> Observation:
         return self._normalise(observation)
 
 
-def given_statistics(source: Any, model: Any) -> Statistics | None:
-    """From a `VecNormalize` or its file. None if that leaves observations as they are."""
+def given_statistics(source: object, model: object) -> Statistics | None:
+    """Read a `VecNormalize` or its file. Return None if it does not normalise observations."""
     require("stable_baselines3", "rl")
     from stable_baselines3.common.vec_env import VecNormalize
 
@@ -58,28 +68,28 @@ def given_statistics(source: Any, model: Any) -> Statistics | None:
     return Statistics(label, normaliser.normalize_obs, file)
 
 
-def statistics_in_env(model: Any) -> Statistics | None:
-    """Those in the env that a model still holds. They are read, and never updated."""
+def statistics_in_env(model: Model) -> Statistics | None:
+    """Return the statistics in the env that a model still holds. Playing never updates them."""
     normaliser, env = getattr(model, "_vec_normalize_env", None), getattr(model, "env", None)
     if normaliser is not None and normaliser.norm_obs:
-        _require_experience(model, normaliser.obs_rms)
+        _require_trained(model, normaliser.obs_rms)
         return given_statistics(normaliser, model)
     if env is None or not _has_statistics(env):
         return None
     pooled, *others = copy.deepcopy(env.get_attr("obs_rms"))
     for one in others:
         pooled.update_from_moments(one.mean, one.var, one.count)
-    _require_experience(model, pooled)
+    _require_trained(model, pooled)
     if pooled.mean.shape != model.observation_space.shape:
         raise ValueError("its NormalizeObservation lies inside other wrappers: name them all")
     spread = np.sqrt(pooled.var + env.get_attr("epsilon")[0])
     return Statistics(
-        "NormalizeObservation", partial(_standardised, pooled.mean, spread), unbounds=True
+        "NormalizeObservation", partial(_standardised, pooled.mean, spread), is_unbounded=True
     )
 
 
 def statistics_beside(model: Model, file: Path | None, is_needed: bool | None) -> Statistics | None:
-    """Those in a file that is named after the model. No other file is ever unpickled."""
+    """Return the statistics in a file named after the model. No other file is ever unpickled."""
     if is_needed is False:
         return None
     for path in _named_after(file) if file else ():
@@ -93,32 +103,31 @@ def statistics_beside(model: Model, file: Path | None, is_needed: bool | None) -
     return None
 
 
-def _has_statistics(envs: Any) -> bool:
+def _has_statistics(envs: "VecEnv") -> bool:
     try:
         return envs.has_attr("obs_rms")
-    except (OSError, EOFError):  # A `SubprocVecEnv` that has been closed.
+    except (OSError, EOFError):  # A closed `SubprocVecEnv` raises these.
         return False
 
 
-def _standardised(mean: Any, spread: Any, observation: Any) -> Any:
+def _standardised(mean: Array, spread: Array, observation: Array) -> Array:
     return ((observation - mean) / spread).astype(np.float32)
 
 
-def _require_experience(model: Any, running: Any) -> None:
+def _require_trained(model: Model, running: _RunningMoments | dict[str, _RunningMoments]) -> None:
     parts = running.values() if isinstance(running, dict) else [running]
-    if model.num_timesteps and any(part.count < 1 for part in parts):
+    if getattr(model, "num_timesteps", 0) and any(part.count < 1 for part in parts):
         raise ValueError(f"its env's statistics are new, and not those of its training: {_CHOICE}")
 
 
 def was_normalised(model: Model, hour_entry: int | None) -> bool | None:
-    """A model keeps the last observations that it saw, and under `VecNormalize` the raw ones.
+    """Return whether the model was trained on normalised observations, or None if that is unknown.
 
-    Returns:
-        None where the model does not tell.
+    A model keeps the last observations that it saw, and under `VecNormalize` also the raw ones.
     """
     seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
     if seen is None:
-        # Loading it with an env has cleared them. Off-policy algorithms always keep raw ones.
+        # Loading with an env clears the last observations. Off-policy models always keep raw ones.
         knows_its_env = getattr(model, "_vec_normalize_env", None) is not None
         if raw is not None and not knows_its_env and not hasattr(model, "replay_buffer"):
             return True
@@ -131,39 +140,42 @@ def was_normalised(model: Model, hour_entry: int | None) -> bool | None:
         return not np.array_equal(seen, raw)
     if hour_entry is None or np.ndim(seen) != 2:
         return False if has_its_env(model) else None
-    # A few normalised numbers can all lie in [0, 1], but an hour then falls between the seconds.
+    # Normalised values may all lie in [0, 1], but the time of day is then not a whole second.
     if not _is_on_a_second(raw[:, hour_entry]):
         return None
     return not _is_on_a_second(seen[:, hour_entry])
 
 
-def _is_outside(values: Any, space: Any) -> bool:
+def _is_outside(values: Observation, space: spaces.Space) -> bool:
     if isinstance(space, spaces.Dict):
         return any(_is_outside(values[name], part) for name, part in space.items())
-    if not isinstance(space, spaces.Box):
+    if not isinstance(space, spaces.Box) or isinstance(values, dict):
         return False
     return bool((values < space.low - 1e-6).any() or (values > space.high + 1e-6).any())
 
 
-def _is_on_a_second(shares_of_a_day: Any) -> bool:
+def _is_on_a_second(shares_of_a_day: Array) -> bool:
     seconds = np.asarray(shares_of_a_day, np.float64) * _SECONDS_A_DAY
     return bool(np.abs(seconds - seconds.round()).max() < 0.005)
 
 
 def _named_after(file: Path) -> Iterator[Path]:
     yield file.with_name(f"{file.stem}_vecnormalize.pkl")
-    if found := re.fullmatch(r"(.*)(_\d+_steps)", file.stem):  # From `CheckpointCallback`.
+    if found := re.fullmatch(r"(.*)(_\d+_steps)", file.stem):  # As `CheckpointCallback` names it.
         yield file.with_name(f"{found[1]}_vecnormalize{found[2]}.pkl")
-    yield file.with_suffix("") / "vecnormalize.pkl"  # From RL Baselines3 Zoo.
+    yield file.with_suffix("") / "vecnormalize.pkl"  # RL Baselines3 Zoo saves it here.
 
 
-def _unpickled(path: Path) -> Any:
+def _unpickled(path: Path) -> object:
     try:
         return pickle.loads(path.read_bytes())
-    except Exception as error:  # Unpickling raises many kinds for damaged bytes.
+    except Exception as error:  # Unpickling damaged bytes raises many kinds of error.
         raise ValueError(f"vecnormalize: cannot read {path}: {error}") from None
 
 
-def _shapes(space: Any) -> Any:
-    is_named = isinstance(space, spaces.Dict)
-    return {name: part.shape for name, part in space.items()} if is_named else space.shape
+def _shapes(space: spaces.Space) -> object:
+    return (
+        {k: one.shape for k, one in space.items()}
+        if isinstance(space, spaces.Dict)
+        else space.shape
+    )
