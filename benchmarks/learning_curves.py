@@ -73,7 +73,7 @@ def draw(trainings: list[Trainings], path: Path) -> None:
     figure, panels = figures.panels(len(trainings))
     styles = style.line_styles(name.split()[-1] for one in trainings for name in one.curves)
     for axes, (env, env_info, paper_score, curves) in zip(panels, trainings, strict=True):
-        figures.level(axes, paper_score, "the paper's, fitted", **style.BOUND)
+        figures.level(axes, paper_score, "the paper's, fitted", **style.BOUND_STYLE)
         for name, runs in curves.items():
             steps, scores = runs[0].steps, np.array([run.score for run in runs])
             # The colour and the marker show the algorithm. A solid line means that it is guided.

@@ -127,6 +127,8 @@ def test_the_frame_is_tidy_and_differences_are_paired():
         ("train IoTFog-v0 --algo dqn --out run", "add --guided"),
         (f"compare {ENV} --agents greedy:wrappers=Forcast", "did you mean 'Forecast'"),
         (f"compare {ENV} --agents greedy:wrappers=Forecast(slots)", "plain values"),
+        (f"compare {ENV} --agents greedy:wrappers=Forecast(**{{}})", "plain values"),
+        (f"compare {ENV} --jobs 2 --in-process", "either --jobs"),
         (f"compare {ENV} --agents greedy:wrappers=nowhere.Wrapper", "nowhere"),
         (rf"compare {ENV} --agents C:\runs\model.zip", r"C:\runs\model.zip: there is no such"),
         (f"compare {ENV} --agents C:/runs/ppo", "C:/runs/ppo: there is no such"),

@@ -91,7 +91,7 @@ def test_the_command_works_alone_where_no_process_can_start(monkeypatch):
 
 
 def test_a_systems_own_argument_jobs_is_not_taken_in_silence(register):
-    class JobsConfig(sensors.SensorsConfig):
+    class JobsConfig(sensors.Config):
         jobs: int = 1
 
     system = type("WithJobs", (sensors.Sensors,), {"config_class": JobsConfig})

@@ -65,6 +65,8 @@ def _read_call(text: str) -> WrapperSpec:
         call: Any = ast.parse(f"wrapper{found[2] or '()'}", mode="eval").body
         arguments = [_literal(node) for node in call.args]
         options = {keyword.arg: _literal(keyword.value) for keyword in call.keywords}
+        if None in options:  # It is the name of a ** argument.
+            raise ValueError
     except (SyntaxError, ValueError, AttributeError):
         raise ValueError(f"cannot read the wrapper {text!r}: {form}") from None
     return WrapperSpec.of(_find(found[1]), *arguments, **options)

@@ -11,7 +11,7 @@ from matplotlib.ticker import ScalarFormatter
 from mec_baselines.core.rollout import Episodes
 from mec_bench.plan.env_info import EnvInfo
 from mec_bench.report import figures, notes, scales
-from mec_bench.report.style import BOUND, LineStyle, line_styles, print_style
+from mec_bench.report.style import BOUND_STYLE, LineStyle, line_styles, print_style
 from mec_bench.report.wording import Wording
 from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results
@@ -126,7 +126,7 @@ def _draw_over_time(
         levels = one.running_level or figures.running_mean(np.array(one.level), one.ends)
         figures.line(right, one.ends, levels, name, **styles[name])
     if results.bound is not None:
-        figures.level(left, results.bound, "bound for the whole episode", **BOUND)
+        figures.level(left, results.bound, "bound for the whole episode", **BOUND_STYLE)
     around_budget = []
     if env_info.plotted == "cost" and env_info.budget is not None:
         figures.level(right, env_info.budget, "budget", color="0.4")

@@ -64,7 +64,7 @@ _COLOURS = [
 _MARKERS = "osD^vx*+<>p"
 _PATTERNS = (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.2, 1.2), (4, 1, 1, 1, 1, 1), (1, 2.6), (7, 1.5)
 _DASHES = ["-", *((0, pattern) for pattern in _PATTERNS)]
-BOUND: dict[str, Any] = {"color": "black", "linestyle": (0, (9, 3)), "marker": ""}
+BOUND_STYLE: dict[str, Any] = {"color": "black", "linestyle": (0, (9, 3)), "marker": ""}
 
 LineStyle = dict[str, Any]
 
@@ -96,7 +96,7 @@ def save_both(figure: Figure, png: Path) -> None:
 def line_styles(names: Iterable[str]) -> dict[str, LineStyle]:
     """Return a style for each agent. No two of the first 88 share both dashes and marker."""
     agents = [name for name in dict.fromkeys(names) if name != "bound"]
-    return {"bound": BOUND} | {
+    return {"bound": BOUND_STYLE} | {
         name: {
             "color": _COLOURS[index % len(_COLOURS)],
             "marker": _MARKERS[index % len(_MARKERS)],

@@ -36,7 +36,7 @@ class Guarantee(NamedTuple):
         figure, (axes,) = figures.panels(1)
         line_style = style.line_styles(["measured"])["measured"]
         figures.band(axes, self.xs, interval(self.measured), "measured", **line_style)
-        figures.band(axes, self.xs, interval(self.limits), "proved limit", **style.BOUND)
+        figures.band(axes, self.xs, interval(self.limits), "proved limit", **style.BOUND_STYLE)
         option = Wording(EnvInfo(sense="min")).key(self.option)
         figures.label(axes, option, self.label[0].upper() + self.label[1:])
         scales.ticks_at(axes, self.xs)

@@ -142,7 +142,11 @@ def _rounding(data: Data) -> Iterator[Claim]:
     overfills = {"": agents["jtoes"].metrics["repaired"]}
     text = "RCRDR keeps the servers' capacity (under 1% of slots need a repair)"
     yield within(text, overfills, below=0.01, cause="It rounds each task alone")
-    yield within("IRR does not keep it", {"": agents["jtoes-irr"].metrics["repaired"]}, above=0.01)
+    yield within(
+        "IRR does not keep the servers' capacity",
+        {"": agents["jtoes-irr"].metrics["repaired"]},
+        above=0.01,
+    )
 
 
 def _times(data: Data) -> Iterator[Claim]:
@@ -153,11 +157,11 @@ def _times(data: Data) -> Iterator[Claim]:
     text = "RCRDR's time grows only in proportion to N (an exponent under 1.2)"
     yield within(text, power, below=1.2, form=".2f")
     power = {"": exponent(data("Fig10"), "num_devices", "jtoes-opt", "decision_s")}
-    yield within("Opt's time grows faster than that", power, above=1.2, form=".2f")
+    yield within("Opt's time grows faster than in proportion to N", power, above=1.2, form=".2f")
     ratios = {}
     for point, printed in zip(data("TableIII"), _TABLE_III, strict=True):
         rounded, exact = (point.agents[n].metrics["decision_s"] for n in ("jtoes", "jtoes-opt"))
         # Solving times are skewed, so their ratios are compared on a log scale.
         ratios[f"N={point.place['num_devices']}"] = np.log10(exact / rounded / printed)
-    text = "RCRDR's lead in time over Opt is at least Table III's (log₁₀ of our ratio over its)"
+    text = "RCRDR's lead in time over Opt is at least Table III's (log₁₀ of ours over the table's)"
     yield within(text, ratios, above=0, form=".2f")
