@@ -20,6 +20,7 @@ from helpers import COMMAND, POSIX_ONLY, ROOT, heed_ctrl_c, run_command, wait_fo
 from mec_bench.api.compare import checked_comparison, run_comparison
 from mec_bench.compiling import NOTICE
 from mec_bench.execute.workers import Workers
+from mec_bench.plan.comparison import in_parallel_order
 from mec_bench.speed import waiting
 from study_helpers import DROP, LOCAL, SLOTS, agent_source, scores_of, write
 
@@ -97,6 +98,17 @@ def test_a_systems_own_argument_jobs_is_not_taken_in_silence(register):
     system = type("WithJobs", (sensors.Sensors,), {"config_class": JobsConfig})
     with pytest.raises(ValueError, match="jobs is compare's number of processes"):
         mec_bench.compare(register(system), jobs=3)
+
+
+def test_jobs_start_from_both_ends_and_the_bound_fills_the_end():
+    def order(bound):
+        with Workers(0) as workers:
+            plan = checked_comparison(workers, ENV, {}, "greedy,local,offload", 3, 9, bound, False)
+        return [(job.name, len(job.seeds)) for job in in_parallel_order(plan.jobs)]
+
+    greedy, *others = order(bound=False)
+    assert [greedy, *others] == [("greedy", 3), ("offload", 3), ("local", 3)]
+    assert order(bound=True) == [greedy, ("bound", 2), *reversed(others), ("bound", 1)]
 
 
 def test_the_bar_moves_to_its_end():

@@ -15,7 +15,7 @@ from mec_bench.agents.types import Agents
 from mec_bench.execute.counts import Progress
 from mec_bench.execute.runner import run_plans
 from mec_bench.execute.workers import IN_PROCESS, Workers
-from mec_bench.plan.comparison import plan_comparison
+from mec_bench.plan.comparison import in_parallel_order, plan_comparison
 from mec_bench.plan.job import Plan
 from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.task import Arguments
@@ -171,6 +171,8 @@ def run_comparison(plan: Plan, workers: Workers, progress: Progress | None = Non
     if plan.jobs[0].keeps_log:
         # Otherwise a thread would import it for the first log, perhaps while a worker is forked.
         import_module("pandas")
+    if workers.processes > 1:
+        plan = plan._replace(jobs=in_parallel_order(plan.jobs))
     store = MemoryStore(plan)
     run_plans([store], workers, progress)
     return Comparison(store.results()[0], joined_logs(store.logs()))

@@ -43,12 +43,10 @@ class Workers:
             raise ValueError(f"jobs must be from 1 to {_MOST_PROCESSES}, got {count}")
         if scheduler:
             require("distributed", "cluster")
-        self._is_in_process, self._scheduler = count == IN_PROCESS, scheduler
-        self._count = count or loky.cpu_count()
-        if self._is_in_process:
-            self._count = min(self._count, _MOST_THREADS)
+        self.processes, self._scheduler = loky.cpu_count() if count is None else count, scheduler
+        self._count = self.processes or min(loky.cpu_count(), _MOST_THREADS)
         self._threads = ThreadPoolExecutor(self._count)
-        self._processes = ProcessExecutor(os.getcwd(), may_fork and sys.platform == "linux")
+        self._local = ProcessExecutor(os.getcwd(), may_fork and sys.platform == "linux")
         self._may_fork = may_fork
         self._cluster: ClusterExecutor | None = None
 
@@ -56,7 +54,7 @@ class Workers:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for executor in (self._cluster, self._threads, self._processes):
+        for executor in (self._cluster, self._threads, self._local):
             if executor:
                 executor.shutdown(cancel_futures=True)
 
@@ -75,7 +73,7 @@ class Workers:
         if self._scheduler:
             from mec_bench.execute.cluster import ClusterExecutor
 
-            self._processes.end_idle_workers()
+            self._local.end_idle_workers()
             self._cluster = ClusterExecutor(self._scheduler)
 
     def capacity(self) -> int:
@@ -86,9 +84,9 @@ class Workers:
         self, user_code: UserCode | None, function: Callable[[], T], is_thread_safe: bool = False
     ) -> Future[Returned[T]]:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
-        if not self._is_in_process and _can_be_sent(user_code, function):
+        if self.processes and _can_be_sent(user_code, function):
             try:
-                executor: Executor = self._cluster or self._processes
+                executor: Executor = self._cluster or self._local
                 return executor.submit(call_in_worker, user_code, function)
             except (OSError, NotImplementedError) as error:
                 if not self._may_fork:  # This process may hold old code, so it cannot stand in.

@@ -20,6 +20,7 @@ from mec_gym.core.batch import require_room
 from mec_gym.core.memory import require_memory
 
 _MOST_SEEDS = 100_000
+_EARLY_BOUND_SHARE = 0.6
 _MOST_BOUND_PARTS = 64  # Short parts keep all processes busy until the end.
 
 
@@ -68,6 +69,20 @@ def plan_comparison(
     builder.points.append(point)
     plan = builder.plan(env_id, [Experiment.model_construct(env=(env_id,), seeds=tuple(seeds))])
     return plan._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
+
+
+def in_parallel_order(jobs: Sequence[Job]) -> list[Job]:
+    """Order a comparison's jobs so that several processes seldom wait for each other.
+
+    Neighbours in the list often share a kernel, which only one process can compile, so the jobs are
+    taken from both ends in turn. The bound has a kernel of its own, so it starts second. Its
+    last parts wait until the end, where they fill the gaps.
+    """
+    *agents, last = jobs
+    count = math.ceil(_EARLY_BOUND_SHARE * len(last.seeds)) if last.is_bound else len(last.seeds)
+    ends, rest = [*agents, last._replace(seeds=last.seeds[:count])], last.seeds[count:]
+    ordered = [ends[-(at + 1) // 2 if at % 2 else at // 2] for at in range(len(ends))]
+    return [*ordered, last._replace(seeds=rest)] if rest else ordered
 
 
 def _checked_seeds(seeds: int | Sequence[int]) -> list[int]:

@@ -67,6 +67,7 @@ class MemoryStore(Store):
         return Episodes.join(finished)
 
     def logs(self) -> "dict[str, pd.DataFrame]":
-        """Return the table of slots of each agent that kept one."""
-        parts = ((job.name, one) for job in self.plan.jobs for one in self._parts[job.key].values())
+        """Return the table of slots of each agent that kept one, in a plan with one point."""
+        keys = self.plan.points[0].instances[0].keys
+        parts = ((name, one) for name in keys for one in self._parts[keys[name]].values())
         return {name: part.log for name, part in parts if part.log is not None}
