@@ -26,7 +26,7 @@ from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import SCRATCH, Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
-from mec_gym.core.system import System
+from mec_gym.core.system import C, System
 
 
 class Recipe(NamedTuple):
@@ -66,6 +66,11 @@ class Suite(NamedTuple):
     # The names of the textbook improvements on the paper's agent. The one that is usually strongest
     # comes first.
     variants: tuple[str, ...] = ()
+
+    def default_names(self, system: System[C]) -> list[str]:
+        """Return the names of the agents that run by default and that hold for this system."""
+        recipes = self.agents.items()
+        return [name for name, one in recipes if one.default and not one.objection(system)]
 
     def lyapunov_names(self) -> list[str]:
         """Return the names of the variants and of the paper's agent, if they can be fitted.

@@ -52,8 +52,7 @@ class AgentSpec(NamedTuple):
 def default_names(env: Env | VectorEnv) -> list[str]:
     """List the fitted Lyapunov baselines, the quick baselines and the pretrained agents."""
     system = system_of(env)
-    recipes = suite_of(system).agents.items()
-    names = [name for name, recipe in recipes if recipe.default and not recipe.objection(system)]
+    names = suite_of(system).default_names(system)
     return [*fitted_lyapunov_names(env), *names, *store.shipped(env)]
 
 

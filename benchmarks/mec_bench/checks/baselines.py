@@ -25,8 +25,7 @@ def _scores(env: VectorEnv, name: str, seeds: tuple[int, ...], slots: int) -> Fl
 
 
 def _names(subject: SystemUnderTest) -> list[str]:
-    recipes = suite_of(subject.system).agents.items()
-    return [name for name, one in recipes if one.default and not one.objection(subject.system)]
+    return suite_of(subject.system).default_names(subject.system)
 
 
 def agents(subject: SystemUnderTest) -> None:
