@@ -150,7 +150,11 @@ def test_a_module_that_ends_its_import_is_named(tmp_path):
 
 
 KEEPS_FILES_OPEN = """
-import atexit, h5py
+import atexit, h5py, logging.handlers, tempfile
+A.scratch = tempfile.TemporaryDirectory(prefix="scratch", dir=".")
+logger = logging.getLogger("mine")
+logger.addHandler(logging.handlers.MemoryHandler(100, target=logging.FileHandler("buffered.txt")))
+logger.warning("kept")
 A.log, A.table = open("log.txt", "w"), h5py.File("table.h5", "w")
 atexit.register(A.log.write, "!")
 """
@@ -160,7 +164,10 @@ def test_a_worker_closes_the_files_that_an_agent_leaves_open(tmp_path):
     before = "A.log.write('.'); A.table.attrs['slots'] = A.table.attrs.get('slots', 0) + 1"
     write(tmp_path, agent_source(LOCAL, before=before) + KEEPS_FILES_OPEN, "mine.py")
     words = "--agents", "mine:A", "--seeds", 1, "--slots", 3, "--jobs", 1
-    run_command("compare", ENV, *words, cwd=tmp_path)
+    done = run_command("compare", ENV, *words, cwd=tmp_path)
+    assert len(done.stderr.splitlines()) == 1 + (NOTICE in done.stderr), done.stderr  # The bar.
+    assert (tmp_path / "buffered.txt").read_text() == "kept\n"
+    assert not list(tmp_path.glob("scratch*"))
     assert (tmp_path / "log.txt").read_text() == "...!"
     assert h5py.File(tmp_path / "table.h5").attrs["slots"] == 3
 

@@ -3,12 +3,14 @@
 import atexit
 import ctypes
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -50,11 +52,8 @@ def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bo
     if notice_marker:
         announce_compiling(notice_marker)
     if is_fork:
-        gc.freeze()  # The parent's objects and exit handlers are not the fork's to clean up.
-        atexit._clear()
         np.random.seed()  # Otherwise all forks would draw the same numbers.
-        # A fork ends by os._exit, which would lose what an agent has written to its open files.
-        Finalize(None, _exit_normally_after_user_code, exitpriority=-1000)
+        _prepare_exit_of_fork()
 
 
 def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
@@ -86,6 +85,20 @@ def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned
 
 def _has_user_code() -> bool:
     return any(isinstance(finder, _SourceFinder) for finder in sys.meta_path)
+
+
+def _prepare_exit_of_fork() -> None:
+    """A fork ends by os._exit, which would lose what an agent has written to its open files.
+
+    So it exits as a new process does, but leaves the parent's objects and exit handlers alone.
+    """
+    gc.freeze()
+    atexit._clear()
+    weakref.finalize._registry.clear()  # type: ignore[attr-defined]
+    # These two handlers are registered only once, and the user's objects need them too.
+    atexit.register(logging.shutdown)
+    atexit.register(weakref.finalize._exitfunc)  # type: ignore[attr-defined]
+    Finalize(None, _exit_normally_after_user_code, exitpriority=-1000)
 
 
 def _exit_normally_after_user_code() -> None:
