@@ -237,9 +237,9 @@ def test_the_wait_is_measured_in_turns_with_the_other_checkouts_agents(monkeypat
 
     def seconds(version, env_id, agents):
         turns.append(agents)
-        return [float(len(turns))] * 4
+        return [float(len(turns))] * 5
 
     monkeypatch.setattr(waiting._Version, "seconds", seconds)
     figures = waiting.measurements(ENV, ROOT, lambda *_: None)
     assert len(turns) == 4 and {"lyapunov", "ppo"} <= set(turns[0])
-    assert [(one.measured, one.baseline, one.met) for one in figures] == [(1.0, 2.0, True)] * 4
+    assert [(one.measured, one.baseline, one.met) for one in figures] == [(1.0, 2.0, True)] * 5

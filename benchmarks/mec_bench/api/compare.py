@@ -18,7 +18,7 @@ from mec_bench.execute.workers import IN_PROCESS, Workers
 from mec_bench.plan.comparison import in_parallel_order, plan_comparison
 from mec_bench.plan.job import Plan
 from mec_bench.plan.manifest import BOUND
-from mec_bench.plan.task import Arguments
+from mec_bench.plan.task import Arguments, Task
 from mec_bench.plan.user_code import find_user_code
 from mec_bench.report.comparison import comparison_json, comparison_rows, comparison_table
 from mec_bench.report.table import Table
@@ -161,8 +161,13 @@ def checked_comparison(
     bound: bool,
     log: bool,
 ) -> Plan:
-    named = None if agents is None else named_agents(agents)
-    user_code = find_user_code([env_id], dict(named or ()).values(), [arguments.get("traffic")])
+    named, traffic = None if agents is None else named_agents(agents), arguments.get("traffic")
+    user_code = find_user_code([env_id], dict(named or ()).values(), [traffic])
+    if workers.forks and user_code and not find_user_code([env_id], [], [traffic]):
+        # Only an agent is the user's. All workers inherit the env's code if it is loaded here.
+        task = Task.of(env_id, arguments, slots)
+        task.why_no_bound()
+        task.single().reset(seed=0)
     make_plan = partial(plan_comparison, env_id, arguments, named, seeds, slots, bound, log)
     return workers.plan(user_code, make_plan)
 
@@ -171,6 +176,8 @@ def run_comparison(plan: Plan, workers: Workers, progress: Progress | None = Non
     if plan.jobs[0].keeps_log:
         # Otherwise a thread would import it for the first log, perhaps while a worker is forked.
         import_module("pandas")
+    if len(plan.jobs) == 1 and not plan.jobs[0].user_code:
+        workers = Workers(IN_PROCESS)  # A process would only add its start to the wait.
     if workers.processes > 1:
         plan = plan._replace(jobs=in_parallel_order(plan.jobs))
     store = MemoryStore(plan)

@@ -37,12 +37,14 @@ def compare(
     in_process: shared.InProcess = False,
 ) -> None:
     """Run agents on the same traffic, and show how far each is from the bound."""
+    gc.disable()  # Importing makes no garbage, so looking for it would only lengthen the wait.
+    from mec_bench.api.compare import checked_comparison, run_comparison
+    from mec_bench.store.output_folder import prepare_folder
+
+    gc.freeze()  # The collector then skips all that is loaded, also at the exit.
+    gc.enable()
     arguments = shared.env_arguments(scenario, settings)
     with shared.running(jobs, in_process) as (workers, progress):
-        from mec_bench.api.compare import checked_comparison, run_comparison
-        from mec_bench.store.output_folder import prepare_folder
-
-        gc.freeze()  # The collector then skips all that is loaded, which shortens the exit.
         plan = checked_comparison(workers, env, arguments, agents, seeds, slots, bound, log)
         if out or log:
             prepare_folder(out or Path())

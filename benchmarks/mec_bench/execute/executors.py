@@ -56,6 +56,7 @@ class ProcessExecutor(Executor):
         self._context = multiprocessing.get_context("fork") if forks else None
         self._cwd, self._lock, self._is_open = cwd, threading.Lock(), True
         self._last_calls: dict[loky.ProcessPoolExecutor, Future[object]] = {}
+        self._endings = ThreadPoolExecutor()  # Each thread waits for one worker to end.
         # Loky replaces a worker that has grown, as by importing torch, and calls that a leak.
         warnings.filterwarnings("ignore", "A worker", module="loky")
 
@@ -78,19 +79,20 @@ class ProcessExecutor(Executor):
             future = self._last_calls[worker] = worker.submit(fn, *args, **kwargs)
             return future
 
-    def end_idle_workers(self, wait: bool = False) -> None:
+    def end_idle_workers(self) -> None:
         """Let each end by itself, so that an agent's own files are closed properly."""
-        with self._lock, ThreadPoolExecutor() as threads:  # The workers end at the same time.
-            for worker in self._idle_workers():
+        with self._lock:
+            for worker in self._idle_workers() if self._is_open else ():
                 del self._last_calls[worker]
-                threads.submit(worker.shutdown, wait)
+                self._endings.submit(worker.shutdown)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """With `cancel_futures`, a busy worker is killed."""
+        self.end_idle_workers()
         self._is_open = False
-        self.end_idle_workers(wait)
         for worker in list(self._last_calls):
             worker.shutdown(wait, kill_workers=cancel_futures)
+        self._endings.shutdown(wait)
 
     def _idle_workers(self) -> list[loky.ProcessPoolExecutor]:
         return [worker for worker, call in self._last_calls.items() if call.done()]

@@ -43,7 +43,7 @@ def run_plans(
     runner = _Runner(workers, counts, progress, max(one.plan.bytes_per_job for one in stores))
     try:
         for leading in (True, False):
-            runner.run(_missing_calls(stores, leading))
+            runner.run(_missing_calls(stores, leading), are_last=not leading)
     except StoppedError as error:
         counts.stopped = str(error)
     for store in stores:
@@ -72,7 +72,7 @@ class _Runner:
             room = room_bytes() // (_MEMORY_MARGIN * bytes_per_job + _WORKER_BYTES)
             self._most_at_once = max(room, 1)
 
-    def run(self, calls: Iterator[_Call]) -> None:
+    def run(self, calls: Iterator[_Call], are_last: bool) -> None:
         """Keep the executors busy, and store each result as it arrives."""
         call = next(calls, None)
         while call or self._running:
@@ -80,6 +80,8 @@ class _Runner:
             if call and has_room:
                 self._start(call)
                 call = next(calls, None)
+            if are_last and not call:
+                self._workers.end_idle()
             timeout = 0 if has_room and call else _LOOK_AGAIN_S
             for future in wait(self._running, timeout, FIRST_COMPLETED).done:
                 self._finish(future)

@@ -46,7 +46,8 @@ class Workers:
         self.processes, self._scheduler = loky.cpu_count() if count is None else count, scheduler
         self._count = self.processes or min(loky.cpu_count(), _MOST_THREADS)
         self._threads = ThreadPoolExecutor(self._count)
-        self._local = ProcessExecutor(os.getcwd(), may_fork and sys.platform == "linux")
+        self.forks = may_fork and sys.platform == "linux"
+        self._local = ProcessExecutor(os.getcwd(), self.forks)
         self._may_fork = may_fork
         self._cluster: ClusterExecutor | None = None
 
@@ -73,8 +74,12 @@ class Workers:
         if self._scheduler:
             from mec_bench.execute.cluster import ClusterExecutor
 
-            self._local.end_idle_workers()
+            self.end_idle()
             self._cluster = ClusterExecutor(self._scheduler)
+
+    def end_idle(self) -> None:
+        """Let the local processes that have no call begin to exit, which takes them a while."""
+        self._local.end_idle_workers()
 
     def capacity(self) -> int:
         """Return how many calls should be running at once."""

@@ -24,7 +24,18 @@ began = time.perf_counter()
 env.reset(seed=0)
 print(time.perf_counter() - began)
 """
-_NAMES = "compare, cold", "compare, warm", "first reset, cold", "first reset, warm"
+_OWN_AGENT = """
+class Idle:
+    def __init__(self, env):
+        self.action = env.action_space.low
+
+    def predict(self, observation):
+        return self.action
+"""
+_NAMES = (
+    *("compare, cold", "compare, warm", "compare of your own agent, warm"),
+    *("first reset, cold", "first reset, warm"),
+)
 
 
 class _Version:
@@ -38,9 +49,12 @@ class _Version:
             self._variables["PYTHONPATH"] = os.pathsep.join(roots)
 
     def run(self, words: Sequence[str], cache: str = "") -> str:
+        """Run Python. A `cache` folder holds the kernels, and is also the working directory."""
         variables = self._variables | ({"NUMBA_CACHE_DIR": cache} if cache else {})
         command = [sys.executable, "-P", *words]
-        done = subprocess.run(command, env=variables, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=cache or None, env=variables, capture_output=True, text=True
+        )
         if done.returncode:
             raise ValueError(f"a timed process failed: {done.stderr.strip()[-500:]}")
         return done.stdout
@@ -54,11 +68,12 @@ class _Version:
 
     def seconds(self, env_id: str, agents: Sequence[str]) -> list[float]:
         """Return a time for each of `_NAMES`. Each cold run fills the cache for a warm one."""
-        times, compare = [], ["-m", "mec_bench", "compare", env_id, "--agents", ",".join(agents)]
+        times, compare = [], ["-m", "mec_bench", "compare", env_id, "--agents"]
         with tempfile.TemporaryDirectory() as cache:
-            for _ in range(2):
+            Path(cache, "own_agent.py").write_text(_OWN_AGENT)
+            for names in (agents, agents, ["own_agent:Idle"]):
                 began = time.perf_counter()
-                self.run(compare, cache)
+                self.run([*compare, ",".join(names)], cache)
                 times.append(time.perf_counter() - began)
         with tempfile.TemporaryDirectory() as cache:
             times += [float(self.run(["-c", _FIRST_RESET, env_id], cache)) for _ in range(2)]
