@@ -133,11 +133,12 @@ def test_a_resumed_sweep_meets_no_cell_from_before_a_fresh_one(tmp_path, monkeyp
     out = tmp_path / "out"
     monkeypatch.setenv("CHOICE", str(LOCAL))
     run(study(tmp_path, "mine:A", seeds=3), out)
+    run(study(tmp_path, "mine:A", seeds=2), out, resume=True)  # Only a cell now tells of seed 2.
     monkeypatch.setenv("CHOICE", str(DROP))
     run(study(tmp_path, "mine:A", seeds=1), out)
     assert run(path := study(tmp_path, "mine:A", seeds=3), out, resume=True).computed == 2
     assert scores(out) == scores_of(DROP, 3)
-    assert run(path, backups(out)[0], resume=True).computed == 0  # A forgotten flag loses no work.
+    assert run(path, backups(out)[1], resume=True).computed == 0  # A forgotten flag loses no work.
 
 
 def test_a_training_in_a_users_system_is_kept_and_done_again(tmp_path):

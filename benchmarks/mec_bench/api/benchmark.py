@@ -73,10 +73,10 @@ def run_benchmark(
     tasks, named = benchmark_tasks(version, *listed), named_agents(agents or [])
     user_code = find_user_code([], dict(named).values(), [])
     plan = workers.plan(user_code, partial(plan_benchmark, named, tasks, version, out is not None))
-    store = MemoryStore(plan) if out is None else StudyStore(plan, out, resume)
-    counts = run_plans([store], workers, progress)
     if out is None:
-        return Standings.of(plan.manifest, plan.points, store.read), counts
+        counts = run_plans([store := MemoryStore(plan)], workers, progress)
+        return Standings.of(plan.manifest, store.results()), counts
+    counts = run_plans([StudyStore(plan, out, resume)], workers, progress)
     from mec_bench.ranking.folder import publish_standings  # It loads pandas and Matplotlib.
 
     return publish_standings(out), counts

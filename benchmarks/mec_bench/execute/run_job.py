@@ -16,7 +16,7 @@ from mec_bench.agents.spec import agent_spec
 from mec_bench.plan.dependencies import ChangedError, StoppedError
 from mec_bench.plan.job import Job
 from mec_bench.slot_log import SlotLog
-from mec_bench.store.memory import JobResult
+from mec_bench.store.base import JobResult
 from mec_gym.core.base_env import system_of
 
 # Some agents take seconds to build, and a study's next part is often the same agent on a new seed.

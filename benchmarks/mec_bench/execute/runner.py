@@ -13,7 +13,7 @@ from mec_bench.execute.worker import Returned
 from mec_bench.execute.workers import Workers, result_of
 from mec_bench.plan.dependencies import StoppedError
 from mec_bench.plan.job import Job
-from mec_bench.store.memory import JobResult, Store
+from mec_bench.store.base import JobResult, Store
 from mec_gym.core.memory import room_bytes
 
 _LOOK_AGAIN_S = 0.5  # A cluster may have gained workers, or lost its scheduler.

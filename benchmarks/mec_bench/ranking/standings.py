@@ -1,12 +1,12 @@
 """The benchmark's scores and tables, from the `Results` of its tasks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mec_bench.plan.manifest import BOUND, Manifest, Point
+from mec_bench.plan.manifest import BOUND, Manifest
 from mec_bench.ranking import scoring
 from mec_bench.ranking.reference import BESIDE, PAPER, REFERENCE, RIVALS
 from mec_bench.ranking.scoring import Aggregate, Sample
@@ -14,7 +14,7 @@ from mec_bench.ranking.tasks import TRACKS, BenchmarkTask, benchmark_tasks
 from mec_bench.report import notes
 from mec_bench.report.table import Table
 from mec_bench.report.terminal import as_text, printable
-from mec_bench.store.results import ReadEpisodes, Results, results_of
+from mec_bench.store.results import Results
 
 OVERALL = "overall"
 
@@ -81,17 +81,17 @@ class Standings:
     tasks: list[TaskScores]
 
     @classmethod
-    def of(cls, manifest: Manifest, points: Sequence[Point], read: ReadEpisodes) -> "Standings":
-        """Gather the results of a benchmark's plan from its store."""
+    def of(cls, manifest: Manifest, points: Iterable[Results]) -> "Standings":
+        """Score the results of a benchmark's plan, which has a point for each task."""
         assert manifest.benchmark is not None
         listed, tasks = {task.name: task for task in benchmark_tasks(manifest.benchmark)}, []
-        for experiment, point in zip(manifest.experiments, points, strict=True):
-            results = results_of(manifest, point, read)
+        for experiment, results in zip(manifest.experiments, points, strict=True):
             for name in results.missing.keys() & {PAPER, BOUND}:
                 cause = results.missing[name].cause or "it is not computed yet"
                 raise ValueError(f"{experiment.name} cannot be scored without its {name}: {cause}")
             tasks.append(TaskScores(listed[experiment.name], results))
-        own = [name for name in points[0].instances[0].keys if name not in REFERENCE]
+        first = tasks[0].results
+        own = [name for name in (*first.agents, *first.missing) if name not in REFERENCE]
         return cls(manifest.benchmark, [*RIVALS, *own], tasks)
 
     def __repr__(self) -> str:

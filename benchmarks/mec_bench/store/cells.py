@@ -1,7 +1,8 @@
 """The files under `cells/`: one for each seed or training of a job, and one for its failure."""
 
 import os
-from collections.abc import Sequence
+import shutil
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from mec_baselines.core.rollout import Episodes
 from mec_bench.store.results import Missing
+from mec_gym.core.backup import Backup
 from mec_gym.core.digests import AnyPath, value_digest
 from mec_gym.core.storage import NewerFormatError, Record, read_record, write_record
 
@@ -23,6 +25,28 @@ def cell_path(folder: Path, key: str, seed: int | None) -> str:
 
 def failure_path(folder: Path, key: str) -> str:
     return os.path.join(folder, CELLS, f"{key}.error")
+
+
+def has_cells(folder: Path) -> bool:
+    return any((folder / CELLS).glob("*.json"))
+
+
+def paths_with_keys(folder: Path, keys: Collection[str]) -> list[Path]:
+    """Find the cells of these jobs, whatever their seeds."""
+    paths = (folder / CELLS).glob("*.json") if keys else ()
+    return [path for path in paths if (read_any_cell(path) or {}).get("key") in keys]
+
+
+def share_cells(folder: Path, backup: Backup) -> None:
+    """Put every cell into the backup too, as a hard link where the file system has those."""
+    for path in (folder / CELLS).glob("[!.]*"):
+        target = backup.path / CELLS / path.name
+        target.parent.mkdir(exist_ok=True)
+        if not target.exists():
+            try:
+                target.hardlink_to(path)
+            except OSError:
+                shutil.copyfile(path, target)
 
 
 def write_cell(folder: Path, key: str, seed: int | None, record: Record) -> None:

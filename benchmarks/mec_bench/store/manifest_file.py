@@ -39,11 +39,11 @@ def read_points(folder: Path) -> Iterator[Point]:
         yield from (_parsed(Point, line, folder) for line in file)
 
 
-def read_results(folder: Path, experiment: int) -> Iterator[Results]:
-    """Read one experiment's points, one at a time. `experiment` is its position in the study."""
+def read_results(folder: Path, experiment: int | None = None) -> Iterator[Results]:
+    """Read the points one at a time: all of them, or those of the experiment at this position."""
     manifest = read_manifest(folder)
     for point in read_points(folder):
-        if point.experiment == experiment:
+        if experiment in (None, point.experiment):
             yield results_of(manifest, point, partial(read_episodes, folder))
 
 

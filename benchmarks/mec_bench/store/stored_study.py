@@ -10,7 +10,7 @@ import pandas as pd
 
 from mec_bench.plan.manifest import QUICK, Manifest
 from mec_bench.store import migrate
-from mec_bench.store.cells import CELLS, episodes_of, finished_cells
+from mec_bench.store.cells import CELLS, episodes_of, finished_cells, has_cells
 from mec_bench.store.csv_files import INSTANCE_COLUMNS, place_text, tidy
 from mec_bench.store.manifest_file import (
     MANIFEST,
@@ -35,8 +35,7 @@ class StoredStudy(NamedTuple):
 
 
 def is_study(folder: Path) -> bool:
-    has_cells = any((folder / CELLS).glob("*.json"))
-    return (folder / MANIFEST).is_file() or migrate.has_results_csv(folder) or has_cells
+    return (folder / MANIFEST).is_file() or migrate.has_results_csv(folder) or has_cells(folder)
 
 
 def identity_of(folder: Path) -> str:
@@ -106,8 +105,8 @@ def frame_of_cells(folder: Path) -> tuple[pd.DataFrame, int]:
 
 def _reads_cells(folder: Path) -> bool:
     if has_manifest(folder):
-        has_cells = any((folder / CELLS).glob("*")) or read_manifest(folder).benchmark is not None
-        return has_cells or not migrate.has_results_csv(folder)
+        has_begun = any((folder / CELLS).glob("*")) or read_manifest(folder).benchmark is not None
+        return has_begun or not migrate.has_results_csv(folder)
     if (folder / MANIFEST).exists() and not migrate.has_results_csv(folder):
         raise ValueError(f"{folder / MANIFEST} is damaged; run the same sweep again to restore it")
     return False

@@ -1,29 +1,24 @@
 """The store that keeps results in a folder, so that a later run can reuse them."""
 
 import os
-import shutil
 import warnings
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
 
 from mec_agents.run import run_digests
-from mec_baselines.core.rollout import Episodes
 from mec_bench.plan.job import Job, Plan
 from mec_bench.store import cells
-from mec_bench.store.cells import CELLS, cell_path, failure_path, read_cell
+from mec_bench.store.base import JobResult, Store
+from mec_bench.store.cells import CELLS, failure_path, read_cell
 from mec_bench.store.manifest_file import (
     MANIFEST,
     has_manifest,
     lines_of,
     read_manifest,
-    read_points,
 )
-from mec_bench.store.memory import JobResult, Store
 from mec_bench.store.migrate import report_files
 from mec_bench.store.output_folder import OutputFolder, prepare_folder
-from mec_bench.store.results import Missing
 from mec_gym import __version__
 from mec_gym.core.storage import replacing
 
@@ -39,16 +34,14 @@ class StudyStore(Store):
         super().__init__(plan)
         self.folder, self._files = folder.absolute(), OutputFolder(folder, "study")
         self._is_claimed, self._resumable = False, 0
-        self._stale: dict[str, Job] = {}  # The jobs whose stored results must go, by key.
+        self._stale: set[str] = set()  # The keys of the jobs whose stored results must go.
         has_manifest(folder)  # This refuses a folder of a later release.
         for job in plan.jobs:
             if job.user_code and not resume:
-                self._resumable += sum(
-                    len(part.cell_seeds) for part in job.parts() if self.has(part)
-                )
-                self._stale[job.key] = job
+                self._resumable += sum(len(one.cell_seeds) for one in filter(self.has, job.parts()))
+                self._stale.add(job.key)
             elif job.training and not self.has(job._replace(seeds=())):
-                self._stale[job.key] = job
+                self._stale.add(job.key)
 
     def has(self, job: Job) -> bool:
         if job.key in self._stale:
@@ -60,13 +53,15 @@ class StudyStore(Store):
     def claim(self) -> None:
         """Move aside another study and every stale result, and write this plan's manifest."""
         prepare_folder(self._files.folder)
-        if any(self._stale_cells()) or not self._has_own_manifest():
+        # Earlier studies may have left cells of a stale job under seeds that this plan lacks.
+        stale = cells.paths_with_keys(self.folder, self._stale)
+        if stale or not self._has_own_manifest():
             self._back_up_last_study()
+            for path in stale:
+                os.remove(path)
             with replacing(self.folder / MANIFEST) as file:
                 file.writelines(lines_of(self.plan))
         self._files.backup.move_in(f"runs/{key}" for key in self._stale)
-        for path in self._stale_cells():  # Any that are left were not part of the last study.
-            self._keep_in_backup(path, remove=True)
         if self._resumable:
             warnings.warn(
                 f"--resume would have reused {self._resumable} cells that ran your own code; they "
@@ -76,7 +71,7 @@ class StudyStore(Store):
         for job in () if self._is_claimed else self.plan.jobs:
             with suppress(FileNotFoundError):
                 os.remove(failure_path(self.folder, job.key))
-        self._stale, self._resumable, self._is_claimed = {}, 0, True
+        self._stale, self._resumable, self._is_claimed = set(), 0, True
 
     def prepared(self, job: Job) -> Job | None:
         if job.training is None or job.dependencies is None:
@@ -106,16 +101,8 @@ class StudyStore(Store):
             cells.write_cell(self.folder, job.key, seed, head | record)
         return ""
 
-    def read(self, key: str, seeds: Sequence[int]) -> Episodes | Missing:
-        return cells.read_episodes(self.folder, key, seeds)
-
     def _run_folder(self, job: Job) -> Path:
         return self.folder / "runs" / job.key
-
-    def _stale_cells(self) -> Iterator[str]:
-        for key, job in self._stale.items():
-            paths = (cell_path(self.folder, key, seed) for seed in (None, *job.seeds))
-            yield from filter(os.path.exists, paths)
 
     def _has_own_manifest(self) -> bool:
         if not (self.folder / MANIFEST).is_file():
@@ -124,39 +111,22 @@ class StudyStore(Store):
             return all(old == new for old, new in zip_longest(file, lines_of(self.plan)))
 
     def _back_up_last_study(self) -> None:
-        """Move it into the dated subfolder whole, so that it can be loaded and resumed there."""
-        if not (self.folder / MANIFEST).exists():
-            if any((self.folder / CELLS).glob("*.json")):
-                warnings.warn(
-                    f"the cells in {self.folder} do not record the code that made them, "
-                    "so they are kept but not reused",
-                    stacklevel=1,
-                )
-                self._files.clear(also=report_files(self.folder))
-            return
-        self._files.clear(also=[MANIFEST])
-        if not has_manifest(backup := self._files.backup.path):
-            return
-        last, now = read_manifest(backup), self.plan.manifest
-        old, new = last.code | last.files, now.code | now.files
-        if changed := [name for name in new if old.get(name, new[name]) != new[name]]:
-            warnings.warn(f"changed since the last sweep: {', '.join(changed)}", stacklevel=1)
-        for point in read_points(backup):
-            for number, instance in enumerate(point.instances):
-                seeds = last.experiments[point.experiment].seeds_of(number)
-                for key in instance.keys.values():
-                    paths = [cell_path(self.folder, key, seed) for seed in (None, *seeds)]
-                    for path in filter(os.path.exists, [failure_path(self.folder, key), *paths]):
-                        self._keep_in_backup(path, remove=key in self._stale)
+        """Put it into the dated subfolder whole, so that it can be loaded and resumed there."""
+        if (self.folder / MANIFEST).exists():
+            self._warn_of_changes()
+            self._files.clear(also=[MANIFEST])
+        elif cells.has_cells(self.folder):
+            warnings.warn(
+                f"the cells in {self.folder} do not record the code that made them, "
+                "so they are kept but not reused",
+                stacklevel=1,
+            )
+            self._files.clear(also=report_files(self.folder))
+        cells.share_cells(self.folder, self._files.backup)
 
-    def _keep_in_backup(self, path: str, remove: bool) -> None:
-        """A hard link takes no room, and a cell that is not removed stays here to be reused."""
-        target = self._files.backup.path / CELLS / os.path.basename(path)
-        target.parent.mkdir(exist_ok=True)
-        if not target.exists():
-            try:
-                os.link(path, target)
-            except OSError:
-                shutil.copyfile(path, target)
-        if remove:
-            os.remove(path)
+    def _warn_of_changes(self) -> None:
+        if has_manifest(self.folder):
+            last, now = read_manifest(self.folder), self.plan.manifest
+            old, new = last.code | last.files, now.code | now.files
+            if changed := [name for name in new if old.get(name, new[name]) != new[name]]:
+                warnings.warn(f"changed since the last sweep: {', '.join(changed)}", stacklevel=1)
