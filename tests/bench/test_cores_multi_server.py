@@ -17,10 +17,11 @@ import pytest
 import mec_bench
 import sensors
 from helpers import COMMAND, POSIX_ONLY, ROOT, heed_ctrl_c, run_command, wait_for
-from mec_bench.api.compare import checked_comparison, run_comparison
+from mec_bench.agents.names import named_agents
+from mec_bench.api.compare import run_comparison
 from mec_bench.compiling import NOTICE
 from mec_bench.execute.workers import Workers
-from mec_bench.plan.comparison import in_parallel_order
+from mec_bench.plan.comparison import ComparisonRequest, in_parallel_order, plan_comparison
 from mec_bench.speed import waiting
 from study_helpers import DROP, LOCAL, SLOTS, agent_source, scores_of, write
 
@@ -36,6 +37,10 @@ class Drop:
         assert os.getpid() == LOADED_IN
         return np.tile([0, 0, 0, 0, 1], 5)
 """
+
+
+def request(agents, seeds=3, bound=True):
+    return ComparisonRequest(ENV, {}, named_agents(agents), seeds, 9, bound)
 
 
 def test_the_command_gives_the_same_files_on_any_number_of_cores(tmp_path):
@@ -86,8 +91,7 @@ def test_the_command_works_alone_where_no_process_can_start(monkeypatch):
 
     monkeypatch.setattr("multiprocessing.process.BaseProcess.start", lambda process: refuse())
     with Workers(2, may_fork=True) as workers, pytest.warns(UserWarning, match="cannot start"):
-        plan = checked_comparison(workers, ENV, {}, "greedy", 2, 9, True, False)
-        result = run_comparison(plan, workers)
+        result = run_comparison(request("greedy", seeds=2), workers)
     assert result.to_json() == mec_bench.compare(ENV, "greedy", seeds=2, slots=9).to_json()
 
 
@@ -102,8 +106,7 @@ def test_a_systems_own_argument_jobs_is_not_taken_in_silence(register):
 
 def test_jobs_start_from_both_ends_and_the_bound_fills_the_end():
     def order(bound):
-        with Workers(0) as workers:
-            plan = checked_comparison(workers, ENV, {}, "greedy,local,offload", 3, 9, bound, False)
+        plan = plan_comparison(request("greedy,local,offload", bound=bound))
         return [(job.name, len(job.seeds)) for job in in_parallel_order(plan.jobs)]
 
     greedy, *others = order(bound=False)
@@ -114,8 +117,7 @@ def test_jobs_start_from_both_ends_and_the_bound_fills_the_end():
 def test_the_bar_moves_to_its_end():
     shown = []
     with Workers(0) as workers:
-        plan = checked_comparison(workers, ENV, {}, "lyapunov,greedy", 3, 9, True, False)
-        run_comparison(plan, workers, lambda *state: shown.append(state[1:]))
+        run_comparison(request("lyapunov,greedy"), workers, lambda *state: shown.append(state[1:]))
     assert shown == sorted(shown) and shown[0] == (0, 9) and shown[-1] == (9, 9)
 
 

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mec_baselines.core.rollout import Episodes
+from mec_baselines.core.suite import suite_of
 from mec_bench.agents.names import named_agents
 from mec_bench.agents.types import Agents
 from mec_bench.execute.counts import Progress
 from mec_bench.execute.runner import run_plans
 from mec_bench.execute.workers import IN_PROCESS, Workers
-from mec_bench.plan.comparison import in_parallel_order, plan_comparison
+from mec_bench.plan.comparison import ComparisonRequest, in_parallel_order, plan_comparison
 from mec_bench.plan.job import Plan
 from mec_bench.plan.manifest import BOUND
-from mec_bench.plan.task import Arguments, Task
+from mec_bench.plan.task import Task
 from mec_bench.plan.user_code import find_user_code
 from mec_bench.report.comparison import comparison_json, comparison_rows, comparison_table
 from mec_bench.report.table import Table
@@ -26,6 +27,7 @@ from mec_bench.report.terminal import as_text, printable
 from mec_bench.slot_log import joined_logs
 from mec_bench.store.csv_files import COMPARISON_COLUMNS
 from mec_bench.store.memory import MemoryStore
+from mec_bench.store.output_folder import prepare_folder
 from mec_bench.store.results import Results
 from mec_gym.core.registry import system_class
 from mec_gym.core.storage import Record
@@ -143,43 +145,42 @@ def compare(
     """
     if jobs != IN_PROCESS and "jobs" in system_class(env_id).config_class.model_fields:
         raise ValueError(f"jobs is compare's number of processes; rename that argument of {env_id}")
+    named = None if agents is None else named_agents(agents)
+    request = ComparisonRequest(env_id, arguments, named, seeds, slots, bound, log)
     with Workers(jobs) as workers:
-        plan = checked_comparison(workers, env_id, arguments, agents, seeds, slots, bound, log)
-        comparison = run_comparison(plan, workers)
+        comparison = run_comparison(request, workers)
     for alarm in comparison.results.alarms():
         warnings.warn(alarm, stacklevel=2)
     return comparison
 
 
-def checked_comparison(
+def run_comparison(
+    request: ComparisonRequest,
     workers: Workers,
-    env_id: str,
-    arguments: Arguments,
-    agents: Agents | None,
-    seeds: int | Sequence[int],
-    slots: int | None,
-    bound: bool,
-    log: bool,
-) -> Plan:
-    named, traffic = None if agents is None else named_agents(agents), arguments.get("traffic")
-    user_code = find_user_code([env_id], dict(named or ()).values(), [traffic])
-    if workers.forks and user_code and not find_user_code([env_id], [], [traffic]):
-        # Only an agent is the user's. All workers inherit the env's code if it is loaded here.
-        task = Task.of(env_id, arguments, slots)
-        task.why_no_bound()
-        task.single().reset(seed=0)
-    make_plan = partial(plan_comparison, env_id, arguments, named, seeds, slots, bound, log)
-    return workers.plan(user_code, make_plan)
-
-
-def run_comparison(plan: Plan, workers: Workers, progress: Progress | None = None) -> Comparison:
-    if plan.jobs[0].keeps_log:
+    progress: Progress | None = None,
+    folder: Path | None = None,
+) -> Comparison:
+    """Check the request, and then that any `folder` for its files is writable, and run it."""
+    plan = _checked(request, workers)
+    if folder:
+        prepare_folder(folder)
+    if request.log:
         # Otherwise a thread would import it for the first log, perhaps while a worker is forked.
         import_module("pandas")
     if len(plan.jobs) == 1 and not plan.jobs[0].user_code:
         workers = Workers(IN_PROCESS)  # A process would only add its start to the wait.
     if workers.processes > 1:
         plan = plan._replace(jobs=in_parallel_order(plan.jobs))
-    store = MemoryStore(plan)
-    run_plans([store], workers, progress)
+    run_plans([store := MemoryStore(plan)], workers, progress)
     return Comparison(store.results()[0], joined_logs(store.logs()))
+
+
+def _checked(request: ComparisonRequest, workers: Workers) -> Plan:
+    envs, traffic = [request.env_id], [request.arguments.get("traffic")]
+    user_code = find_user_code(envs, dict(request.agents or ()).values(), traffic)
+    if workers.forks and user_code and not find_user_code(envs, [], traffic):
+        # Only an agent is the user's. Every fork inherits the env and the baselines from here.
+        task = Task.of(request.env_id, request.arguments, request.slots)
+        suite_of(task.system)
+        task.single().reset(seed=0)
+    return workers.plan(user_code, partial(plan_comparison, request))

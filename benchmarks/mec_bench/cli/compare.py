@@ -38,17 +38,17 @@ def compare(
 ) -> None:
     """Run agents on the same traffic, and show how far each is from the bound."""
     gc.disable()  # Importing makes no garbage, so looking for it would only lengthen the wait.
-    from mec_bench.api.compare import checked_comparison, run_comparison
-    from mec_bench.store.output_folder import prepare_folder
+    from mec_bench.agents.names import named_agents
+    from mec_bench.api.compare import run_comparison
+    from mec_bench.plan.comparison import ComparisonRequest
 
     gc.freeze()  # The collector then skips all that is loaded, also at the exit.
     gc.enable()
     arguments = shared.env_arguments(scenario, settings)
+    named = None if agents is None else named_agents(agents)
+    request = ComparisonRequest(env, arguments, named, seeds, slots, bound, log)
     with shared.running(jobs, in_process) as (workers, progress):
-        plan = checked_comparison(workers, env, arguments, agents, seeds, slots, bound, log)
-        if out or log:
-            prepare_folder(out or Path())
-        comparison = run_comparison(plan, workers, progress)
+        comparison = run_comparison(request, workers, progress, out or (Path() if log else None))
     if json:
         shared.print_json(comparison.to_json())
     else:

@@ -20,6 +20,7 @@ def _option(text: str, *flags: str, metavar: str | None = None) -> OptionInfo:
 
 
 def trace(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Read this file or quoted glob.")],
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Read this column. Repeat it for more.")
@@ -89,29 +90,16 @@ def trace(
     """Show what is read from a price, weather or load file."""
     from mec_gym.traces.api import as_index, as_source, turbine_output, understand
 
-    source = as_source(
-        file,
-        column=column or None,
-        where=_conditions(where or []) or None,
-        weather=weather,
-        time_column=_time_column(time_column or []),
-        time_format=time_format,
-        time_unit=time_unit,
-        step=step,
-        events=events,
-        day_first=day_first,
-        timezone=timezone,
-        stamps=stamps,
-        hour_25=hour_25,
-        decimal=decimal,
-        delimiter="\t" if delimiter == r"\t" else delimiter,
-        encoding=encoding,
-        header_line=header_line,
-        sheet=sheet,
-        missing=[_number_or_word(marker) for marker in missing or []],
-        negative_limit=negative_limit,
-        max_gap=max_gap,
-    )
+    parsed = {
+        "column": column or None,
+        "where": _conditions(where or []) or None,
+        "time_column": _time_column(time_column or []),
+        "delimiter": "\t" if delimiter == r"\t" else delimiter,
+        "missing": [_number_or_word(marker) for marker in missing or []],
+    }
+    # Every other flag is the option of the same name.
+    options = {name: one for name, one in context.params.items() if name not in ("file", "plot")}
+    source = as_source(file, **options | parsed)
     notes: list[str] = []
     grid = understand(source, notes)
     index = as_index(grid.rows.times, source.timezone)

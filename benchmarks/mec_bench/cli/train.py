@@ -77,18 +77,18 @@ def _rivals(run: "Run") -> "Results":
     from mec_agents.run import CURVE_SEEDS
     from mec_baselines.core.shipped_fits import shipped_constants
     from mec_baselines.core.suite import suite_of
-    from mec_bench.api.compare import checked_comparison, run_comparison
+    from mec_bench.agents.names import named_agents
+    from mec_bench.api.compare import run_comparison
     from mec_bench.execute.workers import IN_PROCESS, Workers
+    from mec_bench.plan.comparison import ComparisonRequest
     from mec_gym.core.base_env import system_of
 
     suite = suite_of(system := system_of(run.envs(1)))
     fitted = [name for name in suite.lyapunov_names() if shipped_constants(system, name, run.slots)]
     names = [*(f"{name}:fit=true" for name in fitted[:1]), next(iter(suite.agents))]
+    request = ComparisonRequest(run.env, run.arguments, named_agents(names), CURVE_SEEDS, run.slots)
     with Workers(IN_PROCESS) as workers:
-        plan = checked_comparison(
-            workers, run.env, run.arguments, names, CURVE_SEEDS, run.slots, True, False
-        )
-        comparison = run_comparison(plan, workers)
+        comparison = run_comparison(request, workers)
     for name, error in comparison.errors.items():
         warnings.warn(f"the learning curve lacks {name}: {error}", stacklevel=1)
     return comparison.results

@@ -2,7 +2,7 @@
 
 import uuid
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +12,11 @@ from mec_bench.agents.option_paths import files_in, named_paths
 from mec_bench.agents.spec import AgentSpec
 from mec_bench.plan import code_digests
 from mec_bench.plan.dependencies import Dependencies
+from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.job import Job, Plan
-from mec_bench.plan.manifest import Manifest, Point
+from mec_bench.plan.manifest import Manifest, Place, PlannedInstance, Point, ReferenceScores
 from mec_bench.plan.schema import Experiment
+from mec_bench.plan.task import Task
 from mec_bench.plan.user_code import find_user_code
 from mec_gym import __version__
 from mec_gym.core.base_env import system_of
@@ -31,6 +33,7 @@ class PlanBuilder:
     def __init__(self, is_stored: bool, folder: Path | None = None) -> None:
         """Only a plan that `is_stored` in a folder needs digests. `folder` is a study file's."""
         self.points: list[Point] = []
+        self._experiments: list[Experiment] = []
         self._is_stored, self._folder = is_stored, folder
         self._jobs: dict[str, Job] = {}
         self._code: code_digests.CodeDigests = {}
@@ -57,18 +60,38 @@ class PlanBuilder:
             self._jobs[job.key] = known._replace(seeds=seeds)
         return job.key
 
-    def plan(
+    def add_point(
         self,
-        title: str,
-        experiments: Sequence[Experiment],
-        quick: bool = False,
-        benchmark: int | None = None,
-    ) -> Plan:
+        experiment: Experiment,
+        place: Place,
+        instances: Sequence[tuple[Task, dict[str, str]]],
+        references: Sequence[str] = (),
+        shipped: Mapping[str, ReferenceScores] = {},
+    ) -> None:
+        """Add an experiment's next point. Each instance has its task and its jobs' keys by name."""
+        if not self._experiments or experiment is not self._experiments[-1]:
+            self._experiments.append(experiment)
+        first, names = instances[0]
+        point = Point(
+            experiment=len(self._experiments) - 1,
+            env=first.env_id,
+            slots=first.slots,
+            place=place,
+            env_info=EnvInfo.of(first, experiment.varying, names),
+            instances=[
+                PlannedInstance(arguments=dict(task.arguments), keys=keys, shipped=dict(shipped))
+                for task, keys in instances
+            ],
+            references=list(references),
+        )
+        self.points.append(point)
+
+    def plan(self, title: str, quick: bool = False, benchmark: int | None = None) -> Plan:
         manifest = Manifest(
             title=title,
             quick=quick,
             version=__version__,
-            experiments=list(experiments),
+            experiments=self._experiments,
             code=dict(sorted(self._code.items())),
             files=self._files,
             benchmark=benchmark,

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from mec_baselines.core.rollout import numbers_per_episode
 from mec_bench.agents.names import named_agents
 from mec_bench.agents.spec import agent_spec, default_names, fitted_lyapunov_names
 from mec_bench.agents.types import AgentLike
 from mec_bench.plan.builder import PlanBuilder
-from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.job import Job, Plan
-from mec_bench.plan.manifest import BOUND, PlannedInstance, Point
+from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.schema import Experiment
 from mec_bench.plan.task import Arguments, Task
 from mec_bench.slot_log import require_room_for_log
@@ -24,16 +24,20 @@ _EARLY_BOUND_SHARE = 0.6
 _MOST_BOUND_PARTS = 64  # Short parts keep all processes busy until the end.
 
 
-def plan_comparison(
-    env_id: str,
-    arguments: Arguments,
-    agents: Sequence[tuple[str, AgentLike]] | None,
-    seeds: int | Sequence[int],
-    slots: int | None,
-    bound: bool,
-    log: bool,
-) -> Plan:
-    """Check a comparison. `agents` has each one with its name, and None stands for the defaults."""
+class ComparisonRequest(NamedTuple):
+    """The arguments of `compare`, as the user gave them."""
+
+    env_id: str
+    arguments: Arguments
+    agents: Sequence[tuple[str, AgentLike]] | None  # Each with its name. None is the defaults.
+    seeds: int | Sequence[int]
+    slots: int | None
+    bound: bool = True
+    log: bool = False
+
+
+def plan_comparison(request: ComparisonRequest) -> Plan:
+    env_id, arguments, agents, seeds, slots, bound, log = request
     task, seeds = Task.of(env_id, arguments, slots), _checked_seeds(seeds)
     env, builder = task.single(), PlanBuilder(is_stored=False)
     system, count = system_of(env), len(seeds)
@@ -57,18 +61,10 @@ def plan_comparison(
         per_part = math.ceil(count / _MOST_BOUND_PARTS)
         keys[BOUND] = builder.add(Job(task, BOUND, seeds, seeds_per_part=per_part), env)
     env.reset(seed=seeds[0])  # A system that cannot start is no agent's failure.
-    point = Point(
-        experiment=0,
-        env=env_id,
-        slots=task.slots,
-        place={},
-        env_info=EnvInfo.of(task),
-        instances=[PlannedInstance(arguments=dict(arguments), keys=keys)],
-        references=fitted_lyapunov_names(env) if agents is None else [],
-    )
-    builder.points.append(point)
-    plan = builder.plan(env_id, [Experiment.model_construct(env=(env_id,), seeds=tuple(seeds))])
-    return plan._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
+    experiment = Experiment.model_construct(env=(env_id,), seeds=tuple(seeds))
+    references = fitted_lyapunov_names(env) if agents is None else []
+    builder.add_point(experiment, {}, [(task, keys)], references)
+    return builder.plan(env_id)._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
 
 
 def in_parallel_order(jobs: Sequence[Job]) -> list[Job]:

@@ -10,10 +10,9 @@ from mec_baselines.core.suite import suite_of
 from mec_bench.agents.names import AgentName
 from mec_bench.agents.spec import agent_spec, default_names
 from mec_bench.plan.builder import PlanBuilder
-from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.job import Job, Plan
 from mec_bench.plan.labels import check_agent_names, check_distinct
-from mec_bench.plan.manifest import BOUND, PlannedInstance, Point
+from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.schema import Experiment, Training
 from mec_bench.plan.study_file import Configuration, Study, combinations, within
 from mec_bench.plan.task import Task
@@ -26,17 +25,16 @@ from mec_gym.core.system import System
 def plan_study(study: Study) -> Plan:
     """Check every point, agent and input file of a study. Each seed is a part of its own."""
     builder = PlanBuilder(is_stored=True, folder=study.folder)
-    for index, experiment in enumerate(study.experiments):
+    for experiment in study.experiments:
         with within(f"{study.path}: experiment {experiment.name!r}"):
-            _add_experiment(builder, study, index)
+            _add_experiment(builder, study, experiment)
     with within(str(study.path)):
         names = {name for point in builder.points for name in point.instances[0].keys}
         check_agent_names(study.experiments, study.unplayed, names)
-    return builder.plan(study.title, study.experiments, study.quick)
+    return builder.plan(study.title, study.quick)
 
 
-def _add_experiment(builder: PlanBuilder, study: Study, index: int) -> None:
-    experiment = study.experiments[index]
+def _add_experiment(builder: PlanBuilder, study: Study, experiment: Experiment) -> None:
     with within("key env"):
         systems = [system_class(env) for env in experiment.env]
     for configuration in study.configurations(experiment):
@@ -50,20 +48,10 @@ def _add_experiment(builder: PlanBuilder, study: Study, index: int) -> None:
             for number, task in enumerate(tasks):
                 env, keys = task.single(), {}
                 for job in _jobs(experiment, task, agents, experiment.seeds_of(number)):
-                    spec = (
-                        agent_spec(job.agent, env, study.folder) if job.agent is not None else None
-                    )
+                    spec = None if job.agent is None else agent_spec(job.agent, env, study.folder)
                     keys[job.name] = builder.add(job, env, spec)
-                instances.append(PlannedInstance(arguments=dict(task.arguments), keys=keys))
-            point = Point(
-                experiment=index,
-                env=configuration.env,
-                slots=tasks[0].slots,
-                place=configuration.place | options,
-                env_info=EnvInfo.of(tasks[0], experiment.varying, names),
-                instances=instances,
-            )
-            builder.points.append(point)
+                instances.append((task, keys))
+            builder.add_point(experiment, configuration.place | options, instances)
     _check_plots(experiment, systems, keys)
     check_distinct(experiment, keys)
 

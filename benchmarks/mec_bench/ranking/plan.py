@@ -7,9 +7,8 @@ from typing import NamedTuple
 from mec_bench.agents.spec import AgentSpec, agent_spec
 from mec_bench.agents.types import AgentLike
 from mec_bench.plan.builder import PlanBuilder
-from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.job import Job, Plan
-from mec_bench.plan.manifest import BOUND, PlannedInstance, Point, ReferenceScores
+from mec_bench.plan.manifest import BOUND, ReferenceScores
 from mec_bench.plan.schema import Experiment
 from mec_bench.ranking import reference
 from mec_bench.ranking.reference import PAPER, REFERENCE, RIVALS
@@ -58,9 +57,8 @@ def plan_benchmark(
 
 def plan_entries(entries: Sequence[Entries], version: int, is_stored: bool = False) -> Plan:
     """An agent that fits only some tasks fails on the others. One that fits none is bad input."""
-    builder, experiments = PlanBuilder(is_stored), []
-    fitting, refusals = set[str](), dict[str, ValueError]()
-    for index, ((task_name, track, task, seeds, _), agents, shipped) in enumerate(entries):
+    builder, fitting, refusals = PlanBuilder(is_stored), set[str](), dict[str, ValueError]()
+    for (task_name, track, task, seeds, _), agents, shipped in entries:
         env, keys = task.single(), {}
         for name, agent in agents.items():
             spec: AgentSpec | None = None
@@ -70,17 +68,8 @@ def plan_entries(entries: Sequence[Entries], version: int, is_stored: bool = Fal
             except ValueError as error:  # Its job will fail with the same error.
                 refusals.setdefault(name, error)
             keys[name] = builder.add(Job(task, name, seeds, agent), env, spec)
-        instance = PlannedInstance(arguments=dict(task.arguments), keys=keys, shipped=dict(shipped))
-        point = Point(
-            experiment=index,
-            env=task.env_id,
-            slots=task.slots,
-            place={"track": track},
-            env_info=EnvInfo.of(task),
-            instances=[instance],
-        )
-        builder.points.append(point)
-        experiments.append(Experiment(name=task_name, env=(task.env_id,), seeds=tuple(seeds)))
+        experiment = Experiment(name=task_name, env=(task.env_id,), seeds=tuple(seeds))
+        builder.add_point(experiment, {"track": track}, [(task, keys)], shipped=shipped)
     for name in refusals.keys() - fitting:
         raise refusals[name]
-    return builder.plan(f"Benchmark {version}", experiments, benchmark=version)
+    return builder.plan(f"Benchmark {version}", benchmark=version)
