@@ -118,6 +118,9 @@ def test_keys_follow_contents_and_formats_are_checked(tmp_path):
         ("grid.num_devices = [2, -1]", "num_devices"),
         ("grid.num_devices = 2", "key grid.num_devices"),
         ("agent_grid.W = [1]", "agent_grid.W"),
+        ('agents = ["lyapunov:V=1"]\nagent_grid.V = [2]', "agent_grid.V: .* sets it itself"),
+        ("grid.slot_s = [1]\nagent_grid.slot_s = [2]", "agent_grid.slot_s: an argument"),
+        ('scenario = ["default", "field"]\nset.scenario = "field"', "key set.scenario"),
         ('agents = ["gredy"]', "greedy"),
         ('plots = [{ y = "scor" }]', "plots.y"),
         ("train = [{ step = 5 }]", "steps"),
@@ -137,6 +140,23 @@ def test_the_whole_file_is_checked_first(tmp_path, line, message):
     with pytest.raises(ValueError, match=message):
         mec_bench.sweep(write(tmp_path, text), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_an_option_in_an_agents_name_is_held_against_the_grid(tmp_path):
+    text = 'env = "MultiServer-v0"\nagents = ["lyapunov", "lyapunov:V=1e-6"]\nseeds = 1\n'
+    text += "slots = 200\nagent_grid.V = [1e-8, 1e-6]"
+    mec_bench.sweep(write(tmp_path, text), out := tmp_path / "out")
+    patient, eager = scores(out, "lyapunov")
+    assert patient != eager and scores(out, "lyapunov:V=1e-6") == [eager, eager]
+
+
+def test_a_name_at_the_top_is_the_default_of_the_experiments(tmp_path):
+    def names(tables):
+        path = write(tmp_path, f'env = "MultiServer-v0"\nname = "Load"\n{tables}')
+        return [one.name for one in read_study(path).experiments]
+
+    assert names("") == ["Load"]
+    assert names('[[experiment]]\n[[experiment]]\nname = "b"') == ["Load 1", "b"]
 
 
 def test_training_cells_and_names_that_stay_plain_text(tmp_path):

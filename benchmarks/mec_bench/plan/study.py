@@ -59,16 +59,17 @@ def _add_experiment(builder: PlanBuilder, study: Study, experiment: Experiment) 
 def _with_options(
     names: Sequence[str], options: Mapping[str, object], task: Task
 ) -> dict[str, str]:
-    """Add to each agent's name those options of `agent_grid` that it has."""
+    """Add to each agent's name those options of `agent_grid` that it has and does not set."""
     recipes, unused, agents = suite_of(task.system).agents, set(options), {}
     for name in names:
-        recipe, taken = recipes.get(name.split(":")[0]), list[str]()
-        if recipe or AgentName.of(name).module:
+        parts, recipe, taken = AgentName.of(name), recipes.get(name.split(":")[0]), list[str]()
+        if recipe or parts.module:
             taken = [key for key in options if not recipe or key in recipe.options.model_fields]
+            taken = [key for key in taken if parts.without(key)[1] is None]
         unused -= set(taken)
         agents[name] = ":".join([name, *(f"{key}={json.dumps(options[key])}" for key in taken)])
     for key in unused:
-        raise ValueError(f"key agent_grid.{key}: none of the agents has that option")
+        raise ValueError(f"key agent_grid.{key}: every agent lacks that option or sets it itself")
     return agents
 
 

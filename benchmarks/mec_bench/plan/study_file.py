@@ -1,7 +1,7 @@
 """Read a study file, and list the configurations in its grids."""
 
-import codecs
 import itertools
+import json
 import math
 import re
 import tomllib
@@ -115,8 +115,9 @@ def read_study(path: Path, quick: bool = False) -> Study:
             Experiment, {"env": "", "labels": shared.get("labels", {})}, "key"
         ).labels
         study, unplayed = Study(title, [], path, quick), []
+        stem = shared.get("name", "experiment" if len(tables) > 1 else title)
         for number, table in enumerate(tables, 1):
-            name = table.get("name", f"experiment {number}" if len(tables) > 1 else title)
+            name = table.get("name", f"{stem} {number}" if len(tables) > 1 else stem)
             with within(f"experiment {name!r}"):
                 full = _labelled({**shared, "name": name, **table}, defaults, "key")
                 smaller = _labelled({**dict(full), **full.quick}, full.labels, "quick key")
@@ -138,9 +139,8 @@ def _parse(path: Path) -> dict[str, Any]:
         data = path.read_bytes()
     except OSError as error:
         raise ValueError(f"cannot read it: {error.strerror}") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode(json.detect_encoding(data))  # It heeds a byte order mark.
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
@@ -168,6 +168,11 @@ def _check(study: Study, experiment: Experiment) -> None:
     for key, values in (("seeds", experiment.seed_list), ("agents", experiment.agents or ())):
         if len(set(values)) < len(values):
             raise ValueError(f"key {key}: a value is repeated")
+    for key in experiment.agent_grid:
+        if any(key in table for table in (experiment.grid, *experiment.cases)):
+            raise ValueError(f"key agent_grid.{key}: an argument of the env varies under that name")
+    if len(experiment.scenario) > 1 and "scenario" in experiment.set:
+        raise ValueError("key set.scenario: it would replace every scenario that is listed")
     for plot in experiment.plots:
         _check_axes(experiment, plot)
     check_texts(experiment)
