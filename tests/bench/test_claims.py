@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -120,20 +121,21 @@ def shrunk(experiment):
         "seeds": 1,
         "slots": 10 if experiment.slots is None or experiment.slots > 15 else 1,
     }
-    if experiment.env == ("EnergyBudget-v0",):
+    if experiment.env == ("EnergyBudget-v0",) and "initial_queue" not in experiment.agents[0]:
         update["agent_grid"] = experiment.agent_grid | {"initial_queue": [20]}
     return experiment.model_copy(update=update)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("mec_bench.papers.reproduction.publish_report", lambda *_: None)
+    unwritten = SimpleNamespace(alarms=[])
+    monkeypatch.setattr("mec_bench.papers.reproduction.publish_report", lambda *_: unwritten)
     assert all(one.instances >= 5 for one in paper_studies(name, quick=False)[name].experiments)
     study = paper_studies(name, quick=True)[name]
     study = study._replace(experiments=[shrunk(one) for one in study.experiments])
     with Workers(1) as workers:
         assert not run_studies({tmp_path: study}, workers).errors
-    claims = judge(name, tmp_path)
+    claims, _ = judge(name, tmp_path)
     assert len(claims) >= 5 and all("nan" not in claim.measured for claim in claims)
 
 
@@ -161,3 +163,9 @@ def test_reproduce_multi_server(tmp_path, monkeypatch):
     page.unlink()
     run_command("report", tmp_path)
     assert page.read_text() == drawn and set(mec_bench.load(tmp_path).env) == {"MultiServer-v0"}
+
+    # A bound that is beaten makes every verdict doubtful, so the command must say so.
+    monkeypatch.setattr("mec_bench.store.results.Results.alarms", lambda _: ["a BEATS THE BOUND"])
+    done = CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False)
+    assert done.exit_code == 1 and "error: MultiServer-v0, Fig" in done.stderr
+    assert "a BEATS THE BOUND" in done.stderr and json.loads(done.stdout) == claims

@@ -28,21 +28,18 @@ def reproduce(
 
     studies = paper_studies(env, quick)
     with shared.running(jobs, scheduler=scheduler) as (workers, progress):
-        counts = run_studies(
-            {out / name: studies[name] for name in studies}, workers, False, progress
-        )
+        counts = run_studies({out / n: studies[n] for n in studies}, workers, progress=progress)
     if counts.errors:
-        for name in studies:
-            publish_report(out / name)
-        shared.finish(
-            [*counts.errors, f"no claim is judged; the reports in {out} name what is missing"]
-        )
+        alarms = [alarm for name in studies for alarm in publish_report(out / name).alarms]
+        unjudged = f"no claim is judged; the reports in {out} name what is missing"
+        shared.finish([*counts.errors, *alarms, unjudged])
     verdicts = {name: judge(name, out / name) for name in studies}
     if quick:
         typer.echo("These verdicts are from a quick run, with smaller settings.", err=True)
     if json:
-        shared.print_json([claim.to_json(name) for name in verdicts for claim in verdicts[name]])
-        return
-    for name, claims in verdicts.items():
-        title = f"{name}{QUICK if quick else ''}: {out / name / 'report.html'}"
-        shared.print_table(Verdicts([claim.row() for claim in claims], []).table(title), wrap=True)
+        shared.print_json([claim.to_json(name) for name in verdicts for claim in verdicts[name][0]])
+    else:
+        for name, (claims, _) in verdicts.items():
+            title = f"{name}{QUICK if quick else ''}: {out / name / 'report.html'}"
+            shared.print_table(Verdicts([one.row() for one in claims], []).table(title), wrap=True)
+    shared.finish(alarm for _, alarms in verdicts.values() for alarm in alarms)

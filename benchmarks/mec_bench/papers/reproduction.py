@@ -21,8 +21,12 @@ def paper_studies(env_id: str | None, quick: bool) -> dict[str, Study]:
     return {name: read_study(path, quick) for name, path in paths.items() if path.exists()}
 
 
-def judge(env_id: str, out: Path) -> list[Claim]:
-    """Check the claims against a finished study, and write its report with them at the top."""
+def judge(env_id: str, out: Path) -> tuple[list[Claim], list[str]]:
+    """Check the claims against a finished study, and write its report with them at the top.
+
+    Returns:
+        The claims, and a message for each agent that beat a bound.
+    """
     names = [
         experiment.name.split()[0].rstrip(":") for experiment in read_manifest(out).experiments
     ]
@@ -30,5 +34,5 @@ def judge(env_id: str, out: Path) -> list[Claim]:
     module = import_module(f"mec_bench.systems.{folder_of(env_id).name}.claims")
     guarantees = list(module.guarantees(data.__getitem__)) if hasattr(module, "guarantees") else []
     claims = [*module.claims(data.__getitem__), *map(claim_of, guarantees)]
-    publish_report(out, Verdicts([claim.row() for claim in claims], guarantees))
-    return claims
+    report = publish_report(out, Verdicts([claim.row() for claim in claims], guarantees))
+    return claims, [f"{env_id}, {alarm}" for alarm in report.alarms]
