@@ -6,10 +6,11 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from gymnasium import Env, ObservationWrapper, spaces
+from gymnasium import spaces
+from gymnasium.wrappers import TransformObservation
 
 from mec_bench.agents.sb3.saved import Model, has_its_env
 from mec_bench.agents.wrappers import WrapperSpec
@@ -17,16 +18,13 @@ from mec_gym.core.extras import require
 from mec_gym.core.layout import Array
 
 if TYPE_CHECKING:
+    from stable_baselines3.common.running_mean_std import RunningMeanStd
     from stable_baselines3.common.vec_env import VecEnv
 
 _SECONDS_A_DAY = 86_400
 _CHOICE = "give the file from VecNormalize.save as vecnormalize=FILE, or else vecnormalize=false"
 
 Observation = Array | dict[str, Array]
-
-
-class _RunningMoments(Protocol):
-    count: float
 
 
 class Statistics(NamedTuple):
@@ -36,18 +34,9 @@ class Statistics(NamedTuple):
     is_unbounded: bool = False  # Whether the wrapper in training removed the space's limits.
 
     def wrapper(self) -> WrapperSpec:
-        return WrapperSpec(self.label, partial(_Normalised, normalise=self.normalise))
-
-
-class _Normalised(ObservationWrapper):
-    """Replaces `TransformObservation`, which would fail to copy a loaded `VecNormalize`."""
-
-    def __init__(self, env: Env, normalise: Callable[..., Observation]) -> None:
-        super().__init__(env)
-        self._normalise = normalise
-
-    def observation(self, observation: Observation) -> Observation:
-        return self._normalise(observation)
+        # The wrapper copies its arguments, which would fail for a method of a loaded VecNormalize.
+        spec = WrapperSpec.of(TransformObservation, lambda seen: self.normalise(seen), None)
+        return spec._replace(label=self.label)
 
 
 def given_statistics(source: object, model: object) -> Statistics | None:
@@ -114,7 +103,7 @@ def _standardised(mean: Array, spread: Array, observation: Array) -> Array:
     return ((observation - mean) / spread).astype(np.float32)
 
 
-def _require_trained(model: Model, running: _RunningMoments | dict[str, _RunningMoments]) -> None:
+def _require_trained(model: Model, running: "RunningMeanStd | dict[str, RunningMeanStd]") -> None:
     parts = running.values() if isinstance(running, dict) else [running]
     if getattr(model, "num_timesteps", 0) and any(part.count < 1 for part in parts):
         raise ValueError(f"its env's statistics are new, and not those of its training: {_CHOICE}")
