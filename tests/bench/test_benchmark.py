@@ -2,6 +2,8 @@
 
 import importlib
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -23,7 +25,7 @@ from mec_bench.ranking.standings import Standings, TaskScores
 from mec_bench.ranking.tasks import TRACKS, benchmark_tasks
 from mec_gym.core.batch import episode_traffic
 from mec_gym.traffic.sites import TURBINE, yields
-from study_helpers import made_up_results
+from study_helpers import made_up_results, write
 
 ENV = "MultiServer-v0"
 SHIPPED = reference.read_shipped(1)
@@ -220,3 +222,29 @@ def test_in_multi_server_a_folder_holds_the_standings_and_resumes(tmp_path):
 def test_bad_input_for_multi_server_is_named(options, cause):
     with pytest.raises(ValueError, match=cause):
         mec_bench.benchmark(**{"envs": ENV, "tracks": "paper"} | options)
+
+
+def test_in_multi_server_a_folder_does_not_change_which_code_plays(tmp_path):
+    write(tmp_path, OWN.replace('"greedy"', "NAME") + 'NAME = "greedy"', "mine.py")
+    script = (
+        "import json, mec_bench, mine\nmine.NAME = 'lyapunov'\n"
+        f"runs = [mec_bench.benchmark('mine:A', envs='{ENV}', tracks='paper', out=out)"
+        " for out in (None, 'out')]\n"
+        "print(json.dumps([one.to_json() for one in runs]))"
+    )
+    done = subprocess.run(
+        [sys.executable, write(tmp_path, script, "script.py")],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    plain, stored = json.loads(done.stdout.splitlines()[-1])
+    assert plain == stored and "cannot be reused" in done.stderr
+    # The stored scores are not those of the module on disk, so the command must not take them.
+    words = "--agents", "mine:A", "--envs", ENV, "--tracks", "paper", "--out", "out", "--resume"
+    assert " 0 reused" in run_command("benchmark", *words, cwd=tmp_path).stdout
+
+    (tmp_path / "out/cells").rename(tmp_path / "lost")
+    ((_, (tasks, _)),) = redraw(tmp_path / "out")
+    assert "not computed yet" in tasks.rows[0]

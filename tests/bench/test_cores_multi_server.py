@@ -9,7 +9,6 @@ import threading
 import warnings
 from contextlib import suppress
 
-import h5py
 import numpy as np
 import psutil
 import pytest
@@ -23,7 +22,7 @@ from mec_bench.compiling import NOTICE
 from mec_bench.execute.workers import Workers
 from mec_bench.plan.comparison import ComparisonRequest, in_parallel_order, plan_comparison
 from mec_bench.speed import waiting
-from study_helpers import DROP, LOCAL, SLOTS, agent_source, scores_of, write
+from study_helpers import DROP, LOCAL, agent_source, write
 
 ENV = "MultiServer-v0"
 MINE = """
@@ -119,67 +118,6 @@ def test_the_bar_moves_to_its_end():
     with Workers(0) as workers:
         run_comparison(request("lyapunov,greedy"), workers, lambda *state: shown.append(state[1:]))
     assert shown == sorted(shown) and shown[0] == (0, 9) and shown[-1] == (9, 9)
-
-
-ENDINGS = {"Exits": "__import__('os')._exit(0)", "Crashes": "__import__('ctypes').string_at(0)"}
-
-
-@pytest.mark.parametrize("flags", [["--jobs", 1], ["--jobs", 2]])
-def test_an_agent_that_ends_its_process_fails_alone(tmp_path, flags):
-    endings = ENDINGS | {"Good": ""}
-    write(tmp_path, "".join(agent_source(LOCAL, *one) for one in endings.items()), "mine.py")
-    words = "--agents", "mine:Exits,greedy,mine:Crashes,mine:Good", "--seeds", 2, "--slots", SLOTS
-    done = run_command("compare", ENV, *words, "--json", *flags, cwd=tmp_path, expect=1)
-    result = json.loads(done.stdout)
-    assert list(result["agents"]) == ["greedy", "mine:Good"] and result["bound"] > 0
-    assert result["agents"]["mine:Good"]["per_seed"] == scores_of(LOCAL)
-    assert "agent mine:Exits, seeds [0, 1]: its process ended with exit code 0" in done.stderr
-    assert list(result["errors"]) == ["mine:Exits", "mine:Crashes"]
-
-
-def test_an_exit_in_the_calling_process_fails_that_agent_too(tmp_path):
-    script = agent_source(LOCAL, before=ENDINGS["Exits"]) + (
-        f"import mec_bench\nprint(mec_bench.compare('{ENV}', [A, 'greedy'], slots=3).errors)"
-    )
-    command = [sys.executable, write(tmp_path, script, "script.py")]
-    assert "{'A': 'seed 0, slot 0: SystemExit: 0" in subprocess.check_output(command, text=True)
-
-
-def test_a_module_that_ends_its_import_is_named(tmp_path):
-    write(tmp_path, ENDINGS["Exits"], "mine.py")
-    done = run_command("compare", ENV, "--agents", "mine:A", cwd=tmp_path, expect=2)
-    assert "exit code 0 while importing mine" in done.stderr
-
-
-KEEPS_FILES_OPEN = """
-import atexit, h5py, logging.handlers, tempfile
-A.scratch = tempfile.TemporaryDirectory(prefix="scratch", dir=".")
-logger = logging.getLogger("mine")
-logger.addHandler(logging.handlers.MemoryHandler(100, target=logging.FileHandler("buffered.txt")))
-logger.warning("kept")
-A.log, A.table = open("log.txt", "w"), h5py.File("table.h5", "w")
-atexit.register(A.log.write, "!")
-"""
-
-
-def test_a_worker_closes_the_files_that_an_agent_leaves_open(tmp_path):
-    before = "A.log.write('.'); A.table.attrs['slots'] = A.table.attrs.get('slots', 0) + 1"
-    write(tmp_path, agent_source(LOCAL, before=before) + KEEPS_FILES_OPEN, "mine.py")
-    words = "--agents", "mine:A", "--seeds", 1, "--slots", 3, "--jobs", 1
-    done = run_command("compare", ENV, *words, cwd=tmp_path)
-    assert len(done.stderr.splitlines()) == 1 + (NOTICE in done.stderr), done.stderr  # The bar.
-    assert (tmp_path / "buffered.txt").read_text() == "kept\n"
-    assert not list(tmp_path.glob("scratch*"))
-    assert (tmp_path / "log.txt").read_text() == "...!"
-    assert h5py.File(tmp_path / "table.h5").attrs["slots"] == 3
-
-
-def test_two_workers_draw_different_numbers_from_numpys_own_generator(tmp_path):
-    source = agent_source(LOCAL, before="__import__('time').sleep(0.3)")
-    write(tmp_path, source + "A.metrics = {'drawn': np.random.random()}\nB = A", "mine.py")
-    words = "--agents", "mine:A,mine:B", "--seeds", 1, "--slots", 1, "--jobs", 2, "--json"
-    agents = json.loads(run_command("compare", ENV, *words, cwd=tmp_path).stdout)["agents"]
-    assert len({one["metrics"]["drawn"] for one in agents.values()}) == 2
 
 
 def test_a_debugger_stops_in_an_agent_that_runs_in_process(tmp_path):

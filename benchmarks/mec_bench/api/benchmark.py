@@ -1,7 +1,7 @@
 """`benchmark`: score agents on the fixed tasks, beside the shipped scores."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from mec_bench.agents.types import Agents
 from mec_bench.execute.counts import CellCounts, Progress
 from mec_bench.execute.runner import run_plans
 from mec_bench.execute.workers import IN_PROCESS, Workers
+from mec_bench.plan.code_digests import is_loaded
 from mec_bench.plan.user_code import find_user_code
 from mec_bench.ranking.plan import Entries, plan_benchmark, plan_entries
 from mec_bench.ranking.standings import Standings
@@ -19,6 +20,11 @@ from mec_bench.store.results import Results
 from mec_bench.store.study_store import StudyStore
 
 Names = str | Sequence[str]
+
+_NOT_RESUMABLE = (
+    "the agents run in this process, which may have changed their code, so their results cannot be "
+    'reused; to resume later, name each as "module:Class" and pass jobs=1'
+)
 
 
 def benchmark(
@@ -38,8 +44,9 @@ def benchmark(
         envs: The ids of the envs whose tasks are run. The default is all envs.
         tracks: The tracks to run, of "paper", "field" and "shift". The default is all three.
         version: The version of the benchmark's task list.
-        jobs: The number of worker processes. None is one for each core. With 0 and no `out`, the
-            agents run in the calling process.
+        jobs: The number of worker processes. None is one for each core. With 0, the agents run in
+            the calling process. With `out` too, one worker runs them if this process holds none of
+            their code, since only a worker's results can be reused.
         out: A folder that gets each result as it ends, and then the report.
         resume: Whether to reuse the results in `out` that ran your own code.
 
@@ -48,7 +55,11 @@ def benchmark(
             `mec-gym benchmark --json` prints.
     """
     if out is not None and jobs == IN_PROCESS:
-        jobs = 1  # This process may hold an old version of a module whose digest is stored.
+        agents = agents if isinstance(agents, str | Mapping) else list(agents or [])
+        if is_loaded(find_user_code([], dict(named_agents(agents)).values(), [])):
+            warnings.warn(_NOT_RESUMABLE, stacklevel=2)
+        else:
+            jobs = 1
     with Workers(jobs) as workers:
         folder = None if out is None else Path(out)
         standings, _ = run_benchmark(workers, agents, envs, tracks, version, folder, resume)
@@ -72,7 +83,9 @@ def run_benchmark(
     listed = (split_names(names) if isinstance(names, str) else names for names in (envs, tracks))
     tasks, named = benchmark_tasks(version, *listed), named_agents(agents or [])
     user_code = find_user_code([], dict(named).values(), [])
-    plan = workers.plan(user_code, partial(plan_benchmark, named, tasks, version, out is not None))
+    # Digests are of the code on disk. A user's own process may hold other code.
+    is_reusable = out is not None and bool(workers.processes or workers.may_fork)
+    plan = workers.plan(user_code, partial(plan_benchmark, named, tasks, version, is_reusable))
     if out is None:
         counts = run_plans([store := MemoryStore(plan)], workers, progress)
         return Standings.of(plan.manifest, store.results()), counts

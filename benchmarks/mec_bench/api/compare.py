@@ -136,7 +136,8 @@ def compare(
         bound: Whether to compute the bound, where one holds.
         log: Whether to keep every slot in the result's `log`, as `record` does.
         jobs: The number of worker processes. None is one for each core. With 0, the agents run in
-            the calling process. A worker plays a copy of an object that you pass.
+            the calling process. A worker plays a copy of an object that you pass, and imports
+            your modules anew, without any changes that your script has made to them.
         **arguments: The arguments of `gymnasium.make`, such as `scenario`.
 
     Returns:
@@ -170,7 +171,7 @@ def run_comparison(
     if len(plan.jobs) == 1 and not plan.jobs[0].user_code:
         workers = Workers(IN_PROCESS)  # A process would only add its start to the wait.
     if workers.processes > 1:
-        plan = plan._replace(jobs=in_parallel_order(plan.jobs))
+        plan = plan._replace(jobs=in_parallel_order(plan.jobs, workers.spreads_user_code))
     run_plans([store := MemoryStore(plan)], workers, progress)
     return Comparison(store.results()[0], joined_logs(store.logs()))
 

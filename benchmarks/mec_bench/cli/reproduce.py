@@ -27,7 +27,7 @@ def reproduce(
     from mec_bench.report.verdicts import Verdicts
 
     studies = paper_studies(env, quick)
-    with shared.running(jobs, scheduler=scheduler) as (workers, progress):
+    with shared.running(jobs, scheduler=scheduler, is_study=True) as (workers, progress):
         counts = run_studies({out / n: studies[n] for n in studies}, workers, progress=progress)
     if counts.errors:
         alarms = [alarm for name in studies for alarm in publish_report(out / name).alarms]

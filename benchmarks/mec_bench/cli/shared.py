@@ -17,6 +17,8 @@ from mec_bench.report.terminal import as_text
 if TYPE_CHECKING:
     from mec_bench.execute.workers import Workers
 
+_ASKED_FOR_INPUT = "BdbQuit", "EOF when reading a line"
+
 Env = Annotated[str, typer.Argument(metavar="ENV", help="The env's id, from `mec-gym list`.")]
 Scenario = Annotated[str | None, typer.Option(help="One of the scenarios in `mec-gym list ENV`.")]
 Settings = Annotated[
@@ -60,7 +62,7 @@ def print_table(table: Table, wrap: bool = False) -> None:
 
 @contextmanager
 def running(
-    jobs: int | None, in_process: bool = False, scheduler: str | None = None
+    jobs: int | None, in_process: bool = False, scheduler: str | None = None, is_study: bool = False
 ) -> Iterator[tuple["Workers", Progress]]:
     """Yield a command's workers and its progress bar. What a user's code prints goes beside the
     bar, so that it cannot end up in the JSON."""
@@ -68,7 +70,8 @@ def running(
 
     if jobs == IN_PROCESS or (in_process and jobs is not None):
         raise ValueError("give either --jobs with at least 1 process, or --in-process")
-    workers = Workers(IN_PROCESS if in_process else jobs, scheduler, may_fork=True)
+    count, spreads = IN_PROCESS if in_process else jobs, is_study or jobs is not None
+    workers = Workers(count, scheduler, may_fork=True, spreads_user_code=spreads)
     with progress_bar() as progress, redirect_stdout(sys.stderr), workers:
         yield workers, progress
 
@@ -76,6 +79,8 @@ def running(
 def finish(errors: Iterable[str]) -> None:
     """Print what failed, and exit with 1 if anything did."""
     lines = [f"error: {error}" for error in errors]
+    if any(sign in line for line in lines for sign in _ASKED_FOR_INPUT):
+        lines.append("Only `compare` and `benchmark` with --in-process can debug or read input.")
     if lines:
         typer.echo("\n".join(lines), err=True)
         raise typer.Exit(1)

@@ -23,7 +23,7 @@ def sweep(
     from mec_bench.plan.study_file import read_study
     from mec_bench.report.study import publish_report
 
-    with shared.running(jobs, scheduler=scheduler) as (workers, progress):
+    with shared.running(jobs, scheduler=scheduler, is_study=True) as (workers, progress):
         counts = run_studies({out: read_study(study, quick)}, workers, resume, progress)
     report = publish_report(out)
     for table in report.tables:

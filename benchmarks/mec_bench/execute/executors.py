@@ -6,6 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import NoReturn, ParamSpec, TypeVar
@@ -17,6 +18,9 @@ from mec_bench.execute.worker import ONE_THREAD, prepare_worker
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+# An agent's thread may keep its worker alive. The results then come first, and Python's exit waits.
+_LONGEST_EXIT_S = 3.0
 
 
 class InlineExecutor(Executor):
@@ -56,7 +60,8 @@ class ProcessExecutor(Executor):
         self._context = multiprocessing.get_context("fork") if forks else None
         self._cwd, self._lock, self._is_open = cwd, threading.Lock(), True
         self._last_calls: dict[loky.ProcessPoolExecutor, Future[object]] = {}
-        self._endings = ThreadPoolExecutor()  # Each thread waits for one worker to end.
+        self._threads = ThreadPoolExecutor()  # Each thread waits for one worker to end.
+        self._endings: list[Future[None]] = []
         # Loky replaces a worker that has grown, as by importing torch, and calls that a leak.
         warnings.filterwarnings("ignore", "A worker", module="loky")
 
@@ -84,7 +89,7 @@ class ProcessExecutor(Executor):
         with self._lock:
             for worker in self._idle_workers() if self._is_open else ():
                 del self._last_calls[worker]
-                self._endings.submit(worker.shutdown)
+                self._endings.append(self._threads.submit(worker.shutdown))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """With `cancel_futures`, a busy worker is killed."""
@@ -92,7 +97,8 @@ class ProcessExecutor(Executor):
         self._is_open = False
         for worker in list(self._last_calls):
             worker.shutdown(wait, kill_workers=cancel_futures)
-        self._endings.shutdown(wait)
+        self._threads.shutdown(wait=False)
+        futures.wait(self._endings, _LONGEST_EXIT_S if wait else 0)
 
     def _idle_workers(self) -> list[loky.ProcessPoolExecutor]:
         return [worker for worker, call in self._last_calls.items() if call.done()]
@@ -101,6 +107,8 @@ class ProcessExecutor(Executor):
 def how_it_ended(error: BrokenExecutor) -> str:
     """Shorten loky's report of a worker that has died."""
     found = re.search(r"exit codes of the workers are \{\w+\((-?\d+)\)", str(error))
+    if "un-serialize" in str(error):
+        return "a worker process cannot unpickle it, so leave out `jobs`"
     if found is None:
         return f"its process ended: {str(error).partition('.')[0]}"
     code = int(found[1])

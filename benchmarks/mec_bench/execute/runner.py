@@ -1,5 +1,6 @@
 """The one runner: it sends the missing jobs to the executors, and their results to the stores."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
@@ -77,6 +78,8 @@ class _Runner:
         call = next(calls, None)
         while call or self._running:
             has_room = len(self._running) < min(self._workers.capacity(), self._most_at_once)
+            if call and call.job.user_code and not self._workers.spreads_user_code:
+                has_room &= not any(one.job.user_code for one in self._running.values())
             if call and has_room:
                 self._start(call)
                 call = next(calls, None)
@@ -103,6 +106,8 @@ class _Runner:
             raise
         except BrokenExecutor as error:
             if not call.is_retry and call.job.name not in self._crashing:
+                message = f"{call.job.name}: {how_it_ended(error)}, so it runs once more"
+                warnings.warn(message, stacklevel=1)
                 self._start(call._replace(is_retry=True))  # Something else may have killed it.
                 return
             self._crashing.add(call.job.name)

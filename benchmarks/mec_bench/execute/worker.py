@@ -31,6 +31,9 @@ T = TypeVar("T")
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+_warnings: list[str] = []  # Those of the present call.
+_on_ctrl_c = signal.getsignal(signal.SIGINT)  # The handler that a user's code runs under.
+
 
 class Returned(NamedTuple, Generic[T]):
     value: T
@@ -38,11 +41,16 @@ class Returned(NamedTuple, Generic[T]):
 
 
 def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers after Ctrl-C.
-    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
+    _end_with(parent)
+    if hasattr(os, "register_at_fork"):
+        # An agent's own fork holds this process's pipes, and would hide its death from the parent.
+        os.register_at_fork(after_in_child=lambda: _end_with(os.getppid()))
     os.dup2(2, 1)  # Standard output may have to hold nothing but JSON.
     # A thread of the parent may have held the lock of the old stream while this process was forked.
     sys.stdout = sys.stderr = open(2, "w", 1, errors="backslashreplace", closefd=False)  # noqa: SIM115
+    # `catch_warnings` would undo the filters that a user's module sets when it is imported.
+    warnings.showwarning = lambda message, *_, **__: _warnings.append(str(message))
     if os.path.isdir(cwd):
         os.chdir(cwd)
     sys.path.append(cwd)
@@ -57,18 +65,23 @@ def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bo
 
 
 def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
+    global _on_ctrl_c
     if user_code and not _has_user_code():
         sys.meta_path.insert(0, _SourceFinder(user_code.folder))
+    _warnings.clear()
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            value = call_here(user_code, function).value
+        if user_code:  # Ctrl-C must run its `finally` blocks, which may save its work.
+            signal.signal(signal.SIGINT, _on_ctrl_c)
+        return Returned(call_here(user_code, function).value, list(_warnings))
     except BaseException as error:
         # The parent could not unpickle an error of the user's own, and must not exit with theirs.
         is_known = type(error).__module__.partition(".")[0] in ("builtins", *PACKAGES)
         if is_known and isinstance(error, Exception):
             raise
         raise ValueError(f"your code raised {type(error).__name__}: {error}") from error
-    return Returned(value, [str(one.message) for one in caught])
+    finally:
+        if user_code:
+            _on_ctrl_c = signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
@@ -106,12 +119,15 @@ def _exit_normally_after_user_code() -> None:
         ctypes.pythonapi.Py_Exit(0)
 
 
-def _end_with_parent(parent: int) -> None:
+def _end_with(parent: int) -> None:
     """Windows keeps the id of a parent that has died, and other systems give another."""
-    first = os.getppid()
-    while os.getppid() == first and psutil.pid_exists(parent):
-        time.sleep(0.2)
-    os._exit(1)
+
+    def watch(first: int) -> None:
+        while os.getppid() == first and psutil.pid_exists(parent):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
 class _SourceFinder:

@@ -1,11 +1,10 @@
 """Choose the executor for each call of one run."""
 
 import os
-import pickle
 import sys
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import loky
@@ -23,6 +22,7 @@ T = TypeVar("T")
 
 IN_PROCESS = 0  # As the number of processes, it runs everything in the calling one.
 _MOST_PROCESSES = 1024
+_CLEAN_UP_S = 0.6  # After Ctrl-C, a user's code has this long to leave its call.
 _MOST_THREADS = 4  # More would wait for the interpreter's lock.
 
 
@@ -34,30 +34,40 @@ class Workers:
         scheduler: The address of a Dask scheduler, which then gets the jobs.
         may_fork: Whether this process has loaded none of the user's code, and no old version of
             ours. On Linux, the workers are then forks of it.
+        spreads_user_code: If false, one worker runs all of the user's code, in order. Its modules
+            are then imported once, so their open files and their generators work as in a script.
     """
 
     def __init__(
-        self, count: int | None, scheduler: str | None = None, may_fork: bool = False
+        self,
+        count: int | None,
+        scheduler: str | None = None,
+        may_fork: bool = False,
+        spreads_user_code: bool = True,
     ) -> None:
         if count is not None and not IN_PROCESS <= count <= _MOST_PROCESSES:
             raise ValueError(f"jobs must be from 1 to {_MOST_PROCESSES}, got {count}")
         if scheduler:
             require("distributed", "cluster")
         self.processes, self._scheduler = loky.cpu_count() if count is None else count, scheduler
+        self.may_fork, self.forks = may_fork, may_fork and sys.platform == "linux"
+        self.spreads_user_code = spreads_user_code
         self._count = self.processes or min(loky.cpu_count(), _MOST_THREADS)
         self._threads = ThreadPoolExecutor(self._count)
-        self.forks = may_fork and sys.platform == "linux"
-        self._local = ProcessExecutor(os.getcwd(), self.forks)
-        self._may_fork = may_fork
+        self._local = self._for_user_code = ProcessExecutor(os.getcwd(), self.forks)
+        if not spreads_user_code:
+            self._for_user_code = ProcessExecutor(os.getcwd(), self.forks)
         self._cluster: ClusterExecutor | None = None
+        self._user_calls: set[Future] = set()  # The calls of the user's code that are running.
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for executor in (self._cluster, self._threads, self._local):
-            if executor:
-                executor.shutdown(cancel_futures=True)
+        wait(self._user_calls, _CLEAN_UP_S)
+        executors = self._cluster, self._threads, self._local, self._for_user_code
+        for executor in dict.fromkeys(filter(None, executors)):
+            executor.shutdown(cancel_futures=True)
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
         """Make a plan. That imports the user's modules, so a worker process does it if it can."""
@@ -80,6 +90,7 @@ class Workers:
     def end_idle(self) -> None:
         """Let the local processes that have no call begin to exit, which takes them a while."""
         self._local.end_idle_workers()
+        self._for_user_code.end_idle_workers()
 
     def capacity(self) -> int:
         """Return how many calls should be running at once."""
@@ -91,10 +102,14 @@ class Workers:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if self.processes and _can_be_sent(user_code, function):
             try:
-                executor: Executor = self._cluster or self._local
-                return executor.submit(call_in_worker, user_code, function)
+                local = self._for_user_code if user_code else self._local
+                executor: Executor = self._cluster or local
+                future = executor.submit(call_in_worker, user_code, function)
+                if user_code:
+                    self._user_calls = {future, *(f for f in self._user_calls if not f.done())}
+                return future
             except (OSError, NotImplementedError) as error:
-                if not self._may_fork:  # This process may hold old code, so it cannot stand in.
+                if not self.may_fork:  # This process may hold old code, so it cannot stand in.
                     raise
                 warnings.warn(f"cannot start a worker, so the job runs here: {error}", stacklevel=1)
         executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
@@ -114,5 +129,5 @@ def _can_be_sent(user_code: UserCode | None, function: object) -> bool:
         return True
     try:
         return not user_code.is_in_caller and bool(dumps(function))
-    except (pickle.PicklingError, TypeError, AttributeError, RuntimeError):  # It holds a file, say.
+    except Exception:  # Pickling a file, a lock or a pointer raises many kinds of error.
         return False

@@ -24,7 +24,7 @@ from mec_gym.core.config import Config
 from mec_gym.core.digests import file_digest, value_digest
 from mec_gym.core.inputs import series_files, without_file_names
 
-_NEVER_REUSED = "results of a script's own objects and classes are never reused; use a module"
+_NEVER_REUSED = "results of objects and of a script's classes are never reused; pass 'module:Class'"
 
 
 class PlanBuilder:

@@ -1,11 +1,12 @@
 """Digests and versions of the code that computes a result: ours, libraries, and the user's."""
 
+import sys
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
 
-from mec_bench.plan.user_code import PACKAGES
+from mec_bench.plan.user_code import PACKAGES, UserCode
 from mec_gym.core.digests import file_digest, value_digest
 from mec_gym.core.sources import import_closure
 
@@ -35,6 +36,14 @@ def users_code(modules: tuple[str, ...], folder: str | None) -> CodeDigests:
     found = cached_closure(modules, folder, PACKAGES)
     code = {f"module {name}": file_digest(path) or "" for name, path in found.files.items()}
     return code | {name: _version(name) for name in _distributions(found.libraries)}
+
+
+def is_loaded(user_code: UserCode | None) -> bool:
+    """Whether this process holds any of the code, and so may have other code than is on disk."""
+    if user_code is None or not user_code.has_source:
+        return user_code is not None
+    found = import_closure(user_code.modules, user_code.folder, PACKAGES)
+    return any(name in sys.modules for name in found.files)
 
 
 @cache

@@ -67,13 +67,16 @@ def plan_comparison(request: ComparisonRequest) -> Plan:
     return builder.plan(env_id)._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
 
 
-def in_parallel_order(jobs: Sequence[Job]) -> list[Job]:
+def in_parallel_order(jobs: Sequence[Job], spreads_user_code: bool = True) -> list[Job]:
     """Order a comparison's jobs so that several processes seldom wait for each other.
 
     Neighbours in the list often share a kernel, which only one process can compile, so the jobs are
     taken from both ends in turn. The bound has a kernel of its own, so it starts second. Its
     last parts wait until the end, where they fill the gaps.
     """
+    if not spreads_user_code and (own := [job for job in jobs if job.user_code]):
+        others = [job for job in jobs if not job.user_code]  # The user's jobs keep their order.
+        return [own[0], *(in_parallel_order(others) if others else ()), *own[1:]]
     *agents, last = jobs
     count = math.ceil(_EARLY_BOUND_SHARE * len(last.seeds)) if last.is_bound else len(last.seeds)
     ends, rest = [*agents, last._replace(seeds=last.seeds[:count])], last.seeds[count:]

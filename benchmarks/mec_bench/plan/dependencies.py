@@ -21,10 +21,9 @@ FileDigests = Mapping[str, str | None]  # By absolute path.
 class ChangedError(Exception):
     """A user's code or data has changed since the plan was made."""
 
-    def __init__(self, what: str) -> None:
-        super().__init__(
-            f"{what} is not as it was when the sweep began, so the result is not kept; run it again"
-        )
+    def __init__(self, what: str, advice: str = "") -> None:
+        cause = f"{what} is not as it was when the sweep began, so the result is not kept"
+        super().__init__(f"{cause}; run it again{advice}")
 
 
 class StoppedError(Exception):
@@ -46,7 +45,8 @@ class Dependencies(NamedTuple):
             yield
         finally:  # A changed input is the cause to name, also if the job has failed.
             self._check(user_code)
-            _check_files({path: one for path, one in self.named.items() if path not in written})
+            read = {path: one for path, one in self.named.items() if path not in written}
+            _check_files(read, ", and first delete that file if it is your agent's own log")
         for path, state in zip(self.data, states, strict=True):
             if file_state(path) != state:  # It may have been written, read and put back.
                 raise ChangedError(path)
@@ -70,10 +70,10 @@ class Dependencies(NamedTuple):
         _check_files(self.data)
 
 
-def _check_files(digests: FileDigests) -> None:
+def _check_files(digests: FileDigests, advice: str = "") -> None:
     for path, digest in digests.items():
         if file_digest(path) != digest:
-            raise ChangedError(path)
+            raise ChangedError(path, advice)
 
 
 @cache

@@ -47,7 +47,7 @@ class TaskScores(NamedTuple):
 
     def text(self, agent: str) -> str:
         if agent not in self.results.agents:
-            return "failed"
+            return "failed" if self.results.missing[agent].cause else "not computed yet"
         score = self.score(agent)
         return f"{notes.BEATS_BOUND if score is None else round(score)} ({self.raw_text(agent)})"
 

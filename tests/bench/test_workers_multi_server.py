@@ -1,0 +1,171 @@
+"""A user's code in a worker process behaves as in a script, and fails alone."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pytest
+
+import mec_bench
+from helpers import COMMAND, POSIX_ONLY, heed_ctrl_c, run_command, wait_for
+from mec_bench.compiling import NOTICE
+from study_helpers import DROP, ENV, LOCAL, SLOTS, agent_source, scores_of, write
+
+ENDINGS = {"Exits": "__import__('os')._exit(0)", "Crashes": "__import__('ctypes').string_at(0)"}
+
+
+@pytest.mark.parametrize("flags", [["--jobs", 1], ["--jobs", 2]])
+def test_an_agent_that_ends_its_process_fails_alone(tmp_path, flags):
+    endings = ENDINGS | {"Good": ""}
+    write(tmp_path, "".join(agent_source(LOCAL, *one) for one in endings.items()), "mine.py")
+    words = "--agents", "mine:Exits,greedy,mine:Crashes,mine:Good", "--seeds", 2, "--slots", SLOTS
+    done = run_command("compare", ENV, *words, "--json", *flags, cwd=tmp_path, expect=1)
+    result = json.loads(done.stdout)
+    assert list(result["agents"]) == ["greedy", "mine:Good"] and result["bound"] > 0
+    assert result["agents"]["mine:Good"]["per_seed"] == scores_of(LOCAL)
+    assert "agent mine:Exits, seeds [0, 1]: its process ended with exit code 0" in done.stderr
+    assert list(result["errors"]) == ["mine:Exits", "mine:Crashes"]
+
+
+def test_an_exit_in_the_calling_process_fails_that_agent_too(tmp_path):
+    script = agent_source(LOCAL, before=ENDINGS["Exits"]) + (
+        f"import mec_bench\nprint(mec_bench.compare('{ENV}', [A, 'greedy'], slots=3).errors)"
+    )
+    command = [sys.executable, write(tmp_path, script, "script.py")]
+    assert "{'A': 'seed 0, slot 0: SystemExit: 0" in subprocess.check_output(command, text=True)
+
+
+def test_a_module_that_ends_its_import_is_named(tmp_path):
+    write(tmp_path, ENDINGS["Exits"], "mine.py")
+    done = run_command("compare", ENV, "--agents", "mine:A", cwd=tmp_path, expect=2)
+    assert "exit code 0 while importing mine" in done.stderr
+
+
+KEEPS_FILES_OPEN = """
+import atexit, h5py, logging.handlers, tempfile
+A.scratch = tempfile.TemporaryDirectory(prefix="scratch", dir=".")
+logger = logging.getLogger("mine")
+logger.addHandler(logging.handlers.MemoryHandler(100, target=logging.FileHandler("buffered.txt")))
+logger.warning("kept")
+A.log, A.table = open("log.txt", "w"), h5py.File("table.h5", "w")
+atexit.register(A.log.write, "!")
+"""
+
+
+def test_a_worker_closes_the_files_that_an_agent_leaves_open(tmp_path):
+    before = "A.log.write('.'); A.table.attrs['slots'] = A.table.attrs.get('slots', 0) + 1"
+    write(tmp_path, agent_source(LOCAL, before=before) + KEEPS_FILES_OPEN, "mine.py")
+    words = "--agents", "mine:A", "--seeds", 1, "--slots", 3, "--jobs", 1
+    done = run_command("compare", ENV, *words, cwd=tmp_path)
+    assert len(done.stderr.splitlines()) == 1 + (NOTICE in done.stderr), done.stderr  # The bar.
+    assert (tmp_path / "buffered.txt").read_text() == "kept\n"
+    assert not list(tmp_path.glob("scratch*"))
+    assert (tmp_path / "log.txt").read_text() == "...!"
+    assert h5py.File(tmp_path / "table.h5").attrs["slots"] == 3
+
+
+def test_two_workers_draw_different_numbers_from_numpys_own_generator(tmp_path):
+    source = agent_source(LOCAL, before="__import__('time').sleep(0.3)")
+    write(tmp_path, source + "A.metrics = {'drawn': np.random.random()}\nB = A", "mine.py")
+    words = "--agents", "mine:A,mine:B", "--seeds", 1, "--slots", 1, "--jobs", 2, "--json"
+    agents = json.loads(run_command("compare", ENV, *words, cwd=tmp_path).stdout)["agents"]
+    assert len({one["metrics"]["drawn"] for one in agents.values()}) == 2
+
+
+FALLS_BACK = """
+import warnings
+warnings.filterwarnings("error", category=RuntimeWarning)
+def choice():
+    try:
+        warnings.warn("no solution", RuntimeWarning)
+    except RuntimeWarning:
+        return {drop}
+    return {local}
+"""
+
+
+def test_the_warning_filters_of_a_module_hold_in_every_job(tmp_path):
+    source = FALLS_BACK.format(drop=DROP, local=LOCAL) + agent_source("choice()")
+    write(tmp_path, source + "B = C = A", "mine.py")
+    words = "--agents", "mine:A,mine:B,mine:C", "--seeds", 2, "--slots", SLOTS, "--jobs", 2
+    result = json.loads(run_command("compare", ENV, *words, "--json", cwd=tmp_path).stdout)
+    assert [one["per_seed"] for one in result["agents"].values()] == [scores_of(DROP)] * 3
+
+
+def test_by_default_one_process_runs_all_of_a_users_agents_in_order(tmp_path):
+    writes = "LOG.write(type(self).__name__); __import__('time').sleep(0.05)"
+    source = "".join(agent_source(LOCAL, name, writes) for name in "ABC")
+    write(tmp_path, source + "LOG = open('log.txt', 'w')", "mine.py")
+    words = "--agents", "mine:A,greedy,mine:B,mine:C", "--seeds", 2, "--slots", 2
+    run_command("compare", ENV, *words, cwd=tmp_path)
+    assert (tmp_path / "log.txt").read_text() == "AAAABBBBCCCC"
+
+
+@POSIX_ONLY
+def test_an_agents_own_pool_does_not_hide_its_death(tmp_path):
+    pool = "POOL.submit(abs, 1).result(); os._exit(3)"
+    head = "import os, concurrent.futures as f\nPOOL = f.ProcessPoolExecutor(1)\n"
+    write(tmp_path, head + agent_source(LOCAL, before=pool), "mine.py")
+    words = f"compare {ENV} --agents greedy,mine:A --slots 2 --no-bound".split()
+    # The pipes close only once the pool's process has ended too.
+    done = subprocess.run([*COMMAND, *words], cwd=tmp_path, capture_output=True, timeout=120)
+    assert done.returncode == 1 and b"greedy" in done.stdout
+    assert b"exit code 3, so it runs once more" in done.stderr
+
+
+def test_a_thread_that_an_agent_leaves_running_holds_no_result_back(tmp_path):
+    head = "import os, threading, time\ndef idle():\n    for _ in range(600):\n"
+    head += "        if os.path.exists('out/compare.json'):\n            return open('saw', 'w')\n"
+    head += "        time.sleep(0.1)\nthreading.Thread(target=idle).start()\n"
+    write(tmp_path, head + agent_source(LOCAL), "mine.py")
+    run_command("compare", ENV, "--agents", "mine:A", "--slots", 2, "--out", "out", cwd=tmp_path)
+    assert (tmp_path / "saw").exists()
+
+
+SAVES_AT_THE_END = """
+import pathlib, time
+def work():
+    try:
+        pathlib.Path("began").touch()
+        time.sleep(100)
+    finally:
+        pathlib.Path("checkpoint").touch()
+"""
+
+
+@POSIX_ONLY
+def test_ctrl_c_lets_an_agent_clean_up(tmp_path):
+    write(tmp_path, SAVES_AT_THE_END + agent_source(LOCAL, before="work()"), "mine.py")
+    words = f"compare {ENV} --agents mine:A --no-bound".split()
+    options = {"stderr": subprocess.PIPE, "preexec_fn": heed_ctrl_c, "start_new_session": True}
+    with subprocess.Popen([*COMMAND, *words], cwd=tmp_path, **options) as process:
+        wait_for((tmp_path / "began").exists, process)
+        os.killpg(process.pid, signal.SIGINT)  # A terminal signals the whole group.
+        assert b"Traceback" not in process.communicate(timeout=30)[1]
+    assert process.returncode == 130 and (tmp_path / "checkpoint").exists()
+
+
+def test_an_agent_that_needs_the_terminal_is_told_of_the_flag(tmp_path):
+    source = agent_source(LOCAL, "A", "input()") + agent_source(LOCAL, "B", "breakpoint()")
+    write(tmp_path, source, "mine.py")
+    for name in ("mine:A", "mine:B"):
+        done = run_command("compare", ENV, "--agents", name, "--no-bound", cwd=tmp_path, expect=1)
+        assert "--in-process" in done.stderr
+
+
+class HoldsAPointer:
+    def __init__(self):
+        self.pointer = ctypes.pointer(ctypes.c_int(DROP))
+
+    def predict(self, observation):
+        return np.tile(np.eye(5)[self.pointer[0]], 5)
+
+
+def test_an_object_with_a_pointer_stays_in_the_calling_process():
+    result = mec_bench.compare(ENV, {"a": HoldsAPointer()}, seeds=2, slots=SLOTS, jobs=2)
+    assert result.to_json()["agents"]["a"]["per_seed"] == scores_of(DROP)
