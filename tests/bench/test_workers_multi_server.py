@@ -98,9 +98,11 @@ def test_the_warning_filters_of_a_module_hold_in_every_job(tmp_path):
 
 
 def test_by_default_one_process_runs_all_of_a_users_agents_in_order(tmp_path):
-    writes = "LOG.write(type(self).__name__); __import__('time').sleep(0.05)"
+    # Each agent keeps 200 MB, which must not pass for a leak that calls for a new process.
+    writes = "LOG.write(type(self).__name__); time.sleep(0.3); "
+    writes += "KEPT.setdefault(type(self), np.ones(25_000_000))"
     source = "".join(agent_source(LOCAL, name, writes) for name in "ABC")
-    write(tmp_path, source + "LOG = open('log.txt', 'w')", "mine.py")
+    write(tmp_path, source + "import time\nLOG, KEPT = open('log.txt', 'w'), {}", "mine.py")
     words = "--agents", "mine:A,greedy,mine:B,mine:C", "--seeds", 2, "--slots", 2
     run_command("compare", ENV, *words, cwd=tmp_path)
     assert (tmp_path / "log.txt").read_text() == "AAAABBBBCCCC"

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import re
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent import futures
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
@@ -62,8 +61,6 @@ class ProcessExecutor(Executor):
         self._last_calls: dict[loky.ProcessPoolExecutor, Future[object]] = {}
         self._threads = ThreadPoolExecutor()  # Each thread waits for one worker to end.
         self._endings: list[Future[None]] = []
-        # Loky replaces a worker that has grown, as by importing torch, and calls that a leak.
-        warnings.filterwarnings("ignore", "A worker", module="loky")
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         with self._lock:
@@ -83,6 +80,12 @@ class ProcessExecutor(Executor):
             )
             future = self._last_calls[worker] = worker.submit(fn, *args, **kwargs)
             return future
+
+    def idle_count(self) -> int:
+        return len(self._idle_workers())
+
+    def busy_count(self) -> int:
+        return len(self._last_calls) - self.idle_count()
 
     def end_idle_workers(self) -> None:
         """Let each end by itself, so that an agent's own files are closed properly."""

@@ -78,8 +78,7 @@ class _Runner:
         call = next(calls, None)
         while call or self._running:
             has_room = len(self._running) < min(self._workers.capacity(), self._most_at_once)
-            if call and call.job.user_code and not self._workers.spreads_user_code:
-                has_room &= not any(one.job.user_code for one in self._running.values())
+            has_room &= not (call and self._workers.must_wait(call.job.user_code))
             if call and has_room:
                 self._start(call)
                 call = next(calls, None)

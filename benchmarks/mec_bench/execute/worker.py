@@ -19,6 +19,7 @@ from types import CodeType, ModuleType
 from typing import Generic, NamedTuple, TypeVar
 
 import gymnasium
+import loky
 import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
@@ -56,6 +57,8 @@ def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bo
     sys.path.append(cwd)
     os.environ.update(ONE_THREAD)
     threadpool_limits(1)
+    # Loky would replace a worker that grows, as by importing torch, and so import a module twice.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     collect_seldom()
     if notice_marker:
         announce_compiling(notice_marker)

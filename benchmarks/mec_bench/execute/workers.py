@@ -96,13 +96,18 @@ class Workers:
         """Return how many calls should be running at once."""
         return self._cluster.capacity() if self._cluster else self._count
 
+    def must_wait(self, user_code: UserCode | None) -> bool:
+        """Whether a call of this code must wait for the one worker that runs all of it."""
+        return bool(user_code and not self.spreads_user_code and self._for_user_code.busy_count())
+
     def submit(
         self, user_code: UserCode | None, function: Callable[[], T], is_thread_safe: bool = False
     ) -> Future[Returned[T]]:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if self.processes and _can_be_sent(user_code, function):
             try:
-                local = self._for_user_code if user_code else self._local
+                is_idle = self._for_user_code.idle_count()  # Any job may use that worker too.
+                local = self._for_user_code if user_code or is_idle else self._local
                 executor: Executor = self._cluster or local
                 future = executor.submit(call_in_worker, user_code, function)
                 if user_code:
