@@ -4,23 +4,22 @@ import os
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 # In a folder with more files than this, only the files that the agent opens count as its inputs.
 _MOST_FILES = 1000
 
 
-def anchored(value: Any, folder: Path) -> Any:
+def anchored(value: object, folder: Path) -> object:
     """Return a JSON value with `folder` put before each relative path that exists in it."""
     if isinstance(value, dict):
         return {name: anchored(one, folder) for name, one in value.items()}
     if isinstance(value, list):
         return [anchored(one, folder) for one in value]
     # A plain word may only happen to be a file's name, so it stays as it is.
-    looks_like_a_path = isinstance(value, str) and any(mark in value for mark in "./\\")
-    if looks_like_a_path and os.path.exists(folder / value) and not folder.samefile("."):
-        return str(folder / value)
-    return value
+    if not isinstance(value, str) or not any(mark in value for mark in "./\\"):
+        return value
+    is_found = os.path.exists(folder / value) and not folder.samefile(".")
+    return str(folder / value) if is_found else value
 
 
 def named_paths(value: object, folder: Path) -> Iterator[Path]:

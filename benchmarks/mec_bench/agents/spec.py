@@ -114,7 +114,8 @@ def _spec_of_name(name: str, env: Env, folder: Path) -> AgentSpec:
     if head in recipes:
         spec = _spec_of_baseline(name, head, assignments([*rest, *parts.options]), env)
     elif target is not None:
-        spec = _spec_of_object(name, target, anchored(assignments(parts.options), folder))
+        options = {key: anchored(one, folder) for key, one in assignments(parts.options).items()}
+        spec = _spec_of_object(name, target, options)
     else:
         spec = _spec_of_stored(name, parts.target, env, folder, [*recipes, *store.NAMES])
         for option in assignments(parts.options):

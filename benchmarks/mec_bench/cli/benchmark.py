@@ -28,7 +28,7 @@ def benchmark(
         Path | None, typer.Option(help="Store each result and the report in this folder.")
     ] = None,
     resume: shared.Resume = False,
-    jobs: shared.Jobs = None,
+    jobs: shared.AgentJobs = None,
     in_process: shared.InProcess = False,
 ) -> None:
     """Score agents on fixed tasks, where the paper's agent scores 0 and the bound 100."""

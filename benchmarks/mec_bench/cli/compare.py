@@ -33,7 +33,7 @@ def compare(
         bool,
         typer.Option("--log", help="Write every slot to compare-log.csv, in --out or else here."),
     ] = False,
-    jobs: shared.Jobs = None,
+    jobs: shared.AgentJobs = None,
     in_process: shared.InProcess = False,
 ) -> None:
     """Run agents on the same traffic, and show how far each is from the bound."""

@@ -47,7 +47,7 @@ for command in (
     speed.speed,
     check.check,
 ):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)  # By default, the list cuts each one off.
 
 
 def _print_version(asked: bool) -> None:

@@ -32,6 +32,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard 
 Jobs = Annotated[
     int | None, typer.Option(help="Number of worker processes. The default is one for each core.")
 ]
+AgentJobs = Annotated[
+    int | None,
+    typer.Option(
+        help="Number of worker processes. By default there is one for each core, and one of them "
+        "runs all of your own code."
+    ),
+]
 InProcess = Annotated[
     bool, typer.Option("--in-process", help="Run the agents in this process, as a debugger needs.")
 ]

@@ -9,14 +9,14 @@ from mec_gym.core.config import ONE_OR_MORE, Count, Seed, Settings
 from mec_gym.core.names import unknown
 
 Names = Annotated[tuple[str, ...], *ONE_OR_MORE]
-Values = Annotated[list[Any], Field(min_length=1)]
+Values = Annotated[list[object], Field(min_length=1)]
 
 
-def _with_dots(grid: Any) -> Any:
+def _with_dots(grid: dict[str, object]) -> dict[str, object]:
     """Flatten the nested tables that TOML makes of a grid key such as `extra_cost.used_j`."""
-    if not isinstance(grid, dict):
+    if not isinstance(grid, dict):  # Pydantic then refuses it.
         return grid
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for key, values in grid.items():
         if isinstance(values, dict) and values:
             flat |= {f"{key}.{inner}": one for inner, one in _with_dots(values).items()}
@@ -98,13 +98,13 @@ class Experiment(_Table):
     instances: Count | None = None
     slots: Annotated[Seed, Field(ge=1)] | None = None
     bound: bool = False
-    set: dict[str, Any] = {}
+    set: dict[str, object] = {}
     grid: Annotated[dict[str, Values], BeforeValidator(_with_dots)] = {}
-    cases: Annotated[tuple[dict[str, Any], ...], Field(min_length=1)] = ({},)
+    cases: Annotated[tuple[dict[str, object], ...], Field(min_length=1)] = ({},)
     agent_grid: dict[str, Values] = {}
     plots: tuple[Plot, ...] = (Plot(),)
     labels: Labels = Labels()
-    quick: dict[str, Any] = {}
+    quick: dict[str, object] = {}
 
     @property
     def varying(self) -> list[str]:

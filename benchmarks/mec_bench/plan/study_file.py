@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mec_bench.assignments import put
 from mec_bench.plan.labels import check_axis_names, check_texts
@@ -17,6 +17,7 @@ from mec_bench.plan.user_code import UserCode, find_user_code
 from mec_gym.core.config import checked, laid_over
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.names import unknown
+from mec_gym.core.storage import Record
 from mec_gym.traffic.forms import is_function_name
 
 _MOST_POINTS = 1_000_000
@@ -25,8 +26,8 @@ _MOST_EPISODES = 100_000_000
 
 class Configuration(NamedTuple):
     env: str
-    arguments: dict[str, Any]
-    place: dict[str, Any]  # The values of the keys that vary.
+    arguments: dict[str, object]
+    place: dict[str, object]  # The values of the keys that vary.
 
 
 class Study(NamedTuple):
@@ -77,9 +78,9 @@ class Study(NamedTuple):
         return source
 
 
-def _joined(*tables: Mapping[str, Any]) -> dict[str, Any]:
+def _joined(*tables: Mapping[str, object]) -> dict[str, object]:
     """Merge tables of arguments, where later ones win. A name with dots sets one key of a table."""
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, object] = {}
     for table in tables:
         arguments = laid_over(arguments, {name: table[name] for name in table if "." not in name})
         for name in table:
@@ -88,7 +89,7 @@ def _joined(*tables: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def combinations(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+def combinations(grid: Mapping[str, list[object]]) -> Iterator[dict[str, object]]:
     return (dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values()))
 
 
@@ -128,13 +129,13 @@ def read_study(path: Path, quick: bool = False) -> Study:
     return study._replace(unplayed=unplayed)
 
 
-def _labelled(table: Mapping[str, Any], defaults: Labels, kind: str) -> Experiment:
+def _labelled(table: Mapping[str, object], defaults: Labels, kind: str) -> Experiment:
     """Check an experiment, and merge its labels with the default ones instead of replacing them."""
     experiment = checked(Experiment, table, kind)
     return experiment.model_copy(update={"labels": experiment.labels.over(defaults)})
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> Record:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -169,7 +170,7 @@ def _check(study: Study, experiment: Experiment) -> None:
         if len(set(values)) < len(values):
             raise ValueError(f"key {key}: a value is repeated")
     for key in experiment.agent_grid:
-        if any(key in table for table in (experiment.grid, *experiment.cases)):
+        if key in experiment.grid or any(key in case for case in experiment.cases):
             raise ValueError(f"key agent_grid.{key}: an argument of the env varies under that name")
     if len(experiment.scenario) > 1 and "scenario" in experiment.set:
         raise ValueError("key set.scenario: it would replace every scenario that is listed")

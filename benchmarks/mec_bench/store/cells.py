@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def paths_with_keys(folder: Path, keys: Collection[str]) -> list[Path]:
 
 def share_cells(folder: Path, backup: Backup) -> None:
     """Put every cell into the backup too, as a hard link where the file system has those."""
-    for path in (folder / CELLS).glob("[!.]*"):
+    for path in chain((folder / CELLS).glob("*.json"), (folder / CELLS).glob("*.error")):
         target = backup.path / CELLS / path.name
         target.parent.mkdir(exist_ok=True)
         if not target.exists():

@@ -5,7 +5,7 @@ import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
+from typing import TYPE_CHECKING, Protocol, TypeGuard
 
 from gymnasium.spaces import Space
 
@@ -21,7 +21,7 @@ _ALGORITHMS = {
     "stable_baselines3": ("DQN", "SAC", "TD3", "PPO"),
 }
 # These replace settings that only training needs. Another Python may fail to unpickle a schedule.
-_FOR_TRAINING: dict[str, Any] = {
+_FOR_TRAINING: dict[str, object] = {
     "learning_rate": 0.0,
     "lr_schedule": None,
     "exploration_schedule": None,
