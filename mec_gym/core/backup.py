@@ -43,3 +43,14 @@ class Backup:
             warnings.warn(
                 f"moved the earlier {', '.join(shown)}{rest} to {self.path}", stacklevel=2
             )
+
+    def share(self, names: Iterable[Path]) -> None:
+        """Put files into the backup and leave them in place too, as hard links where possible."""
+        for name in names:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                (self.path / name).hardlink_to(self._folder / name)
+            except FileExistsError:
+                pass
+            except OSError:
+                shutil.copyfile(self._folder / name, self.path / name)

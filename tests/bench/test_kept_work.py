@@ -81,7 +81,7 @@ def test_an_agent_that_ends_its_process_fails_alone(tmp_path, jobs):
     assert "10 cells: 6 computed, 0 reused, 4 failed." in done.stdout
     report = (tmp_path / "out/report.html").read_text()
     for name, cause in (("mine:Dies", "ended with exit code 0"), ("mine:Exits", "SystemExit: 3")):
-        (line,) = [line for line in done.stderr.splitlines() if name in line]
+        (line,) = [line for line in done.stderr.splitlines() if name in line and "error:" in line]
         assert cause in line and "2 cells failed" in line
         assert f"<td>{name}</td><td>2</td>" in report and cause in report
     assert set(mec_bench.load(tmp_path / "out").agent) == {"greedy", "mine:Good", "lyapunov"}

@@ -194,6 +194,12 @@ def test_vec_normalize_is_applied_or_refused(form, algorithm, tmp_path):
     assert "VecNormalize(model_vecnormalize.pkl)" in repr(compared(path))
 
 
+def test_a_model_with_its_vecnormalize_scores_the_same_with_workers():
+    model, _ = normalised_model()
+    results = [mec_bench.compare(ENV, {"a": model}, seeds=1, slots=9, jobs=n) for n in (0, 1)]
+    assert results[0].to_json() == results[1].to_json() and not results[0].errors
+
+
 def test_statistics_are_taken_only_from_the_same_training(tmp_path):
     model, envs = normalised_model()
     saver = CheckpointCallback(16, tmp_path, "run", save_vecnormalize=True)

@@ -236,3 +236,45 @@ def test_a_scripts_own_class_runs_and_is_never_reused(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines() == [str(scores_of(LOCAL)), str(scores_of(DROP))]
     assert "never reused" in done.stderr
+
+
+def test_a_users_module_cannot_change_the_cells_of_a_built_in_agent(tmp_path):
+    patch = "from mec_baselines.multi_server import SUITE\n"
+    patch += 'SUITE.agents["greedy"] = SUITE.agents["offload"]\n'
+    write(tmp_path, patch + agent_source(LOCAL), "mine.py")
+    run(study(tmp_path, "mine:A", "greedy"), out := tmp_path / "out")
+    true = mec_bench.compare(ENV, ["greedy", "offload"], seeds=2, slots=SLOTS).to_json()["agents"]
+    assert scores(out, "greedy") == true["greedy"]["per_seed"] != true["offload"]["per_seed"]
+
+
+EXTRACTOR = """
+from stable_baselines3.common.torch_layers import FlattenExtractor
+
+class Scaled(FlattenExtractor):
+    def forward(self, observations):
+        return +50 * observations
+"""
+SAVES_A_MODEL = f"""
+import gymnasium, mec_gym, network, stable_baselines3 as sb3
+options = {{"features_extractor_class": network.Scaled}}
+sb3.PPO("MlpPolicy", gymnasium.make("{ENV}"), policy_kwargs=options, seed=0).save("model.zip")
+"""
+
+
+def test_the_key_of_a_saved_model_covers_the_module_of_its_network(tmp_path):
+    module, out = write(tmp_path, EXTRACTOR, "network.py"), tmp_path / "out"
+    subprocess.run(
+        [sys.executable, write(tmp_path, SAVES_A_MODEL, "save.py")], cwd=tmp_path, check=True
+    )
+    run(path := study(tmp_path, "model.zip"), out)
+    before = scores(out)
+    edit_unseen(module, "+50", "-50")
+    assert run(path, out, resume=True).computed == 2 and scores(out) != before
+
+
+def test_a_backup_resumes_without_training_again(tmp_path):
+    write(tmp_path, agent_source(LOCAL), "mine.py")
+    more = "train = [{ steps = 100, hyper.rollout = 2, hyper.batch_size = 64 }]"
+    path, out = study(tmp_path, "mine:A", more=more), tmp_path / "out"
+    assert [run(path, out).computed for _ in range(2)] == [5, 2]
+    assert run(path, backups(out)[0], resume=True).computed == 0

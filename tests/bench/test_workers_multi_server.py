@@ -131,7 +131,9 @@ def test_a_thread_that_an_agent_leaves_running_holds_no_result_back(tmp_path):
 
 SAVES_AT_THE_END = """
 import pathlib, time
+LOG = open("log.txt", "w")
 def work():
+    LOG.write("kept")
     try:
         pathlib.Path("began").touch()
         time.sleep(100)
@@ -150,6 +152,20 @@ def test_ctrl_c_lets_an_agent_clean_up(tmp_path):
         os.killpg(process.pid, signal.SIGINT)  # A terminal signals the whole group.
         assert b"Traceback" not in process.communicate(timeout=30)[1]
     assert process.returncode == 130 and (tmp_path / "checkpoint").exists()
+    assert (tmp_path / "log.txt").read_text() == "kept"
+
+
+def test_no_warning_is_lost_with_a_failed_import_or_in_an_agents_own_fork(tmp_path):
+    write(tmp_path, "import warnings\nwarnings.warn('no solver')\nundefined", "broken.py")
+    done = run_command("compare", ENV, "--agents", "broken:A", cwd=tmp_path, expect=2)
+    assert "warning: no solver" in done.stderr
+    head = (
+        "import multiprocessing, warnings\ndef work():\n    with multiprocessing.Pool(1) as pool:"
+    )
+    head += "\n        pool.apply(warnings.warn, ['from the pool'])\n"
+    write(tmp_path, head + agent_source(LOCAL, before="work()"), "mine.py")
+    words = "--agents", "mine:A", "--seeds", 1, "--slots", 1, "--no-bound"
+    assert "from the pool" in run_command("compare", ENV, *words, cwd=tmp_path).stderr
 
 
 def test_an_agent_that_needs_the_terminal_is_told_of_the_flag(tmp_path):

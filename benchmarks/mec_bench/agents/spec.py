@@ -18,7 +18,7 @@ from mec_baselines.core.suite import require_valid_agent, suite_of
 from mec_bench.agents.names import AgentName, model_file, name_of, path_in
 from mec_bench.agents.option_paths import anchored
 from mec_bench.agents.sb3.adapting import adapters
-from mec_bench.agents.sb3.saved import load_model
+from mec_bench.agents.sb3.saved import load_model, own_modules
 from mec_bench.agents.types import Agent, AgentLike, Normalisation, Wrapped
 from mec_bench.agents.wrappers import WrapperSpec, read_wrappers, wrap
 from mec_bench.assignments import assignments
@@ -40,6 +40,7 @@ class AgentSpec(NamedTuple):
     wrappers: Sequence[WrapperSpec] = ()
     vecnormalize: Normalisation = None
     model_file: Path | None = None
+    modules: tuple[str, ...] = ()  # The user's modules that loading the model imports.
     takes_env: bool = False  # Whether it is a user's class or function that is built from the env.
     numbers_per_env: int = 0  # How many numbers it holds for each env of a batch, if it says so.
 
@@ -162,7 +163,8 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
         files = path / RECORD, path / POLICY
         return AgentSpec(name, lambda env: store.load(path, env), is_built_in=True, files=files)
     if file is not None:
-        return _spec_of_object(name, load_model(file), {})._replace(files=(file,), model_file=file)
+        spec = _spec_of_object(name, model := load_model(file), {})
+        return spec._replace(files=(file,), model_file=file, modules=own_modules(model))
     if "/" in target or "\\" in target or target.lower().endswith(".zip"):
         raise ValueError(f"agent {target}: there is no such run folder or saved model")
     raise unknown("agent", target, known)

@@ -27,8 +27,10 @@ _CALLS_PER_THREAD = 4
 # Dask would log a traceback for each failure that we report in one line.
 _LOGGERS = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
 
+_Group = tuple[str, bool]  # A run's id, and whether the processes are for a user's code.
+
 # On a Dask worker, this has the processes of the run that it serves.
-_processes: dict[str, ProcessExecutor] = {}
+_processes: dict[_Group, ProcessExecutor] = {}
 
 
 class ClusterExecutor(Executor):
@@ -45,9 +47,13 @@ class ClusterExecutor(Executor):
             logger.addFilter(_drop)
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        return self.submit_to_group(False, partial(fn, *args, **kwargs))
+
+    def submit_to_group(self, has_user_code: bool, call: Callable[[], T]) -> Future[T]:
+        """The calls with a user's code get other processes than those without."""
         with self._talking():
-            call = partial(fn, *args, **kwargs)
-            return self._executor.submit(_call_in_new_process, self._run, os.getcwd(), call)
+            group = self._run, has_user_code
+            return self._executor.submit(_call_in_new_process, group, os.getcwd(), call)
 
     def capacity(self) -> int:
         """Return how many calls to keep submitted. It raises if the scheduler is gone."""
@@ -84,13 +90,14 @@ def _drop(record: logging.LogRecord) -> bool:
     return False
 
 
-def _call_in_new_process(run: str, cwd: str, call: Callable[[], T]) -> T:
+def _call_in_new_process(group: _Group, cwd: str, call: Callable[[], T]) -> T:
     multiprocessing.current_process().daemon = False  # A daemon may start no process.
-    if run not in _processes:
-        for other in list(_processes.values()):  # A run that was killed never ended its own.
-            other.end_idle_workers()
+    if group not in _processes:
+        for (run, _), other in list(_processes.items()):
+            if run != group[0]:  # A run that was killed never ended its own.
+                other.end_idle_workers()
     try:
-        return _processes.setdefault(run, ProcessExecutor(cwd)).submit(call).result()
+        return _processes.setdefault(group, ProcessExecutor(cwd)).submit(call).result()
     except StoppedError as error:
         worker = f"the worker {get_worker().address} on {socket.gethostname()}"
         raise StoppedError(str(error).replace("a worker process", worker)) from None
@@ -98,4 +105,5 @@ def _call_in_new_process(run: str, cwd: str, call: Callable[[], T]) -> T:
 
 def _end_processes(run: str) -> None:
     """The closed executor stays, so that a call that is still queued starts no process."""
-    _processes.setdefault(run, ProcessExecutor("")).shutdown(wait=False, cancel_futures=True)
+    for group in ((run, False), (run, True)):
+        _processes.setdefault(group, ProcessExecutor("")).shutdown(wait=False, cancel_futures=True)

@@ -55,9 +55,10 @@ class ProcessExecutor(Executor):
     second longer, but holds none of this process's modules, which may be out of date.
     """
 
-    def __init__(self, cwd: str, forks: bool = False) -> None:
+    def __init__(self, cwd: str, forks: bool = False, heeds_ctrl_c: bool = False) -> None:
         self._context = multiprocessing.get_context("fork") if forks else None
-        self._cwd, self._lock, self._is_open = cwd, threading.Lock(), True
+        self._setup = os.getpid(), cwd, notice_marker(), forks, heeds_ctrl_c
+        self._lock, self._is_open = threading.Lock(), True
         self._last_calls: dict[loky.ProcessPoolExecutor, Future[object]] = {}
         self._threads = ThreadPoolExecutor()  # Each thread waits for one worker to end.
         self._endings: list[Future[None]] = []
@@ -75,17 +76,14 @@ class ProcessExecutor(Executor):
                 max_workers=1,
                 context=self._context,
                 initializer=prepare_worker,
-                initargs=(os.getpid(), self._cwd, notice_marker(), bool(self._context)),
+                initargs=self._setup,
                 env=ONE_THREAD | {"PYTHONSAFEPATH": "1"},  # A user's file must hide no library.
             )
             future = self._last_calls[worker] = worker.submit(fn, *args, **kwargs)
             return future
 
-    def idle_count(self) -> int:
-        return len(self._idle_workers())
-
-    def busy_count(self) -> int:
-        return len(self._last_calls) - self.idle_count()
+    def running_calls(self) -> list[Future[object]]:
+        return [call for call in self._last_calls.values() if not call.done()]
 
     def end_idle_workers(self) -> None:
         """Let each end by itself, so that an agent's own files are closed properly."""

@@ -105,8 +105,8 @@ class _Runner:
             raise
         except BrokenExecutor as error:
             if not call.is_retry and call.job.name not in self._crashing:
-                message = f"{call.job.name}: {how_it_ended(error)}, so it runs once more"
-                warnings.warn(message, stacklevel=1)
+                again = "it runs once more in a new process, which imports any modules again"
+                warnings.warn(f"{call.job.name}: {how_it_ended(error)}, so {again}", stacklevel=1)
                 self._start(call._replace(is_retry=True))  # Something else may have killed it.
                 return
             self._crashing.add(call.job.name)

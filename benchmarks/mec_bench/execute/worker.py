@@ -33,7 +33,7 @@ T = TypeVar("T")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _warnings: list[str] = []  # Those of the present call.
-_on_ctrl_c = signal.getsignal(signal.SIGINT)  # The handler that a user's code runs under.
+_on_ctrl_c: "signal._HANDLER" = signal.SIG_IGN  # The handler during a call.
 
 
 class Returned(NamedTuple, Generic[T]):
@@ -41,12 +41,16 @@ class Returned(NamedTuple, Generic[T]):
     warnings: Sequence[str] = ()  # The calling process issues them again.
 
 
-def prepare_worker(parent: int, cwd: str, notice_marker: str | None, is_fork: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
+def prepare_worker(
+    parent: int, cwd: str, notice_marker: str | None, is_fork: bool, heeds_ctrl_c: bool
+) -> None:
+    """With `heeds_ctrl_c`, Ctrl-C interrupts a call, so that its `finally` blocks can save work."""
+    global _on_ctrl_c
+    inherited = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
+    _on_ctrl_c = inherited if heeds_ctrl_c else signal.SIG_IGN
     _end_with(parent)
     if hasattr(os, "register_at_fork"):
-        # An agent's own fork holds this process's pipes, and would hide its death from the parent.
-        os.register_at_fork(after_in_child=lambda: _end_with(os.getppid()))
+        os.register_at_fork(after_in_child=_prepare_agents_own_fork)
     os.dup2(2, 1)  # Standard output may have to hold nothing but JSON.
     # A thread of the parent may have held the lock of the old stream while this process was forked.
     sys.stdout = sys.stderr = open(2, "w", 1, errors="backslashreplace", closefd=False)  # noqa: SIM115
@@ -73,18 +77,18 @@ def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Ret
         sys.meta_path.insert(0, _SourceFinder(user_code.folder))
     _warnings.clear()
     try:
-        if user_code:  # Ctrl-C must run its `finally` blocks, which may save its work.
-            signal.signal(signal.SIGINT, _on_ctrl_c)
+        signal.signal(signal.SIGINT, _on_ctrl_c)
         return Returned(call_here(user_code, function).value, list(_warnings))
     except BaseException as error:
+        for message in _warnings:  # They may explain the error.
+            _print_warning(message)
         # The parent could not unpickle an error of the user's own, and must not exit with theirs.
         is_known = type(error).__module__.partition(".")[0] in ("builtins", *PACKAGES)
         if is_known and isinstance(error, Exception):
             raise
         raise ValueError(f"your code raised {type(error).__name__}: {error}") from error
     finally:
-        if user_code:
-            _on_ctrl_c = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        _on_ctrl_c = signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
@@ -101,6 +105,15 @@ def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned
 
 def _has_user_code() -> bool:
     return any(isinstance(finder, _SourceFinder) for finder in sys.meta_path)
+
+
+def _print_warning(message: object, *_: object, **__: object) -> None:
+    print("warning:", message, file=sys.stderr)
+
+
+def _prepare_agents_own_fork() -> None:
+    _end_with(os.getppid())  # It holds the worker's pipes, and would hide the worker's death.
+    warnings.showwarning = _print_warning
 
 
 def _prepare_exit_of_fork() -> None:

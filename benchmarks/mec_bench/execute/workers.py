@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import loky
@@ -54,20 +55,19 @@ class Workers:
         self.spreads_user_code = spreads_user_code
         self._count = self.processes or min(loky.cpu_count(), _MOST_THREADS)
         self._threads = ThreadPoolExecutor(self._count)
-        self._local = self._for_user_code = ProcessExecutor(os.getcwd(), self.forks)
-        if not spreads_user_code:
-            self._for_user_code = ProcessExecutor(os.getcwd(), self.forks)
+        # A user's module may change ours, so a job of our code alone never shares its process.
+        self._local = ProcessExecutor(os.getcwd(), self.forks)
+        self._for_user_code = ProcessExecutor(os.getcwd(), self.forks, heeds_ctrl_c=True)
         self._cluster: ClusterExecutor | None = None
-        self._user_calls: set[Future] = set()  # The calls of the user's code that are running.
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        wait(self._user_calls, _CLEAN_UP_S)
-        executors = self._cluster, self._threads, self._local, self._for_user_code
-        for executor in dict.fromkeys(filter(None, executors)):
-            executor.shutdown(cancel_futures=True)
+        wait(self._for_user_code.running_calls(), _CLEAN_UP_S)
+        for executor in (self._cluster, self._threads, self._local, self._for_user_code):
+            if executor:
+                executor.shutdown(cancel_futures=True)
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
         """Make a plan. That imports the user's modules, so a worker process does it if it can."""
@@ -98,7 +98,8 @@ class Workers:
 
     def must_wait(self, user_code: UserCode | None) -> bool:
         """Whether a call of this code must wait for the one worker that runs all of it."""
-        return bool(user_code and not self.spreads_user_code and self._for_user_code.busy_count())
+        is_busy = self._for_user_code.running_calls()
+        return bool(user_code and not self.spreads_user_code and is_busy)
 
     def submit(
         self, user_code: UserCode | None, function: Callable[[], T], is_thread_safe: bool = False
@@ -106,18 +107,15 @@ class Workers:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if self.processes and _can_be_sent(user_code, function):
             try:
-                is_idle = self._for_user_code.idle_count()  # Any job may use that worker too.
-                local = self._for_user_code if user_code or is_idle else self._local
-                executor: Executor = self._cluster or local
-                future = executor.submit(call_in_worker, user_code, function)
-                if user_code:
-                    self._user_calls = {future, *(f for f in self._user_calls if not f.done())}
-                return future
+                call = partial(call_in_worker, user_code, function)
+                if self._cluster:
+                    return self._cluster.submit_to_group(bool(user_code), call)
+                return (self._for_user_code if user_code else self._local).submit(call)
             except (OSError, NotImplementedError) as error:
                 if not self.may_fork:  # This process may hold old code, so it cannot stand in.
                     raise
                 warnings.warn(f"cannot start a worker, so the job runs here: {error}", stacklevel=1)
-        executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
+        executor: Executor = self._threads if is_thread_safe and not user_code else InlineExecutor()
         return executor.submit(call_here, user_code, function)
 
 

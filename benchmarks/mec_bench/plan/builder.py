@@ -45,8 +45,9 @@ class PlanBuilder:
     def add(self, job: Job, env: gymnasium.Env, spec: AgentSpec | None = None) -> str:
         """Add a job, and return its key. `env` is the task's, and `spec` is the job's agent."""
         system, agents = system_of(env), [] if job.agent is None else [job.agent]
-        traffic, suite = [system.config.traffic], [system.baselines.split(":")[0]]
-        user_code = find_user_code([job.task.env_id], agents, traffic, self._folder, suite)
+        traffic = [system.config.traffic]
+        modules = [system.baselines.split(":")[0], *(spec.modules if spec else ())]
+        user_code = find_user_code([job.task.env_id], agents, traffic, self._folder, modules)
         job = job._replace(folder=self._folder or Path(), user_code=user_code)
         if self._is_stored:
             job = self._with_digests(job, system.config, spec)

@@ -9,6 +9,7 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from mec_bench.agents.names import AgentName, model_file, modules_of
+from mec_bench.agents.sb3.saved import holds_vecnormalize
 from mec_bench.agents.types import AgentLike
 from mec_gym import BUILT_IN_IDS, env_ids
 from mec_gym.traffic.forms import function_modules
@@ -23,7 +24,7 @@ class UserCode(NamedTuple):
     modules: tuple[str, ...]
     specs: tuple[EnvSpec, ...]  # The envs that the user has registered.
     has_objects: bool  # Whether an agent or a traffic function was passed as a Python object.
-    # Whether a module is the calling script or notebook, which no other process can import.
+    # Whether no other process can have it, as when a module is the calling script or notebook.
     is_in_caller: bool
 
     @property
@@ -55,7 +56,7 @@ def find_user_code(
     has_model = any(model_file(folder or Path(), AgentName.of(name).target) for name in names)
     if not (modules or specs or has_objects or has_model):
         return None
-    is_in_caller = any(map(_has_no_file, modules))
+    is_in_caller = any(map(_has_no_file, modules)) or any(map(holds_vecnormalize, agents))
     return UserCode(str(folder) if folder else None, modules, specs, has_objects, is_in_caller)
 
 

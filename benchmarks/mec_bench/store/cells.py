@@ -1,17 +1,14 @@
 """The files under `cells/`: one for each seed or training of a job, and one for its failure."""
 
 import os
-import shutil
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from mec_baselines.core.rollout import Episodes
 from mec_bench.store.results import Missing
-from mec_gym.core.backup import Backup
 from mec_gym.core.digests import AnyPath, value_digest
 from mec_gym.core.storage import NewerFormatError, Record, read_record, write_record
 
@@ -36,18 +33,6 @@ def paths_with_keys(folder: Path, keys: Collection[str]) -> list[Path]:
     """Find the cells of these jobs, whatever their seeds."""
     paths = (folder / CELLS).glob("*.json") if keys else ()
     return [path for path in paths if (read_any_cell(path) or {}).get("key") in keys]
-
-
-def share_cells(folder: Path, backup: Backup) -> None:
-    """Put every cell into the backup too, as a hard link where the file system has those."""
-    for path in chain((folder / CELLS).glob("*.json"), (folder / CELLS).glob("*.error")):
-        target = backup.path / CELLS / path.name
-        target.parent.mkdir(exist_ok=True)
-        if not target.exists():
-            try:
-                target.hardlink_to(path)
-            except OSError:
-                shutil.copyfile(path, target)
 
 
 def write_cell(folder: Path, key: str, seed: int | None, record: Record) -> None:

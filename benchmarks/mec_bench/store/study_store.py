@@ -122,7 +122,10 @@ class StudyStore(Store):
                 stacklevel=1,
             )
             self._files.clear(also=report_files(self.folder))
-        cells.share_cells(self.folder, self._files.backup)
+        runs = (run for run in self.folder.glob("runs/*") if run.name not in self._stale)
+        patterns = f"{CELLS}/*.json", f"{CELLS}/*.error", *(f"runs/{run.name}/*" for run in runs)
+        paths = (path for pattern in patterns for path in self.folder.glob(pattern))
+        self._files.backup.share(path.relative_to(self.folder) for path in paths if path.is_file())
 
     def _warn_of_changes(self) -> None:
         if has_manifest(self.folder):

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Protocol, TypeGuard
 from gymnasium.spaces import Space
 
 from mec_baselines.core.faults import describe_error
+from mec_bench.agents.types import Wrapped
 from mec_gym.core.extras import require
+from mec_gym.core.sources import is_installed
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -96,3 +98,17 @@ def _algorithm_for(policy: type) -> "type[BaseAlgorithm]":
             if issubclass(policy, tuple(algorithm.policy_aliases.values())):
                 return algorithm
     raise ValueError(f"no known algorithm has the policy {policy.__name__}; pass the model itself")
+
+
+def own_modules(model: "BaseAlgorithm") -> tuple[str, ...]:
+    """List the user's modules that define a part of the network, such as a features extractor."""
+    names = {type(part).__module__ for part in model.policy.modules()} - {"__main__"}
+    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in sorted(names)}
+    return tuple(name for name, file in files.items() if file and not is_installed(file))
+
+
+def holds_vecnormalize(agent: object) -> bool:
+    """Whether a model holds a `VecNormalize`, which loses its env when it is pickled."""
+    if isinstance(agent, Wrapped):
+        return holds_vecnormalize(agent.agent)
+    return is_model(agent) and getattr(agent, "_vec_normalize_env", None) is not None
