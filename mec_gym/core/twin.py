@@ -8,6 +8,7 @@ from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from mec_gym.core.batch import Batch, first_key
@@ -20,9 +21,11 @@ from mec_gym.traffic.recorded import Recorded
 
 Info = dict[str, object]
 
-_OTHER_KEY = 0x9E37_79B9_7F4A_7C15
+_OTHER_KEY = np.uint64(0x9E37_79B9_7F4A_7C15)
 # Wrappers change values of these types in place, so the twin's wrappers need their own copies.
 _CONTAINERS = list, dict, set, deque, np.ndarray, RunningMeanStd
+# These change nothing in place. Looking at each attribute would take longer than an env's step.
+_ADDED_BY_MAKE = TimeLimit, OrderEnforcing, PassiveEnvChecker
 
 
 def _shift(slots: float, slots_per_day: float, rng: np.random.Generator) -> float:
@@ -61,7 +64,7 @@ class _TwinBatch(Batch):
 
     def restart(self, env: int, generator: np.random.Generator) -> None:
         super().restart(env, generator)
-        self.clocks["key"] ^= np.uint64(_OTHER_KEY)
+        self.clocks["key"] ^= _OTHER_KEY
 
     def step(self, actions: Array) -> tuple[Array, Floats]:
         self._is_in_step = False
@@ -69,9 +72,11 @@ class _TwinBatch(Batch):
 
     def mirror(self, scored: Batch) -> None:
         self.values[:], self.decisions[:] = scored.values, scored.decisions
-        self.clocks[:], self.started = scored.clocks, True
-        self.clocks["key"] ^= np.uint64(_OTHER_KEY)
-        self.clocks["starts"] += self._shifts
+        # This runs in every slot, and NumPy copies bytes faster than it copies records.
+        self.clocks.view(np.uint8)[:], self.started = scored.clocks.view(np.uint8), True
+        keys, starts = self.clocks["key"], self.clocks["starts"]
+        keys[0] ^= _OTHER_KEY
+        starts += self._shifts
         if self._playback is not None:
             if not self._is_in_step or not self.clocks["slot"][0]:
                 self._playback.restart(0)
@@ -108,7 +113,7 @@ class Twin:
     def __init__(self, env: gymnasium.Env, seed: int) -> None:
         *self._wrappers, scored = layers(env)
         key = first_key(seed)
-        rng, inputs = np.random.default_rng([key, _OTHER_KEY]), scored.system.inputs
+        rng, inputs = np.random.default_rng([key, int(_OTHER_KEY)]), scored.system.inputs
         shifts = np.zeros(len(KINDS))
         for index, feed in enumerate(inputs.feeds):
             shifts[index] = _shift(feed["period"], inputs.slots_per_day, rng)
@@ -121,6 +126,7 @@ class Twin:
             *zip(self._wrappers, self._copies, strict=True),
             *((scored, inner), (scored.system, inner.system), self._batches),
         ]
+        self._twins = {id(original): twin for original, twin in self._counterparts}
         self.env: gymnasium.Env = [*self._copies, inner][0]
         self._mirror_wrappers()
 
@@ -134,8 +140,10 @@ class Twin:
         self._mirror_wrappers()
 
     def _mirror_wrappers(self) -> None:
-        twins = {id(scored): twin for scored, twin in self._counterparts}
         for wrapper, twin in zip(self._wrappers, self._copies, strict=True):
+            if type(wrapper) in _ADDED_BY_MAKE:
+                vars(twin).update(vars(wrapper), env=self._twins[id(wrapper.env)])
+                continue
             for name, value in vars(wrapper).items():
                 own = copy.copy(value) if isinstance(value, _CONTAINERS) else value
-                vars(twin)[name] = twins.get(id(value), own)
+                vars(twin)[name] = self._twins.get(id(value), own)

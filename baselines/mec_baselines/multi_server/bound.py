@@ -1,7 +1,7 @@
 """MultiServer's bound: each device's linear programming relaxation of the whole episode."""
 
 import numpy as np
-from scipy import sparse
+import scipy  # It loads `sparse` at the first use.
 
 from mec_baselines.core.linear import Program, Solver
 from mec_baselines.multi_server.options import options_in
@@ -22,7 +22,7 @@ def bound(system: MultiServer, traffic: Floats) -> float:
     """Return a lower bound on the mean cost, in which a task may be split between options."""
     slots, options, solver = system.slot.view(traffic), options_in(system, traffic), Solver()
     count, capacity_j = len(traffic), system.params.battery_capacity_j
-    each, earlier = sparse.identity(count), sparse.eye(count, k=-1)
+    each, earlier = scipy.sparse.identity(count), scipy.sparse.eye(count, k=-1)
     total = 0.0
     for device in range(system.config.num_devices):
         task, energy = slots.task[:, device], options.energy_j[:, device] / (1 + TOLERANCE)
@@ -33,13 +33,13 @@ def bound(system: MultiServer, traffic: Floats) -> float:
         # With no option dearer than the whole harvest, no energy is more than `count` units.
         costs = options.cost[when, device, option]
         unit_j, unit = usable_j.mean() or 1.0, np.abs(costs).max(initial=0.0) or 1.0
-        chosen = sparse.csr_matrix(
+        chosen = scipy.sparse.csr_matrix(
             (np.ones(len(when)), (when, np.arange(len(when)))), (count, len(when))
         )
         spent = chosen.multiply(energy[when, option] / unit_j)
         # The variables are the choices, and then the battery level that each slot leaves before its
         # harvest.
-        matrix = sparse.bmat([[chosen, None], [spent, each - earlier], [spent, each]])
+        matrix = scipy.sparse.bmat([[chosen, None], [spent, each - earlier], [spent, each]])
         cost = np.concatenate([costs / unit, np.zeros(count)])
         low = np.concatenate([task, np.full(2 * count, -np.inf)])
         high = np.concatenate([task, usable_j / unit_j, np.full(count, most_j / unit_j)])

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import loky
@@ -71,12 +72,16 @@ class Workers:
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
         """Make a plan. That imports the user's modules, so a worker process does it if it can."""
-        if user_code is None or not user_code.has_source:
-            return result_of(InlineExecutor().submit(call_here, user_code, make_plan))
+        if user_code and user_code.has_source:
+            planning = self.submit(user_code, make_plan)
+        else:
+            planning = InlineExecutor().submit(call_here, user_code, make_plan)
+        # Tables and some bounds need SciPy. It loads during the wait, and later forks inherit it.
+        import_module("scipy.special")
         try:
-            return result_of(self.submit(user_code, make_plan))
+            return result_of(planning)
         except BrokenExecutor as error:
-            code = ", ".join(user_code.modules) or "a saved model"
+            code = ", ".join(user_code.modules if user_code else ()) or "a saved model"
             raise ValueError(f"{how_it_ended(error)} while importing {code}") from None
 
     def connect(self) -> None:

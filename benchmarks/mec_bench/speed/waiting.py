@@ -27,10 +27,10 @@ print(time.perf_counter() - began)
 _OWN_AGENT = """
 class Idle:
     def __init__(self, env):
-        self.action = env.action_space.low
+        self.env = env
 
     def predict(self, observation):
-        return self.action
+        return self.env.action_space.low
 """
 _NAMES = (
     *("compare, cold", "compare, warm", "compare of your own agent, warm"),

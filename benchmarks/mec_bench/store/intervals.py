@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # It loads `special` at the first use.
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 _ROUNDING = 1e-8
 
@@ -56,7 +56,8 @@ def interval(samples: ArrayLike) -> Interval:
     count, mean = len(values), values.mean(axis=0)
     if count < 2:
         return Interval(mean, mean * math.nan)
-    return Interval(mean, stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count))
+    quantile = scipy.special.stdtrit(count - 1, 0.975)
+    return Interval(mean, quantile * values.std(axis=0, ddof=1) / math.sqrt(count))
 
 
 def paired_change(own: ArrayLike, other: ArrayLike) -> Interval:
