@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import mec_bench
-from helpers import COMMAND, ROOT, wait_for
+from helpers import COMMAND, POSIX_ONLY, ROOT, wait_for
 from study_helpers import (
     DROP,
     LOCAL,
@@ -79,6 +79,15 @@ def test_it_says_that_it_waits_and_outlives_a_killed_worker(cluster, tmp_path):
     first.kill()
     assert len(cell_times(out)) < 40
     assert process.wait(120) == 0 and scores(out) == scores_of(LOCAL, 40)
+
+
+@POSIX_ONLY
+def test_a_ctrl_c_that_is_meant_for_a_dask_worker_fails_no_cell(cluster, tmp_path):
+    interrupts = "import os, signal; os.kill(os.getpid(), signal.SIGINT)"
+    write(tmp_path, agent_source(LOCAL, before=interrupts), "mine.py")
+    cluster.add_worker()
+    assert cluster.sweep(study(tmp_path, "mine:A")).wait(120) == 0
+    assert scores(tmp_path / "out") == scores_of(LOCAL)
 
 
 def test_a_standing_cluster_runs_new_code_and_trains_into_the_callers_folder(
