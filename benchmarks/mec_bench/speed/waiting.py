@@ -16,6 +16,7 @@ from mec_bench.speed.measurement import Measurement
 
 _SOURCE_ROOTS = ".", "baselines", "agents", "benchmarks"
 _ROUNDS = 2
+_SHORT_REPEATS = 4  # In each round. One short run can be off by more than the target allows.
 _LONGEST = 1.15  # A version may take this many times as long as the one before it.
 _FIRST_RESET = """
 import sys, time, gymnasium, mec_gym
@@ -68,16 +69,19 @@ class _Version:
 
     def seconds(self, env_id: str, agents: Sequence[str]) -> list[float]:
         """Return a time for each of `_NAMES`. Each cold run fills the cache for a warm one."""
-        times, compare = [], ["-m", "mec_bench", "compare", env_id, "--agents"]
         with tempfile.TemporaryDirectory() as cache:
             Path(cache, "own_agent.py").write_text(_OWN_AGENT)
-            for names in (agents, agents, ["own_agent:Idle"]):
-                began = time.perf_counter()
-                self.run([*compare, ",".join(names)], cache)
-                times.append(time.perf_counter() - began)
+            times = [self._compare_s(env_id, ",".join(agents), cache) for _ in range(2)]
+            own = [self._compare_s(env_id, "own_agent:Idle", cache) for _ in range(_SHORT_REPEATS)]
         with tempfile.TemporaryDirectory() as cache:
-            times += [float(self.run(["-c", _FIRST_RESET, env_id], cache)) for _ in range(2)]
-        return times
+            words = ["-c", _FIRST_RESET, env_id]
+            cold, *warm = (float(self.run(words, cache)) for _ in range(1 + _SHORT_REPEATS))
+        return [*times, min(own), cold, min(warm)]
+
+    def _compare_s(self, env_id: str, agents: str, cache: str) -> float:
+        began = time.perf_counter()
+        self.run(["-m", "mec_bench", "compare", env_id, "--agents", agents], cache)
+        return time.perf_counter() - began
 
 
 def measurements(env_id: str | None, checkout: Path, progress: Progress) -> list[Measurement]:
