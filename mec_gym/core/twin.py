@@ -122,11 +122,11 @@ class Twin:
         inner.batch = _TwinBatch(inner.system, shifts)
         self._batches = scored.batch, inner.batch
         self._copies = [copy.copy(wrapper) for wrapper in self._wrappers]
-        self._counterparts = [
+        counterparts = [
             *zip(self._wrappers, self._copies, strict=True),
             *((scored, inner), (scored.system, inner.system), self._batches),
         ]
-        self._twins = {id(original): twin for original, twin in self._counterparts}
+        self._twins = {id(original): twin for original, twin in counterparts}
         self.env: gymnasium.Env = [*self._copies, inner][0]
         self._mirror_wrappers()
 
