@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import h5py
+import loky
 import numpy as np
 import pytest
 
@@ -106,6 +107,17 @@ def test_by_default_one_process_runs_all_of_a_users_agents_in_order(tmp_path):
     words = "--agents", "mine:A,greedy,mine:B,mine:C", "--seeds", 2, "--slots", 2
     run_command("compare", ENV, *words, cwd=tmp_path)
     assert (tmp_path / "log.txt").read_text() == "AAAABBBBCCCC"
+
+
+def test_built_in_agents_use_several_workers_under_a_traffic_function(tmp_path):
+    source = (
+        "import os\ndef price(rng, slots, shape):\n    open(f'{os.getpid()}.pid', 'w').close()\n"
+    )
+    write(tmp_path, source + "    return rng.uniform(1e-6, 2e-6, (slots, *shape))\n", "drawn.py")
+    words = "--agents", "greedy,local", "--slots", 9, "--set", "traffic.price=drawn:price", "--json"
+    spread = run_command("compare", ENV, *words, cwd=tmp_path).stdout
+    assert len(list(tmp_path.glob("*.pid"))) >= min(loky.cpu_count(), 2)
+    assert spread == run_command("compare", ENV, *words, "--in-process", cwd=tmp_path).stdout
 
 
 @POSIX_ONLY

@@ -178,7 +178,10 @@ def run_comparison(
 
 def _checked(request: ComparisonRequest, workers: Workers) -> Plan:
     envs, traffic = [request.env_id], [request.arguments.get("traffic")]
-    user_code = find_user_code(envs, dict(request.agents or ()).values(), traffic)
+    agents = dict(request.agents or ()).values()
+    user_code = find_user_code(envs, agents, traffic)
+    if not find_user_code(envs, agents, []):
+        workers.spreads_user_code = True  # A traffic function draws from its `rng` alone.
     if workers.forks and user_code and not find_user_code(envs, [], traffic):
         # Only an agent is the user's. Every fork inherits the env and the baselines from here.
         task = Task.of(request.env_id, request.arguments, request.slots)
