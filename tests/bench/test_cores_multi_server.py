@@ -175,11 +175,13 @@ def test_the_terminal_is_told_once_of_compiling_in_any_process(tmp_path, monkeyp
 def test_the_wait_is_measured_in_turns_with_the_other_checkouts_agents(monkeypatch):
     turns = []
 
-    def seconds(version, env_id, agents):
-        turns.append(agents)
-        return [float(len(turns))] * 5
+    def seconds(version, env_id, *agents):
+        turns.append([set(one.split(",")) for one in agents])
+        return [float(len(turns))] * 6
 
     monkeypatch.setattr(waiting._Version, "seconds", seconds)
     figures = waiting.measurements(ENV, ROOT, lambda *_: None)
-    assert len(turns) == 4 and {"lyapunov", "ppo"} <= set(turns[0])
-    assert [(one.measured, one.baseline, one.met) for one in figures] == [(1.0, 2.0, True)] * 5
+    usual, under_traffic = turns[0]
+    assert len(turns) == 4 and {"lyapunov", "ppo"} <= usual
+    assert "lyapunov" in under_traffic and "ppo" not in under_traffic
+    assert [(one.measured, one.baseline, one.met) for one in figures] == [(1.0, 2.0, True)] * 6

@@ -109,15 +109,84 @@ def test_by_default_one_process_runs_all_of_a_users_agents_in_order(tmp_path):
     assert (tmp_path / "log.txt").read_text() == "AAAABBBBCCCC"
 
 
-def test_built_in_agents_use_several_workers_under_a_traffic_function(tmp_path):
-    source = (
-        "import os\ndef price(rng, slots, shape):\n    open(f'{os.getpid()}.pid', 'w').close()\n"
-    )
-    write(tmp_path, source + "    return rng.uniform(1e-6, 2e-6, (slots, *shape))\n", "drawn.py")
-    words = "--agents", "greedy,local", "--slots", 9, "--set", "traffic.price=drawn:price", "--json"
-    spread = run_command("compare", ENV, *words, cwd=tmp_path).stdout
-    assert len(list(tmp_path.glob("*.pid"))) >= min(loky.cpu_count(), 2)
-    assert spread == run_command("compare", ENV, *words, "--in-process", cwd=tmp_path).stdout
+DRAWS_A_TABLE = """
+import atexit, os, time
+TABLE, LOG = np.random.uniform(1e-6, 2e-6, 100), open("log.txt", "w")
+LOG.write("header ")
+atexit.register(LOG.write, " end")
+np.save("table.npy", TABLE)
+def price(rng, slots, shape):
+    open(f"{os.getpid()}.pid", "w").close()
+    return rng.choice(TABLE, (slots, *shape))
+"""
+WITH_TRAFFIC = "--slots", 2, "--seeds", 2, "--set", "traffic.price=mine:price", "--json"
+FORKS = pytest.mark.skipif(sys.platform != "linux" or loky.cpu_count() < 2, reason="needs forks")
+
+
+@FORKS
+def test_built_in_agents_share_one_import_of_a_traffic_function_in_other_processes(tmp_path):
+    write(tmp_path, agent_source(LOCAL, before="LOG.write('A')") + DRAWS_A_TABLE, "mine.py")
+    words = "compare", ENV, "--agents", "greedy,mine:A,local", *WITH_TRAFFIC
+    spread = run_command(*words, cwd=tmp_path).stdout
+    assert len(list(tmp_path.glob("*.pid"))) > 1
+    assert (tmp_path / "log.txt").read_text() == "header AAAA end"
+    same_table = DRAWS_A_TABLE.replace("np.random.uniform(1e-6, 2e-6, 100)", "np.load('table.npy')")
+    write(tmp_path, agent_source(LOCAL) + same_table, "mine.py")
+    assert spread == run_command(*words, "--in-process", cwd=tmp_path).stdout
+
+
+def test_a_module_that_starts_a_thread_is_not_forked(tmp_path):
+    pool = "import concurrent.futures as f\nPOOL = f.ThreadPoolExecutor(1)\n"
+    waits = DRAWS_A_TABLE.replace("    return", "    POOL.submit(int).result(20)\n    return")
+    write(tmp_path, agent_source(LOCAL) + pool + waits, "mine.py")
+    run_command("compare", ENV, "--agents", "greedy,local", *WITH_TRAFFIC, cwd=tmp_path)
+    assert len(list(tmp_path.glob("*.pid"))) == 1
+
+
+@FORKS
+def test_the_forks_of_a_worker_that_crashes_lose_no_result(tmp_path):
+    source = agent_source(LOCAL, before="time.sleep(0.5); os._exit(3)") + DRAWS_A_TABLE
+    slow = "    time.sleep(30 * (os.getpid() != FIRST))\n    return rng"
+    write(tmp_path, source.replace("    return rng", slow) + "FIRST = os.getpid()", "mine.py")
+    words = "compare", ENV, "--agents", "mine:A,greedy,local", *WITH_TRAFFIC
+    done = run_command(*words, cwd=tmp_path, expect=1)
+    result = json.loads(done.stdout)
+    assert list(result["agents"]) == ["greedy", "local"] and list(result["errors"]) == ["mine:A"]
+    assert result["bound"] > 0 and "a fork of a worker that has died" in done.stderr
+
+
+LOGS = {  # How a module starts its log, and how an agent then adds the text `name`.
+    "held": ("LOG = open('logs/a', 'w')", "LOG.write(name)"),
+    "header": ("open('logs/a', 'w').close()", "open('logs/a', 'a').write(name)"),
+    "removed": ("Path('logs/a').unlink(True)", "open('logs/a', 'a').write(name)"),
+    "tree": ("shutil.rmtree('logs'); os.mkdir('logs')", "open('logs/a', 'a').write(name)"),
+    "lazy": ("log = functools.cache(lambda: open('logs/a', 'w'))", "log().write(name)"),
+    "hdf5": ("LOG = h5py.File('logs/a', 'w')", "LOG.attrs[name] = 1; LOG.flush()"),
+}
+
+
+def run_until_a_crash(folder, start, add):
+    (folder / "logs").mkdir()
+    source = "".join(agent_source(LOCAL, name, f"name = '{name}'; {add}") for name in "ABD")
+    source += agent_source(LOCAL, "C", ENDINGS["Crashes"])
+    source += f"import functools, h5py, os, shutil\nfrom pathlib import Path\n{start}"
+    write(folder, source, "mine.py")
+    words = "--agents", "mine:A,mine:B,mine:C,mine:D", "--seeds", 1, "--slots", 1, "--no-bound"
+    return run_command("compare", ENV, *words, cwd=folder, expect=1)
+
+
+@pytest.mark.parametrize("kind", LOGS)
+def test_the_log_of_the_agents_before_a_crash_is_kept(tmp_path, kind):
+    done = run_until_a_crash(tmp_path, *LOGS[kind])
+    first = min(tmp_path.glob("before-crash-*/logs/a"), key=os.path.getmtime)
+    assert f"so a copy is in {first}" in done.stderr
+    for path, names in ((first, "AB"), (tmp_path / "logs/a", "D")):
+        assert ("".join(h5py.File(path).attrs) if kind == "hdf5" else path.read_text()) == names
+
+
+def test_a_log_for_appending_goes_on_after_a_crash(tmp_path):
+    run_until_a_crash(tmp_path, "LOG = open('logs/a', 'a')", "LOG.write(name)")
+    assert (tmp_path / "logs/a").read_text() == "ABD" and not list(tmp_path.glob("before-*"))
 
 
 @POSIX_ONLY

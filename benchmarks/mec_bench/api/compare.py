@@ -172,6 +172,7 @@ def run_comparison(
         workers = Workers(IN_PROCESS)  # A process would only add its start to the wait.
     if workers.processes > 1:
         plan = plan._replace(jobs=in_parallel_order(plan.jobs, workers.spreads_user_code))
+        workers.fork_user_worker(plan.jobs)
     run_plans([store := MemoryStore(plan)], workers, progress)
     return Comparison(store.results()[0], joined_logs(store.logs()))
 
@@ -180,8 +181,6 @@ def _checked(request: ComparisonRequest, workers: Workers) -> Plan:
     envs, traffic = [request.env_id], [request.arguments.get("traffic")]
     agents = dict(request.agents or ()).values()
     user_code = find_user_code(envs, agents, traffic)
-    if not find_user_code(envs, agents, []):
-        workers.spreads_user_code = True  # A traffic function draws from its `rng` alone.
     if workers.forks and user_code and not find_user_code(envs, [], traffic):
         # Only an agent is the user's. Every fork inherits the env and the baselines from here.
         task = Task.of(request.env_id, request.arguments, request.slots)

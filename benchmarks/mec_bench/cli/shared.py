@@ -77,7 +77,7 @@ def running(
 
     if jobs == IN_PROCESS or (in_process and jobs is not None):
         raise ValueError("give either --jobs with at least 1 process, or --in-process")
-    count, spreads = IN_PROCESS if in_process else jobs, is_study or jobs is not None
+    count, spreads = IN_PROCESS if in_process else jobs, is_study or (jobs or 1) > 1
     workers = Workers(count, scheduler, may_fork=True, spreads_user_code=spreads)
     with progress_bar() as progress, redirect_stdout(sys.stderr), workers:
         yield workers, progress

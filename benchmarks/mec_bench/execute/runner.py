@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from mec_bench.execute.counts import CellCounts, Progress
 from mec_bench.execute.executors import how_it_ended
-from mec_bench.execute.run_job import failure, run_job
+from mec_bench.execute.run_job import failure
 from mec_bench.execute.worker import Returned
 from mec_bench.execute.workers import Workers, result_of
 from mec_bench.plan.dependencies import StoppedError
@@ -67,6 +66,7 @@ class _Runner:
     ) -> None:
         self._workers, self._counts, self._progress = workers, counts, progress
         self._running: dict[Future[Returned[JobResult]], _Call] = {}
+        self._retries: list[_Call] = []
         self._crashing: set[str] = set()  # The agents that have ended two processes in a row.
         self._most_at_once = counts.total
         if bytes_per_job:
@@ -75,16 +75,21 @@ class _Runner:
 
     def run(self, calls: Iterator[_Call], are_last: bool) -> None:
         """Keep the executors busy, and store each result as it arrives."""
-        call = next(calls, None)
-        while call or self._running:
+        waiting = next(calls, None)
+        while waiting or self._retries or self._running:
+            call = self._retries[0] if self._retries else waiting
             has_room = len(self._running) < min(self._workers.capacity(), self._most_at_once)
-            has_room &= not (call and self._workers.must_wait(call.job.user_code))
+            has_room &= not (call and self._workers.must_wait(call.job))
             if call and has_room:
                 self._start(call)
-                call = next(calls, None)
-            if are_last and not call:
+                if call.is_retry:
+                    del self._retries[0]
+                else:
+                    waiting = next(calls, None)
+            has_more = bool(waiting or self._retries)
+            if are_last and not has_more:
                 self._workers.end_idle()
-            timeout = 0 if has_room and call else _LOOK_AGAIN_S
+            timeout = 0 if has_room and has_more else _LOOK_AGAIN_S
             for future in wait(self._running, timeout, FIRST_COMPLETED).done:
                 self._finish(future)
 
@@ -93,9 +98,7 @@ class _Runner:
         if (job := call.store.prepared(call.job)) is None:
             self._store(call, JobResult(error="its training failed"))
             return
-        # The bounds' kernels release the interpreter's lock, and no decision is timed in them.
-        future = self._workers.submit(job.user_code, partial(run_job, job), job.is_bound)
-        self._running[future] = call
+        self._running[self._workers.submit(job)] = call
 
     def _finish(self, future: Future[Returned[JobResult]]) -> None:
         call = self._running.pop(future)
@@ -104,10 +107,11 @@ class _Runner:
         except StoppedError:
             raise
         except BrokenExecutor as error:
+            self._workers.note_crash(call.job)
             if not call.is_retry and call.job.name not in self._crashing:
                 again = "it runs once more in a new process, which imports any modules again"
                 warnings.warn(f"{call.job.name}: {how_it_ended(error)}, so {again}", stacklevel=1)
-                self._start(call._replace(is_retry=True))  # Something else may have killed it.
+                self._retries.append(call._replace(is_retry=True))  # The system may have killed it.
                 return
             self._crashing.add(call.job.name)
             result = failure(call.job, how_it_ended(error))

@@ -25,6 +25,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mec_bench.compiling import announce_compiling, collect_seldom
+from mec_bench.execute.user_files import back_up_from_now_on, flush_open_files
 from mec_bench.plan.user_code import PACKAGES, UserCode
 from mec_gym.core.sources import find_top_level, is_installed
 
@@ -34,6 +35,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 _warnings: list[str] = []  # Those of the present call.
 _on_ctrl_c: "signal._HANDLER" = signal.SIG_IGN  # The handler during a call.
+_own_threads = 0  # How many threads the worker had before its first call.
 
 
 class Returned(NamedTuple, Generic[T]):
@@ -45,7 +47,7 @@ def prepare_worker(
     parent: int, cwd: str, notice_marker: str | None, is_fork: bool, heeds_ctrl_c: bool
 ) -> None:
     """With `heeds_ctrl_c`, Ctrl-C interrupts a call, so that its `finally` blocks can save work."""
-    global _on_ctrl_c
+    global _on_ctrl_c, _own_threads
     inherited = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
     _on_ctrl_c = inherited if heeds_ctrl_c else signal.SIG_IGN
     _end_with(parent)
@@ -68,12 +70,27 @@ def prepare_worker(
         announce_compiling(notice_marker)
     if is_fork:
         np.random.seed()  # Otherwise all forks would draw the same numbers.
-        _prepare_exit_of_fork()
+        if not _has_user_code():  # Otherwise the user's files are the parent's to close.
+            _prepare_exit_of_fork()
+    _own_threads = psutil.Process().num_threads()
 
 
-def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:
+def has_started_threads() -> bool:
+    """Whether the calls so far have left a thread running, of Python or of a library."""
+    return psutil.Process().num_threads() > _own_threads
+
+
+def call_in_worker(
+    user_code: UserCode | None,
+    function: Callable[[], T],
+    flushes: bool = False,
+    files_of_dead_worker: Sequence[str] | None = None,
+) -> Returned[T]:
+    """`files_of_dead_worker` is None unless this worker takes over from one that has died."""
     global _on_ctrl_c
     if user_code and not _has_user_code():
+        if files_of_dead_worker is not None:
+            back_up_from_now_on(files_of_dead_worker)
         sys.meta_path.insert(0, _SourceFinder(user_code.folder))
     _warnings.clear()
     try:
@@ -89,6 +106,8 @@ def call_in_worker(user_code: UserCode | None, function: Callable[[], T]) -> Ret
         raise ValueError(f"your code raised {type(error).__name__}: {error}") from error
     finally:
         _on_ctrl_c = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if flushes:
+            flush_open_files()
 
 
 def call_here(user_code: UserCode | None, function: Callable[[], T]) -> Returned[T]:

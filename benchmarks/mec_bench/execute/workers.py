@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from importlib import import_module
@@ -13,8 +13,13 @@ import loky
 from loky.backend.reduction import dumps
 
 from mec_bench.execute.executors import InlineExecutor, ProcessExecutor, how_it_ended
+from mec_bench.execute.fork_server import ForkServerExecutor, start_fork_server
+from mec_bench.execute.run_job import run_job
+from mec_bench.execute.user_files import files_being_written
 from mec_bench.execute.worker import Returned, call_here, call_in_worker
+from mec_bench.plan.job import Job
 from mec_bench.plan.user_code import UserCode
+from mec_bench.store.base import JobResult
 from mec_gym.core.extras import require
 
 if TYPE_CHECKING:
@@ -36,8 +41,8 @@ class Workers:
         scheduler: The address of a Dask scheduler, which then gets the jobs.
         may_fork: Whether this process has loaded none of the user's code, and no old version of
             ours. On Linux, the workers are then forks of it.
-        spreads_user_code: If false, one worker runs all of the user's code, in order. Its modules
-            are then imported once, so their open files and their generators work as in a script.
+        spreads_user_code: If false, one worker runs all of the user's agents, in order. Their
+            modules are then imported once, so open files and generators work as in a script.
     """
 
     def __init__(
@@ -59,30 +64,44 @@ class Workers:
         # A user's module may change ours, so a job of our code alone never shares its process.
         self._local = ProcessExecutor(os.getcwd(), self.forks)
         self._for_user_code = ProcessExecutor(os.getcwd(), self.forks, heeds_ctrl_c=True)
+        self._fork_server: ForkServerExecutor | None = None
         self._cluster: ClusterExecutor | None = None
+        self._held_files: Sequence[str] = ()  # Those that the user's modules keep open.
+        self._has_lost_user_worker = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         wait(self._for_user_code.running_calls(), _CLEAN_UP_S)
-        for executor in (self._cluster, self._threads, self._local, self._for_user_code):
+        executors = self._cluster, self._fork_server, self._threads
+        for executor in (*executors, self._local, self._for_user_code):
             if executor:
                 executor.shutdown(cancel_futures=True)
 
     def plan(self, user_code: UserCode | None, make_plan: Callable[[], T]) -> T:
         """Make a plan. That imports the user's modules, so a worker process does it if it can."""
         if user_code and user_code.has_source:
-            planning = self.submit(user_code, make_plan)
+            planning = self._submit(user_code, make_plan)
         else:
             planning = InlineExecutor().submit(call_here, user_code, make_plan)
         # Tables and some bounds need SciPy. It loads during the wait, and later forks inherit it.
         import_module("scipy.special")
         try:
-            return result_of(planning)
+            plan = result_of(planning)
+            if user_code and self.processes and not self.spreads_user_code:
+                self._held_files = result_of(self._submit(user_code, files_being_written))
         except BrokenExecutor as error:
             code = ", ".join(user_code.modules if user_code else ()) or "a saved model"
             raise ValueError(f"{how_it_ended(error)} while importing {code}") from None
+        return plan
+
+    def fork_user_worker(self, jobs: Sequence[Job]) -> None:
+        """Let the built-in agents and the bound of a user's env run beside the user's agents."""
+        user_code = next((job.user_code for job in jobs if not job.has_users_agent), None)
+        can_fork = user_code and self.forks and not self.spreads_user_code
+        if can_fork and (address := result_of(self._submit(user_code, start_fork_server))):
+            self._fork_server = ForkServerExecutor(address, self._count)
 
     def connect(self) -> None:
         """Connect to the scheduler, if there is one."""
@@ -95,24 +114,43 @@ class Workers:
     def end_idle(self) -> None:
         """Let the local processes that have no call begin to exit, which takes them a while."""
         self._local.end_idle_workers()
-        self._for_user_code.end_idle_workers()
+        if not self._fork_server:  # Its forks would end with their worker.
+            self._for_user_code.end_idle_workers()
 
     def capacity(self) -> int:
         """Return how many calls should be running at once."""
         return self._cluster.capacity() if self._cluster else self._count
 
-    def must_wait(self, user_code: UserCode | None) -> bool:
-        """Whether a call of this code must wait for the one worker that runs all of it."""
-        is_busy = self._for_user_code.running_calls()
-        return bool(user_code and not self.spreads_user_code and is_busy)
+    def must_wait(self, job: Job) -> bool:
+        """Whether the job must wait for the one worker that has the user's modules."""
+        if not job.user_code or self.spreads_user_code or self._fork_server_for(job):
+            return False
+        return bool(self._for_user_code.running_calls())
 
-    def submit(
+    def note_crash(self, job: Job) -> None:
+        """Prepare for a new worker, since the job's has died."""
+        self._has_lost_user_worker |= bool(job.user_code)
+
+    def submit(self, job: Job) -> Future[Returned[JobResult]]:
+        function = partial(run_job, job)
+        if server := self._fork_server_for(job):
+            return server.submit(call_in_worker, job.user_code, function, flushes=True)
+        # The bounds' kernels release the interpreter's lock, and no decision is timed in them.
+        return self._submit(job.user_code, function, is_thread_safe=job.is_bound)
+
+    def _fork_server_for(self, job: Job) -> ForkServerExecutor | None:
+        server = self._fork_server
+        return None if job.has_users_agent or not server or server.is_lost else server
+
+    def _submit(
         self, user_code: UserCode | None, function: Callable[[], T], is_thread_safe: bool = False
     ) -> Future[Returned[T]]:
         """Start a call. In the calling process, only one that `is_thread_safe` gets a thread."""
         if self.processes and _can_be_sent(user_code, function):
+            is_only_worker = bool(user_code) and not self.spreads_user_code
+            files = self._held_files if is_only_worker and self._has_lost_user_worker else None
             try:
-                call = partial(call_in_worker, user_code, function)
+                call = partial(call_in_worker, user_code, function, is_only_worker, files)
                 if self._cluster:
                     return self._cluster.submit_to_group(bool(user_code), call)
                 return (self._for_user_code if user_code else self._local).submit(call)

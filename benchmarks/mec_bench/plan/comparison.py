@@ -74,8 +74,8 @@ def in_parallel_order(jobs: Sequence[Job], spreads_user_code: bool = True) -> li
     taken from both ends in turn. The bound has a kernel of its own, so it starts second. Its
     last parts wait until the end, where they fill the gaps.
     """
-    if not spreads_user_code and (own := [job for job in jobs if job.user_code]):
-        others = [job for job in jobs if not job.user_code]  # The user's jobs keep their order.
+    if not spreads_user_code and (own := [job for job in jobs if job.has_users_agent]):
+        others = [job for job in jobs if not job.has_users_agent]  # The user's keep their order.
         return [own[0], *(in_parallel_order(others) if others else ()), *own[1:]]
     *agents, last = jobs
     count = math.ceil(_EARLY_BOUND_SHARE * len(last.seeds)) if last.is_bound else len(last.seeds)

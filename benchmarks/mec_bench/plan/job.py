@@ -29,6 +29,7 @@ class Job(NamedTuple):
     key: str = ""  # Stands for everything that the result depends on, other than the seed.
     folder: Path = Path()  # Relative paths in the agent's name start here.
     user_code: UserCode | None = None
+    has_users_agent: bool = False  # Every agent of a user's system counts as the user's.
     dependencies: Dependencies | None = None  # Only a result that goes into a folder has them.
     run_folder: Path | None = None  # The store sets this for a job with a training.
 

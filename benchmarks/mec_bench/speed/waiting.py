@@ -6,13 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
+import gymnasium
 import numpy as np
 
 from mec_bench.execute.counts import Progress
 from mec_bench.speed.measurement import Measurement
+from mec_gym.core.base_env import BaseEnv, system_of
+from mec_gym.core.registry import system_class
 
 _SOURCE_ROOTS = ".", "baselines", "agents", "benchmarks"
 _ROUNDS = 2
@@ -25,16 +30,20 @@ began = time.perf_counter()
 env.reset(seed=0)
 print(time.perf_counter() - began)
 """
-_OWN_AGENT = """
+_OWN_CODE = """
 class Idle:
     def __init__(self, env):
         self.env = env
 
     def predict(self, observation):
         return self.env.action_space.low
+
+def load(rng, slots, shape):
+    return rng.choice({loads}, (slots, *shape))
 """
 _NAMES = (
     *("compare, cold", "compare, warm", "compare of your own agent, warm"),
+    "compare with your own agent and traffic, warm",
     *("first reset, cold", "first reset, warm"),
 )
 
@@ -49,12 +58,12 @@ class _Version:
             roots = [str(checkout.resolve() / root) for root in _SOURCE_ROOTS]
             self._variables["PYTHONPATH"] = os.pathsep.join(roots)
 
-    def run(self, words: Sequence[str], cache: str = "") -> str:
-        """Run Python. A `cache` folder holds the kernels, and is also the working directory."""
+    def run(self, words: Sequence[str], cache: str = "", cwd: str = "") -> str:
+        """Run Python. A `cache` folder holds the kernels, and is the default working directory."""
         variables = self._variables | ({"NUMBA_CACHE_DIR": cache} if cache else {})
         command = [sys.executable, "-P", *words]
         done = subprocess.run(
-            command, cwd=cache or None, env=variables, capture_output=True, text=True
+            command, cwd=cwd or cache or None, env=variables, capture_output=True, text=True
         )
         if done.returncode:
             raise ValueError(f"a timed process failed: {done.stderr.strip()[-500:]}")
@@ -63,25 +72,42 @@ class _Version:
     def env_ids(self) -> list[str]:
         return self.run(["-c", "import mec_gym; print(*mec_gym.env_ids())"]).split()
 
-    def default_agents(self, env_id: str) -> list[str]:
+    def default_agents(self, env_id: str, *options: str) -> str:
         words = ["-m", "mec_bench", "compare", env_id, "--slots", "2", "--no-bound", "--json"]
-        return list(json.loads(self.run(words))["agents"])
+        with _folder_with_own_code(env_id) as folder:
+            return ",".join(json.loads(self.run([*words, *options], cwd=folder))["agents"])
 
-    def seconds(self, env_id: str, agents: Sequence[str]) -> list[float]:
+    def seconds(self, env_id: str, agents: str, agents_under_traffic: str) -> list[float]:
         """Return a time for each of `_NAMES`. Each cold run fills the cache for a warm one."""
-        with tempfile.TemporaryDirectory() as cache:
-            Path(cache, "own_agent.py").write_text(_OWN_AGENT)
-            times = [self._compare_s(env_id, ",".join(agents), cache) for _ in range(2)]
-            own = [self._compare_s(env_id, "own_agent:Idle", cache) for _ in range(_SHORT_REPEATS)]
+        with _folder_with_own_code(env_id) as cache:
+            times = [self._compare_s(env_id, agents, cache) for _ in range(2)]
+            own = [self._compare_s(env_id, "own_code:Idle", cache) for _ in range(_SHORT_REPEATS)]
+            mixed, traffic = f"{agents_under_traffic},own_code:Idle", _traffic_option(env_id)
+            with_traffic = [self._compare_s(env_id, mixed, cache, traffic) for _ in range(2)]
         with tempfile.TemporaryDirectory() as cache:
             words = ["-c", _FIRST_RESET, env_id]
             cold, *warm = (float(self.run(words, cache)) for _ in range(1 + _SHORT_REPEATS))
-        return [*times, min(own), cold, min(warm)]
+        return [*times, min(own), min(with_traffic), cold, min(warm)]
 
-    def _compare_s(self, env_id: str, agents: str, cache: str) -> float:
+    def _compare_s(self, env_id: str, agents: str, cache: str, *options: str) -> float:
         began = time.perf_counter()
-        self.run(["-m", "mec_bench", "compare", env_id, "--agents", agents], cache)
+        self.run(["-m", "mec_bench", "compare", env_id, "--agents", agents, *options], cache)
         return time.perf_counter() - began
+
+
+@contextmanager
+def _folder_with_own_code(env_id: str) -> Iterator[str]:
+    """Its module has an agent, and a traffic function that draws from the env's own loads."""
+    envs = gymnasium.make_vec(env_id, num_envs=20)
+    slots = cast(BaseEnv, envs.unwrapped).decode(envs.reset(seed=0)[0])
+    loads = getattr(slots, system_of(envs).load_field).ravel().tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "own_code.py").write_text(_OWN_CODE.format(loads=loads))
+        yield folder
+
+
+def _traffic_option(env_id: str) -> str:
+    return f"--set=traffic.{system_class(env_id).load_field}=own_code:load"
 
 
 def measurements(env_id: str | None, checkout: Path, progress: Progress) -> list[Measurement]:
@@ -95,8 +121,8 @@ def measurements(env_id: str | None, checkout: Path, progress: Progress) -> list
     names = [env_id] if env_id else names
     for index, name in enumerate(names):
         progress(name, index, len(names))
-        agents = theirs.default_agents(name)
-        rounds = [[one.seconds(name, agents) for one in (ours, theirs)] for _ in range(_ROUNDS)]
+        agents = theirs.default_agents(name), theirs.default_agents(name, _traffic_option(name))
+        rounds = [[one.seconds(name, *agents) for one in (ours, theirs)] for _ in range(_ROUNDS)]
         for what, own, other in zip(_NAMES, *np.min(rounds, axis=0).tolist(), strict=True):
             found.append(
                 Measurement(name, what, "s", own, other, checkout.resolve().name, at_most=_LONGEST)
