@@ -135,12 +135,33 @@ def test_built_in_agents_share_one_import_of_a_traffic_function_in_other_process
     assert spread == run_command(*words, "--in-process", cwd=tmp_path).stdout
 
 
-def test_a_module_that_starts_a_thread_is_not_forked(tmp_path):
-    pool = "import concurrent.futures as f\nPOOL = f.ThreadPoolExecutor(1)\n"
-    waits = DRAWS_A_TABLE.replace("    return", "    POOL.submit(int).result(20)\n    return")
-    write(tmp_path, agent_source(LOCAL) + pool + waits, "mine.py")
-    run_command("compare", ENV, "--agents", "greedy,local", *WITH_TRAFFIC, cwd=tmp_path)
-    assert len(list(tmp_path.glob("*.pid"))) == 1
+UNSHARED = {  # What a module sets up, and how its traffic function uses that.
+    "thread": ("POOL = futures.ThreadPoolExecutor(1)", "POOL.submit(int).result(20)"),
+    "text": ("TRACE = open('mine.py')", "TRACE.seek(0); TRACE.read()"),
+    "npz": ("np.savez('days.npz', a=TABLE); DAYS = np.load('days.npz')", "DAYS['a']"),
+    "gzip": ("OUT = gzip.open('out.gz', 'wt')", "OUT.write('.')"),
+    "hdf5": ("OUT = h5py.File('out.h5', 'w')", "OUT.attrs['slots'] = slots"),
+}
+
+
+def processes_that_draw(folder, setup, use):
+    source = DRAWS_A_TABLE.replace("    return", f"    {use}\n    return")
+    source += f"import gzip, h5py, sqlite3\nfrom concurrent import futures\n{setup}"
+    write(folder, agent_source(LOCAL) + source, "mine.py")
+    run_command("compare", ENV, "--agents", "greedy,local", *WITH_TRAFFIC, cwd=folder)
+    return len(list(folder.glob("*.pid")))
+
+
+@pytest.mark.parametrize("kind", UNSHARED)
+def test_a_module_with_a_thread_or_an_open_file_is_not_forked(tmp_path, kind):
+    assert processes_that_draw(tmp_path, *UNSHARED[kind]) == 1
+
+
+@FORKS
+def test_a_fork_has_what_a_module_set_up_for_its_thread(tmp_path):
+    setup = "DB = sqlite3.connect(':memory:'); np.seterr(under='warn')"
+    use = "DB.execute('select 1'); assert np.geterr()['under'] == 'warn'"
+    assert processes_that_draw(tmp_path, setup, use) > 1
 
 
 @FORKS
@@ -161,12 +182,17 @@ LOGS = {  # How a module starts its log, and how an agent then adds the text `na
     "removed": ("Path('logs/a').unlink(True)", "open('logs/a', 'a').write(name)"),
     "tree": ("shutil.rmtree('logs'); os.mkdir('logs')", "open('logs/a', 'a').write(name)"),
     "lazy": ("log = functools.cache(lambda: open('logs/a', 'w'))", "log().write(name)"),
+    "replaced": (
+        "N = []",
+        "N.append(name); open('t', 'w').writelines(N); os.replace('t', 'logs/a')",
+    ),
     "hdf5": ("LOG = h5py.File('logs/a', 'w')", "LOG.attrs[name] = 1; LOG.flush()"),
 }
 
 
 def run_until_a_crash(folder, start, add):
     (folder / "logs").mkdir()
+    (folder / "a").write_text("Another file of the same name, which needs no copy.")
     source = "".join(agent_source(LOCAL, name, f"name = '{name}'; {add}") for name in "ABD")
     source += agent_source(LOCAL, "C", ENDINGS["Crashes"])
     source += f"import functools, h5py, os, shutil\nfrom pathlib import Path\n{start}"
@@ -179,7 +205,7 @@ def run_until_a_crash(folder, start, add):
 def test_the_log_of_the_agents_before_a_crash_is_kept(tmp_path, kind):
     done = run_until_a_crash(tmp_path, *LOGS[kind])
     first = min(tmp_path.glob("before-crash-*/logs/a"), key=os.path.getmtime)
-    assert f"so a copy is in {first}" in done.stderr
+    assert f"so a copy is in {first}" in done.stderr and not list(tmp_path.glob("before-*/a"))
     for path, names in ((first, "AB"), (tmp_path / "logs/a", "D")):
         assert ("".join(h5py.File(path).attrs) if kind == "hdf5" else path.read_text()) == names
 

@@ -109,7 +109,7 @@ class _Runner:
         except BrokenExecutor as error:
             self._workers.note_crash(call.job)
             if not call.is_retry and call.job.name not in self._crashing:
-                again = "it runs once more in a new process, which imports any modules again"
+                again = "it runs once more in a new process"
                 warnings.warn(f"{call.job.name}: {how_it_ended(error)}, so {again}", stacklevel=1)
                 self._retries.append(call._replace(is_retry=True))  # The system may have killed it.
                 return

@@ -1,4 +1,4 @@
-"""Keep what a user's agents have written, when one of them ends their worker."""
+"""Look after the files that a user's code has open in a worker, which may fork or crash."""
 
 import gc
 import io
@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 _BUFFERED = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
+_CACHES = ".pyc", ".nbi", ".nbc"  # Those of Python and Numba.
 _CLOCK_ERROR_S = 2  # Of a process's starting time, and of a file's time stamp.
 
 
@@ -24,6 +25,19 @@ def flush_open_files() -> None:
         with suppress(ValueError, OSError):  # The file is closed, or its owner will get the error.
             if file.writable() and file.seekable():  # A full pipe would block.
                 file.flush()
+
+
+def open_descriptors() -> set[int]:
+    """Return the descriptors of all files, pipes and sockets of this process, on Linux."""
+    return {int(link.name) for link in list(Path("/proc/self/fd").iterdir()) if link.exists()}
+
+
+def log_descriptors() -> set[int]:
+    """Return the descriptors of the files that are open only for writing uncompressed text."""
+    texts = [one for one in gc.get_objects() if type(one) is io.TextIOWrapper]
+    return {
+        one.fileno() for one in texts if type(one.buffer) is io.BufferedWriter and not one.closed
+    }
 
 
 def files_being_written() -> list[str]:
@@ -40,7 +54,7 @@ def files_being_written() -> list[str]:
 
 
 def back_up_from_now_on(held_files: Iterable[str]) -> None:
-    """Copy each older file before this process empties or deletes it, as an import does to a log.
+    """Copy each older file before this process empties, replaces or deletes it.
 
     Python reports its own file operations before it does them. A library such as HDF5 opens its
     files by itself, so the `held_files`, which the first import left open, are copied at once.
@@ -49,7 +63,7 @@ def back_up_from_now_on(held_files: Iterable[str]) -> None:
     folder = cache(lambda: Path(tempfile.mkdtemp(prefix="before-crash-", dir=cwd)))
 
     def copy(path: Path) -> None:
-        if path in copied or not path.is_file():
+        if path in copied or path.suffix in _CACHES or not path.is_file():
             return
         if path.stat().st_size and path.stat().st_mtime < began:
             backup = folder() / path.relative_to(cwd if path.is_relative_to(cwd) else path.anchor)
@@ -63,7 +77,9 @@ def back_up_from_now_on(held_files: Iterable[str]) -> None:
         match event, arguments:
             case "open", (str() | os.PathLike() as name, _, int(flags)) if flags & os.O_TRUNC:
                 copy(Path(name).resolve())
-            case "os.remove", (str() | os.PathLike() as name, _):
+            case "os.remove", (str() | os.PathLike() as name, -1):  # No `dir_fd` is given.
+                copy(Path(name).resolve())
+            case "os.rename", (_, str() | os.PathLike() as name, _, -1):
                 copy(Path(name).resolve())
             case "shutil.rmtree", (str() | os.PathLike() as name, *_):
                 for path in list(Path(name).resolve().rglob("*")):

@@ -25,7 +25,12 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mec_bench.compiling import announce_compiling, collect_seldom
-from mec_bench.execute.user_files import back_up_from_now_on, flush_open_files
+from mec_bench.execute.user_files import (
+    back_up_from_now_on,
+    flush_open_files,
+    log_descriptors,
+    open_descriptors,
+)
 from mec_bench.plan.user_code import PACKAGES, UserCode
 from mec_gym.core.sources import find_top_level, is_installed
 
@@ -35,7 +40,9 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 _warnings: list[str] = []  # Those of the present call.
 _on_ctrl_c: "signal._HANDLER" = signal.SIG_IGN  # The handler during a call.
-_own_threads = 0  # How many threads the worker had before its first call.
+# What the worker had before its first call.
+_own_threads = 0
+_own_descriptors: set[int] = set()
 
 
 class Returned(NamedTuple, Generic[T]):
@@ -47,7 +54,7 @@ def prepare_worker(
     parent: int, cwd: str, notice_marker: str | None, is_fork: bool, heeds_ctrl_c: bool
 ) -> None:
     """With `heeds_ctrl_c`, Ctrl-C interrupts a call, so that its `finally` blocks can save work."""
-    global _on_ctrl_c, _own_threads
+    global _on_ctrl_c, _own_threads, _own_descriptors
     inherited = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its workers.
     _on_ctrl_c = inherited if heeds_ctrl_c else signal.SIG_IGN
     _end_with(parent)
@@ -72,12 +79,17 @@ def prepare_worker(
         np.random.seed()  # Otherwise all forks would draw the same numbers.
         if not _has_user_code():  # Otherwise the user's files are the parent's to close.
             _prepare_exit_of_fork()
-    _own_threads = psutil.Process().num_threads()
+        _own_threads, _own_descriptors = psutil.Process().num_threads(), open_descriptors()
 
 
-def has_started_threads() -> bool:
-    """Whether the calls so far have left a thread running, of Python or of a library."""
-    return psutil.Process().num_threads() > _own_threads
+def is_safe_to_fork() -> bool:
+    """Whether the calls so far have left no thread running, and no file open but logs of text.
+
+    A fork has no copy of a thread, so a library could wait for one for ever. Forks share a file's
+    position, so they would read each other's data, or damage a file that has a structure.
+    """
+    has_threads = psutil.Process().num_threads() > _own_threads
+    return not has_threads and open_descriptors() <= _own_descriptors | log_descriptors()
 
 
 def call_in_worker(
