@@ -36,7 +36,7 @@ AgentJobs = Annotated[
     int | None,
     typer.Option(
         help="Number of worker processes. By default there is one for each core, and one of them "
-        "runs all of your own agents and systems."
+        "runs all of your own agents."
     ),
 ]
 InProcess = Annotated[
