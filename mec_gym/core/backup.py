@@ -15,12 +15,12 @@ _MOST_NAMED = 4
 class Backup:
     """A dated subfolder for replaced files. It is created only when something goes into it."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, prefix: str = "replaced") -> None:
+        self._folder, self._prefix = folder, prefix
 
     @cached_property
     def path(self) -> Path:
-        name = time.strftime("replaced-%Y-%m-%d-%H%M%S")
+        name = time.strftime(f"{self._prefix}-%Y-%m-%d-%H%M%S")
         for count in itertools.count(1):
             path = self._folder / (name if count == 1 else f"{name}-{count}")
             with suppress(FileExistsError):

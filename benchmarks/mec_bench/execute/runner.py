@@ -1,6 +1,7 @@
 """The one runner: it sends the missing jobs to the executors, and their results to the stores."""
 
 import warnings
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import islice
@@ -66,7 +67,7 @@ class _Runner:
     ) -> None:
         self._workers, self._counts, self._progress = workers, counts, progress
         self._running: dict[Future[Returned[JobResult]], _Call] = {}
-        self._retries: list[_Call] = []
+        self._waiting: deque[_Call] = deque()  # Any retries, and then the next call of the plans.
         self._crashing: set[str] = set()  # The agents that have ended two processes in a row.
         self._most_at_once = counts.total
         if bytes_per_job:
@@ -75,21 +76,18 @@ class _Runner:
 
     def run(self, calls: Iterator[_Call], are_last: bool) -> None:
         """Keep the executors busy, and store each result as it arrives."""
-        waiting = next(calls, None)
-        while waiting or self._retries or self._running:
-            call = self._retries[0] if self._retries else waiting
+        waiting = self._waiting
+        waiting.extend(islice(calls, 1))
+        while waiting or self._running:
             has_room = len(self._running) < min(self._workers.capacity(), self._most_at_once)
-            has_room &= not (call and self._workers.must_wait(call.job))
-            if call and has_room:
-                self._start(call)
-                if call.is_retry:
-                    del self._retries[0]
-                else:
-                    waiting = next(calls, None)
-            has_more = bool(waiting or self._retries)
-            if are_last and not has_more:
+            has_room &= not (waiting and self._workers.must_wait(waiting[0].job))
+            if waiting and has_room:
+                self._start(waiting.popleft())
+                if not waiting:
+                    waiting.extend(islice(calls, 1))
+            if are_last and not waiting:
                 self._workers.end_idle()
-            timeout = 0 if has_room and has_more else _LOOK_AGAIN_S
+            timeout = 0 if has_room and waiting else _LOOK_AGAIN_S
             for future in wait(self._running, timeout, FIRST_COMPLETED).done:
                 self._finish(future)
 
@@ -111,7 +109,8 @@ class _Runner:
             if not call.is_retry and call.job.name not in self._crashing:
                 again = "it runs once more in a new process"
                 warnings.warn(f"{call.job.name}: {how_it_ended(error)}, so {again}", stacklevel=1)
-                self._retries.append(call._replace(is_retry=True))  # The system may have killed it.
+                # The operating system may have killed it.
+                self._waiting.appendleft(call._replace(is_retry=True))
                 return
             self._crashing.add(call.job.name)
             result = failure(call.job, how_it_ended(error))

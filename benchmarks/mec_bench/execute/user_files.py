@@ -5,14 +5,14 @@ import io
 import os
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import psutil
+
+from mec_gym.core.backup import Backup
 
 _BUFFERED = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
 _CACHES = ".pyc", ".nbi", ".nbc"  # Those of Python and Numba.
@@ -60,13 +60,14 @@ def back_up_from_now_on(held_files: Iterable[str]) -> None:
     files by itself, so the `held_files`, which the first import left open, are copied at once.
     """
     began, cwd, copied = time.time(), Path.cwd(), set[Path]()
-    folder = cache(lambda: Path(tempfile.mkdtemp(prefix="before-crash-", dir=cwd)))
+    folder = Backup(cwd, "before-crash")
 
     def copy(path: Path) -> None:
         if path in copied or path.suffix in _CACHES or not path.is_file():
             return
         if path.stat().st_size and path.stat().st_mtime < began:
-            backup = folder() / path.relative_to(cwd if path.is_relative_to(cwd) else path.anchor)
+            base = cwd if path.is_relative_to(cwd) else path.anchor
+            backup = folder.path / path.relative_to(base)
             backup.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, backup)
             copied.add(path)

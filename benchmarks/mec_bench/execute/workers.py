@@ -128,7 +128,7 @@ class Workers:
         return bool(self._for_user_code.running_calls())
 
     def note_crash(self, job: Job) -> None:
-        """Prepare for a new worker, since the job's has died."""
+        """Note that the job's worker has died, so that the next one backs up the user's files."""
         self._has_lost_user_worker |= bool(job.user_code)
 
     def submit(self, job: Job) -> Future[Returned[JobResult]]:

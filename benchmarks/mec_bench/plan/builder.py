@@ -48,12 +48,10 @@ class PlanBuilder:
         traffic = [system.config.traffic]
         modules = [system.baselines.split(":")[0], *(spec.modules if spec else ())]
         user_code = find_user_code([job.task.env_id], agents, traffic, self._folder, modules)
-        agents_code = agents and find_user_code(
-            [job.task.env_id], agents, [], self._folder, modules
-        )
-        job = job._replace(
-            folder=self._folder or Path(), user_code=user_code, has_users_agent=bool(agents_code)
-        )
+        job = job._replace(folder=self._folder or Path(), user_code=user_code)
+        if user_code and agents:
+            besides_traffic = find_user_code([job.task.env_id], agents, [], self._folder, modules)
+            job = job._replace(has_users_agent=besides_traffic is not None)
         if self._is_stored:
             job = self._with_digests(job, system.config, spec)
         if not self._is_stored or (user_code and not user_code.has_source):
