@@ -71,11 +71,13 @@ nav:
       - wrappers.md
   - Agents:
       - comparing.md
+      - lyapunov.md
       - your-agent.md
       - training.md
       - looking-inside.md
   - Other models:
       - your-model.md
+      - constraints.md
       - field.md
       - real-data.md
       - data-files.md

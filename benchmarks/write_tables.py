@@ -14,7 +14,7 @@ from pathlib import Path
 from mec_bench.agents.spec import fitted_lyapunov_names
 from mec_bench.papers.claims import FAILS, HOLDS, INCONCLUSIVE
 from mec_bench.plan.schema import Experiment
-from mec_bench.report.notes import budget_note, joined, short
+from mec_bench.report.notes import joined, marks, short
 from mec_bench.report.table import Table, as_markdown
 from mec_bench.report.verdicts import Verdicts
 from mec_bench.store.intervals import Interval
@@ -61,7 +61,7 @@ def scores(point: Results) -> str:
     header += [_BESIDE[metric] for metric in beside]
     rows = []
     for name, episodes in point.agents.items():
-        label = joined(f"`{name}`", budget_note(point, name), *map(short, episodes.caveats))
+        label = joined(f"`{name}`", *marks(point, name).values(), *map(short, episodes.caveats))
         row = [label, f"{episodes.metrics['score'].mean():.5g}"]
         row.append("" if episodes is first else percent(point.change(name, strongest(point))))
         row += [f"{episodes.metrics[one].mean():.4g}" for one in beside]
@@ -78,8 +78,8 @@ def gain(point: Results, agent: str) -> str:
     if "backlog_mb" in own.metrics:
         ratio = own.metrics["backlog_mb"].mean() / other.metrics["backlog_mb"].mean()
         backlog = f"{ratio:.2g} × the backlog"
-    marks = budget_note(point, agent), *map(short, own.caveats)
-    return joined(percent(point.change(agent, strongest(point))), backlog, *marks)
+    remarks = *marks(point, agent).values(), *map(short, own.caveats)
+    return joined(percent(point.change(agent, strongest(point))), backlog, *remarks)
 
 
 def gains(points: dict[str, Results]) -> str:

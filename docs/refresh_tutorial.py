@@ -1,4 +1,4 @@
-"""Run tutorial.md, and write its outputs, its picture and its notebook.
+"""Run tutorial.md, and write its outputs, its pictures and its notebook.
 
 Usage: python docs/refresh_tutorial.py
 
@@ -8,16 +8,18 @@ The page is the one source. A `text` block holds what the `python` block before 
 import io
 import re
 import shutil
+import sys
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
 from typing import Any
 
 import nbformat
 
 DOCS = Path(__file__).resolve().parent
 PAGE, NOTEBOOK = DOCS / "tutorial.md", DOCS / "tutorial.ipynb"
-PICTURE = DOCS / "images/tutorial.png"
+PICTURES = DOCS / "images/tutorial.png", DOCS / "images/tutorial-system.png"
 
 _CELL = re.compile(
     r"```python\n(?P<code>.*?)\n```\n(?:\n```text\n(?P<output>.*?)```\n)?", re.DOTALL
@@ -29,6 +31,12 @@ _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 def outputs(page: str) -> list[str]:
     """What the page shows under each block of code."""
     return [cell["output"] or "" for cell in _CELL.finditer(page)]
+
+
+def new_module() -> dict[str, Any]:
+    """The variables of an empty module that can be imported, as a notebook's `__main__` can."""
+    sys.modules["tutorial"] = ModuleType("tutorial")
+    return vars(sys.modules["tutorial"])
 
 
 def executed(page: str, names: dict[str, Any]) -> str:
@@ -57,7 +65,8 @@ def notebook(page: str) -> nbformat.NotebookNode:
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder, chdir(folder):
-        text = executed(PAGE.read_text("utf-8"), {"__name__": "tutorial"})
-        shutil.copy(PICTURE.name, PICTURE)
+        text = executed(PAGE.read_text("utf-8"), new_module())
+        for picture in PICTURES:
+            shutil.copy(picture.name, picture)
     PAGE.write_text(text, "utf-8")
     nbformat.write(notebook(text), NOTEBOOK)

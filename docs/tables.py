@@ -10,6 +10,7 @@ from typing import Any
 from mec_agents.hyperparameters import Hyperparameters
 from mec_agents.learned.evolution import EvolutionSettings
 from mec_baselines.core.suite import suite_of
+from mec_baselines.dpp.agent import DppOptions
 from mec_bench.report.table import Table, as_markdown
 from mec_gym.core.layout import TRAFFIC, Layout
 from mec_gym.core.observation import Coding
@@ -17,7 +18,7 @@ from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 from mec_gym.traffic.replacement import PROCESSES
 
-_SETTINGS = {"hyperparameters": Hyperparameters, "evolution": EvolutionSettings}
+_SETTINGS = {"hyperparameters": Hyperparameters, "evolution": EvolutionSettings, "dpp": DppOptions}
 PAGES = sorted(Path(__file__).parent.rglob("*.md"))
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -87,13 +88,13 @@ def _slot_table(system: System[Any]) -> str:
 
 
 def _changes_table(system: System[Any]) -> str:
-    """The names that `traffic`, `instance` and `extra_cost` take."""
+    """The names that `traffic`, `instance`, `extra_cost` and `constraints` take."""
     limits = {name: f" ({one.text})" for name, one in system.traffic_limits().items()}
     shapes = {name: " × ".join(map(str, one.shape)) for name, one in system.nodes.values.items()}
     names = {
         "traffic": [f"`{name}`{limits.get(name, '')}" for name in system.fields(TRAFFIC)],
         "instance": [f"`{name}` ({shape})" for name, shape in shapes.items()],
-        "extra_cost": [f"`{key}`" for key in system.model.Info._fields if key != "score"],
+        "extra_cost`, `constraints": [f"`{key}`" for key in system.info_keys if key != "score"],
     }
     rows = [[f"`{argument}`", ", ".join(own)] for argument, own in names.items() if own]
     return _table("[Change](../your-model.md),Names", rows)
@@ -117,7 +118,7 @@ def generate(name: str) -> str:
         return _table("Name,Default,Meaning", rows)
     env_id, kind = name.split()
     system = system_class(env_id).from_arguments({})
-    agents = suite_of(system).agents
+    agents = {name: one for name, one in suite_of(system).agents.items() if name != "dpp"}
     if kind == "arguments":
         return _table("Argument,Default,Unit,Symbol,Meaning", _fields(system.config_class))
     if kind == "scenarios":

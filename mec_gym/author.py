@@ -62,6 +62,7 @@ from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
 from mec_gym.core.sorting import argsort
 from mec_gym.core.system import System
+from mec_gym.lyapunov import battery_price, next_queue, queue_price
 from mec_gym.traces.source import Source
 from mec_gym.traffic.persistent import exponential_quantiles, rician_quantiles, uniform_quantiles
 from mec_gym.traffic.target import (
@@ -124,6 +125,7 @@ __all__ = [
     "ZERO_OR_ONE",
     "argsort",
     "argument",
+    "battery_price",
     "best_among",
     "best_scored",
     "between",
@@ -149,11 +151,13 @@ __all__ = [
     "log",
     "log2",
     "middle",
+    "next_queue",
     "normal",
     "pay",
     "pick",
     "poisson_cdf",
     "price_ratio",
+    "queue_price",
     "recharge",
     "register",
     "rician_quantiles",

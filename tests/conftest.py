@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import mec_gym
 import sensors  # noqa: F401  The example system joins every test that runs over the registry.
-from mec_baselines.core.suite import suite_of
+from mec_baselines.core.recipe import declared_suite
 from mec_bench.compiling import collect_seldom
 from mec_gym.core.registry import system_class
 
@@ -60,8 +60,10 @@ def short_searches(monkeypatch, tmp_path):
     monkeypatch.setenv("MEC_GYM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("mec_agents.tuned._EVALUATIONS", 6)
     monkeypatch.setattr("mec_agents.tuned._EPISODES", (2, 2))
+    monkeypatch.setattr("mec_baselines.dpp.effort._FIT_S", 0.0)
+    monkeypatch.setattr("mec_baselines.dpp.effort._FEWEST_EVALUATIONS", 6)
     for name in mec_gym.BUILT_IN_IDS:
-        agents = suite_of(system_class(name)).agents
+        agents = declared_suite(system_class(name)).agents
         for agent, recipe in agents.items():
             if recipe.search:
                 search = recipe.search._replace(scans=2, steps=2)

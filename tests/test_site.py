@@ -13,7 +13,7 @@ from mkdocs.exceptions import Abort
 from helpers import ROOT
 
 PUBLIC_MODULES = [
-    *("mec_gym", "mec_gym.author", "mec_gym.traces", "mec_gym.wrappers"),
+    *("mec_gym", "mec_gym.author", "mec_gym.lyapunov", "mec_gym.traces", "mec_gym.wrappers"),
     *("mec_baselines", "mec_baselines.author", "mec_agents", "mec_bench"),
 ]
 

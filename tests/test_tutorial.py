@@ -31,11 +31,12 @@ def test_the_notebook_is_made_from_the_page():
 def run(tmp_path_factory):
     """The tutorial's variables after one run with a token training, and the page that it gave."""
     short, count = re.subn(r"STEPS = [\d_]+", "STEPS = 2048", PAGE)
-    assert count == 1
-    names, folder = {"__name__": "tutorial"}, tmp_path_factory.mktemp("tutorial")
+    assert count == 2
+    names, folder = TOOL.new_module(), tmp_path_factory.mktemp("tutorial")
     with chdir(folder), plt.rc_context():
         page = TOOL.executed(short, names)
-    plt.close(names["figure"])
+    plt.close("all")
+    del gymnasium.registry["SolarEdge-v0"]
     return SimpleNamespace(**names, page=page, folder=folder)
 
 
@@ -63,7 +64,7 @@ class TestOnBinaryOffload:
     def test_no_nearby_decision_beats_the_derived_one(self, run):
         """The env's own rate and energy judge the formulas, on a device that has the band alone."""
         env, price = gymnasium.make("BinaryOffload-v0", num_devices=1, distance_m=450), 100
-        agent, modes = run.DriftPlusPenalty(env, V=price), set()
+        agent, modes = run.Lyapunov(env, V=price), set()
         observation, _ = env.reset(seed=0)
         for _ in range(40):
             backlog_mb, values = env.unwrapped.decode(observation).backlog_mb[0], []
@@ -83,6 +84,15 @@ class TestOnBinaryOffload:
         ours = run.means(run.trained).loc["V=100"]
         rate = run.means(run.curve).score["V=100"]
         assert ours.score == pytest.approx(rate - 100 * ours.used_j - ours.backlog_mb, abs=0.01)
+
+    def test_the_own_system_is_short_and_its_controller_trades_the_bill_for_backlog(self, run):
+        physics = next(code for code in PAGE.split("```") if "class SolarEdge" in code)
+        assert len([line for line in physics.splitlines() if line]) <= 60
+        curve = run.trade_off.frame.pivot_table("value", "agent", "metric", sort=False)
+        assert (np.diff(curve.score) < 0).all() and (np.diff(curve.backlog_mb) > 0).all()
+        agents = run.limited.to_json()["agents"]
+        assert list(agents) == ["dpp:fit=true", "mpc", "PPO", "random"]
+        assert not agents["dpp:fit=true"]["violates"] and not agents["mpc"]["violates"]
 
     def test_the_figure_fits_a_column_and_embeds_its_fonts(self, run):
         pdf = (run.folder / "tutorial.pdf").read_bytes()

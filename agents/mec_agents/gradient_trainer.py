@@ -6,8 +6,9 @@ from typing import Any
 
 from mec_agents.network import Network
 from mec_agents.run import EVENTS, Progress, Run
-from mec_agents.store import Policy
+from mec_agents.store import Policy, policy_of
 from mec_agents.trainer import Trainer
+from mec_agents.wrapped import WrappedPolicy
 from mec_gym.core.system import System
 
 
@@ -64,8 +65,8 @@ class GradientTrainer(Trainer):
             raise self._diverged()
         return export(self.model.policy)
 
-    def agent(self, system: System[Any]) -> Policy:
-        return Policy(self.policy(), system, self.run)
+    def agent(self, system: System[Any]) -> Policy | WrappedPolicy:
+        return policy_of(self.policy(), system, self.run)
 
     def checkpoint(self, path: Path, extra: dict[str, Any]) -> None:
         from mec_agents.sb3_model import save_checkpoint

@@ -11,7 +11,6 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mec_baselines.core.pricing import PricedSolver
-from mec_baselines.core.suite import suite_of
 from mec_gym.core.action import as_float32
 from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Combinations, checked_levels, level_entries
@@ -29,9 +28,13 @@ class PriceInterface:
     nodes share that level.
     """
 
-    def __init__(self, system: System[Any], levels: int | None = None) -> None:
-        self._solver = PricedSolver(system, suite_of(system).guide, "box")
-        self.system, self.summary_fields = system, self._solver.guide.summary
+    def __init__(
+        self, system: System[Any], levels: int | None = None, shows_constraints: bool = True
+    ) -> None:
+        self._solver = PricedSolver(system, "box")
+        queues = (one.queue for one in system.constraints if shows_constraints)
+        self.system = system
+        self.summary_fields = tuple(dict.fromkeys([*self._solver.guide.summary, *queues]))
         self.prices, self.price_fields = self._solver.prices, self._solver.fields
         self.entries = np.r_[tuple(system.slot.spans[name] for name in self.summary_fields)]
         self._levels, self._counts = levels, self._solver.counts

@@ -35,6 +35,15 @@ def run_from_format_1(record: Record) -> Record:
     }
 
 
+def run_from_format_2(record: Record) -> Record:
+    """Return the record of a run.json of format 2, whose training had no wrappers.
+
+    A run that was trained under an extra cost set its prices for a solver that ignored it.
+    """
+    had_extra_cost = "extra_cost" in record.get("arguments", ())
+    return {"wrappers": [], "played_through": [], "sees_extra_cost": not had_extra_cost} | record
+
+
 def checkpoint_origin(extra: Record, own: str) -> str:
     """Return the digest of the training that wrote a checkpoint.
 

@@ -61,7 +61,7 @@ def origin_digest(run: Run) -> str:
 
 def _difference(stored: Run, run: Run) -> str | None:
     """Return the name of the first setting in which two runs differ, or None."""
-    for name in ("env", "slots", "algo", "guided", "seed"):
+    for name in ("env", "slots", "algo", "guided", "seed", "wrappers"):
         if getattr(stored, name) != getattr(run, name):
             return name
     for name, value in run.hyperparameters.items():

@@ -17,7 +17,7 @@ from mec_gym.core.observation import Coding
 from mec_gym.core.storage import read_record, replacing, write_record
 from mec_gym.core.system import System
 
-FORMAT = 2
+FORMAT = 3
 RECORD, POLICY, CHECKPOINT, LOG = "run.json", "policy.npz", "checkpoint.pt", "progress.csv"
 EVOLUTION = "checkpoint.npz"  # The checkpoint of `learned`.
 PICTURE, EVENTS = "learning.png", "tensorboard"
@@ -57,6 +57,11 @@ class Run(Settings):
     # The range of each condition that `learned` was trained in, or None if it was not recorded.
     ranges: dict[str, tuple[float, float]] | None
     counts_slots: bool  # Whether the memory of `learned` counts in slots, and not in hours.
+    wrappers: list[str]  # The wrappers around the training's envs, innermost first.
+    played_through: list[
+        str
+    ]  # Those of them that the policy needs, since they are not only rewards.
+    sees_extra_cost: bool  # If false, the solver of a guided run ignores the env's extra cost.
 
     @property
     def needs_torch(self) -> bool:
@@ -85,7 +90,13 @@ class Run(Settings):
     def as_trained(self, system: System[Any]) -> System[Any]:
         """Return `system` with the arguments that this run pins, as its agent must see it."""
         pinned = self.pinned_arguments(system)
-        return type(system)(system.config.model_copy(update=pinned)) if pinned else system
+        ignored = {} if self.sees_extra_cost or not system.charges else {"extra_cost": None}
+        changes = pinned | ignored
+        if not changes:
+            return system
+        trained = type(system)(system.config.model_copy(update=changes))
+        trained.cover(system.episode_slots)
+        return trained
 
     def on_its_clock(self, system: System[Any]) -> System[Any]:
         """Return the system with the clock by which this run's memory counts."""
@@ -103,7 +114,8 @@ class Run(Settings):
     def read(cls, folder: Path) -> "Run":
         if not (folder / RECORD).is_file():
             raise ValueError(f"{folder} is not a run folder: it has no {RECORD}")
-        record = read_record(folder / RECORD, FORMAT, {1: migrate.run_from_format_1})
+        steps = {1: migrate.run_from_format_1, 2: migrate.run_from_format_2}
+        record = read_record(folder / RECORD, FORMAT, steps)
         return checked(cls, record, f"{folder / RECORD} key")
 
 

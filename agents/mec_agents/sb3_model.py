@@ -11,11 +11,12 @@ from stable_baselines3 import DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
 
+from mec_agents.guided import PriceInterface
 from mec_agents.hyperparameters import Hyperparameters
 from mec_agents.run import Run
 from mec_agents.torch_policy import InputNormaliser, TwinBuffer, WiredPolicy
-from mec_agents.vec_env import make_vec_env
-from mec_agents.wiring import shared_wiring
+from mec_agents.vec_env import NativeVecEnv, make_vec_env
+from mec_agents.wiring import Wiring, flat_wiring, shared_wiring
 from mec_gym.core.base_env import system_of
 from mec_gym.core.registry import system_class
 from mec_gym.core.storage import replacing
@@ -32,7 +33,13 @@ def build_model(run: Run) -> Any:
     pinned = run.pinned_arguments(system_class(run.env).from_arguments(run.arguments))
     arguments = {**run.arguments, **pinned, "max_episode_steps": run.slots}
     native = make_vec_env(
-        run.env, tuning.num_envs, guided=run.guided, levels=run.levels, twins=twins, **arguments
+        run.env,
+        tuning.num_envs,
+        guided=run.guided,
+        levels=run.levels,
+        twins=twins,
+        wrappers=run.wrappers,
+        **arguments,
     )
     common: dict[str, Any] = {
         "env": VecNormalize(native, norm_obs=False, gamma=tuning.gamma, clip_reward=100.0),
@@ -43,17 +50,6 @@ def build_model(run: Run) -> Any:
         "device": "cpu",
     }
     if run.algo == "ppo":
-        system = system_of(native)
-        if run.guided:
-            price_interface = native.envs._price_interface  # type: ignore[attr-defined]
-            sides = (
-                price_interface.summary_fields,
-                price_interface.prices,
-                price_interface.price_fields,
-            )
-        else:
-            sides = list(system.codings), system.action, list(system.action.spans)
-        wiring = shared_wiring(system, *sides, tuning.context)
         return PPO(
             WiredPolicy,
             n_steps=tuning.rollout,
@@ -62,7 +58,7 @@ def build_model(run: Run) -> Any:
             rollout_buffer_class=TwinBuffer,
             rollout_buffer_kwargs={"twins": twins},
             policy_kwargs={
-                "wiring": wiring,
+                "wiring": _wiring(run, native, tuning.context),
                 "hidden": tuning.hidden,
                 "log_std_init": tuning.log_std,
             },
@@ -92,6 +88,20 @@ def build_model(run: Run) -> Any:
     noise = NormalActionNoise(np.zeros(shape), np.full(shape, math.exp(tuning.log_std)))
     algorithm = DDPG if run.algo == "ddpg" else TD3
     return algorithm("MlpPolicy", action_noise=noise, **common)
+
+
+def _wiring(run: Run, envs: NativeVecEnv, context: int) -> Wiring:
+    """Return networks that the nodes share, or one network where wrappers change the sizes."""
+    system = system_of(envs)
+    fields, action, parts = list(system.codings), system.action, list(system.action.spans)
+    if run.guided:
+        interface = PriceInterface(system)
+        fields, action = list(interface.summary_fields), interface.prices
+        parts = list(interface.price_fields)
+    sizes = [math.prod(one.shape or ()) for one in (envs.observation_space, envs.action_space)]
+    if sizes != [system.slot.entries(fields).size, action.entries(parts).size]:
+        return flat_wiring(*sizes)
+    return shared_wiring(system, fields, action, parts, context)
 
 
 def seed_traffic(model: Any, seed: int) -> None:

@@ -14,6 +14,7 @@ from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.run import POLICY, RECORD, Run
 from mec_agents.tuned import Tuned, fit
+from mec_agents.wrapped import WrappedPolicy
 from mec_baselines.core.pricing import SolverMode
 from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields
 from mec_gym.core.base_env import episode_limit, system_of
@@ -37,7 +38,12 @@ class Policy:
 
     def __init__(self, network: Network, system: System[Any], run: Run) -> None:
         self.network, self._system = network, run.as_trained(system)
-        self._price_interface = PriceInterface(self._system, run.levels) if run.guided else None
+        # A policy that was trained without constraints plays under them without their queues.
+        shows_constraints = not _virtual_queues(system).isdisjoint(run.observed)
+        self._size = system.observation_size - (0 if shows_constraints else len(system.constraints))
+        self._price_interface = None
+        if run.guided:
+            self._price_interface = PriceInterface(self._system, run.levels, shows_constraints)
         self._action_index = (
             ActionIndex(system, run.levels) if run.levels and not run.guided else None
         )
@@ -60,9 +66,21 @@ class Policy:
         if self._price_interface is not None:
             prices = self.network(self._price_interface.summarise(seen))
             return self._price_interface.act(observation, prices), None
+        seen = seen[..., : self._size]
         if self._action_index is not None:
             return self._action_index.act(self.network(seen), observation.shape[:-1]), None
         return self.network(seen), None
+
+
+Agent = Tuned | Learned | Policy | WrappedPolicy
+
+
+def _virtual_queues(system: System[Any]) -> set[str]:
+    return {one.queue for one in system.constraints}
+
+
+def policy_of(network: Network, system: System[Any], run: Run) -> Policy | WrappedPolicy:
+    return (WrappedPolicy if run.played_through else Policy)(network, system, run)
 
 
 def shipped(env: Any) -> dict[str, Path]:
@@ -119,12 +137,13 @@ def built_in(name: str, env: Any) -> Any:
     )
 
 
-def _bound_to(agent: Tuned | Learned | Policy, env: Any) -> Tuned | Learned | Policy:
-    agent.own_observation = OwnObservation(env)
+def _bound_to(agent: Agent, env: Any) -> Agent:
+    if not isinstance(agent, WrappedPolicy):
+        agent.own_observation = OwnObservation(env)
     return agent
 
 
-def _from_folder(folder: Path, env: Any) -> Tuned | Learned | Policy:
+def _from_folder(folder: Path, env: Any) -> Agent:
     system = system_of(env)
     run = Run.read(folder)
     if run.env.rpartition(":")[2] != _env_id(env):
@@ -134,18 +153,23 @@ def _from_folder(folder: Path, env: Any) -> Tuned | Learned | Policy:
     return agent
 
 
-def _stored_agent(folder: Path, run: Run, env: Any) -> Tuned | Learned | Policy:
+def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     system = system_of(env)
     if run.algo == "learned":
-        return Learned(run.on_its_clock(system), Weights.read(folder / POLICY), episode_limit(env))
+        trained = run.on_its_clock(system if run.sees_extra_cost else run.as_trained(system))
+        return Learned(trained, Weights.read(folder / POLICY), episode_limit(env))
     if run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
-    if not run.guided and run.observed != list(system.codings):
+    virtual, observed = _virtual_queues(system), list(system.codings)
+    if virtual.isdisjoint(run.observed) and not run.played_through:
+        observed = [name for name in observed if name not in virtual]
+    reads_queues = run.needs_torch and (run.played_through or run.arguments.get("constraints"))
+    if (reads_queues or not run.guided) and run.observed != observed:
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if run.algo == "tuned":
         mode: SolverMode = "wide" if run.wide_prices else "box"
         return Tuned(run.as_trained(system), np.array(run.constants), mode)
-    return Policy(Network.read(folder / POLICY), system, run)
+    return policy_of(Network.read(folder / POLICY), system, run)
 
 
 def _env_id(env: Any) -> str:

@@ -12,7 +12,7 @@ from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
 from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
 from mec_agents.store import Policy
-from mec_baselines.core.rollout import play
+from mec_agents.wrapped import WrappedPolicy, play_run
 from mec_gym.core.base_env import system_of
 from mec_gym.core.storage import replacing
 from mec_gym.core.system import System
@@ -56,7 +56,7 @@ class Trainer(ABC):
         """Return the current policy, in the form that the policy file stores."""
 
     @abstractmethod
-    def agent(self, system: System[Any]) -> Learned | Policy:
+    def agent(self, system: System[Any]) -> Learned | Policy | WrappedPolicy:
         """Return an agent that plays the current policy on `system`."""
 
     @abstractmethod
@@ -91,7 +91,7 @@ class Trainer(ABC):
     def score(self) -> None:
         """Add a point to the learning curve."""
         agent = self.agent(system_of(self._curve_envs))
-        episodes = play(self._curve_envs, agent, CURVE_SEEDS, self.run.slots)
+        episodes = play_run(self.run, self._curve_envs, agent, CURVE_SEEDS)
         means = {name: episodes.mean(name) for name in episodes.metrics}
         seconds = time.perf_counter() - self._began
         self.rows.append({"steps": self.steps_done(), "seconds": seconds, **means})

@@ -3,10 +3,11 @@
 import json
 import shlex
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import gymnasium
 
@@ -15,14 +16,16 @@ from mec_agents.discrete import ActionIndex
 from mec_agents.evolution_trainer import EvolutionTrainer
 from mec_agents.gradient_trainer import GradientTrainer
 from mec_agents.guided import PriceInterface
-from mec_agents.hyperparameters import hyperparameters
-from mec_agents.learned.evolution import evolution_settings
+from mec_agents.hyperparameters import Hyperparameters, hyperparameters
+from mec_agents.learned.evolution import EvolutionSettings, evolution_settings
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.ranges import trained_ranges
 from mec_agents.resuming import check_folder, require_same_series
 from mec_agents.run import EVENTS, FINAL_SEEDS, LOG, PICTURE, POLICY, RECORD, Progress, Run
 from mec_agents.tuned import fit
-from mec_baselines.core.rollout import play
+from mec_agents.wrapped import NONE, needed_in_play, play_run, training_wrappers
+from mec_baselines.core.pricing import guide_of, needs_search
+from mec_baselines.dpp.effort import affordable_steps
 from mec_gym import __version__
 from mec_gym.core.backup import Backup
 from mec_gym.core.base_env import system_of
@@ -34,6 +37,8 @@ from mec_gym.core.storage import one_writer
 from mec_gym.core.system import System
 from mec_gym.traffic.forms import as_json
 
+S = TypeVar("S", Hyperparameters, EvolutionSettings)
+
 
 def plan(
     env_id: str,
@@ -44,10 +49,11 @@ def plan(
     slots: int | None = None,
     arguments: Mapping[str, Any] | None = None,
     tuning: Mapping[str, Any] | None = None,
+    wrappers: Sequence[str] | None = None,
 ) -> Run:
     """Check a training's settings, and return its `Run` without starting it.
 
-    `tuning` overrides the hyperparameters.
+    `tuning` overrides the hyperparameters. `wrappers` has texts such as "DriftPlusPenalty(V=3)".
     """
     arguments, tuning = as_json(arguments or {}), dict(tuning or {})
     episode_slots = checked_slots(env_id, slots)
@@ -56,12 +62,22 @@ def plan(
     envs = gymnasium.make_vec(env_id, 1, max_episode_steps=episode_slots, **arguments)
     system, packages = system_of(envs), ["gymnasium", "numpy", "numba", "scipy"]
     name, settings = envs.spec.id, {}  # type: ignore[union-attr]
-    ranges = None
+    ranges, texts, played_through = None, training_wrappers(wrappers, system), []
+    if algo in ("learned", "tuned"):
+        if texts and wrappers:
+            raise ValueError(f"--algo {algo} takes no wrappers: its solver keeps the constraints")
+        texts = []
     if algo == "learned":
-        settings = evolution_settings(name, system, tuning).model_dump(mode="json")
+        evolution = _affordable(evolution_settings(name, system, tuning), system, tuning)
+        settings = evolution.model_dump(mode="json")
         ranges = trained_ranges(lessons(env_id, arguments, episode_slots))
     elif algo != "tuned":
         chosen = hyperparameters(name, algo, guided, tuning)
+        if guided:
+            chosen = _affordable(chosen, system, tuning)
+        if texts:
+            env = gymnasium.make(env_id, max_episode_steps=episode_slots, **arguments)
+            played_through = needed_in_play(texts, env, guided or algo == "dqn")
         require_room(system, chosen.num_envs, "hyperparameter num_envs")
         chosen.require_memory(algo, 1 if guided else system.observation_size)
         if algo == "dqn":
@@ -81,6 +97,7 @@ def plan(
         str(seed),
     ]
     words += ["--slots", str(slots)] if slots else []
+    words += [] if wrappers is None else ["--wrappers", "+".join(texts) or NONE]
     for flag, values in (("--set", arguments), ("--hyper", tuning)):
         for key, value in values.items():
             words += [flag, f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
@@ -102,11 +119,22 @@ def plan(
         wide_prices=algo in ("tuned", "learned"),
         ranges=ranges,
         counts_slots=False,
+        wrappers=texts,
+        played_through=played_through,
+        sees_extra_cost=True,
         constants=[],
         steps_done=0,
         seconds=0.0,
         scores=[],
     )
+
+
+def _affordable(settings: S, system: System[Any], tuning: Mapping[str, Any]) -> S:
+    """Lower the default number of steps, if each step is a search of the system's physics."""
+    guide_of(system)  # This refuses a system without prices.
+    if "steps" in tuning or not needs_search(system):
+        return settings
+    return settings.model_copy(update={"steps": min(settings.steps, affordable_steps(system))})
 
 
 def _require_discrete_form(system: System[Any], guided: bool, levels: int) -> None:
@@ -150,7 +178,10 @@ def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
     else:
         trainer = EvolutionTrainer if run.algo == "learned" else GradientTrainer
         run = trainer(run, folder, progress).learn()
-    scores = play(envs, store.load(folder, envs), FINAL_SEEDS, run.slots).metrics["score"]
-    run = run.model_copy(update={"scores": scores.tolist()})
+    episodes = play_run(run, envs, store.load(folder, envs), FINAL_SEEDS)
+    run = run.model_copy(update={"scores": episodes.metrics["score"].tolist()})
     run.write(folder)
+    for one in system_of(envs).constraints:
+        if one.is_violated_by(mean := episodes.mean(one.metric)):
+            warnings.warn(f"the trained agent violates {one}: its mean is {mean:.4g}", stacklevel=1)
     return run

@@ -3,7 +3,8 @@
 from mec_baselines.core.agent import Baseline
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.guide import Guide
-from mec_baselines.core.suite import Recipe, Suite, baseline_names, bound, make_baseline
+from mec_baselines.core.recipe import Recipe, Suite
+from mec_baselines.core.suite import baseline_names, bound, make_baseline
 
 __all__ = [
     "Baseline",

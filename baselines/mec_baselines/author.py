@@ -31,8 +31,8 @@ from mec_baselines.core.induction import (
     group_means,
     next_stage,
 )
+from mec_baselines.core.recipe import Recipe, Suite
 from mec_baselines.core.stock_prices import usable
-from mec_baselines.core.suite import Recipe, Suite
 from mec_baselines.core.validity import why_not_exact
 from mec_baselines.mpc.agent import mpc_recipe
 from mec_gym.core.batch import assorted_traffic

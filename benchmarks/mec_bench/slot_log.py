@@ -57,7 +57,7 @@ class SlotLog:
         columns: dict[str, Array] = {"slot": np.arange(len(slots))}
         columns |= _fields("state", system.slot, system.codings, values)
         columns |= _fields("decision", system.decision, system.decision.spans, decisions)
-        columns |= dict(zip(system.model.Info._fields, infos, strict=True))
+        columns |= dict(zip(system.info_keys, infos, strict=True))
         columns["reward"] = columns["score"] * system.reward_per_score
         return columns | _own_columns(slots, env)
 

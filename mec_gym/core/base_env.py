@@ -16,6 +16,7 @@ from mec_gym.core.marks import mark_codings
 from mec_gym.core.names import unknown
 from mec_gym.core.read_only import ReadOnlyDict, refusal
 from mec_gym.core.system import System
+from mec_gym.lyapunov import Queue
 
 RENDER_MODES = ["rgb_array", "ansi"]
 
@@ -83,6 +84,11 @@ class BaseEnv:
         It is all zeros after a reset.
         """
         return self.system.decision.view(self.batch.decisions.reshape(*self._leading, -1).copy())
+
+    @property
+    def queues(self) -> dict[str, Queue]:
+        """The env's queues by name, each with its default weight and target."""
+        return dict(self.system.queues)
 
     @property
     def config(self) -> Any:

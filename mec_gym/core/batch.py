@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.utils import seeding
 
+from mec_gym.core.constraints import update_queues
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.layout import TRAFFIC, Array, Floats
 from mec_gym.core.memory import require_memory
@@ -86,7 +87,7 @@ class Batch:
         self.clocks = np.zeros(count, dtype=_CLOCK)
         self.values = np.zeros((count, system.slot.size))
         self.decisions = np.zeros((count, system.decision.size))
-        self.info_keys: tuple[str, ...] = system.model.Info._fields
+        self.info_keys = system.info_keys
         self.score_index = self.info_keys.index("score")
         self.started = False
         self._playback: Playback | None = None
@@ -153,6 +154,8 @@ class Batch:
             step = partial(_step_with_playback, step, self._playback, self.clocks)
         if system.charges:
             step = partial(_step_with_extra_cost, step, system.charges, self.score_index)
+        if system.constraints:
+            step = partial(_step_with_queues, step, system, self.clocks["slot"], self.values)
         return step
 
     def __getstate__(self) -> dict[str, Any]:
@@ -176,6 +179,23 @@ def _step_with_extra_cost(
     if is_valid and len(actions):
         for key, weight in charges.items():
             infos[score] += weight * infos[key]
+    return is_valid
+
+
+def _step_with_queues(
+    step: Step,
+    system: System[Any],
+    slots: Array,
+    values: Floats,
+    actions: Array,
+    seen: Array,
+    infos: Floats,
+) -> bool:
+    """Take the step, and then update the constraints' virtual queues, which end the `info`."""
+    is_valid = step(actions, seen, infos[: -len(system.constraints)])
+    if is_valid and len(actions):
+        table = system.constraint_table
+        system.as_run(update_queues)(table, system.coding, slots, values, seen, infos)
     return is_valid
 
 

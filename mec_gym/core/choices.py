@@ -58,11 +58,22 @@ class Choices:
     def __init__(self, system: System[Any], levels: int) -> None:
         allowed = system.allowed(system.slot.view(system.initial + 1.0))
         if allowed is None:
-            raise ValueError(f"{type(system).__name__} has no discrete form")
+            raise ValueError(
+                f"{type(system).__name__} has no discrete form: that needs a choice of each device "
+                'in the action, as in Quantity("device option", choice_of="option")'
+            )
+        allowed = np.atleast_1d(allowed)
         self._system, self.levels = system, checked_levels(levels)
         self.devices, *self.options = allowed.shape
         layout = system.action
         self.score_parts = [name for name, part in layout.quantities.items() if part.choice_of]
+        shapes = [(1, *layout.shapes[name])[-2:] for name in self.score_parts]
+        if shapes != [(self.devices, count) for count in self.options] or not shapes:
+            raise ValueError(
+                f"{type(system).__name__}.allowed returns the shape {allowed.shape}, so the action "
+                "needs one field of scores for each axis after the first, in that order and marked "
+                'as in Quantity("device option", choice_of="option")'
+            )
         self.amount_parts = [name for name in layout.spans if name not in self.score_parts]
         spans = [layout.spans[name] for name in self.amount_parts]
         self.amount_entries = np.r_[(np.zeros(0, int), *spans)]

@@ -1,5 +1,6 @@
 """Conversions between an agent's flat arrays and physical values, for whole batches."""
 
+from collections import namedtuple
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -76,10 +77,24 @@ def decode_rows(system: System[Any], observation: Any) -> Floats:
 
 
 def decode(system: System[Any], observation: Any) -> Any:
-    """Return an observation's physical values as a `Slot`, with None for unobserved fields."""
+    """Return an observation's physical values by name, with None for unobserved fields."""
     rows = decode_rows(system, observation).reshape(*np.shape(observation)[:-1], -1)
     hidden = [name for name in system.slot.spans if name not in system.codings]
-    return system.slot.view(rows)._replace(**dict.fromkeys(hidden))
+    return named_slots(system, rows)._replace(**dict.fromkeys(hidden))
+
+
+def named_slots(system: System[Any], rows: Floats) -> Any:
+    """Return the rows as a `Slot`, which the constraints' virtual queues extend by a field each."""
+    slot = system.slot.view(rows)
+    if not system.constraints:
+        return slot
+    queues = {one.queue: system.slot.field(rows, one.queue) for one in system.constraints}
+    return _slot_class((*slot._fields, *queues))(*slot, **queues)
+
+
+@cache
+def _slot_class(fields: tuple[str, ...]) -> Any:
+    return namedtuple("Slot", fields)
 
 
 def encode(system: System[Any], values: Floats, decision: Any, leading: tuple[int, ...]) -> Array:

@@ -118,6 +118,25 @@ _NodeValues = Annotated[
 _Weights = Annotated[dict[str, Real], AfterValidator(_own_copy)]
 
 
+def _with_side(limit: Any) -> Any:
+    """Read a plain number as an upper limit."""
+    if not isinstance(limit, Mapping):
+        return {"max": limit}
+    if not limit or limit.keys() - {"min", "max"}:
+        raise ValueError('a limit is a number, {"min": number}, {"max": number} or both')
+    return limit
+
+
+def _feasible(limits: dict[str, float]) -> dict[str, float]:
+    if limits.get("min", -math.inf) > limits.get("max", math.inf):
+        raise ValueError("min is above max")
+    return ReadOnlyDict(limits)
+
+
+_Limit = Annotated[dict[str, Real], BeforeValidator(_with_side), AfterValidator(_feasible)]
+_Limits = Annotated[dict[str, _Limit], AfterValidator(_own_copy)]
+
+
 def middle(limits: tuple[float, float]) -> float:
     """Return the midpoint of a range, which is the mean of a uniform draw from it."""
     return 0.5 * (limits[0] + limits[1])
@@ -136,7 +155,7 @@ class Settings(BaseModel):
     )
 
 
-CHANGES = ("instance", "traffic", "extra_cost", "jit")
+CHANGES = ("instance", "traffic", "extra_cost", "constraints", "jit")
 # A system cannot declare these names. `gymnasium.make` and `make_vec` consume those that are not in
 # `CHANGES` themselves.
 _RESERVED = (
@@ -160,6 +179,13 @@ class Config(Settings):
     )
     extra_cost: _Weights | None = argument(
         None, "", "", "Adds weighted `info` terms to the score as a cost, as {term: weight}."
+    )
+    constraints: _Limits | None = argument(
+        None,
+        "",
+        "",
+        "Limits the long-run means of `info` metrics, as {metric: most} or "
+        '{metric: {"min": least}}.',
     )
     # `jit` changes no result, so it is left out of every stored configuration.
     jit: bool = Field(
@@ -209,7 +235,8 @@ class Scenario(NamedTuple):
 def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
     """Merge two sets of arguments, of which `above` wins.
 
-    `instance`, `traffic` and `extra_cost` are merged key by key, as are a process's options.
+    `instance`, `traffic`, `extra_cost` and `constraints` are merged key by key, as are a process's
+    options.
     """
     arguments = {**below, **above}
     for name in CHANGES:

@@ -1,18 +1,24 @@
 """Default implementations of the methods that a system's author may leave out."""
 
+import math
 from collections import namedtuple
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 
 from mec_gym.core.config import CHANGES, Config, is_range
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.jit import uncompiled
-from mec_gym.core.layout import Floats, Layout, quantities
+from mec_gym.core.layout import SCRATCH, Array, Floats, Layout, quantities
 from mec_gym.core.model import Model
+from mec_gym.core.observation import Coding, bounded, signed, squashed
+from mec_gym.core.pilot import Physics, play_pilot, typical_size
+from mec_gym.core.queues import queue_kinds
 from mec_gym.core.randomness import Instance, fork
 
 _SLOTS_FOR_A_MEAN = 1000
+_SLOTS_IN_A_LEVEL = 8  # A queue's typical level is this many times its typical change in a slot.
 
 
 def sizes_from_arguments(config: Config, model: Model) -> dict[str, int]:
@@ -37,20 +43,81 @@ def params_class(owner: type, config_class: type[Config]) -> Any:
     return made
 
 
-def params_from_arguments(
-    names: Any, config: Config, sizes: dict[str, int], instance: Instance
+def params_from(
+    names: Any,
+    derived: Mapping[str, object],
+    config: Config,
+    sizes: dict[str, int],
+    instance: Instance,
 ) -> Any:
-    """Return the arguments as a named tuple. One with `per` becomes an array over those axes."""
-    values = {name: getattr(config, name) for name in names._fields}
-    for name in values:
-        field: Any = type(config).model_fields[name]
-        if axes := (field.json_schema_extra or {}).get("per"):
-            shape = [sizes[axis] for axis in axes.split()]
-            if is_range(field):
-                values[name] = instance.uniform(name, values[name], *shape)
-            else:
-                values[name] = instance.fixed(name, np.resize(values[name], shape))
+    """Return the named tuple of the `derived` values, and of copies of the arguments.
+
+    An argument with `per` becomes an array over those axes.
+    """
+    arguments, values = type(config).model_fields, dict(derived)
+    for name in derived.keys() - set(names._fields):
+        raise ValueError(
+            f"derived_params returns {name}, so the system needs a named tuple with that field as "
+            "its params_class"
+        )
+    for name in (one for one in names._fields if one not in derived):
+        if name in arguments:
+            values[name] = _copied(name, config, sizes, instance)
+        elif name not in names._field_defaults:
+            raise ValueError(
+                f"{names.__name__}.{name} is not an argument, so derived_params must return it"
+            )
     return names(**values)
+
+
+def _copied(name: str, config: Config, sizes: dict[str, int], instance: Instance) -> object:
+    field: Any = type(config).model_fields[name]
+    value, axes = getattr(config, name), (field.json_schema_extra or {}).get("per")
+    if not axes:
+        return value
+    shape = [sizes[axis] for axis in axes.split()]
+    if is_range(field):
+        return instance.uniform(name, value, *shape)
+    return instance.fixed(name, np.resize(value, shape))
+
+
+def all_observed(model: Model) -> dict[str, None]:
+    """Return every field of traffic and state, apart from the factor `load`, without a coding."""
+    fields = quantities(model.Slot).items()
+    return {name: None for name, one in fields if one.role != SCRATCH and name != "load"}
+
+
+def completed_codings(system: Physics, stated: Mapping[str, Coding | None]) -> dict[str, Coding]:
+    """Return the stated codings, with one that suits the pilot episode in place of each None.
+
+    Only a field that cannot be negative gets a coding without a negative side.
+    """
+    if None not in stated.values():
+        return cast(dict[str, Coding], dict(stated))
+    rows, kinds, derived = play_pilot(system, {}).rows, queue_kinds(system.slot), {}
+    for name in stated:
+        values = system.slot.field(rows, name)
+        size = typical_size(values)
+        if name in kinds:
+            size = _SLOTS_IN_A_LEVEL * typical_size(np.diff(values, axis=0)) or size
+        is_unsigned = name == "harvest" or kinds.get(name) in ("battery", "queue")
+        derived[name] = squashed(size) if is_unsigned and values.min() >= 0 else signed(0.0, size)
+    derived["hour"] = bounded(0.0, 24.0)
+    return {name: coding or derived[name] for name, coding in stated.items()}
+
+
+def all_allowed(action: Layout) -> Array | None:
+    """Return a mask that allows every option, or None if no device chooses among options.
+
+    Choices count as the devices' if all are on one axis, and no other axis is named `device`.
+    """
+    choices = [name for name, part in action.quantities.items() if part.choice_of]
+    leading = {action.axes[name][:-1] for name in choices}
+    has_devices = any("device" in axes for axes in action.axes.values())
+    if len(leading) != 1 or (has_devices and leading != {("device",)}):
+        return None
+    rows = math.prod(action.shapes[choices[0]][:-1])
+    return np.ones((rows, *(action.shapes[name][-1] for name in choices)), bool)
 
 
 def _drawn_row(model: Model, params: Any, layout: Layout, start: Floats, slot: int) -> Floats:

@@ -21,7 +21,13 @@ class Quantity(NamedTuple):
     """The annotation that describes one field of a slot, an action or a decision.
 
     Write it as in `send: Annotated[Floats, Quantity("device", "KB", "Data to send")]`. In the
-    model's functions, a field with no axis is an array of one element.
+    model's functions, a field with no axis is an array of one element. Every field holds floats.
+
+    A discrete choice in an action is a row of scores, of which the highest wins. Mark it as in
+    `Quantity("device server", choice_of="server")`, and read it with `best_scored`.
+
+    State fields named `backlog_mb`, `battery` and `balance` are queues, which Lyapunov control
+    keeps stable. Mark any other with a kind, as in `State("server", "Mb", kind="queue")`.
     """
 
     axes: str  # The names of up to two axes, separated by a space, such as "device node".
@@ -31,6 +37,9 @@ class Quantity(NamedTuple):
     # are indices along that axis. In an action, each row has a score for each option.
     choice_of: str = ""
     role: str = ""  # The role of a slot's field, which `Traffic`, `State` and `Scratch` set.
+    # For a `State`, this says how Lyapunov control treats it: "queue" for a backlog, "battery" for
+    # a store, "balance" for spending less a budget, or "none".
+    kind: str = ""
 
 
 TRAFFIC, STATE, SCRATCH = "traffic", "state", "scratch"
@@ -59,16 +68,26 @@ def quantities(names: Any) -> dict[str, Quantity]:
 
 
 class Layout:
-    """The position of each field in a flat row. The fields in `first` come first, in that order."""
+    """The position of each field in a flat row.
 
-    def __init__(self, names: Any, sizes: Mapping[str, int], first: Iterable[str] = ()) -> None:
+    The fields in `first` come first, in that order. Those in `added` have a place in the row, but
+    are not fields of the named tuple `names`.
+    """
+
+    def __init__(
+        self,
+        names: Any,
+        sizes: Mapping[str, int],
+        first: Iterable[str] = (),
+        added: Mapping[str, Quantity] | None = None,
+    ) -> None:
         self.names = names
-        self.quantities = quantities(names)
+        self.quantities = quantities(names) | dict(added or {})
         self.axes = {name: tuple(field.axes.split()) for name, field in self.quantities.items()}
         self.shapes = {name: tuple(sizes[a] for a in axes) for name, axes in self.axes.items()}
         self.spans: dict[str, slice] = {}
         self.size = 0
-        for name in dict.fromkeys([*first, *names._fields]):
+        for name in dict.fromkeys([*first, *self.quantities]):
             self.spans[name] = slice(self.size, self.size + math.prod(self.shapes[name]))
             self.size = self.spans[name].stop
         # `named` reads this table. It has a row per field, with the field's start and the lengths

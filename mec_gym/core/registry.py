@@ -13,15 +13,19 @@ if TYPE_CHECKING:
 _ENTRY_POINT = "mec_gym.core.env:MecEnv"
 
 
-def register(env_id: str, system: str, *, slots: int) -> None:
+def register(env_id: str, system: str | type, *, slots: int) -> None:
     """Register a system of your own with Gymnasium, as a single env and as a vector env.
 
     Args:
         env_id: The new env's id, such as "Sensors-v0".
-        system: The location of your `System` subclass, as "module:Class". The module is imported
+        system: Your `System` subclass, or its location as "module:Class". Such a module is imported
             when the env is first used.
         slots: The default number of slots in an episode.
     """
+    if isinstance(system, type):
+        if "<locals>" in system.__qualname__:
+            raise ValueError(f"define {system.__name__} at the top of a module, not in a function")
+        system = f"{system.__module__}:{system.__qualname__}"
     gymnasium.register(
         env_id,
         entry_point=_ENTRY_POINT,

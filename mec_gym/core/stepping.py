@@ -18,6 +18,7 @@ from mec_gym.core.jit import AuthorsKernel, as_floats, jitable, named, uncompile
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.model import Model
 from mec_gym.core.observation import observation_of, observe
+from mec_gym.core.pilot import play_plain
 from mec_gym.core.randomness import fork
 from mec_gym.core.system import System
 
@@ -75,14 +76,19 @@ def _whole_row(names: Any, table: Array, row: Array) -> Array:
 
 
 @jitable
-def _by_name(names: Any, table: Array, row: Array) -> Any:
+def by_name(names: Any, table: Array, row: Array) -> Any:
     """Call `named`. A closure that held that intrinsic would get a cache key for each process."""
     return named(names, table, row)
 
 
+def decide_function(model: Model) -> tuple[Callable[..., None], Callable[..., Any]]:
+    """Return a model's `decide` for kernels, and the function that makes its views of a row."""
+    return (_copy_action, _whole_row) if model.decide is None else (model.decide, by_name)
+
+
 def _step_function(model: Model) -> Callable[..., bool]:
     Slot, Action, Decision, _, draw, _, _, advance = model
-    decide, view = (_copy_action, _whole_row) if model.is_simple else (model.decide, _by_name)
+    decide, view = decide_function(model)
 
     def step(
         params: Any,
@@ -123,7 +129,7 @@ def _step_function(model: Model) -> Callable[..., bool]:
                 for entry in range(action.size):
                     clipped[entry] = min(max(action[entry], np.float32(-1)), np.float32(1))
                 chosen = view(Decision, tables[2], decisions[env])
-                decide(params, slot, view(Action, tables[1], clipped), chosen)  # type: ignore[misc]
+                decide(params, slot, view(Action, tables[1], clipped), chosen)
                 info = advance(params, slot, named(Decision, tables[2], decisions[env]))
                 numbers = as_floats(info)
                 for key in range(len(infos)):
@@ -185,7 +191,8 @@ class PlainStep:
                     rows.values[env], infos[:, env] = system.initial, 0.0
                     choose_starts(self._inputs, clock)
                 elif len(actions):
-                    info = self._play(slot, actions[env].clip(-1, 1), rows.decisions[env])
+                    action = actions[env].clip(-1, 1)
+                    info = play_plain(system, rows.values[env], action, rows.decisions[env])
                     infos[:, env] = info
                     clock.objective_sum += info.objective
                     clock.slot += 1
@@ -196,23 +203,6 @@ class PlainStep:
                 _after_draw(*feeding, rows.values[env])
             observations[:] = observation_of(system.coding, rows.values)
         return True
-
-    def _play(self, slot: Any, action: Array, row: Floats) -> Any:
-        system, model = self._system, self._system.model
-        decision = system.decision.as_in_kernels(row)
-        if model.decide is None:
-            row[:] = action
-        else:
-            parts = system.action.as_in_kernels(action)
-            uncompiled(model.decide)(system.params, slot, parts, decision)
-        info = uncompiled(model.advance)(system.params, slot, decision)
-        if getattr(info, "_fields", None) != model.Info._fields:
-            raise ValueError(f"advance must return the model's {model.Info.__name__}, not {info!r}")
-        # A field with no axis is an array of one element, and so is a sum with it.
-        for key, value in zip(info._fields, info, strict=True):
-            if np.size(value) != 1:
-                raise ValueError(f"advance must return one number as {key}, not {value!r}")
-        return info._make(np.asarray(value).item() for value in info)
 
 
 def _as_records(array: Array) -> Array:

@@ -1,44 +1,58 @@
 """The base class of all systems, through which envs, agents and bounds use them."""
 
 import copy
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from mec_gym.core import changes, defaults
+from mec_gym.core import changes, declaration, defaults, queues
 from mec_gym.core.config import Config, Scenario, checked, laid_over
+from mec_gym.core.constraints import Constraint, ConstraintTable, read_constraints
 from mec_gym.core.effects import require_effects
 from mec_gym.core.inputs import KINDS, build_inputs, mean_size, peak_load
 from mec_gym.core.jit import CAN_COMPILE, F, uncompiled
-from mec_gym.core.layout import SCRATCH, Array, Floats, Layout
+from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
-from mec_gym.core.observation import Coding, coding_table
+from mec_gym.core.observation import Coding, coding_table, squashed
+from mec_gym.core.pilot import Pilot, play_pilot, typical_size
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
+from mec_gym.lyapunov import Queue
 from mec_gym.traffic.recoding import Growth, recoded
 from mec_gym.traffic.target import Limits, Quantiles
 
 C = TypeVar("C", bound=Config)
 
-MAX_ENTRIES = 20_000_000
 
-
-class System(ABC, Generic[C]):
+class System(ABC, Generic[C]):  # noqa: B024
     """The base class of a system, which is one paper's model.
 
-    A subclass must set `model` and `sense`, and define `observed`. All else is optional. An object
+    A subclass must set `model` and `sense`. All else is optional. An object
     of the class stands for one configuration and one instance. It holds nothing that changes during
     an episode, so many episodes can share it.
+
+    Every system gets the agents `random`, `dpp` and `mpc`, and the trained agents that set prices.
+    They find its queues by the fields' names and kinds, as `Quantity` explains. To add agents of
+    your own, set one of these:
+
+    - `rules = {"name": rule}`, where `rule(params, slot, decision)` writes one slot's decision in
+      place and returns nothing. In a `Model.simple`, `decision` is the `Action`, whose entries run
+      from -1 to 1 and start at 0. A rule sees only the observed fields.
+    - `baselines = "module:SUITE"`, for a `mec_baselines.Suite` of agents with options or memory. A
+      suite may have a `Guide`: a hand-written solver that takes the place of the search in `mpc`
+      and in the trained agents.
     """
 
     paper: ClassVar[str] = ""  # The paper's short citation, which `mec-gym list` shows.
     # The objective's name in tables and pictures, such as "cost" or "latency (s)".
     objective: ClassVar[str] = "objective"
     sense: ClassVar[Literal["min", "max"]]  # Whether the objective is minimised or maximised.
-    # The `info` keys that result tables show. The first of them is also plotted.
+    # The `info` keys that result tables show. The first of them is also plotted. Tables always show
+    # a `backlog_mb`.
     main_metrics: ClassVar[tuple[str, ...]] = ()
     # Maps each `info` key that is a mean over things, such as tasks, to the key that counts those
     # things. Its mean over many slots is weighted by that count, so a slot without any adds
@@ -64,11 +78,13 @@ class System(ABC, Generic[C]):
     # For device agents, this maps a shared part of the action to a part that holds scores. The
     # device that wins those scores sets the shared value, in place of the mean of all proposals.
     set_by_winner: ClassVar[Mapping[str, str]] = {}
-    Params: ClassVar[Any]  # The named tuple class that the default `draw_instance` returns.
+    # The named tuple class of the fixed parameters, if they are more than copies of the arguments.
+    params_class: ClassVar[type[tuple] | None] = None
+    Params: ClassVar[Any]  # The class that is used in its absence, with a field for each argument.
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if cls.draw_instance is System.draw_instance:
+        if cls.draw_instance is System.draw_instance and cls.params_class is None:
             cls.Params = defaults.params_class(cls, cls.config_class)
         # The parent's `ratios` and `drawn_with` may not hold for a class that has its own model.
         if isinstance(vars(cls).get("model"), Model):
@@ -79,68 +95,53 @@ class System(ABC, Generic[C]):
 
     def __init__(self, config: C) -> None:
         self.config = config
-        self._check_declaration()
+        declaration.check_declaration(self)
         self.jit: bool = config.jit and CAN_COMPILE
         self._is_plain = bool(self.model.plain_functions())
-        self._lay_out()
+        self.episode_slots: int | None = None
+        self.constraints = self.constraints_in(config)
+        self.info_keys = (*self.model.Info._fields, *(one.queue for one in self.constraints))
+        stated = self._lay_out()
         self.nodes = Instance(config.instance_seed, config.instance)
         changes.check_instance_values(config, self.nodes.given)
         self.params = self.draw_instance(self.nodes)
         self.initial = self._initial_row()
+        self._find_choices()
+        self.codings = defaults.completed_codings(self, stated)
         self._take_traffic()
         self.config = changes.with_instance_ranges(config, self.nodes)
+        self.charges = changes.charges(self, config.extra_cost or {})
+        self.constraint_table = ConstraintTable.of(self.constraints, self.info_keys, self.slot)
+        for one in self.constraints:
+            coding = squashed(queues.constraint_sizes(one, self.pilot).amount)
+            self.usual_codings[one.queue] = self.codings[one.queue] = coding
         self.coding = coding_table(self.slot, self.codings)
         self.observation_size = self.coding.shape[1]
-        self.charges = changes.charges(self, config.extra_cost or {})
         self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
 
-    def _check_declaration(self) -> None:
-        name = type(self).__name__
-        if not isinstance(getattr(self, "model", None), Model):
-            raise ValueError(f"{name} needs a model, as in model = Model.simple(...)")
-        if getattr(self, "sense", None) not in ("min", "max"):
-            raise ValueError(f'{name} needs sense = "min" or "max"')
-        self.model.check()
-        keys, counts = self.model.Info._fields, list(self.ratios.values())
-        for part, named in (
-            ("main_metrics", self.main_metrics),
-            ("ratios", [*self.ratios, *counts]),
-        ):
-            for key in named:
-                if key not in keys:
-                    raise unknown(f"{name}.{part} key", key, keys)
-        for key in self.ratios.keys() & {"objective", "score", *counts}:
-            raise ValueError(f"{name}.ratios cannot hold {key}, which is a mean per slot")
-
-    def _lay_out(self) -> None:
+    def _lay_out(self) -> dict[str, Coding | None]:
+        """Lay out the slot, the action and the decision, and return the stated codings."""
         model, self.sizes = self.model, self.axis_sizes()
-        self.codings = self.observed()
-        for name in self.codings:
-            if name not in model.Slot._fields:
-                raise unknown("observed field", name, model.Slot._fields)
-        self.slot = Layout(model.Slot, self.sizes, first=self.codings)
+        stated = dict(self.observed())
+        self.slot = declaration.slot_layout(model, self.sizes, stated, self.constraints)
         self.action = Layout(model.Action, self.sizes)
         self.decision = Layout(model.Decision, self.sizes)
+        declaration.require_size(self.config, self.slot, self.action)
+        declaration.check_choices(self.action, self.sizes, holds_scores=True)
+        declaration.check_choices(self.decision, self.sizes, holds_scores=False)
         # A simple model's decision holds the rows of scores, and not the options that win.
         if model.is_simple:
             parts = self.decision.quantities
             parts.update({name: part._replace(choice_of="") for name, part in parts.items()})
         self.tables = self.slot.table, self.action.table, self.decision.table
         self.roles = {name: quantity.role for name, quantity in self.slot.quantities.items()}
-        for name, role in self.roles.items():
-            if not role:
-                raise ValueError(
-                    f"{model.Slot.__name__}.{name} needs a role: write Traffic, State or Scratch "
-                    "in place of Quantity"
-                )
-            if role == SCRATCH and name in self.codings:
-                raise ValueError(f"{name} is observed, so it is traffic or state and not scratch")
-        if self.slot.size + self.action.size > MAX_ENTRIES:
-            counts = ", ".join(f"{n}={v}" for n, v in self.config if n.startswith("num_"))
-            raise ValueError(
-                f"{counts} is too large: a slot and its action would hold "
-                f"{self.slot.size + self.action.size:,} numbers, and the limit is {MAX_ENTRIES:,}"
-            )
+        return stated
+
+    def _find_choices(self) -> None:
+        """Find the action's choices by the shape of the system's own mask, if none is marked."""
+        is_marked = any(part.choice_of for part in self.action.quantities.values())
+        if not is_marked and (mask := self.allowed(self.slot.view(self.initial + 1.0))) is not None:
+            declaration.mark_choices(self.action, mask)
 
     def _initial_row(self) -> Floats:
         row = np.zeros(self.slot.size)
@@ -162,7 +163,8 @@ class System(ABC, Generic[C]):
         self.replaced = changes.replacements(self, traffic, self.nodes)
         self.replaced_entries = self.slot.entries(self.replaced)
         self.recoded = recoded(self.codings, self.replaced, self._growths())
-        self.usual_codings, self.codings = self.codings, self.codings | self.recoded
+        self.usual_codings: dict[str, Coding] = self.codings
+        self.codings = self.codings | self.recoded
         for name in self.replaced.keys() & self.codings.keys():
             self.replaced[name].coding = self.codings[name]
         if self.replaced:
@@ -177,6 +179,39 @@ class System(ABC, Generic[C]):
                 growths |= dict.fromkeys(fields, Growth(values.size / usual, values.high / usual))
         return growths
 
+    @classmethod
+    def constraints_in(cls, config: Config) -> tuple[Constraint, ...]:
+        """Return the constraints that a configuration puts on this system."""
+        return read_constraints(config.constraints, cls.model.Info._fields, cls.ratios)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """A short episode of random actions, which shows the sizes that the system leaves open."""
+        return play_pilot(self, self.replaced)
+
+    @cached_property
+    def typical_reward(self) -> float:
+        """The size of a slot's reward, which is 1 if the system states its `scale`."""
+        if type(self).scale is not System.scale:
+            return 1.0
+        return typical_size(self.pilot.info["objective"]) or 1.0
+
+    @cached_property
+    def capacities(self) -> dict[str, float]:
+        """The capacity of each of the system's batteries, by name."""
+        kinds = queues.queue_kinds(self.slot)
+        return {name: queues.capacity_of(self, name) for name in kinds if kinds[name] == "battery"}
+
+    @cached_property
+    def queue_levels(self) -> dict[str, float]:
+        """The typical level of each of the system's queues, by name."""
+        return queues.typical_levels(self, self.capacities)
+
+    @cached_property
+    def queues(self) -> dict[str, Queue]:
+        """The default term in the Lyapunov function of each of the system's queues, by name."""
+        return queues.default_queues(self, self.queue_levels, self.typical_reward)
+
     def fields(self, role: str) -> list[str]:
         """Return the names of the slot's fields that have this role."""
         return [name for name in self.roles if self.roles[name] == role]
@@ -187,7 +222,8 @@ class System(ABC, Generic[C]):
         return coding_table(self.slot, codings)
 
     def cover(self, slots: int | None) -> None:
-        """Tell the replaced traffic how many slots an episode has. None means no time limit."""
+        """Tell the system how many slots an episode has. None means no time limit."""
+        self.episode_slots = slots
         for one in self.replaced.values():
             one.cover(slots or 0)
 
@@ -265,16 +301,29 @@ class System(ABC, Generic[C]):
         """
         return defaults.sizes_from_arguments(self.config, self.model)
 
-    @abstractmethod
-    def observed(self) -> dict[str, Coding]:
-        """Return a coding for each field of the slot that agents see, in observation order."""
+    def observed(self) -> Mapping[str, Coding | None]:
+        """Return a coding for each field of the slot that agents see, in observation order.
+
+        A coding of None is derived from a short episode of random actions. By default, agents see
+        all traffic and all state, in such codings.
+        """
+        return defaults.all_observed(self.model)
 
     def draw_instance(self, instance: Instance) -> Any:
         """Return the fixed parameters, as the named tuple `params` that the model's functions get.
 
-        By default, it holds the system's arguments. Draw any per-node values from `instance`.
+        By default, it has the values from `derived_params`, and each other field is a copy of the
+        argument of the same name.
         """
-        return defaults.params_from_arguments(self.Params, self.config, self.sizes, instance)
+        names, derived = self.params_class or self.Params, self.derived_params(instance)
+        return defaults.params_from(names, derived, self.config, self.sizes, instance)
+
+    def derived_params(self, instance: Instance) -> dict[str, object]:
+        """Return the fields of `params_class` that are not plain copies of arguments.
+
+        Draw any per-node values from `instance`.
+        """
+        return {}
 
     def scale(self) -> float:
         """Return the objective's typical size. The score is divided by it to give the reward."""
@@ -380,9 +429,10 @@ class System(ABC, Generic[C]):
         """Return a mask of the discrete choices that can be feasible in this slot.
 
         The mask has an axis over the devices, and then an axis for each choice that a device makes.
-        None means that the system has no discrete actions.
+        None means that the system has no discrete actions. By default, every option of the action's
+        choices is allowed.
         """
-        return None
+        return defaults.all_allowed(self.action)
 
     def device_cost(self, slot: Any, decision: Any, device: int) -> float:
         """Return one device's part of the objective, from which its device agent is rewarded.

@@ -60,6 +60,7 @@ class MecVectorEnv(BaseEnv, VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
+        self.final_values: Floats | None = None  # The slots before the latest same-step reset.
         self._mask_keys = [f"_{key}" for key in self.batch.info_keys]
 
     def reset(
@@ -110,6 +111,7 @@ class MecVectorEnv(BaseEnv, VectorEnv):
             info["final_obs"], info["_final_obs"] = final, truncated.copy()
             info["final_info"] = self._info(np.where(truncated, infos, 0.0), truncated.copy())
             info["_final_info"] = truncated.copy()
+            self.final_values = self.batch.values.copy()
             self._restart(truncated)
             observations, _ = self.batch.begin()
         return observations, rewards, np.zeros(self.num_envs, dtype=bool), truncated, info

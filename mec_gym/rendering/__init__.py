@@ -21,6 +21,10 @@ def frame(batch: Batch, env: int, mode: str | None) -> str | Array:
     system, clock, slot = batch.system, batch.clocks[env], batch.last_slot(env)
     scene = system.scene(slot, system.decision.view(batch.decisions[env]))
     scene = _with_harvest_or_price(scene, system, slot)
+    for one in system.constraints:
+        level = batch.values[env, system.slot.spans[one.queue]]
+        gauge = Gauge(one.queue, "", level, _HEADROOM * system.queue_levels[one.queue])
+        scene = scene._replace(gauges=[*scene.gauges, gauge])
     title = f"{type(system).__name__}, slot {clock['slot']}"
     if "hour" in system.slot.spans:
         hours, minutes = divmod(int(60 * slot.hour.item() + 1e-6), 60)

@@ -111,7 +111,7 @@ def test_the_plain_sensors_train_in_a_study(tmp_path):
     write(tmp_path, EXAMPLE.replace("sensors:", "mine:").replace("-v0", "-v1"), "mine.py")
     more = 'bound = true\ntrain = [{ name = "ppo", steps = 2000 }]'
     run(study(tmp_path, "eager", env="mine:Sensors-v1", more=more), tmp_path / "out")
-    own = mec_bench.compare("Sensors-v0", seeds=2, slots=SLOTS)
+    own = mec_bench.compare("Sensors-v0", "eager", seeds=2, slots=SLOTS)
     assert scores(tmp_path / "out", "eager") == own.episodes["eager"].metrics["score"].tolist()
     assert (np.less(scores(tmp_path / "out", "ppo"), scores(tmp_path / "out", "bound"))).all()
 

@@ -173,7 +173,13 @@ def test_list_render_and_a_system_from_outside(tmp_path):
     run_command("render", ENV, "--agent", "greedy", "--slots", 3, "--out", tmp_path / "run.gif")
     assert Image.open(tmp_path / "run.gif").n_frames == 3
     table = run_command(
-        "compare", "sensors:Sensors-v0", "--slots", 9, cwd=ROOT / "docs/examples"
+        "compare",
+        "sensors:Sensors-v0",
+        "--agents",
+        "eager",
+        "--slots",
+        9,
+        cwd=ROOT / "docs/examples",
     ).stdout
     assert "eager" in table and "bound" in table
 

@@ -96,7 +96,7 @@ def test_a_module_that_ends_its_import_is_named(tmp_path, ending):
 
 def test_a_failed_bound_keeps_the_agents(tmp_path, monkeypatch):
     monkeypatch.setattr(sensors.Sensors, "bound", lambda *_: 1 / 0)
-    result = mec_bench.compare("Sensors-v0", seeds=2, slots=30)
+    result = mec_bench.compare("Sensors-v0", "eager", seeds=2, slots=30)
     assert "ZeroDivisionError" in result.errors["bound"] and result.bound is None
 
     source = (ROOT / "docs/examples/sensors.py").read_text()

@@ -73,7 +73,7 @@ def test_record_takes_a_wrapped_multi_server_and_refuses_what_it_cannot_play():
 def test_every_agent_with_a_v_reports_its_queues(env_id):
     suite, env = suite_of(system_class(env_id)), gymnasium.make(env_id)
     for name in baseline_names(env_id):
-        if "V" in suite.agents[name].options.model_fields:
+        if "V" in suite.agents[name].options.model_fields and name != "dpp":  # It reports prices.
             agent = make_baseline(name, env)
             reported = agent.metrics(agent.predict(env.reset(seed=0)[0])[1])
             assert any("queue" in key for key in reported) and set(reported) <= set(suite.counters)

@@ -115,7 +115,7 @@ def test_a_released_report_is_drawn_with_the_same_figures(tmp_path):
     for (gap, half), old_gap in zip(entries(gaps, 1), old_gaps, strict=True):
         assert gap == pytest.approx(old_gap, abs=half / 20)
     summary = exactly(old / "study/summary.csv").drop(
-        columns=["over_budget", "backlog_mb", "caveats"]
+        columns=["over_budget", "backlog_mb", "caveats", "violates"]
     )
     same(summary, exactly(released(tmp_path / "again") / "study/summary.csv"))
     page = (old / "study/report.html").read_text()
@@ -156,7 +156,7 @@ def test_a_study_of_format_2_is_drawn_from_its_cells_and_runs_again_with_the_sam
         (out / name).unlink()
     list(redraw(out))
     assert all((out / name).read_bytes() == before[name] for name in ("results.csv", "tables.tex"))
-    same(exactly(out / "summary.csv").drop(columns="caveats"), summary)
+    same(exactly(out / "summary.csv").drop(columns=["caveats", "violates"]), summary)
     frame = mec_bench.sweep(old / "study.toml", out, resume=True)
     now, then = (one.query("metric == 'score'").reset_index(drop=True) for one in (frame, stored))
     pd.testing.assert_frame_equal(now, then, rtol=1e-9)

@@ -67,10 +67,10 @@ def test_a_sweep_equals_compare_and_writes_every_form(tmp_path):
 
 
 def test_instances_have_their_own_seeds_and_are_the_samples(tmp_path):
-    text = 'env = "sensors:Sensors-v0"\ninstances = 3\nseeds = 2\nslots = 9\n'
+    text = 'env = "sensors:Sensors-v0"\nagents = ["eager"]\ninstances = 3\nseeds = 2\nslots = 9\n'
     frame = mec_bench.sweep(write(tmp_path, text), tmp_path).query("metric == 'score'")
     assert frame.instance.tolist() == [0, 0, 1, 1, 2, 2] and frame.seed.tolist() == [*range(6)]
-    direct = mec_bench.compare("Sensors-v0", seeds=[4, 5], slots=9, instance_seed=2)
+    direct = mec_bench.compare("Sensors-v0", "eager", seeds=[4, 5], slots=9, instance_seed=2)
     assert frame.value.tolist()[4:] == pytest.approx(direct.episodes["eager"].metrics["score"])
     expected = stats.ttest_1samp(frame.groupby("instance").value.mean(), 0).confidence_interval()
     row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
@@ -79,7 +79,8 @@ def test_instances_have_their_own_seeds_and_are_the_samples(tmp_path):
 
 def test_a_cell_that_points_share_counts_once(tmp_path):
     text = (
-        'env = "Sensors-v0"\nslots = 9\n[[experiment]]\nseeds = 2\n[[experiment]]\nseeds = [1, 7]'
+        'env = "Sensors-v0"\nagents = ["eager"]\nslots = 9\n'
+        "[[experiment]]\nseeds = 2\n[[experiment]]\nseeds = [1, 7]"
     )
     assert str(run(write(tmp_path, text), tmp_path)) == "3 cells: 3 computed, 0 reused, 0 failed"
 

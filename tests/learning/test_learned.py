@@ -147,14 +147,12 @@ def test_damaged_files_and_wrong_settings_in_multi_server_are_named(tmp_path):
     for tuning in ({"gamma": 0.9}, {"pairs": 0}, {"pairs": 10**5, "units": 10**5}):
         with pytest.raises(ValueError, match="hyperparameter"):
             training.plan(ENV, algo="learned", tuning=tuning)
-    with pytest.raises(ValueError, match="has no solver for guided agents"):
-        training.plan("Sensors-v0", algo="learned")
 
 
 def test_a_guide_without_senses_is_named_in_multi_server(monkeypatch):
     blind = multi_server.SUITE.guide._replace(senses=None)
     monkeypatch.setattr(multi_server, "SUITE", multi_server.SUITE._replace(guide=blind))
-    with pytest.raises(ValueError, match="does not say what a learned policy reads"):
+    with pytest.raises(ValueError, match="Guide needs senses"):
         training.plan(ENV, algo="learned")
 
 

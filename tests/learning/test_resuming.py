@@ -143,7 +143,7 @@ def test_a_released_run_of_learned_resumes_with_its_moments(tmp_path):
     saved = np.load(old / "learned/checkpoint.npz")
     assert stored["square"].any() and np.array_equal(saved["second_moment"], stored["square"])
     assert np.array_equal(saved["first_moment"], stored["heading"])
-    assert json.loads((old / "learned/run.json").read_text())["format"] == 2
+    assert json.loads((old / "learned/run.json").read_text())["format"] == 3
 
 
 def test_every_key_of_a_shipped_run_is_written_and_none_may_be_absent(tmp_path):

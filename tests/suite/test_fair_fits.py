@@ -130,7 +130,10 @@ def test_no_default_or_named_scenario_waits_for_a_fit(name, monkeypatch):
     system = system_class(name)
     for scenario in ["default", *system.scenarios]:
         env = gymnasium.make(name, scenario=scenario)
-        for agent in suite.suite_of(system).lyapunov_names():
+        for agent in [
+            *suite.lyapunov_names(env.unwrapped.system),
+            *["dpp"] * (scenario == "default"),
+        ]:
             assert make_baseline(agent, env, fit=True).fitted
 
 
@@ -139,7 +142,7 @@ def test_the_shipped_constants_beat_the_defaults_on_this_codes_tuning_episodes(n
     """If this fails after a change, run benchmarks/ship_fits.py."""
     env = gymnasium.make(name, scenario="field")
     system, slots = env.unwrapped.system, min(episode_slots(name), 5000)
-    agent = suite.suite_of(system).lyapunov_names()[0]
+    agent = suite.lyapunov_names(system)[0]
     episodes = fitting.episodes_for(system, suite.suite_of(system).agents[agent].search, slots)
     played = for_many_trials(system, episodes, slots)
     fitted, default = (
@@ -174,7 +177,7 @@ def test_green_edges_differences_are_from_the_strongest_fitted_baseline(
     """It is the reference also where it is not the first to be listed."""
     monkeypatch.setattr(fitting, "_MOST_EPISODES", 1)
     names = ["jtoes", "jtoes-offset"]
-    monkeypatch.setattr(suite.Suite, "lyapunov_names", lambda self: names)
+    monkeypatch.setattr(suite, "lyapunov_names", lambda system: names)
     result = mec_bench.compare("GreenEdge-v0", seeds=2, slots=60, bound=False)
     assert result.table().header[1] == "vs jtoes-offset:fit=true" and "jtoes" in result.episodes
 

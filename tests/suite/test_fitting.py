@@ -49,7 +49,9 @@ def test_every_free_constant_is_fitted_and_never_for_the_worse(name, monkeypatch
         if agent == "mpc" or not numbers - NOT_FREE:  # It has no constant that prices anything.
             continue
         fitted = make_baseline(agent, env, fit=True)
-        assert set(fitted.fitted) == numbers - NOT_FREE - {"initial_queue"}, agent
+        free = {constant.partition(".")[0] for constant in fitted.fitted}
+        held = {"initial_queue", "trials", *["weights"] * (len(system.queues) == 1)}
+        assert free == numbers - NOT_FREE - held, agent
         scores = [
             loss(system, tuning_means(system, one, 1, 20))
             for one in (

@@ -85,7 +85,8 @@ def test_the_unit_of_money_changes_no_decision(name, data, unit):
     for agent in baseline_names(name):
         if agent == "jtoes-opt" and arguments["num_devices"] > 3:
             continue  # It would take seconds a slot.
-        if agent != "optimal":  # Its tables take seconds, so it has one case of its own.
+        # The tables of `optimal` take seconds, and rounding breaks the ties of the search of `dpp`.
+        if agent not in ("optimal", "dpp"):  # Each has a test of its own.
             assert_acts_alike(name, agent, arguments, unit)
 
 

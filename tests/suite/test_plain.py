@@ -119,10 +119,11 @@ def test_a_plain_system_follows_its_own_equation(register):
         assert info["objective"] == pytest.approx(backlog.sum())
 
 
-def test_a_system_with_no_agent_and_no_bound_is_compared_and_checked(register):
+def test_a_system_with_no_agent_and_no_bound_is_compared_and_checked(register, short_searches):
     name = register(Queues)
     result = mec_bench.compare(name, seeds=2)
-    assert list(result.episodes) == ["random"] and "no bound: Queues defines none" in repr(result)
+    assert list(result.episodes) == ["dpp:fit=true", "random", "dpp"]
+    assert "no bound: Queues defines none" in repr(result)
     report = mec_bench.check(name)
     assert not report.broken and report.rules["ledger"].outcome == "skipped"
 

@@ -11,7 +11,6 @@ import mec_bench
 from helpers import agent_steps, box_points, transitions
 from mec_baselines import make_baseline
 from mec_baselines.core.pricing import PricedSolver
-from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.rounding import rcrdr
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.jit import kernel
@@ -154,7 +153,7 @@ def test_rcrdr_keeps_its_marginals():
 def test_the_priced_solver_ends_where_no_move_and_no_swap_helps(price):
     """Its shortcuts must rule out no exchange that the whole cost would accept."""
     for env, *_ in agent_steps(ENV, "greedy", 12, price=price, harvest_j=(0, 160)):
-        solver = PricedSolver(env.system, GUIDE, "wide")
+        solver = PricedSolver(env.system, "wide")
         fractions = np.random.default_rng(0).uniform(0, 0.5, (1, 5))
         shadow, row = solver.ranges["energy"].top * fractions[0], env.batch.values.copy()
         slot = env.system.slot.view(row[0])

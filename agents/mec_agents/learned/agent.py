@@ -10,7 +10,6 @@ from mec_agents.learned.weights import Weights
 from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.pricing import PricedSolver, SolverMode
 from mec_baselines.core.state import require_shapes, starting
-from mec_baselines.core.suite import suite_of
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
@@ -39,7 +38,7 @@ class Learned:
     ) -> None:
         """Build the agent. `horizon` is the episode's length in slots."""
         self._system, self._horizon, self.own_observation = system, horizon, OwnObservation()
-        self._solver = PricedSolver(system, suite_of(system).guide, mode)
+        self._solver = PricedSolver(system, mode)
         self._extractor = FeatureExtractor(self._solver)
         if weights.direct.shape[-2:] != (self._extractor.inputs, self._extractor.prices):
             raise ValueError(f"the policy's weights were not made for {type(system).__name__}")
@@ -56,9 +55,12 @@ class Learned:
     ) -> tuple[Array, Memory]:
         """Return the action and the next state. The given state is not modified."""
         slots = decode_rows(self._system, self.own_observation(observation))
-        extractor, hour = self._extractor, self._system.slot.field(slots, "hour")
+        extractor = self._extractor
         senses = extractor.senses(slots)
         memory = self._memory_from_state(len(slots), state, episode_start)
+        hour = memory.slots[:, 0, 0] / self._slots_per_hour
+        if "hour" in self._system.codings:
+            hour = self._system.slot.field(slots, "hour")
         inputs, memory = extractor.inputs_of(senses, hour, memory)
         guesses = [senses.guess[name] for name in self._solver.fields]
         guess = extractor.stack(guesses, len(slots))
@@ -70,7 +72,7 @@ class Learned:
             fading = self.weights.fading(left / self._slots_per_hour)
             fractions[..., self._solver.fields.index("energy")] *= fading[..., 0]
         columns = [
-            fractions[..., index] if count > 1 else fractions[..., index].mean(axis=1)
+            fractions[:, :count, index] if count > 1 else fractions[..., index].mean(axis=1)
             for index, count in enumerate(self._solver.counts)
         ]
         actions = self._solver.solve(slots, np.column_stack(columns))

@@ -1,5 +1,6 @@
 """Computation of the inputs of `learned`'s network from a system's slots."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from mec_agents.learned.memory import Memory
 from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.guide import Senses
 from mec_baselines.core.pricing import PricedSolver
-from mec_baselines.core.suite import suite_of
+from mec_gym.core.codec import named_slots
 from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
 
@@ -23,14 +24,20 @@ class FeatureExtractor:
         self._system = solver.system
         if solver.guide.senses is None:
             name = type(self._system).__name__
-            raise ValueError(f"{name} does not say what a learned policy reads")
+            raise ValueError(
+                f"{name}'s Guide needs senses, which say what a learned policy reads; without a "
+                "Guide, they are derived from the system's queues"
+            )
         self._senses, self._nodes = solver.guide.senses, max(solver.counts)
-        senses = self.senses(self._system.initial[None])
+        senses = self.senses(
+            np.tile(self._system.initial, (envs := 3 if self._nodes == 2 else 2, 1))
+        )
+        _check_senses(senses, solver.fields, (envs, self._nodes))
         self.streams, self.prices = list(senses.streams), len(solver.fields)
-        self.inputs = self.inputs_of(senses, np.zeros(1), self.blank(1))[0].shape[2]
+        self.inputs = self.inputs_of(senses, np.zeros(envs), self.blank(envs))[0].shape[2]
 
     def senses(self, slots: Floats) -> Senses:
-        return self._senses(self._system, self._system.slot.view(slots))
+        return self._senses(self._system, named_slots(self._system, slots))
 
     def blank(self, envs: int) -> Memory:
         return Memory.blank(envs, self._nodes, len(self.streams), self.prices)
@@ -53,7 +60,24 @@ class FeatureExtractor:
         return table
 
 
+def _check_senses(senses: Senses, prices: Sequence[str], shape: tuple[int, int]) -> None:
+    """Raise `ValueError` unless there is a stream, a guess of each price, and all shapes fit."""
+    if not senses.streams:
+        raise ValueError("the Guide's senses need at least one stream of traffic")
+    for name in set(prices) - senses.guess.keys():
+        raise ValueError(f"the Guide's senses have no guess of the price {name}")
+    parts = [("streams", senses.streams.items()), ("guess", senses.guess.items())]
+    for part, arrays in [*parts, ("gauges", enumerate(senses.gauges))]:
+        for key, array in arrays:
+            own = np.shape(array)
+            if len(own) > 2 or any(n not in (1, m) for n, m in zip(own[::-1], shape[::-1])):  # noqa: B905
+                raise ValueError(
+                    f"the Guide's senses: {part}[{key!r}] has the shape {own} for {shape[0]} envs "
+                    f"and {shape[1]} priced nodes. It must be (env, node), (env, 1) or (1, node)"
+                )
+
+
 def network_sizes(system: System[Any]) -> tuple[int, int]:
     """Return the number of inputs and the number of prices of a system's network."""
-    extractor = FeatureExtractor(PricedSolver(system, suite_of(system).guide, "trial"))
+    extractor = FeatureExtractor(PricedSolver(system, "trial"))
     return extractor.inputs, extractor.prices

@@ -35,8 +35,8 @@ def _conditions(system: System[Any]) -> dict[str, float]:
     for kind in filter(system.input_means().__contains__, KINDS):
         own = float(np.abs(system.own_mean(kind)).mean())
         found[f"mean {kind}"] = system.typical(kind) / own if own else 1.0
-    if hasattr(system.params, "battery_capacity_j"):
-        hours = system.params.battery_capacity_j / hourly_harvest_j(system)
+    if hasattr(system.params, "battery_capacity_j") and {"battery", "harvest"} <= {*system.roles}:
+        hours = system.capacities["battery"] / hourly_harvest_j(system)
         found["battery size"] = min(hours, _UNLIMITED)
     return found
 

@@ -1,5 +1,6 @@
 """BinaryOffload's per-slot solver, price ranges and inputs for agents that set shadow prices."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,14 @@ def _rule(system: BinaryOffload, constants: Floats, slots: Slot) -> dict[str, Ar
     }
 
 
+def _state_prices(
+    system: BinaryOffload, slots: Slot, prices: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Return the same prices on the state. Data that can wait keeps that share of its worth."""
+    weight, can_wait = system.params.weight, prices["data"]
+    return {"backlog_mb": -weight * can_wait, "balance": weight * (1 - can_wait) * prices["budget"]}
+
+
 def _senses(system: BinaryOffload, slots: Slot) -> Senses:
     """Return the inputs of `learned`.
 
@@ -72,4 +81,5 @@ GUIDE = Guide(
     _rule,
     ((-0.5, 2.5), (0.3, 1.0), (0.0, 2.0)),
     senses=_senses,
+    state_prices=_state_prices,
 )

@@ -15,6 +15,7 @@ from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.randomness import fork
 from mec_gym.core.system import System
+from mec_gym.lyapunov import perturbed_queue
 
 State = tuple[Array, ...]
 S = TypeVar("S", bound=Settings)
@@ -124,7 +125,7 @@ class Baseline:
         memory, streams = self._resume(observation, len(slots), state, episode_start)
         if self._target_j is not None:
             battery_j = slots[:, self.system.slot.spans["battery"]]
-            memory[:, self.memory.size :] = battery_j - self._target_j
+            memory[:, self.memory.size :] = perturbed_queue(battery_j, self._target_j)
         return slots, memory, streams
 
     def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:

@@ -53,7 +53,7 @@ def _folder() -> Path:
 def _are_valid(constants: Any, names: set[str]) -> bool:
     if not isinstance(constants, dict) or set(constants) != names:
         return False
-    return all(type(value) is float and 0 <= value < math.inf for value in constants.values())
+    return all(type(value) is float and math.isfinite(value) for value in constants.values())
 
 
 def _key(system: System[Any], about: Mapping[str, Any]) -> str | None:

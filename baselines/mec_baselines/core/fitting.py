@@ -1,8 +1,9 @@
 """The search behind a baseline's option `fit`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy  # Loads submodules lazily. Importing `stats` would add half to the start-up time.
@@ -15,13 +16,17 @@ from mec_gym.core.system import System
 _MOST_EPISODES = 32
 _FIRST_STEP = 0.12  # The size of the first simplex, as a share of each constant's range.
 _DIGITS = 4
+# The natural logarithms of the compass search's first and last factors.
+_FIRST_FACTOR, _LAST_FACTOR = 1.0, 0.02
 # Differences in the loss below this are rounding, which must not choose between constants.
 _TIE = 1e-7
+_UNTRIED = 1e200  # The loss of constants for which no trial is left.
 # A constant within this share of its range's end lies at the edge. The search then goes on beyond
 # it, for as long as that improves the loss by the given share.
 _EDGE, _WORTH_WIDENING, _MOST_WIDENINGS = 0.05, 1e-3, 4
 
 Constants = dict[str, float]
+S = TypeVar("S", bound=Settings)
 
 
 class Fittable(Settings):
@@ -45,9 +50,9 @@ class Free(NamedTuple):
     name: str  # The option's name.
     low: float  # The lower end of the range, as a factor on the typical value.
     high: float  # The upper end of the range, as a factor on the typical value.
-    # The name of an earlier free option. This option is multiplied by that one's factor too, so its
-    # own range applies to the ratio of the two.
-    along: str = ""
+    # The name of another free option. This option is multiplied by that one's factor too, so its
+    # own range applies to the ratio of the two. A dict names several, each with an exponent.
+    along: str | Mapping[str, float] = ""
     # A function of the system that returns the largest value that the option may take.
     at_most: Callable[[Any], float] = lambda system: 1e15
 
@@ -55,6 +60,12 @@ class Free(NamedTuple):
         """Return this range cut off at `at_most`, so that no trials are spent above it."""
         high = min(self.high, self.at_most(system) / (default or 1.0)) or self.high
         return self._replace(low=min(self.low, high / 10.0), high=high)
+
+
+class FitSize(NamedTuple):
+    slots: int  # The length of a tuning episode.
+    episodes: int  # The number of episodes in a trial.
+    trials: float = math.inf  # The most trials in the whole search.
 
 
 class Search(NamedTuple):
@@ -68,11 +79,37 @@ class Search(NamedTuple):
     capped: str = ""  # An `info` key whose mean may not rise above that of the unfitted agent.
     # A function `(system, options)` that builds a quicker agent to play the trials.
     stand_in: Callable[[Any, Any], Any] | None = None
-    scans: int = 8  # The number of trials per free option in the first scan of the ranges.
+    # The number of trials per free option in the first scan of the ranges. With 0, a compass search
+    # from the typical values takes the place of the scan and of Nelder-Mead.
+    scans: int = 8
     steps: int = 12  # The most trials per free option in the Nelder-Mead search that follows.
     # A function of the system that returns typical values by option name. It places the ranges of
     # options whose defaults do not follow the system's units.
     typical: Callable[[Any], Mapping[str, float]] = lambda system: {}
+    # What the capped metric costs at its cap, as a share of a typical reward. Among constants that
+    # score alike, the search then prefers those with less of it.
+    cap_price: float = 0.0
+    sees_limits: bool = False  # Whether the agent's decisions heed the env's constraints.
+    size: FitSize | None = None  # The exact size of the search, in place of `decisions`.
+
+
+def constants_of(options: Settings) -> dict[str, object]:
+    """Return the options by name. A table's entries are named as in `weights.battery`."""
+    flat: dict[str, object] = {}
+    for name, value in options:
+        is_table = isinstance(value, dict)
+        flat |= {f"{name}.{key}": value[key] for key in value} if is_table else {name: value}
+    return flat
+
+
+def with_constants(options: S, constants: Mapping[str, float]) -> S:
+    """Return a copy of the options with these values, which are named as in `constants_of`."""
+    update: dict[str, object] = {}
+    for name, value in constants.items():
+        table, dot, key = name.partition(".")
+        known = update.get(table) or getattr(options, table) if dot else None
+        update[table] = {**(known or {}), key: value} if dot else value  # type: ignore[dict-item]
+    return options.model_copy(update=update)
 
 
 def episodes_for(system: System[Any], search: Search, slots: int) -> int:
@@ -92,26 +129,54 @@ def best_constants(
     build: Callable[[Constants], Any],
     slots: int,
 ) -> Constants:
-    """Search around the `typical` constants, and go on past a range's edge if the best lie there.
+    """Search around the `typical` constants. Every trial meets the same traffic.
 
-    Every trial meets the same traffic. `start` itself is returned unless a trial beats it.
+    `start` itself is returned unless a trial beats it. If no constants keep the system's limits, an
+    agent that does not see them gets those with the best score.
     """
-    episodes = episodes_for(system, search, slots)
-    played = for_many_trials(system, episodes, slots)
-    unfitted = tuning_means(played, build(start), episodes, slots)
-    start_loss = loss(system, unfitted)
-    losses = {tuple(start.values()): start_loss}
+    size = search.size or FitSize(slots, episodes_for(system, search, slots))
+    played = for_many_trials(system, size.episodes, size.slots)
+    tried: dict[tuple[float, ...], dict[str, float]] = {}
 
-    def loss_of(constants: Constants) -> float:
+    def means_of(constants: Constants) -> dict[str, float]:
         key = tuple(constants.values())
-        if key not in losses:
-            means = tuning_means(played, build(constants), episodes, slots)
-            excess = _excess(search, means, unfitted)
-            # A trial above the cap counts as worse than the start, by its excess over the cap.
-            losses[key] = start_loss + excess if excess > 0 else loss(system, means)
-        return losses[key]
+        if key not in tried:
+            tried[key] = tuning_means(played, build(constants), size.episodes, size.slots)
+        return tried[key]
+
+    unfitted, cap_price = means_of(start), search.cap_price * system.typical_reward
+
+    def loss_of(constants: Constants, counts_limits: bool) -> float:
+        if len(tried) >= size.trials and tuple(constants.values()) not in tried:
+            return _UNTRIED
+        means = means_of(constants)
+        excess = _excess(search, means, unfitted)
+        if excess > 0:  # It counts as worse than the start, by its excess over the cap.
+            return loss(system, unfitted, counts_limits) + cap_price + excess
+        return loss(system, means, counts_limits) + cap_price * (1.0 + excess)
 
     free = [one for one in search.free if one.name in start]
+    for counts_limits in (True, False):
+        own_loss = partial(loss_of, counts_limits=counts_limits)
+        if search.scans:
+            best = _widening_search(system, search, free, typical, own_loss)
+        else:
+            best = _compass_search(system, free, typical, own_loss)
+        best = best if own_loss(best) < own_loss(start) - _TIE else start
+        violates = any(one.is_violated_by(means_of(best)[one.metric]) for one in system.constraints)
+        if search.sees_limits or not violates:
+            break
+    return best
+
+
+def _widening_search(
+    system: System[Any],
+    search: Search,
+    free: Sequence[Free],
+    typical: Constants,
+    loss_of: Callable[[Constants], float],
+) -> Constants:
+    """Search the ranges, and go on past a range's edge if the best constants lie there."""
     best, free = _search_ranges(system, search, free, typical, loss_of)
     for _ in range(_MOST_WIDENINGS):
         if not free:
@@ -120,7 +185,40 @@ def best_constants(
         best = min(best, found, key=loss_of)
         if loss_of(best) > loss_of(before) - _WORTH_WIDENING * abs(loss_of(before)):
             break
-    return best if loss_of(best) < start_loss - _TIE else start
+    return best
+
+
+def _compass_search(
+    system: System[Any],
+    free: Sequence[Free],
+    centre: Constants,
+    loss_of: Callable[[Constants], float],
+) -> Constants:
+    """Change one constant after another by a factor, which grows while it helps and then shrinks.
+
+    It needs fewer trials than a scan where there are many constants, and steep penalties do not
+    mislead it. It stays within the constants' ranges.
+    """
+    logs, steps = np.zeros(len(free)), np.full(len(free), _FIRST_FACTOR)
+    limits = np.log([[one.low for one in free], [one.high for one in free]])
+
+    def loss_at(logs: Floats) -> float:
+        return loss_of(_scaled(np.exp(logs), free, centre, system))
+
+    while np.abs(steps).max() > _LAST_FACTOR:
+        base = logs
+        for index, unit in enumerate(np.eye(len(free))):
+            start = logs
+            for step in (steps[index], -steps[index]):
+                while loss_at(moved := (logs + step * unit).clip(*limits)) < loss_at(logs) - _TIE:
+                    logs, steps[index], step = moved, step, 1.5 * step
+                if logs is not start:
+                    break
+            steps[index] *= 0.4 if logs is start else 0.7
+        # The pattern move of Hooke and Jeeves goes on along a valley that lies between the axes.
+        while loss_at(moved := (2.0 * logs - base).clip(*limits)) < loss_at(logs) - _TIE:
+            logs = moved
+    return _scaled(np.exp(logs), free, centre, system)
 
 
 def _search_ranges(
@@ -182,12 +280,26 @@ def _constants_at(
     point: Floats, free: Sequence[Free], centre: Constants, system: System[Any]
 ) -> Constants:
     """Return the constants that a point of the unit cube stands for."""
-    factors: dict[str, float] = {}
-    for one, position in zip(free, point, strict=True):
-        factor = float(f"{one.low * (one.high / one.low) ** position:.{_DIGITS}g}")
-        factor *= factors.get(one.along, 1.0)
-        factors[one.name] = min(factor, one.at_most(system) / (centre[one.name] or 1.0))
-    return {name: centre[name] * factors[name] for name in centre}
+    own = [one.low * (one.high / one.low) ** at for one, at in zip(free, point, strict=True)]
+    return _scaled(own, free, centre, system)
+
+
+def _scaled(
+    own: Iterable[float], free: Sequence[Free], centre: Constants, system: System[Any]
+) -> Constants:
+    """Return the constants with their own factors, and with those of the ones that they follow."""
+    chosen = {one.name: (one, exact) for one, exact in zip(free, own, strict=True)}
+
+    def factor_of(name: str) -> float:
+        if name not in chosen:
+            return 1.0
+        one, exact = chosen[name]
+        along = {one.along: 1.0} if isinstance(one.along, str) else one.along
+        factor = float(f"{exact:.{_DIGITS}g}")
+        factor *= math.prod(factor_of(other) ** power for other, power in along.items())
+        return min(factor, one.at_most(system) / (abs(centre[name]) or 1.0))
+
+    return {name: centre[name] * factor_of(name) for name in centre}
 
 
 def _excess(search: Search, means: dict[str, float], unfitted: dict[str, float]) -> float:

@@ -65,7 +65,7 @@ def battery_gauges(system: System[Any], slots: Any) -> list[Floats]:
 
     This slot's harvest counts as stored, since it will be.
     """
-    harvest_j, capacity_j = hourly_harvest_j(system), system.params.battery_capacity_j
+    harvest_j, capacity_j = hourly_harvest_j(system), system.capacities["battery"]
     stored_j = np.minimum(slots.battery + slots.harvest, capacity_j)
     for_a_night = emptiness(stored_j, 12.0 * harvest_j)
     return [
@@ -101,9 +101,9 @@ def traffic_streams(system: System[Any], slots: Any) -> dict[str, Floats]:
 
     Each is divided by its typical size, and has the shape (env, node) or (env, 1).
     """
-    streams, count = {}, len(slots.hour)
+    streams, count = {}, len(slots[0])
     if "harvest" in system.codings:
-        streams["harvest"] = slots.harvest / usual(system, "harvest")
+        streams["harvest"] = slots.harvest.reshape(count, -1) / usual(system, "harvest")
     for kind, field in (("price", "price"), ("load", system.load_field)):
         if field in system.slot.spans:
             mean = getattr(slots, field).reshape(count, -1).mean(axis=1, keepdims=True)

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mec_baselines.core.gauges import battery_gauges, traffic_streams, trait_gauges
+import numpy as np
+
+from mec_baselines.core.gauges import battery_gauges, once_per_system, traffic_streams, trait_gauges
 from mec_baselines.core.rows import Rule
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
@@ -40,16 +42,49 @@ class Senses(NamedTuple):
     reads_regularity: bool = False
 
 
-class Guide(NamedTuple):
-    """A system's per-slot solver, and all that agents need in order to set its shadow prices.
+def battery_and_balance(
+    system: System[Any], slots: Any, prices: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Read the price "energy" as a stored unit's worth, and "budget" as the cost of paying one."""
+    pairs = ("energy", "battery", -1.0), ("budget", "balance", 1.0)
+    return {
+        field: sign * prices[name]
+        for name, field, sign in pairs
+        if name in prices and field in system.slot.spans
+    }
 
-    Rules and policies give each price as a fraction `f` of its `Range`.
+
+class Guide(NamedTuple):
+    """A hand-written per-slot solver, and all that agents need in order to set its shadow prices.
+
+    A system needs none: without one, the search of `dpp` is the solver, and each queue has a price.
+    Write one where a special solver is faster or better, and name it in the system's `Suite`.
+    Rules and policies give each price as a fraction `f` of its `Range`. For one price on batteries:
+
+        class Prices(NamedTuple):
+            energy: Annotated[Floats, Quantity("device", "1/J")]
+
+        def solve(params, knobs, stream, slot, prices, decision):
+            ...  # Write the decision that is best if a stored joule is worth `prices.energy`.
+
+        GUIDE = Guide(
+            Prices,
+            solve,
+            summary=("battery",),  # What `--guided` sees.
+            ranges=lambda system: {"energy": Range(top=5.0)},
+            rule=battery_rule,  # With `limits`, the rule that `tuned` fits.
+            limits=BATTERY_LIMITS,
+            senses=partial(battery_senses, axis="device"),  # What `learned` and `mpc` read.
+        )
+
+    `rule(system, constants, slots)` returns each price's `f` by name, and `senses(system, slots)`
+    returns `Senses`. In both, each field of `slots` has a first axis over the envs.
     """
 
     Prices: Any  # A named tuple class with a quantity for each kind of shadow price.
     # The per-slot solver: a function `(params, knobs, stream, slot, prices, decision)` that writes
     # the decision.
-    solve: Rule
+    solve: Rule | None
     summary: tuple[str, ...]  # The names of the observed fields that a `guided` policy sees.
     # A function of the system that returns the `Range` of each price that agents set, by name.
     ranges: Callable[[Any], Mapping[str, Range]]
@@ -70,6 +105,18 @@ class Guide(NamedTuple):
     # The total number of slots that one trial of that fit should play. Raise it where rare losses
     # matter.
     trial_slots: int = 0
+    # A function `(system, slots, prices)` that returns, for some state fields, the score that the
+    # solver gives up for one more unit in them. Each array has the shape (env, node). Under
+    # constraints or an extra cost, a search improves the solver's decision at these prices. By
+    # default, "energy" is the worth of `battery`, and "budget" is the cost of `balance`.
+    state_prices: Callable[[Any, Any, Mapping[str, Floats]], Mapping[str, Floats]] = (
+        battery_and_balance
+    )
+
+
+@once_per_system
+def _own_harvest_j(system: System[Any]) -> float:
+    return float(np.mean(system.own_mean("harvest")))
 
 
 def mean_harvest_j(system: System[Any]) -> float:
@@ -78,7 +125,7 @@ def mean_harvest_j(system: System[Any]) -> float:
     It is the configuration's mean, unless `traffic` replaces the harvest. A series does not change
     it, and so changes no price range that is based on it.
     """
-    return system.size_of("harvest", system.input_means()["harvest"])
+    return system.size_of("harvest", _own_harvest_j(system))
 
 
 def battery_rule(system: System[Any], constants: Floats, slots: Any) -> dict[str, Array]:

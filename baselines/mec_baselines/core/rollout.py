@@ -134,7 +134,7 @@ def _with_ratios(means: dict[str, Floats], ratios: Mapping[str, str]) -> dict[st
 
 def numbers_per_episode(system: System[Any], slots: int) -> int:
     """Count the numbers that `play` holds for each seed, in its sums and its curves."""
-    return 2 * len(system.model.Info._fields) * min(slots, CURVE_POINTS)
+    return 2 * len(system.info_keys) * min(slots, CURVE_POINTS)
 
 
 def play(

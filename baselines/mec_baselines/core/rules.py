@@ -33,12 +33,12 @@ class RandomActions(Baseline):
     """An agent that draws each action uniformly from the action box."""
 
     def __init__(self, system: System[Any], options: Seeded) -> None:
-        super().__init__(system, _decides_nothing, seed=options.seed)
+        super().__init__(system, decides_nothing, seed=options.seed)
 
     def act(self, slots: Floats, memory: Floats, streams: Array) -> Array:
         levels = uniform(streams[:, None], np.arange(self.system.action.size))
         return (2.0 * levels - 1.0).astype(np.float32)
 
 
-def _decides_nothing(*_: Any) -> None:
-    """Stand in for the rule of `RandomActions`, which makes actions without any decision."""
+def decides_nothing(*_: Any) -> None:
+    """Stand in for the rule of an agent that makes actions without any decision."""

@@ -1,16 +1,20 @@
 """Each system's agents and bound, found through its environment."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache, partial
-from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.fit_cache import cached
-from mec_baselines.core.fitting import Constants, Search, best_constants
-from mec_baselines.core.guide import Guide
-from mec_baselines.core.rules import RandomActions, from_rule
+from mec_baselines.core.fitting import (
+    Constants,
+    Search,
+    best_constants,
+    constants_of,
+    with_constants,
+)
+from mec_baselines.core.recipe import Recipe, Suite, declared_suite
+from mec_baselines.core.rules import RandomActions
 from mec_baselines.core.shipped_fits import shipped_constants
 from mec_baselines.core.tuning import (
     LONGEST_TUNING,
@@ -19,100 +23,51 @@ from mec_baselines.core.tuning import (
     without_scored_rows,
 )
 from mec_baselines.core.validity import has_physics_of
+from mec_baselines.dpp.agent import DPP
+from mec_baselines.dpp.effort import is_quick
+from mec_baselines.mpc.agent import mpc_recipe
 from mec_gym.core.base_env import episode_limit, system_of
 from mec_gym.core.batch import episode_traffic
 from mec_gym.core.config import Config, Settings, checked
 from mec_gym.core.layers import OwnObservation
-from mec_gym.core.layout import SCRATCH, Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.registry import system_class
-from mec_gym.core.system import C, System
+from mec_gym.core.system import System
 
-
-class Recipe(NamedTuple):
-    """The description of one agent in a `Suite`, with how to build it."""
-
-    summary: str  # One line on what the agent does, for tables and `mec-gym list`.
-    # A function `(system, options)` that returns the agent. The options are already checked.
-    build: Callable[[Any, Any], Any]
-    options: type[Settings] = Settings  # The class of the agent's options.
-    default: bool = True  # Whether a comparison runs the agent when no agents are named.
-    # A function `(system, options)` that returns the options with each None replaced by a default
-    # that suits the system.
-    settle: Callable[[Any, Any], Any] = lambda system, options: options
-    # The search behind `fit=true`, if the options subclass `Fittable`.
-    search: Search | None = None
-    # A function of the system that returns why the agent would not be what its name says there, or
-    # "". An agent with an objection is refused.
-    objection: Callable[[Any], str] = lambda system: ""
-    # A function `(system, options)` that returns how many numbers the agent keeps in memory for
-    # each env. It gets the options from `settle`.
-    numbers_per_env: Callable[[Any, Any], int] | None = None
-
-
-class Suite(NamedTuple):
-    """The agents, the bound and the guide of one system."""
-
-    agents: Mapping[str, Recipe]  # The agents by name. The first is the paper's.
-    # A function `(system, traffic)` that returns the bound on the mean score per slot. `traffic`
-    # has a row for each slot of the episode. None means that the system has no bound.
-    bound: Callable[[Any, Floats], float] | None = None
-    guide: Guide | None = None  # The per-slot solver for given shadow prices, if there is one.
-    # The names of the virtual queues and counters that the agents report.
-    counters: tuple[str, ...] = ()
-    # A function of the system that returns the least memory that the bound takes per slot, in
-    # bytes, beyond the traffic itself.
-    bound_bytes: Callable[[Any], int] = lambda system: 0
-    # The names of the textbook improvements on the paper's agent. The one that is usually strongest
-    # comes first.
-    variants: tuple[str, ...] = ()
-
-    def default_names(self, system: System[C]) -> list[str]:
-        """Return the names of the agents that run by default and that hold for this system."""
-        recipes = self.agents.items()
-        return [name for name, one in recipes if one.default and not one.objection(system)]
-
-    def lyapunov_names(self) -> list[str]:
-        """Return the names of the variants and of the paper's agent, if they can be fitted.
-
-        Gains are measured against these agents, with `fit=true`.
-        """
-        names = [*self.variants, *list(self.agents)[:1]]
-        return [name for name in names if name in self.agents and self.agents[name].search]
+_RANDOM = Recipe("Draws each action uniformly from the action box", RandomActions, Seeded)
+_MPC = mpc_recipe(levels=12)
 
 
 def suite_of(system: System[Any] | type[System[Any]]) -> Suite:
-    """Return the suite that a system names, with any `rules` and `bound` that it adds to it."""
-    kind = system if isinstance(system, type) else type(system)
-    suite = Suite({})
-    named_in: type = System
-    if kind.baselines:
-        suite = resolve_name(kind.baselines)
-        named_in = next(one for one in kind.__mro__ if "baselines" in vars(one))
-    if kind.rules is not getattr(named_in, "rules", System.rules):
-        own = {
-            name: Recipe(_summary(rule), partial(from_rule, rule))
-            for name, rule in kind.rules.items()
-        }
-        suite = suite._replace(agents={**suite.agents, **own})
-    if kind.bound is not getattr(named_in, "bound", System.bound):
-        suite = suite._replace(bound=_on_named_slots(kind.bound), bound_bytes=lambda system: 0)
-    if not suite.agents:
-        suite = suite._replace(agents={"random": Recipe("Random actions", RandomActions, Seeded)})
-    return suite
+    """Return a system's own suite, with the agents that every system gets unless it has its own."""
+    suite = declared_suite(system)
+    derived = {"random": _RANDOM._replace(default=not suite.agents), "dpp": DPP, "mpc": _MPC}
+    added = {name: recipe for name, recipe in derived.items() if name not in suite.agents}
+    return suite._replace(agents={**suite.agents, **added})
 
 
-def _summary(rule: Callable[..., None]) -> str:
-    return (rule.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+def default_names(system: System[Any]) -> list[str]:
+    """Return the names of the agents that run by default and that hold for this system."""
+    recipes, rivals = suite_of(system).agents.items(), lyapunov_names(system)
+    return [
+        name for name, one in recipes if name in rivals or one.default if not one.objection(system)
+    ]
 
 
-@cache
-def _on_named_slots(method: Callable[[Any, Any], float]) -> Callable[[Any, Floats], float]:
-    def on_rows(system: System[Any], traffic: Floats) -> float:
-        slots = system.slot.view(traffic)
-        return method(system, slots._replace(**dict.fromkeys(system.fields(SCRATCH))))
+def lyapunov_names(system: System[Any]) -> list[str]:
+    """Return the agents that gains are measured against, with `fit=true`, strongest first.
 
-    return on_rows
+    They are the paper's agent and its variants, if they can be fitted. `dpp` joins them where there
+    are none, or where those do not see a part of the problem, unless its search would be slow.
+    """
+    suite = suite_of(system)
+    names = [*suite.variants, *list(declared_suite(system).agents)[:1]]
+    names = [name for name in names if name in suite.agents and suite.agents[name].search]
+    names = [name for name in names if not suite.agents[name].objection(system)]
+    needs_dpp = system.constraints or system.charges or not names
+    if needs_dpp and suite.agents["dpp"] is DPP and is_quick(system):
+        return ["dpp", *names]
+    return names
 
 
 def why_no_bound(system: type[System[Any]], config: Config) -> str:
@@ -157,13 +112,16 @@ def make_baseline(name: str, env: Any, **options: Any) -> Any:
     require_valid_agent(system, name)
     if "horizon" in recipe.options.model_fields:
         options.setdefault("horizon", episode_limit(env))
+    for dotted in [key for key in options if "." in key]:  # As `fitted` names a table's entries.
+        table, _, entry = dotted.partition(".")
+        options[table] = {**(options.get(table) or {}), entry: options.pop(dotted)}
     given, fitted = checked(recipe.options, options, f"{name} option"), {}
     slots = episode_limit(env)
     unscored = without_scored_rows(system, slots)
     if recipe.search and getattr(given, "fit", False):
         shipped = shipped_constants(system, name, slots) if options.keys() == {"fit"} else None
         fitted = shipped or fit(unscored, name, given, slots)
-    settled = recipe.settle(unscored, given.model_copy(update=fitted))
+    settled = recipe.settle(unscored, with_constants(given, fitted))
     agent = recipe.build(system, settled)
     if isinstance(agent, Baseline):
         agent.options, agent.fitted = settled.model_dump(), fitted
@@ -179,29 +137,23 @@ def require_valid_agent(system: System[Any], name: str) -> None:
         raise ValueError(f"agent {name} does not hold here: {objection}")
 
 
-def _free_names(recipe: Recipe, given: Settings) -> list[str]:
-    """Return the options that `fit` searches: the free ones that the user did not set."""
-    free = recipe.search.free if recipe.search else ()
-    held = {name for name in given.model_fields_set if getattr(given, name) is not None}
-    return [one.name for one in free if one.name not in held]
-
-
 def fit(system: System[Any], name: str, given: Settings, episode_slots: int | None) -> Constants:
     """Search for the constants that the user did not set, or read them from the cache."""
     system, recipe = system.compiled(), suite_of(system).agents[name]
     slots = min(episode_slots or LONGEST_TUNING, LONGEST_TUNING)
-    names = _free_names(recipe, given)
-
     assert recipe.search is not None
-    plan, make = recipe.search, recipe.search.stand_in or recipe.build
+    plan = recipe.search if isinstance(recipe.search, Search) else recipe.search(system, slots)
+    make, values = plan.stand_in or recipe.build, constants_of(given)
+    held = [one for one in values if one.partition(".")[0] in given.model_fields_set]
+    names = [one.name for one in plan.free if one.name not in held or values[one.name] is None]
 
     def build(constants: Constants) -> Any:
-        return make(system, recipe.settle(system, given.model_copy(update=constants)))
+        return make(system, recipe.settle(system, with_constants(given, constants)))
 
     def settled(values: Mapping[str, float]) -> Constants:
         open_values = {name: values[name] for name in names if name in values}
-        options = recipe.settle(system, given.model_copy(update=open_values))
-        return {name: float(getattr(options, name)) for name in names}
+        options = constants_of(recipe.settle(system, with_constants(given, open_values)))
+        return {name: float(options[name]) for name in names}  # type: ignore[arg-type]
 
     def search() -> Constants:
         start, typical = settled({}), settled(plan.typical(system))

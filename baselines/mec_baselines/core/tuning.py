@@ -10,8 +10,10 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from mec_gym.core.batch import Batch
+from mec_gym.core.constraints import TOLERANCE
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.layout import Floats
+from mec_gym.core.queues import queue_kinds
 from mec_gym.core.system import System
 from mec_gym.traffic.recorded import Recorded
 from mec_gym.traffic.replacement import Replacement
@@ -21,6 +23,10 @@ FIRST_TUNING_SEED = 500_000
 LONGEST_TUNING = 5000
 _LEAST_SPARE = 0.5  # The share of a tuning episode that an array's spare rows must fill.
 _MOST_KEPT_ENTRIES = 2**23
+BACKLOG = "total backlog"  # The sum over all fields and nodes that are queues of work.
+# Passing a limit by 1% costs as much as 20% of a typical reward. Beyond half of what tables
+# tolerate, it costs more than any gain.
+_PER_EXCESS, _PER_VIOLATION = 20.0, 1e4
 
 
 def without_test_days(system: System[Any]) -> System[Any]:
@@ -117,23 +123,37 @@ def for_many_trials(system: System[Any], episodes: int, slots: int) -> System[An
 
 
 def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> dict[str, float]:
-    """Return the mean of each `info` key when a batched agent plays the tuning episodes."""
+    """Return the mean of each `info` key and `BACKLOG`, for an agent on the tuning episodes."""
     batch = Batch(without_test_days(system), episodes)
     for env in range(episodes):
         batch.restart(env, seeding.np_random(FIRST_TUNING_SEED + env)[0])
     observations, _ = batch.begin()
     state, totals = None, np.zeros(len(batch.info_keys))
     rows = {name: batch.info_keys.index(name) for pair in system.ratios.items() for name in pair}
+    queues = queue_kinds(system.slot)
+    backlogs, backlog = system.slot.entries(one for one in queues if queues[one] == "queue"), 0.0
     for _slot in range(slots):
         actions, state = agent.predict(observations, state)
         observations, infos = batch.step(actions)
         for name, count in system.ratios.items():
             infos[rows[name]] *= infos[rows[count]]
         totals += infos.mean(axis=1)
+        if backlogs.size:
+            backlog += batch.values[:, backlogs].sum() / (episodes * slots)
     means = dict(zip(batch.info_keys, (totals / slots).tolist(), strict=True))
+    means[BACKLOG] = backlog
     return means | {name: means[name] / (means[n] or 1.0) for name, n in system.ratios.items()}
 
 
-def loss(system: System[Any], means: dict[str, float]) -> float:
-    """Return minus the mean reward, for which less is better in every system and in any unit."""
-    return -means["score"] * system.reward_per_score
+def loss(system: System[Any], means: dict[str, float], counts_limits: bool = True) -> float:
+    """Return minus the mean reward, plus a steep penalty for each limit that is passed.
+
+    Less is better, in every system and in any unit.
+    """
+    total = -means["score"] * system.reward_per_score
+    for one in system.constraints if counts_limits else ():
+        size = abs(one.limit) or system.queue_levels[one.queue]
+        share = max(one.sign * (means[one.metric] - one.limit) / size, 0.0)
+        penalty = _PER_EXCESS * share + _PER_VIOLATION * max(share - 0.5 * TOLERANCE, 0.0)
+        total += system.typical_reward * penalty
+    return total

@@ -21,13 +21,15 @@ def has_physics_of(system: type[System[Any]], other: type[System[Any]]) -> bool:
 def why_not_exact(derived_for: type[System[Any]], system: System[Any]) -> str:
     """Return why a policy that is optimal for the class `derived_for` is not so for `system`.
 
-    The reason is replaced physics, an extra cost or replaced traffic. If there is none, the result
-    is "". Bind the first argument to use this as the `objection` of a `Recipe`.
+    The reason is replaced physics, an extra cost, a constraint or replaced traffic. If there is
+    none, the result is "". Bind the first argument to use this as the `objection` of a `Recipe`.
     """
     if not has_physics_of(type(system), derived_for):
         return f"{type(system).__name__} replaces the physics that it was derived for"
     if system.charges:
         return "it does not count the extra cost"
+    if system.constraints:
+        return "it ignores the constraints"
     if system.replaced:
         return "it assumes the env's own independent slots, and the traffic is replaced"
     return ""

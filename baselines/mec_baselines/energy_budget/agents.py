@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.suite import Recipe
+from mec_baselines.core.recipe import Recipe
 from mec_baselines.energy_budget.bdma import CGBA, MCBA, RANDOM, Knobs, Memory, bdma, steady_shadow
 from mec_gym.core.config import Count, NonNegative, Positive, argument
 from mec_gym.systems.energy_budget import EnergyBudget

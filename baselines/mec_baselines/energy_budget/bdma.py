@@ -22,6 +22,7 @@ from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork
+from mec_gym.lyapunov import next_queue, queue_price
 from mec_gym.systems.energy_budget import EnergyBudget
 from mec_gym.systems.energy_budget.dynamics import bill, sum_weights
 from mec_gym.systems.energy_budget.types import Decision, Params, Slot
@@ -52,7 +53,7 @@ def bdma(
     params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
     """From the lowest clocks, alternate P2-A and P2-B, and keep the best round."""
-    game, shadow, lowest = new_game(params, slot), memory.queue[0] / knobs.V, math.inf
+    game, shadow, lowest = new_game(params, slot), queue_price(memory.queue[0], knobs.V), math.inf
     clocks, moves = np.full(params.cores.size, params.frequency_ghz[0]), 0
     set_clocks(params, game, clocks)
     for index in range(knobs.rounds):
@@ -71,7 +72,7 @@ def bdma(
             for server in range(clocks.size):
                 decision.frequency_ghz[server] = clocks[server]
     paid = bill(params, slot, decision.frequency_ghz)
-    memory.queue[0] = max(memory.queue[0] + paid - params.budget, 0.0)
+    memory.queue[0] = next_queue(memory.queue[0], paid, params.budget)
     memory.moves[0] = moves / knobs.rounds
 
 

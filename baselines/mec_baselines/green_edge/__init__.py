@@ -2,7 +2,7 @@
 
 from mec_baselines.core.agent import Baseline
 from mec_baselines.core.dual import dual_bytes
-from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.core.recipe import Recipe, Suite
 from mec_baselines.green_edge import rivals, rounding
 from mec_baselines.green_edge.bound import bound
 from mec_baselines.green_edge.guide import GUIDE

@@ -7,7 +7,7 @@ import numpy as np
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.linear import Solver
-from mec_baselines.core.suite import Recipe
+from mec_baselines.core.recipe import Recipe
 from mec_baselines.green_edge.guide import front_price, top_saving
 from mec_baselines.green_edge.program import Programs, integer_program, relaxation
 from mec_baselines.green_edge.rounding import DEPENDENT, TOP, Knobs, Memory, round_and_repair

@@ -16,6 +16,7 @@ from mec_baselines.green_edge.rounding import Knobs
 from mec_gym.core.jit import jitable, kernel, uncompiled
 from mec_gym.core.layout import Array, Floats, Layout, Quantity
 from mec_gym.core.randomness import Stream
+from mec_gym.lyapunov import battery_price, perturbed_queue
 from mec_gym.systems.green_edge import GreenEdge
 from mec_gym.systems.green_edge.dynamics import energy_j, green_saving, task_cost
 from mec_gym.systems.green_edge.types import Params, Slot
@@ -64,7 +65,7 @@ def _coefficients(
         out.capacity[server] = min(params.capacity_gcycles[server] / unit_gcycles, tasks)
     for front in range(slot.battery.size):
         out.battery[front] = min(slot.battery[front] / unit_j, tasks)
-        longest_j = max(longest_j, abs(slot.battery[front] - knobs.theta_j))
+        longest_j = max(longest_j, abs(perturbed_queue(slot.battery[front], knobs.theta_j)))
     V = max(knobs.V, longest_j * unit_j / (_MOST_DRIFT * unit))
     for device in range(tasks):
         out.cycles[device] = slot.gcycles[device] / unit_gcycles
@@ -72,8 +73,8 @@ def _coefficients(
             out.cost[device, node] = task_cost(params, slot, device, node) / unit
         for front in range(slot.battery.size):
             energy = energy_j(params, slot, device, front)
-            queue_j = slot.battery[front] - knobs.theta_j
-            weight = green_saving(params, slot, device, front) + queue_j / V
+            shadow = battery_price(slot.battery[front], knobs.theta_j, V)
+            weight = green_saving(params, slot, device, front) - shadow
             out.energy[device, front] = energy / unit_j
             out.gain[device, front] = energy * weight / unit
 

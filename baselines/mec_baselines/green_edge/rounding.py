@@ -9,6 +9,7 @@ from mec_gym.core.jit import jitable, lean_routine, routine
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, fork, pick, uniform
 from mec_gym.core.sorting import argsort
+from mec_gym.lyapunov import battery_price
 from mec_gym.systems.green_edge.dynamics import energy_j, spend_green, task_cost
 from mec_gym.systems.green_edge.types import Decision, Params, Slot
 
@@ -108,7 +109,7 @@ def _finish(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: 
     """
     shadow = np.empty(slot.battery.size)
     for front in range(shadow.size):
-        shadow[front] = (slot.battery[front] - knobs.theta_j) * (-1.0 / knobs.V)
+        shadow[front] = battery_price(slot.battery[front], knobs.theta_j, knobs.V)
     memory.repaired[0] = _overfills(params, slot, decision)
     _repair(params, knobs, slot, shadow, decision)
     best_green(params, slot, shadow, decision)

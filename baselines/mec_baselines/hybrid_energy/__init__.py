@@ -1,7 +1,7 @@
 """TSEM (Chen et al. 2020), its rivals, and the bound for HybridEnergy-v0."""
 
 from mec_baselines.core.dual import dual_bytes
-from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.core.recipe import Recipe, Suite
 from mec_baselines.hybrid_energy import tsem
 from mec_baselines.hybrid_energy.bound import bound
 from mec_baselines.hybrid_energy.guide import GUIDE

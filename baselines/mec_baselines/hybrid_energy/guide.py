@@ -1,6 +1,7 @@
 """HybridEnergy's solver for given prices: TSEM's AES and TAM, and purchases ahead of need."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,18 @@ def _rule(system: HybridEnergy, constants: Floats, slots: Slot) -> dict[str, Arr
     }
 
 
+def _state_prices(
+    system: HybridEnergy, slots: Slot, prices: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Return the same prices on the state. A completed Mb raises the mean by 1 / (elapsed + 1)."""
+    marginal = 1.0 / (math.log(2.0) * (1.0 + slots.mean_completed_mb))
+    return {
+        "mean_completed_mb": (1.0 - prices["work"]) * marginal * (slots.elapsed[:, None] + 1.0),
+        "battery": -prices["energy"] * prices["work"] * marginal / system.params.cell_j_per_mb,
+        "balance": prices["budget"],
+    }
+
+
 def _senses(system: HybridEnergy, slots: Slot) -> Senses:
     arrival_mb = usual(system, "load")
     batteries, balances = battery_gauges(system, slots), budget_gauges(system, slots)
@@ -103,4 +116,5 @@ GUIDE = Guide(
     _rule,
     ((-2.0, 1.0), (-2.0, 2.0), (0.0, 1.0), (0.0, 2.0)),
     senses=_senses,
+    state_prices=_state_prices,
 )

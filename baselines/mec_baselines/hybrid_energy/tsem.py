@@ -10,6 +10,7 @@ from mec_gym.core.config import Positive, argument
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream
+from mec_gym.lyapunov import next_queue
 from mec_gym.systems.hybrid_energy import HybridEnergy
 from mec_gym.systems.hybrid_energy.actions import can_admit
 from mec_gym.systems.hybrid_energy.types import Decision, Params, Slot
@@ -89,7 +90,7 @@ def admit(params: Params, knobs: Knobs, slot: Slot, memory: Memory, decision: De
         target = min(max(knobs.V / (queue * math.log(2.0)) - 1.0, 0.0), knobs.max_arrival_mb)
         admits = slot.backlog_mb[cell] <= queue
         decision.admit_mb[cell] = can_admit(params, slot, decision, cell) * admits
-        memory.admission_queue[cell] = max(queue + target - decision.admit_mb[cell], 0.0)
+        memory.admission_queue[cell] = next_queue(queue, target, decision.admit_mb[cell])
 
 
 @jitable
@@ -100,7 +101,7 @@ def tsem(
     queue, price = memory.budget_queue[0], slot.price[0]
     paid = price * schedule(params, slot, knobs.budget_weight * queue * price, decision)
     admit(params, knobs, slot, memory, decision)
-    memory.budget_queue[0] = max(queue + paid - params.budget, 0.0)
+    memory.budget_queue[0] = next_queue(queue, paid, params.budget)
 
 
 def knobs_for(system: HybridEnergy, V: Any, budget_weight: Any) -> Knobs:

@@ -1,7 +1,7 @@
 """The Lyapunov algorithm of Chang et al. 2021, its rivals, and the bound for IoTFog-v0."""
 
 from mec_baselines.core.dual import dual_bytes
-from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.core.recipe import Recipe, Suite
 from mec_baselines.iot_fog.bound import bound
 from mec_baselines.iot_fog.guide import GUIDE
 from mec_baselines.iot_fog.lyapunov import FIXED_POWER, make_myopic, with_power_control

@@ -9,13 +9,14 @@ from scipy.optimize import minimize_scalar
 
 from mec_baselines.core.agent import Baseline, Seeded, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
-from mec_baselines.core.suite import Recipe
+from mec_baselines.core.recipe import Recipe
 from mec_baselines.core.tuning import loss, tuning_means
 from mec_baselines.iot_fog.alternation import Method, Prices, alternate
 from mec_baselines.iot_fog.shares import NEWTON_STEPS
 from mec_baselines.iot_fog.subcarriers import ABSOLUTE_PRIORITY, GAIN, PRIORITY
 from mec_gym.core.config import Count, NonNegative, Positive, argument
 from mec_gym.core.layout import Array, Floats
+from mec_gym.lyapunov import battery_price
 from mec_gym.systems.iot_fog import IoTFog
 
 _SLOTS_IN_CHI, _DRY_SPELLS_IN_CHI = 25.0, 3.0
@@ -101,7 +102,7 @@ class Lyapunov(Baseline):
 
     def shadow(self, battery_j: Floats) -> Floats:
         """Return each battery's shadow price for a joule."""
-        return np.maximum((self._chi_j - battery_j) / self._V, self._lowest)
+        return np.maximum(battery_price(battery_j, self._chi_j, self._V), self._lowest)
 
     def decide(self, slots: Floats, memory: Floats, streams: Array) -> Floats:
         battery_j = self.system.slot.field(slots, "battery")

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mec_baselines.core.agent import filled_in
-from mec_baselines.core.gauges import slots_per_hour, usual
+from mec_baselines.core.gauges import slots_per_hour
 from mec_baselines.core.pricing import PricedSolver
+from mec_baselines.core.recipe import Recipe, declared_suite
 from mec_baselines.core.state import require_shapes, starting
-from mec_baselines.core.suite import Recipe, suite_of
+from mec_baselines.dpp.guide import priced_fields
 from mec_baselines.mpc.planning import Horizon, Record, worth_of_energy, worth_of_money
-from mec_baselines.mpc.probing import Probe
-from mec_gym.core.codec import decode_rows
+from mec_baselines.mpc.probing import Probe, budget_of, harvest_of, typical_harvest_j
+from mec_gym.core.codec import decode_rows, named_slots
 from mec_gym.core.config import Count, Seed, Settings, argument
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array, Floats
@@ -104,13 +105,14 @@ class Mpc:
         self._system, self._options, self.own_observation = system, options, OwnObservation()
         self.options: dict[str, Any] = options.model_dump()
         self.fitted: dict[str, float] = {}
-        self._solver = PricedSolver(system, suite_of(system).guide, "wide")
-        self._probe = Probe(PricedSolver(system, self._solver.guide, "trial"), options.levels)
+        self._solver = PricedSolver(system, "wide")
+        self._probe = Probe(PricedSolver(system, "trial"), options.levels)
         self._lookahead, self._day = options.lookahead, _day(system)
         self._warm_up = options.warm_up or 0
-        nodes, kept = max(self._solver.counts), options.days * self._day
+        counts = dict(zip(self._solver.fields, self._solver.counts, strict=True))
+        nodes, kept = counts.get("energy", max(counts.values())), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
-        payers = dict(zip(self._solver.fields, self._solver.counts, strict=True)).get("budget", 0)
+        payers = counts.get("budget", 0)
         blank = Past.blank(sum(self._solver.counts), nodes, payers, kept, options.levels)
         self._shapes = [part.shape for part in blank]
 
@@ -139,7 +141,7 @@ class Mpc:
         """
         solver = self._solver
         assert solver.guide.senses is not None
-        senses = solver.guide.senses(self._system, self._system.slot.view(slots))
+        senses = solver.guide.senses(self._system, named_slots(self._system, slots))
         latest = senses.streams["price"][:, 0] if senses.follows_market else np.ones(len(slots))
         seen, market = past.slots + 1.0, _pushed(past.market, latest, 1)
         is_early, fractions = seen[:, None] <= self._warm_up, past.fractions.copy()
@@ -147,7 +149,8 @@ class Mpc:
         factor = np.where(is_early, mean_price.clip(*_MARKET_LIMITS)[:, None], 1.0)
         for name in solver.fields:
             own, is_guessed = fractions[:, solver.prices.spans[name]], name not in _PLANNED
-            np.copyto(own, factor * senses.guess[name], where=is_early | is_guessed)
+            guess = np.atleast_2d(factor * senses.guess[name])[:, : own.shape[1]]
+            np.copyto(own, guess, where=is_early | is_guessed)
         return past._replace(slots=seen, fractions=fractions, market=market)
 
     def _price_budget(self, slots: Floats, past: Past) -> Past:
@@ -155,31 +158,33 @@ class Mpc:
         paid = self._probe(slots, past.fractions, "budget").paid.transpose(0, 2, 1)
         past = past._replace(paid=past.paid + (paid - past.paid) / past.slots[:, None, None])
         fractions = self._probe.fractions("budget")
-        balance = slots[:, self._system.slot.spans["balance"]]
+        balance = slots[:, self._system.slot.spans[self._solver.queue_of["budget"]]]
         for env, later in self._later_slots(past).items():
-            allowed = (later + 1 + _TIE) * self._system.params.budget - balance[env]
+            allowed = (later + 1 + _TIE) * budget_of(self._system) - balance[env]
             bills = np.ascontiguousarray(paid[env] + later * past.paid[env])
             worth = self._system.as_run(worth_of_money)(fractions, bills, allowed)
             past.fractions[env, self._solver.prices.spans["budget"]] = worth
         return past
 
     def _price_energy(self, slots: Floats, past: Past) -> Past:
-        now, power = self._system.slot.view(slots), self._solver.ranges["energy"].power
+        battery, power = self._solver.queue_of["energy"], self._solver.ranges["energy"].power
+        battery_j = slots[:, self._system.slot.spans[battery]]
+        harvest_j = harvest_of(self._system, battery, slots)
         drawn_j = self._probe(slots, past.fractions, "energy").drawn_j.transpose(0, 2, 1)
-        shortfall_j = drawn_j - now.harvest[..., None] - past.shortfall_j
+        shortfall_j = drawn_j - harvest_j[..., None] - past.shortfall_j
         past = past._replace(
             drawn_j=_pushed(past.drawn_j, drawn_j, 2),
-            harvest_j=_pushed(past.harvest_j, now.harvest, 2),
+            harvest_j=_pushed(past.harvest_j, harvest_j, 2),
             shortfall_j=past.shortfall_j + shortfall_j / past.slots[:, None, None],
         )
         prices = self._probe.fractions("energy") ** power
-        capacity_j = float(self._system.params.battery_capacity_j)
-        tie_j = _TIE * min(usual(self._system, "harvest"), capacity_j)
+        capacity_j = self._system.capacities[battery]
+        tie_j = _TIE * min(typical_harvest_j(self._system, battery), capacity_j)
         for env, later in self._later_slots(past).items():
             planned = min(later, self._lookahead)
             worth = self._system.as_run(worth_of_energy)(
                 Record(past.drawn_j[env], past.harvest_j[env], past.shortfall_j[env]),
-                now.battery[env].copy(),
+                battery_j[env].copy(),
                 *self._forecasts(int(past.slots[env]), past.market[env]),
                 Horizon(prices, capacity_j, planned, later - planned, tie_j),
             )
@@ -243,10 +248,18 @@ def _numbers_per_env(system: System[Any], options: MpcOptions) -> int:
     return past + _ROWS_PER_TRIAL * trials + levels * system.decision.size
 
 
+def _objection(system: System[Any]) -> str:
+    guide = declared_suite(system).guide
+    if guide is None:
+        return "" if priced_fields(system) else "the system has no observed queue to put a price on"
+    return "" if guide.senses else "the system's Guide has no senses"
+
+
 def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
     """Return the `Recipe` of `mpc`, the agent that plans shadow prices ahead.
 
-    The system's guide must have `senses`, and a price named "energy", "budget" or both.
+    Every system has this agent, so name it in a suite only to change these defaults. It plans the
+    prices that are named "energy" and "budget".
 
     Args:
         levels: The default number of prices at which each slot is solved for planning.
@@ -259,5 +272,11 @@ def mpc_recipe(levels: int, warm_up_days: int = 1) -> Recipe:
 
     summary = "Plans the shadow prices of energy or money ahead, with past days as forecasts"
     return Recipe(
-        summary, Mpc, MpcOptions, default=False, settle=settle, numbers_per_env=_numbers_per_env
+        summary,
+        Mpc,
+        MpcOptions,
+        default=False,
+        settle=settle,
+        objection=_objection,
+        numbers_per_env=_numbers_per_env,
     )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mec_baselines.core.gauges import usual
 from mec_baselines.core.pricing import PricedSolver
 from mec_gym.core.batch import Batch
 from mec_gym.core.layout import Floats
@@ -18,6 +19,27 @@ class Demand(NamedTuple):
     paid: Floats  # (env, level, payer) A payer is the whole system, or a node with its own budget.
 
 
+def _has_harvest(system: System[Any], battery: str) -> bool:
+    return "harvest" in system.codings and system.slot.axes["harvest"] == system.slot.axes[battery]
+
+
+def harvest_of(system: System[Any], battery: str, slots: Floats) -> Floats:
+    """Return each node's harvest. Without such a field, an inflow counts as a negative draw."""
+    if _has_harvest(system, battery):
+        return slots[:, system.slot.spans["harvest"]]
+    return np.zeros_like(slots[:, system.slot.spans[battery]])
+
+
+def typical_harvest_j(system: System[Any], battery: str) -> float:
+    has_harvest = _has_harvest(system, battery)
+    return usual(system, "harvest") if has_harvest else system.queue_levels[battery]
+
+
+def budget_of(system: System[Any]) -> float:
+    """Return the budget per slot. Without such a parameter, a bill counts less the budget."""
+    return getattr(system.params, "budget", 0.0)
+
+
 class Probe:
     """Plays one slot at each price level, with ample batteries, in the system's own physics."""
 
@@ -26,9 +48,13 @@ class Probe:
         self._system: System[Any] = copy.copy(solver.system)
         self._ample_j = 0.0
         if "energy" in solver.fields:
-            params, harvest_j = self._system.params, self._system.typical("harvest") or 1.0
-            self._ample_j = min(params.battery_capacity_j, _AMPLE_HARVESTS * harvest_j)
-            self._system.params = params._replace(battery_capacity_j=np.inf)  # Nothing spills.
+            battery, params = solver.queue_of["energy"], self._system.params
+            room_j = solver.system.capacities[battery]
+            if battery == "battery" and isinstance(getattr(params, "battery_capacity_j", 0), float):
+                self._system.params = params._replace(battery_capacity_j=np.inf)  # Nothing spills.
+            else:
+                room_j *= 0.5
+            self._ample_j = min(room_j, _AMPLE_HARVESTS * typical_harvest_j(solver.system, battery))
         self._batch: Batch | None = None
 
     def fractions(self, name: str) -> Floats:
@@ -40,14 +66,15 @@ class Probe:
         layout, envs = self._system.slot, len(slots)
         before, trials = (np.repeat(rows, self._levels, axis=0) for rows in (slots, fractions))
         trials[:, self._solver.prices.spans[name]] = np.tile(self.fractions(name), envs)[:, None]
+        field = self._solver.queue_of[name]
         if name == "energy":
-            layout.field(before, "battery")[:] = self._ample_j
+            before[:, layout.spans[field]] = self._ample_j
         change = self._played(before, self._solver.solve(before, trials)) - before
         drawn_j, paid = np.zeros((len(before), 1)), np.zeros(len(before))
         if name == "energy":
-            drawn_j = layout.field(before, "harvest") - layout.field(change, "battery")
+            drawn_j = harvest_of(self._system, field, before) - change[:, layout.spans[field]]
         else:
-            paid = layout.field(change, "balance") + self._system.params.budget
+            paid = layout.field(change, field) + budget_of(self._system)
         return Demand(drawn_j.reshape(envs, self._levels, -1), paid.reshape(envs, self._levels, -1))
 
     def _played(self, slots: Floats, actions: Floats) -> Floats:

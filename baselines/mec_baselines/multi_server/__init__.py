@@ -4,7 +4,7 @@ from functools import partial
 
 from mec_baselines.core.agent import Baseline, Seeded
 from mec_baselines.core.induction import OptimalOptions
-from mec_baselines.core.suite import Recipe, Suite
+from mec_baselines.core.recipe import Recipe, Suite
 from mec_baselines.core.validity import why_not_exact
 from mec_baselines.mpc.agent import mpc_recipe
 from mec_baselines.multi_server import rules

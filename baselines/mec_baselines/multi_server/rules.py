@@ -21,6 +21,7 @@ from mec_gym.core.config import NonNegative, Positive, argument
 from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Floats, Quantity
 from mec_gym.core.randomness import Stream, pick
+from mec_gym.lyapunov import battery_price
 from mec_gym.systems.multi_server import MultiServer
 from mec_gym.systems.multi_server.actions import feasible
 from mec_gym.systems.multi_server.dynamics import option_cost, option_j
@@ -108,7 +109,7 @@ def lyapunov(
     """Algorithm 1: run locally above θ, and otherwise price a joule at (θ - B) / V."""
     V, theta_j = knobs
     for device in range(slot.task.size):
-        shadow = (theta_j - slot.battery[device]) / V
+        shadow = battery_price(slot.battery[device], theta_j, V)
         if shadow <= 0.0 and feasible(params, slot, device, LOCAL):
             decision.option[device] = LOCAL
         else:

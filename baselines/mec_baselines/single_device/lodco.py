@@ -4,7 +4,16 @@ from typing import Annotated, NamedTuple
 
 from mec_baselines.author import Baseline, Fittable, Free, Search, filled_in
 from mec_baselines.single_device.solver import cheapest
-from mec_gym.author import Floats, NonNegative, Positive, Quantity, Stream, argument, jitable
+from mec_gym.author import (
+    Floats,
+    NonNegative,
+    Positive,
+    Quantity,
+    Stream,
+    argument,
+    battery_price,
+    jitable,
+)
 from mec_gym.systems.single_device import SingleDevice
 from mec_gym.systems.single_device.actions import set_mode
 from mec_gym.systems.single_device.dynamics import usable_j
@@ -77,10 +86,10 @@ def lodco(
 ) -> None:
     """With q = θ − B: store the harvest if q ≥ 0, and minimise q × energy + V × cost."""
     V, min_energy_j, theta_j = knobs
-    missing_j = theta_j - slot.battery[0]
-    mode, pace, _ = cheapest(params, slot, missing_j / V, min_energy_j, usable_j(params, slot))
+    price = battery_price(slot.battery[0], theta_j, V)
+    mode, pace, _ = cheapest(params, slot, price, min_energy_j, usable_j(params, slot))
     set_mode(params, slot, mode, pace, decision)
-    decision.store_j[0] = slot.harvest[0] if missing_j >= 0.0 else 0.0
+    decision.store_j[0] = slot.harvest[0] if price >= 0.0 else 0.0
     memory.peak_battery_j[0] = max(memory.peak_battery_j[0], slot.battery[0])
 
 

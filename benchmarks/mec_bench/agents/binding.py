@@ -7,13 +7,13 @@ from typing import NamedTuple
 from gymnasium import Env
 from gymnasium.vector import VectorEnv
 
+from mec_agents.wrappers import wrap
 from mec_baselines.core.faults import AgentError, describe_error, seeds_text
 from mec_baselines.core.playing import PlayedSlot
 from mec_baselines.core.rollout import Episodes, play
 from mec_bench.agents.sb3.adapting import adapters
 from mec_bench.agents.spec import AgentSpec, declared_wrappers
 from mec_bench.agents.types import Agent
-from mec_bench.agents.wrappers import wrap
 from mec_gym.core.twin import Twin
 
 

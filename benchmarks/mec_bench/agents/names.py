@@ -1,16 +1,18 @@
 """Split an agent's name into its parts, as in `C:\\runs\\model.zip:wrappers=Forecast(6,0.1)`."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from mec_bench.agents.types import AgentLike, Agents, Wrapped
+from mec_gym.core.calls import modules_in_calls, split_outside_brackets
 
 _OPTION = re.compile(r":(?=[^:=/\\(]+=)")
 _MODULE_AND_CLASS = re.compile(r"([\w.]+):[\w.]+")
-WRAPPER_CALL = re.compile(r"\s*([\w.:]+)\s*(\(.*\))?\s*", re.DOTALL)
 
 
 class AgentName(NamedTuple):
@@ -41,20 +43,6 @@ class AgentName(NamedTuple):
         return self._replace(options=others), text
 
 
-def split_outside_brackets(text: str, separator: re.Pattern[str] | str) -> list[str]:
-    """Split at a one-character pattern outside brackets. Unbalanced brackets are ignored."""
-
-    def depth(part: str) -> int:
-        return sum(map(part.count, "([{")) - sum(map(part.count, ")]}"))
-
-    parts, start = [], 0
-    for found in re.finditer(separator, text):
-        if depth(text) or not depth(text[: found.start()]):
-            parts.append(text[start : found.start()])
-            start = found.end()
-    return [*parts, text[start:]]
-
-
 def split_names(text: str) -> list[str]:
     """Split a list of agents at its commas. A bare OPTION=VALUE belongs to the agent before it."""
     names: list[str] = []
@@ -82,12 +70,17 @@ def name_of(agent: AgentLike) -> str:
     return getattr(agent, "__name__", type(agent).__name__)
 
 
-def modules_of(name: str) -> list[str]:
-    """Return the modules of the class and of the wrappers in a name, without importing them."""
+def modules_of(name: str, folder: Path) -> list[str]:
+    """Return the modules of an agent's class and of its wrappers, without importing them.
+
+    A run folder names the wrappers that its policy plays through.
+    """
     parts, wrappers = AgentName.of(name).without("wrappers")
-    calls = filter(None, map(WRAPPER_CALL.fullmatch, split_outside_brackets(wrappers or "", r"\+")))
-    modules = [parts.module, *(call[1].replace(":", ".").rpartition(".")[0] for call in calls)]
-    return list(filter(None, modules))
+    texts = [wrappers or ""]
+    with suppress(OSError, ValueError, LookupError, TypeError):  # Loading the run reports these.
+        record = json.loads((path_in(folder, parts.target) / "run.json").read_bytes())
+        texts += map(str, record["played_through"])
+    return [*filter(None, [parts.module]), *modules_in_calls("+".join(texts))]
 
 
 def path_in(folder: Path, text: str) -> Path:

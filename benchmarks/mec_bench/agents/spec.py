@@ -12,7 +12,9 @@ from gymnasium.vector import VectorEnv
 
 from mec_agents import store
 from mec_agents.run import POLICY, RECORD
+from mec_agents.wrappers import WrapperSpec, read_wrappers, wrap
 from mec_baselines import make_baseline
+from mec_baselines.core import suite
 from mec_baselines.core.faults import describe_error
 from mec_baselines.core.suite import require_valid_agent, suite_of
 from mec_bench.agents.names import AgentName, model_file, name_of, path_in
@@ -20,7 +22,6 @@ from mec_bench.agents.option_paths import anchored
 from mec_bench.agents.sb3.adapting import adapters
 from mec_bench.agents.sb3.saved import load_model, own_modules
 from mec_bench.agents.types import Agent, AgentLike, Normalisation, Wrapped
-from mec_bench.agents.wrappers import WrapperSpec, read_wrappers, wrap
 from mec_bench.assignments import assignments
 from mec_gym.core.base_env import system_of
 from mec_gym.core.config import checked
@@ -53,16 +54,12 @@ class AgentSpec(NamedTuple):
 def default_names(env: Env | VectorEnv) -> list[str]:
     """List the fitted Lyapunov baselines, the quick baselines and the pretrained agents."""
     system = system_of(env)
-    names = suite_of(system).default_names(system)
-    return [*fitted_lyapunov_names(env), *names, *store.shipped(env)]
+    return [*fitted_lyapunov_names(env), *suite.default_names(system), *store.shipped(env)]
 
 
 def fitted_lyapunov_names(env: Env | VectorEnv) -> list[str]:
     """List the agents that a gain is measured against, with the usually strongest one first."""
-    system = system_of(env)
-    suite = suite_of(system)
-    names = [name for name in suite.lyapunov_names() if not suite.agents[name].objection(system)]
-    return [f"{name}:fit=true" for name in names]
+    return [f"{name}:fit=true" for name in suite.lyapunov_names(system_of(env))]
 
 
 def agent_spec(agent: AgentLike, env: Env, folder: Path = Path()) -> AgentSpec:
@@ -159,9 +156,8 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
         return AgentSpec(name, lambda env: store.built_in(target, env), is_built_in=True)
     path, file = path_in(folder, target).absolute(), model_file(folder, target)
     if os.path.isdir(path) and (file is None or (path / RECORD).exists()):
-        store.load(path, env)
-        files = path / RECORD, path / POLICY
-        return AgentSpec(name, lambda env: store.load(path, env), is_built_in=True, files=files)
+        wrappers, files = declared_wrappers(store.load(path, env)), (path / RECORD, path / POLICY)
+        return AgentSpec(name, lambda env: store.load(path, env), True, files, wrappers=wrappers)
     if file is not None:
         spec = _spec_of_object(name, model := load_model(file), {})
         return spec._replace(files=(file,), model_file=file, modules=own_modules(model))

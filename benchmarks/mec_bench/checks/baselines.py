@@ -5,7 +5,7 @@ from gymnasium.vector import VectorEnv
 
 from mec_baselines import bound, make_baseline
 from mec_baselines.core.rollout import play
-from mec_baselines.core.suite import suite_of
+from mec_baselines.core.suite import default_names
 from mec_baselines.core.validity import beats
 from mec_bench.checks.trajectories import SEED, BrokenError, NotCheckedError, SystemUnderTest
 from mec_gym.core.faults import located
@@ -25,7 +25,7 @@ def _scores(env: VectorEnv, name: str, seeds: tuple[int, ...], slots: int) -> Fl
 
 
 def _names(subject: SystemUnderTest) -> list[str]:
-    return suite_of(subject.system).default_names(subject.system)
+    return [name for name in default_names(subject.system) if name != "dpp"]
 
 
 def agents(subject: SystemUnderTest) -> None:

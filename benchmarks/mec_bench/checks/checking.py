@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from mec_bench.checks import baselines, physics
+from mec_bench.checks import baselines, features, physics
 from mec_bench.checks.trajectories import BrokenError, NotCheckedError, SystemUnderTest
 from mec_bench.plan.task import Task
 from mec_bench.report.terminal import printable
@@ -32,6 +32,12 @@ RULES = (
     Rule("compiled", physics.compiled),
     Rule("agents", baselines.agents, ("runs", "seed", "compiled")),
     Rule("bound", baselines.bound_holds, ("runs", "seed", "compiled", "agents")),
+    Rule("scenarios", features.scenarios),
+    Rule("dicts", features.dicts, ("runs", "seed", "encode")),
+    Rule("discrete", features.discrete),
+    Rule("devices", features.devices),
+    Rule("picture", features.picture),
+    Rule("control", features.control, ("runs", "seed", "observation", "compiled")),
 )
 
 

@@ -13,7 +13,6 @@ from mec_bench.report.table import Table
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
 
-    from mec_baselines.core.suite import Suite
     from mec_gym.core.config import Config
     from mec_gym.core.system import System
 
@@ -69,12 +68,6 @@ def _introduce(env_id: str) -> "type[System[Config]]":
     return system
 
 
-def _trained_agents(suite: "Suite") -> dict[str, str]:
-    """Describe the trainable agents. All but `ppo` need a guide, and `learned` its `senses` too."""
-    has = {"learned": suite.guide and suite.guide.senses, "ppo": True}
-    return {name: idea for name, idea in _TRAINED.items() if has.get(name, suite.guide)}
-
-
 def _name_parts(env_id: str) -> None:
     from mec_baselines.core.suite import suite_of
 
@@ -82,7 +75,7 @@ def _name_parts(env_id: str) -> None:
     suite = suite_of(system)
     parts = {
         "Baselines": suite.agents,
-        "Trainable": _trained_agents(suite),
+        "Trainable": _TRAINED,
         "Scenarios": system.scenarios,
     }
     for kind, names in parts.items():
@@ -101,7 +94,7 @@ def _explain(env_id: str) -> None:
     baselines = {name: recipe.summary for name, recipe in suite.agents.items()}
     _meanings("Baselines, for --agents:", baselines)
     trained = "Trained agents. `mec-gym train` makes them, and some ship ready for --agents:"
-    _meanings(trained, _trained_agents(suite))
+    _meanings(trained, _TRAINED)
     scenarios = {name: one.description for name, one in system.scenarios.items()}
     _meanings("Scenarios, for --scenario:", scenarios)
     _say("Arguments and their defaults, for --set NAME=VALUE or gymnasium.make.")

@@ -37,6 +37,14 @@ def train(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Set a hyperparameter. Repeat it for more."),
     ] = None,
+    wrappers: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME(...)",
+            help="Train through these wrappers, innermost first, as in 'DriftPlusPenalty(V=3)+"
+            "Forecast(6)', or through none. With constraints, the default is DriftPlusPenalty.",
+        ),
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint.")] = False,
 ) -> None:
     """Train an agent. `mec-gym compare --agents DIR` evaluates it."""
@@ -50,7 +58,14 @@ def train(
     tuning = assignments(hyper or []) | ({} if steps is None else {"steps": steps})
     arguments = shared.env_arguments(scenario, settings)
     run = training.plan(
-        env, algo=algo, guided=guided, seed=seed, slots=slots, arguments=arguments, tuning=tuning
+        env,
+        algo=algo,
+        guided=guided,
+        seed=seed,
+        slots=slots,
+        arguments=arguments,
+        tuning=tuning,
+        wrappers=wrappers or None,
     )
     training.check_folder(run, out, resume)
     if algo != "tuned":  # The learning curve shows the bound.
@@ -73,19 +88,20 @@ def train(
 
 
 def _rivals(run: "Run") -> "Results":
-    """Compare the paper's agent, the bound, and a fitted baseline if its constants ship."""
+    """Compare the paper's agent, the bound, a fitted baseline that ships, and `dpp` if needed."""
     from mec_agents.run import CURVE_SEEDS
     from mec_baselines.core.shipped_fits import shipped_constants
-    from mec_baselines.core.suite import suite_of
+    from mec_baselines.core.suite import lyapunov_names, suite_of
     from mec_bench.agents.names import named_agents
     from mec_bench.api.compare import run_comparison
     from mec_bench.execute.workers import IN_PROCESS, Workers
     from mec_bench.plan.comparison import ComparisonRequest
     from mec_gym.core.base_env import system_of
 
-    suite = suite_of(system := system_of(run.envs(1)))
-    fitted = [name for name in suite.lyapunov_names() if shipped_constants(system, name, run.slots)]
-    names = [*(f"{name}:fit=true" for name in fitted[:1]), next(iter(suite.agents))]
+    rivals = lyapunov_names(system := system_of(run.envs(1)))
+    fitted = [f"{name}:fit=true" for name in rivals if shipped_constants(system, name, run.slots)]
+    first = next(iter(suite_of(system).agents))
+    names = list(dict.fromkeys([*fitted[:1], *{"dpp"}.intersection(rivals), first]))
     request = ComparisonRequest(run.env, run.arguments, named_agents(names), CURVE_SEEDS, run.slots)
     with Workers(IN_PROCESS) as workers:
         comparison = run_comparison(request, workers)

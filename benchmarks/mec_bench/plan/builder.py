@@ -20,6 +20,7 @@ from mec_bench.plan.task import Task
 from mec_bench.plan.user_code import find_user_code
 from mec_gym import __version__
 from mec_gym.core.base_env import system_of
+from mec_gym.core.calls import modules_in_calls
 from mec_gym.core.config import Config
 from mec_gym.core.digests import file_digest, value_digest
 from mec_gym.core.inputs import series_files, without_file_names
@@ -47,9 +48,10 @@ class PlanBuilder:
         system, agents = system_of(env), [] if job.agent is None else [job.agent]
         traffic = [system.config.traffic]
         modules = [system.baselines.split(":")[0], *(spec.modules if spec else ())]
+        modules += modules_in_calls("+".join(job.training.wrappers if job.training else ()))
         user_code = find_user_code([job.task.env_id], agents, traffic, self._folder, modules)
         job = job._replace(folder=self._folder or Path(), user_code=user_code)
-        if user_code and agents:
+        if user_code and (agents or job.training):
             besides_traffic = find_user_code([job.task.env_id], agents, [], self._folder, modules)
             job = job._replace(has_users_agent=besides_traffic is not None)
         if self._is_stored:
@@ -124,7 +126,7 @@ class PlanBuilder:
             "config": [without_file_names(config), config.jit],
             "series": {kind: list(digests.values()) for kind, digests in series.items()},
             "agent": [job.agent, *agent_files.values(), *(named | beside).values()],
-            "training": run and [run.algo, run.guided, run.seed, run.hyperparameters],
+            "training": run and [run.algo, run.guided, run.seed, run.hyperparameters, run.wrappers],
             "code": [dependencies.installed, dependencies.modules],
         }
         return job._replace(key=value_digest(parts), dependencies=dependencies)

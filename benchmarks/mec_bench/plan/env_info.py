@@ -6,6 +6,7 @@ from typing import Literal
 from mec_baselines.core.suite import suite_of
 from mec_bench.plan.task import Task
 from mec_gym.core.config import Config, Settings
+from mec_gym.core.constraints import Constraint
 from mec_gym.core.system import System
 
 Sense = Literal["min", "max"]
@@ -20,6 +21,7 @@ class EnvInfo(Settings):
     units: dict[str, str] = {}  # The units of the budget and of the arguments that vary.
     symbols: dict[str, str] = {}  # The paper's symbols for the same, where it has any.
     has_extra_cost: bool = False
+    constraints: tuple[Constraint, ...] = ()
     no_bound: str = ""  # The reason for which no bound holds.
     ratios: dict[str, str] = {}  # Each metric that is a ratio, with the metric that it divides by.
     # Whether a score was seen to differ from its objective, as under an undeclared penalty.
@@ -37,6 +39,7 @@ class EnvInfo(Settings):
         configured = {
             "budget": getattr(config, "budget", None) if info.has_penalty else None,
             "has_extra_cost": any((config.extra_cost or {}).values()),
+            "constraints": task.system.constraints_in(config),
             "no_bound": task.why_no_bound(),
         }
         return info.model_copy(update=configured)
@@ -55,10 +58,11 @@ class EnvInfo(Settings):
             for name, field in settings.model_fields.items()
             if name in varying or name == "budget"
         }
+        backlog = {"backlog_mb"}.intersection(system.model.Info._fields)
         return cls(
             objective=system.objective,
             sense=system.sense,
-            main_metrics=system.main_metrics,
+            main_metrics=tuple(dict.fromkeys([*system.main_metrics, *backlog])),
             has_penalty="cost" in system.model.Info._fields,
             ratios=dict(system.ratios),
             units={name: str(extra.get("unit", "")) for name, extra in extras.items()},
@@ -73,11 +77,19 @@ class EnvInfo(Settings):
         return "with penalty" if self.has_penalty or self.score_differs else ""
 
     @property
+    def limited(self) -> list[str]:
+        """The metrics that constraints limit."""
+        return list(dict.fromkeys(one.metric for one in self.constraints))
+
+    @property
     def plotted(self) -> str:
         """The metric that a comparison's figure shows beside the score."""
-        return self.main_metrics[0] if self.main_metrics else "objective"
+        return [*self.limited, *self.main_metrics, "objective"][0]
 
     def caveats(self) -> list[str]:
         """List what a table's caption must say about a changed model."""
-        texts = ["built-in agents do not see the extra cost"] if self.has_extra_cost else []
-        return [*texts, f"no bound: {self.no_bound}"] if self.no_bound else texts
+        unseen = ["the limits"] * bool(self.constraints) + ["the extra cost"] * self.has_extra_cost
+        texts = [f"hand-written baselines do not see {' or '.join(unseen)}"] if unseen else []
+        if self.no_bound:
+            return [*texts, f"no bound: {self.no_bound}"]
+        return [*texts, "the bound ignores the limits"] if self.constraints else texts

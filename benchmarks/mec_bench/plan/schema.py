@@ -25,6 +25,10 @@ def _with_dots(grid: dict[str, object]) -> dict[str, object]:
     return flat
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 class _Table(Settings):
     @model_validator(mode="before")
     @classmethod
@@ -44,6 +48,7 @@ class Training(_Table):
     steps: int | None = None
     seed: Seed = 0
     hyper: dict[str, Any] = {}
+    wrappers: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
 
     @property
     def label(self) -> str:
@@ -101,7 +106,7 @@ class Experiment(_Table):
     set: dict[str, object] = {}
     grid: Annotated[dict[str, Values], BeforeValidator(_with_dots)] = {}
     cases: Annotated[tuple[dict[str, object], ...], Field(min_length=1)] = ({},)
-    agent_grid: dict[str, Values] = {}
+    agent_grid: Annotated[dict[str, Values], BeforeValidator(_with_dots)] = {}
     plots: tuple[Plot, ...] = (Plot(),)
     labels: Labels = Labels()
     quick: dict[str, object] = {}

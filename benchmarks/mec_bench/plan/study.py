@@ -16,8 +16,10 @@ from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.schema import Experiment, Training
 from mec_bench.plan.study_file import Configuration, Study, combinations, within
 from mec_bench.plan.task import Task
+from mec_gym.core.base_env import system_of
 from mec_gym.core.config import Config
 from mec_gym.core.names import unknown
+from mec_gym.core.queues import queue_kinds
 from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 
@@ -37,6 +39,7 @@ def plan_study(study: Study) -> Plan:
 def _add_experiment(builder: PlanBuilder, study: Study, experiment: Experiment) -> None:
     with within("key env"):
         systems = [system_class(env) for env in experiment.env]
+    queues: dict[str, None] = {}
     for configuration in study.configurations(experiment):
         tasks, names = _tasks(experiment, configuration), experiment.agents
         if experiment.bound:
@@ -47,12 +50,15 @@ def _add_experiment(builder: PlanBuilder, study: Study, experiment: Experiment) 
             agents, instances = _with_options(names, options, tasks[0]), []
             for number, task in enumerate(tasks):
                 env, keys = task.single(), {}
+                system = system_of(env)
+                queues |= dict.fromkeys(one.queue for one in system.constraints)
+                queues |= dict.fromkeys(f"{name}_price" for name in queue_kinds(system.slot))
                 for job in _jobs(experiment, task, agents, experiment.seeds_of(number)):
                     spec = None if job.agent is None else agent_spec(job.agent, env, study.folder)
                     keys[job.name] = builder.add(job, env, spec)
                 instances.append((task, keys))
             builder.add_point(experiment, configuration.place | options, instances)
-    _check_plots(experiment, systems, keys)
+    _check_plots(experiment, systems, keys, queues)
     check_distinct(experiment, keys)
 
 
@@ -64,7 +70,11 @@ def _with_options(
     for name in names:
         parts, recipe, taken = AgentName.of(name), recipes.get(name.split(":")[0]), list[str]()
         if recipe or parts.module:
-            taken = [key for key in options if not recipe or key in recipe.options.model_fields]
+            taken = [
+                key
+                for key in options
+                if not recipe or key.split(".")[0] in recipe.options.model_fields
+            ]
             taken = [key for key in taken if parts.without(key)[1] is None]
         unused -= set(taken)
         agents[name] = ":".join([name, *(f"{key}={json.dumps(options[key])}" for key in taken)])
@@ -111,19 +121,24 @@ def _planned(task: Task, one: Training) -> Run:
         slots=task.slots,
         arguments=task.arguments,
         tuning=tuning,
+        wrappers=one.wrappers,
     )
 
 
 def _check_plots(
-    experiment: Experiment, systems: list[type[System[Config]]], agents: Iterable[str]
+    experiment: Experiment,
+    systems: list[type[System[Config]]],
+    agents: Iterable[str],
+    queues: Iterable[str],
 ) -> None:
+    """`queues` names the constraints' virtual queues, and the prices that `dpp` reports."""
     for plot in experiment.plots:
         if plot.relative_to not in (None, *agents):
             raise ValueError(f"key plots.relative_to: {unknown('agent', plot.relative_to, agents)}")
     if any(AgentName.of(name).module for name in experiment.agents or ()):
         return  # The names of a user's own metrics show only when the agent plays.
     for plot, system in itertools.product(experiment.plots, systems):
-        metrics = [*system.model.Info._fields, *suite_of(system).counters]
+        metrics = [*system.model.Info._fields, *suite_of(system).counters, *queues]
         if plot.kind == "grid":
             metrics.append("decision_s")
         if plot.y not in metrics:

@@ -14,6 +14,7 @@ from mec_bench.assignments import put
 from mec_bench.plan.labels import check_axis_names, check_texts
 from mec_bench.plan.schema import Experiment, Labels, Plot
 from mec_bench.plan.user_code import UserCode, find_user_code
+from mec_gym.core.calls import modules_in_calls
 from mec_gym.core.config import checked, laid_over
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.names import unknown
@@ -68,7 +69,9 @@ class Study(NamedTuple):
         for experiment in self.experiments:
             tables += [{key: value} for key, values in experiment.grid.items() for value in values]
         traffic = [_joined(table).get("traffic") for table in tables]
-        return find_user_code(envs, agents, traffic, self.folder)
+        trainings = [training for one in self.experiments for training in one.train]
+        wrappers = "+".join(text for one in trainings for text in one.wrappers or ())
+        return find_user_code(envs, agents, traffic, self.folder, modules_in_calls(wrappers))
 
     def _anchored(self, source: object) -> object:
         if isinstance(source, dict) and "path" in source:

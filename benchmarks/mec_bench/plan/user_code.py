@@ -47,7 +47,7 @@ def find_user_code(
     specs = tuple(map(gymnasium.spec, sorted(ids)))
     found = {*more_modules, *(env.rpartition(":")[0] for env in envs)}
     found.update(spec.kwargs["system"].split(":")[0] for spec in specs)
-    found.update(module for name in names for module in modules_of(name))
+    found.update(module for name in names for module in modules_of(name, folder or Path()))
     found.update(module for table in traffic for module in function_modules(table))
     modules = tuple(sorted(name for name in found if name and name.split(".")[0] not in PACKAGES))
     fields = [one for table in traffic if isinstance(table, Mapping) for one in table.values()]

@@ -42,7 +42,7 @@ class TaskScores(NamedTuple):
         backlog = (
             [f"{episodes.mean('backlog_mb'):.0f} Mb"] if "backlog_mb" in episodes.metrics else []
         )
-        marks = notes.short_notes(self.results, name)
+        marks = [one for one in notes.short_notes(self.results, name) if one != notes.BEATS_BOUND]
         return ", ".join([f"{episodes.mean('score'):.5g}", *backlog, *marks])
 
     def text(self, agent: str) -> str:

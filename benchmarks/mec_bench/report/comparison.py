@@ -1,12 +1,14 @@
 """Present a comparison as a table, as JSON and as tidy rows."""
 
 import math
+from collections.abc import Sequence
 
 from mec_bench.plan.manifest import BOUND
 from mec_bench.report import notes
 from mec_bench.report.table import Table
 from mec_bench.store.intervals import interval
 from mec_bench.store.results import Results
+from mec_gym.core.constraints import Constraint
 
 
 def comparison_table(results: Results) -> Table:
@@ -14,11 +16,13 @@ def comparison_table(results: Results) -> Table:
     env_info, task, reference = results.env_info, results.task, next(iter(results.names), "")
     agents = [results.agents[name] for name in results.names]
     # A stored comparison may be older than one of the system's main metrics.
-    shown = [key for key in env_info.main_metrics if all(key in one.metrics for one in agents)]
+    keys = dict.fromkeys([*env_info.limited, *env_info.main_metrics])
+    shown = [key for key in keys if all(key in one.metrics for one in agents)]
+    titles = [_with_limits(key, env_info.constraints) for key in shown]
     means = {"objective": env_info.objective}
     if env_info.score_header:
         means = {"score": f"{env_info.objective} {env_info.score_header}"} | means
-    header, rows = ["agent", f"vs {reference}", "gap", *means.values(), *shown, "decision"], []
+    header, rows = ["agent", f"vs {reference}", "gap", *means.values(), *titles, "decision"], []
     if results.bound is not None:
         rows.append([BOUND, "", "", interval(results.scores(BOUND)).rounded()])
     for name in results.ranked():
@@ -49,7 +53,15 @@ def comparison_json(results: Results) -> dict[str, object]:
         "agents": {name: _agent_json(results, name) for name in results.names},
     }
     errors = {name: missing.cause for name, missing in results.missing.items()}
-    optional = {"no_bound": results.env_info.no_bound, "errors": errors}
+    limits: dict[str, dict[str, float]] = {}
+    for one in results.env_info.constraints:
+        limits.setdefault(one.metric, {})[one.side] = one.limit
+    optional = {
+        "constraints": limits,
+        "bound_ignores_constraints": bool(limits) and results.bound is not None,
+        "no_bound": results.env_info.no_bound,
+        "errors": errors,
+    }
     return summary | {key: value for key, value in optional.items() if value}
 
 
@@ -77,6 +89,8 @@ def _agent_json(results: Results, name: str) -> dict[str, object]:
     }
     if results.env_info.budget is not None:
         entry["over_budget"] = results.is_over_budget(name)
+    if results.env_info.constraints:
+        entry["violates"] = results.violated(name)
     optional = {
         "beats_bound": results.seeds_past_bound(name) > 0,
         "fitted": dict(episodes.fitted),
@@ -89,12 +103,17 @@ def _agent_json(results: Results, name: str) -> dict[str, object]:
 def _note(results: Results, name: str) -> str:
     episodes = results.agents[name]
     return notes.joined(
-        notes.BEATS_BOUND if results.seeds_past_bound(name) else "",
-        notes.budget_note(results, name),
+        *reversed(notes.marks(results, name).values()),
         notes.fitted_note(episodes.fitted),
         notes.wrappers_note(episodes.wrappers),
         *episodes.caveats,
     )
+
+
+def _with_limits(metric: str, constraints: Sequence[Constraint]) -> str:
+    """Return a column's title, such as "used_j ≤ 480"."""
+    limits = [str(one).removeprefix(metric) for one in constraints if one.metric == metric]
+    return metric + ",".join(limits)
 
 
 def _four_digits(value: float) -> str:

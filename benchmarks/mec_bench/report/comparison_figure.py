@@ -127,11 +127,13 @@ def _draw_over_time(
         figures.line(right, one.ends, levels, name, **styles[name])
     if results.bound is not None:
         figures.level(left, results.bound, "bound for the whole episode", **BOUND_STYLE)
-    around_budget = []
+    limits = {str(one): one.limit for one in env_info.constraints if one.metric == env_info.plotted}
     if env_info.plotted == "cost" and env_info.budget is not None:
-        figures.level(right, env_info.budget, "budget", color="0.4")
-        around_budget = [0.97 * env_info.budget, 1.03 * env_info.budget]
-    for axes, metric, marks in ((left, "score", []), (right, env_info.plotted, around_budget)):
+        limits["budget"] = env_info.budget
+    for label, limit in limits.items():
+        figures.level(right, limit, label, color="0.4")
+    around_limits = [factor * limit for limit in limits.values() for factor in (0.97, 1.03)]
+    for axes, metric, marks in ((left, "score", []), (right, env_info.plotted, around_limits)):
         _show_settled(axes, marks)
         figures.label(axes, "Slot", Wording(env_info).metric(metric, "running"))
 

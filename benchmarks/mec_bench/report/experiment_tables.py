@@ -13,15 +13,12 @@ from mec_bench.report.wording import Wording, value_text
 from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results
 from mec_bench.text import Text
+from mec_gym.core.constraints import Constraint
 
 _MOST_POINTS = 200
 _CHANGE, _GAP = "change from the first", "gap to the bound"  # No metric's name has spaces.
 _LESS_IS_BETTER = "backlog_mb", "decision_s"
-_OVER, _BEATS, _ABSENT = "†", "‡", "—"
-_MEANINGS = {
-    _OVER: f"{_OVER}: over budget, and so never the best.",
-    _BEATS: f"{_BEATS}: {notes.BEATS_BOUND}, which cannot hold here.",
-}
+_ABSENT = "—"
 
 
 class _Value(NamedTuple):
@@ -69,11 +66,14 @@ class ExperimentTables:
             return
         self._agents |= dict.fromkeys([*results.agents, *results.missing])
         self._reference = self._reference or results.reference
+        self._quantities += [one for one in results.env_info.limited if one not in self._quantities]
         values = {_CHANGE: _changes(results, self._reference), _GAP: _gaps(results)}
         values |= {one: _means(results, one) for one in self._quantities if one not in values}
         wording = Wording(results.env_info, self._experiment.labels)
         self._points.append(_TabledPoint(results.place, wording, values))
         texts = [Text.of(f"Note: {caveat}.") for caveat in results.env_info.caveats()]
+        if not any(key.startswith("constraints") for key in results.place):
+            texts += [_limit_note(wording, one) for one in results.env_info.constraints]
         for name, episodes in results.agents.items():
             if episodes.wrappers:
                 texts.append(
@@ -86,7 +86,7 @@ class ExperimentTables:
     def tables(self, stem: str, mark: str) -> list[Table]:
         """Return the tables. `stem` begins each LaTeX label, and `mark` ends each caption."""
         points, experiment = self._points, self._experiment
-        quantities = [name for name in self._quantities if any(p.values[name] for p in points)]
+        quantities = [name for name in self._quantities if any(p.values.get(name) for p in points)]
         if not quantities:
             return []
         setting = Text.of(f"{experiment.name} ({_samples(experiment)})")
@@ -106,7 +106,7 @@ class ExperimentTables:
             rows = []
             for place, _, values in points:
                 names = [value_text(place.get(key, "")) for key in keys]
-                rows.append(_Row(names, values[name], name, power))
+                rows.append(_Row(names, values.get(name, {}), name, power))
             caption, label = title + ". " + setting + mark, f"tab:{stem}-{slug(name.split()[0])}"
             tables.append(self._table(caption, label, [*map(self._heading, keys)], rows))
         return tables
@@ -124,7 +124,9 @@ class ExperimentTables:
         title = wording.metric(quantity)
         if any(point.wording.metric(quantity) != title for point in self._points):
             title = Text.of(f"{quantity.capitalize()} per slot")  # The envs name it differently.
-        sizes = [abs(v.interval.mean) for p in self._points for v in p.values[quantity].values()]
+        sizes = [
+            abs(v.interval.mean) for p in self._points for v in p.values.get(quantity, {}).values()
+        ]
         largest = max(filter(math.isfinite, sizes), default=0.0)
         if largest == 0 or 0.01 <= largest < 1e6:
             return title, 0
@@ -143,7 +145,11 @@ class ExperimentTables:
         every = [value for row in rows for value in row.values.values()]
         has_intervals = any(math.isfinite(one.interval.half) for one in every)
         texts = ["Intervals are 95%."] if has_intervals else []
-        texts += [_MEANINGS[mark] for mark in _MEANINGS if any(mark in one.marks for one in every)]
+        texts += [
+            f"{mark.symbol}: {mark.meaning}."
+            for mark in notes.MARKS
+            if any(mark.symbol in one.marks for one in every)
+        ]
         legend = "Bold: the best mean." if any(one.is_best for one in every) else ""
         if any(one.is_close for one in every):
             legend += " Underlined: no significant paired difference from it."
@@ -152,8 +158,13 @@ class ExperimentTables:
         return Table(caption, header, entries, len(naming), label, footnotes, legend)
 
 
+def _limit_note(wording: Wording, one: Constraint) -> Text:
+    side = "most" if one.side == "max" else "least"
+    return wording.metric(one.metric) + f" must be at {side} " + value_text(one.limit) + "."
+
+
 def _marks(results: Results, name: str) -> str:
-    return _OVER * results.is_over_budget(name) + _BEATS * bool(results.seeds_past_bound(name))
+    return "".join(notes.marks(results, name))
 
 
 def _changes(results: Results, reference: str) -> _Values:

@@ -27,7 +27,7 @@ from mec_gym.core.storage import naming_failures, write_text
 _SUMMARY = (
     *("score", "low", "high", "gap"),
     *("reference", "difference", "difference_low", "difference_high"),
-    *("over_budget", "backlog_mb", "caveats"),
+    *("over_budget", "backlog_mb", "caveats", "violates"),
 )
 _MOST_ROWS = 500
 _MISSING = "experiment", "point", "agent", "episodes", "cause"
@@ -154,6 +154,7 @@ def _summary_rows(results: Results) -> Iterator[tuple[object, ...]]:
             results.is_over_budget(name) if knows_budget else None,
             episodes.mean("backlog_mb") if "backlog_mb" in episodes.metrics else None,
             notes.joined(*episodes.caveats),
+            " ".join(results.violated(name)),
         )
 
 

@@ -82,6 +82,9 @@ class Wording(NamedTuple):
         """Return the label of an argument or an option, such as "Number of devices N"."""
         if name in self.labels.axes:
             return text_of(self.labels.axes[name])
+        if limit := re.fullmatch(r"constraints\.(\w+)(?:\.(min|max))?", name):
+            words, unit = _spelled_out(limit[1])
+            return _phrase(f"{'lower' if limit[2] == 'min' else 'upper'} limit on {words}", unit)
         words, unit = _spelled_out(name, self.env_info.units.get(name, ""))
         symbol = self._symbol(name)
         if symbol is not None and len(name) == 1:
@@ -127,6 +130,10 @@ class Wording(NamedTuple):
             ending = {"running": ", running mean", "total": ", total"}.get(kind, "")
             return text_of(self.labels.axes[name]) + ending, ""
         words, unit = _spelled_out(name)
+        for one in self.env_info.constraints:
+            if name == one.queue:
+                limited, unit = _spelled_out(one.metric)
+                words, unit = f"virtual queue of {limited}", "" if one.counted_by else unit
         if name in ("score", "objective"):
             words, _, unit = self.env_info.objective.partition(" (")
             unit = unit.removesuffix(")")

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from threadpoolctl import threadpool_limits
 
 from mec_bench.execute.counts import Progress
-from mec_bench.speed import environments, reading, sweeps
+from mec_bench.speed import environments, reading, search, sweeps
 from mec_bench.speed.measurement import Measurement, Targets
 from mec_bench.system_folders import folder_of
 from mec_gym import env_ids
@@ -26,6 +26,7 @@ def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Mea
             if (folder / "speed.py").exists():
                 targets = import_module(f"mec_bench.systems.{folder.name}.speed").TARGETS
             measurements += environments.measurements(name, targets)
+            measurements += search.measurements(name)
             measurements += targets.solvers(name)
             if find_spec("stable_baselines3"):
                 measurements.append(environments.collection(name))

@@ -12,9 +12,8 @@ from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.manifest import BOUND, Manifest, Place, Point, ReferenceScores
 from mec_bench.plan.task import Task
 from mec_bench.store.intervals import Interval, interval, paired_change
+from mec_gym.core.constraints import TOLERANCE, Constraint
 from mec_gym.core.layout import Floats
-
-_BUDGET_TOLERANCE = 0.01
 
 EpisodesByAgent = dict[str, Episodes]
 
@@ -107,8 +106,8 @@ class Results:
         return self._sign * self.agents[name].mean("score")
 
     def ranked(self) -> list[str]:
-        """List the agents with the best one first."""
-        return sorted(self.names, key=self.cost)
+        """List the agents with the best one first. Those that violate a constraint come last."""
+        return sorted(self.names, key=lambda name: (bool(self.violations(name)), self.cost(name)))
 
     def difference(self, name: str, other: str, metric: str = "score") -> Interval:
         """Return the paired difference of two agents, in the metric's own unit."""
@@ -155,7 +154,20 @@ class Results:
         if budget is None or "cost" not in self.agents[name].metrics:
             return False
         paid = max(one.agents[name].mean("cost") for one in self.instances)
-        return paid > (1 + _BUDGET_TOLERANCE) * budget
+        return paid > (1 + TOLERANCE) * budget
+
+    def violations(self, name: str) -> dict[Constraint, float]:
+        """Return each limit that the agent is over 1% past on an instance, with the worst mean."""
+        found = {}
+        for one in self.env_info.constraints if name != BOUND else ():
+            means = [instance.agents[name].mean(one.metric) for instance in self.instances]
+            if past := [mean for mean in means if one.is_violated_by(mean)]:
+                found[one] = max(past) if one.side == "max" else min(past)
+        return found
+
+    def violated(self, name: str) -> list[str]:
+        """List the metrics whose limits the agent violates."""
+        return list(dict.fromkeys(one.metric for one in self.violations(name)))
 
     @property
     def _sign(self) -> int:
@@ -183,7 +195,9 @@ def results_of(manifest: Manifest, point: Point, read: ReadEpisodes) -> Results:
     over_instances = experiment.instances is not None
     results = Results.of(point.env_info, instances, point.place, missing, over_instances)
     if candidates := [name for name in point.references if name in results.agents]:
-        best = min(candidates, key=results.cost)
+        best = min(
+            candidates, key=lambda name: (bool(results.violations(name)), results.cost(name))
+        )
         return replace(results, agents={best: results.agents[best]} | results.agents)
     return results
 

@@ -10,6 +10,7 @@ from mec_gym.author import (
     fork,
     jitable,
     log,
+    next_queue,
     pay,
     total,
 )
@@ -90,7 +91,7 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     for device in range(slot.gain.size):
         served_mb, own_j = slot.served_mb[device], energy_j(params, decision, device)
         slot.backlog_mb[device] = slot.backlog_mb[device] - served_mb + slot.arrival_mb[device]
-        slot.energy_queue_j[device] = max(slot.energy_queue_j[device] + own_j - params.budget, 0.0)
+        slot.energy_queue_j[device] = next_queue(slot.energy_queue_j[device], own_j, params.budget)
         objective += params.weight[device] * served_mb
         overspend += params.weight[device] * pay(slot.balance, own_j, params.budget, device)
         used_j += own_j

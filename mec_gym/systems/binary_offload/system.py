@@ -47,6 +47,7 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
     sense = "max"
     main_metrics = ("backlog_mb", "cost", "offloading_devices")
     config_class = BinaryOffloadConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.binary_offload:SUITE"
     scenarios = {
@@ -79,26 +80,21 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config, count = self.config, self.config.num_devices
         if config.even_distances:
             distance_m = instance.fixed("distance_m", np.linspace(*config.distance_m, count))
         else:
             distance_m = instance.uniform("distance_m", config.distance_m, count)
-        return Params(
-            weight=instance.fixed("weight", np.resize(config.weight, count)),
-            mean_arrival_mb=instance.fixed("arrival_mb", np.resize(config.arrival_mb, count)),
-            mean_gain=self._path_gain(distance_m),
-            sight_share=config.sight_share,
-            mb_per_nat=config.bandwidth_mhz / (config.overhead * math.log(2.0)),
-            noise_w=1e3 * config.bandwidth_mhz * 10.0 ** (config.noise_dbm_per_hz / 10.0),
-            max_power_w=config.max_power_w,
-            max_frequency_mhz=config.max_frequency_mhz,
-            cycles_per_bit=config.cycles_per_bit,
-            j_per_cubed_mhz=1e18 * config.capacitance,
-            budget=config.budget,
-            overspend_penalty=self.base_penalty,
-        )
+        return {
+            "weight": instance.fixed("weight", np.resize(config.weight, count)),
+            "mean_arrival_mb": instance.fixed("arrival_mb", np.resize(config.arrival_mb, count)),
+            "mean_gain": self._path_gain(distance_m),
+            "mb_per_nat": config.bandwidth_mhz / (config.overhead * math.log(2.0)),
+            "noise_w": 1e3 * config.bandwidth_mhz * 10.0 ** (config.noise_dbm_per_hz / 10.0),
+            "j_per_cubed_mhz": 1e18 * config.capacitance,
+            "overspend_penalty": self.base_penalty,
+        }
 
     def own_quantiles(self, name: str) -> list[Quantiles]:
         return [partial(_gain_quantiles, self.params)] if name == "gain" else []

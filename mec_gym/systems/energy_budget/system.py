@@ -55,6 +55,7 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     main_metrics = ("cost", "processing_s", "frequency_ghz")
     ratios = {"latency_s": "tasks"}
     config_class = EnergyBudgetConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.energy_budget:SUITE"
     scenarios = {
@@ -110,32 +111,25 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config, stations, servers = self.config, self.sizes["station"], self.sizes["server"]
         fronthaul_mhz = instance.uniform("fronthaul_mhz", config.fronthaul_mhz, stations)
         suitability = instance.uniform(
             "suitability", config.suitability, config.num_devices, servers
         )
         quadratic, hinges = self._power_curves(instance, servers)
-        return Params(
-            room_of_station=self._rooms(instance, stations),
-            servers_per_room=config.num_servers_per_room,
-            access_mhz=instance.uniform("access_mhz", config.access_mhz, stations),
-            fronthaul_mbps=fronthaul_mhz * config.fronthaul_bps_per_hz,
-            cores=instance.fixed("cores", np.resize(config.cores, servers)),
-            root_unsuitability=suitability**-0.5,
-            quadratic=quadratic,
-            hinges=hinges,
-            price_trend=np.array(config.price_trend),
-            price_deviation=config.price_deviation,
-            frequency_ghz=config.frequency_ghz,
-            task_mcycles=config.task_mcycles,
-            task_mb=config.task_mb,
-            access_bps_per_hz=config.access_bps_per_hz,
-            daily_swing=config.daily_swing,
-            budget=config.budget,
-            overspend_penalty=self.base_penalty,
-        )
+        return {
+            "room_of_station": self._rooms(instance, stations),
+            "servers_per_room": config.num_servers_per_room,
+            "access_mhz": instance.uniform("access_mhz", config.access_mhz, stations),
+            "fronthaul_mbps": fronthaul_mhz * config.fronthaul_bps_per_hz,
+            "cores": instance.fixed("cores", np.resize(config.cores, servers)),
+            "root_unsuitability": suitability**-0.5,
+            "quadratic": quadratic,
+            "hinges": hinges,
+            "price_trend": np.array(config.price_trend),
+            "overspend_penalty": self.base_penalty,
+        }
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"efficiency": POSITIVE}

@@ -43,6 +43,7 @@ class GreenEdge(System[GreenEdgeConfig]):
     main_metrics = ("stored_j", "bought_j", "cloud_tasks")
     ratios = {"latency_s": "tasks"}
     config_class = GreenEdgeConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.green_edge:SUITE"
     scenarios = {
@@ -86,30 +87,22 @@ class GreenEdge(System[GreenEdgeConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config = self.config
         energy_weight = instance.uniform("energy_weight", config.energy_weight, config.num_devices)
         links = self._per_node(config.front_mbps, config.backend_mbps, config.cloud_mbps)
-        return Params(
-            energy_weight=energy_weight,
-            latency_weight=instance.uniform(
+        return {
+            "energy_weight": energy_weight,
+            "latency_weight": instance.uniform(
                 "latency_weight", config.latency_weight, config.num_devices
             ),
-            by_energy_weight=np.argsort(-energy_weight, kind="stable"),
-            capacity_gcycles=np.append(self._per_server(instance, "gcycles"), np.inf),
-            j_per_kb=self._per_server(instance, "j_per_kb"),
-            link_mbps=np.tile([links[:, 0], links[:, 1] - links[:, 0]], config.num_devices),
-            price_range=self._per_node(config.front_price, config.backend_price),
-            task_probability=config.task_probability,
-            input_kb=config.input_kb,
-            output_ratio=config.output_ratio,
-            task_gcycles=config.task_gcycles,
-            harvest_j=config.harvest_j,
-            cloud_fee_per_kb=config.cloud_fee_per_kb,
-            green_factor=config.green_factor,
-            grid_factor=config.grid_factor,
-            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
-        )
+            "by_energy_weight": np.argsort(-energy_weight, kind="stable"),
+            "capacity_gcycles": np.append(self._per_server(instance, "gcycles"), np.inf),
+            "j_per_kb": self._per_server(instance, "j_per_kb"),
+            "link_mbps": np.tile([links[:, 0], links[:, 1] - links[:, 0]], config.num_devices),
+            "price_range": self._per_node(config.front_price, config.backend_price),
+            "battery_capacity_j": limit_or_infinity(config.battery_capacity_j),
+        }
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"uplink_mbps": POSITIVE, "downlink_mbps": POSITIVE}

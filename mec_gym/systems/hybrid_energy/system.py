@@ -57,6 +57,7 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
     sense = "max"
     main_metrics = ("backlog_mb", "cost", "stored_j", "admitted_utility")
     config_class = HybridEnergyConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.hybrid_energy:SUITE"
     scenarios = {
@@ -108,30 +109,20 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config, cells = self.config, self.config.num_cells
         cycles_per_bit = instance.uniform("cycles_per_bit", config.cycles_per_bit, cells)
         cell_mcycles = instance.uniform("cell_ghz", config.cell_ghz, cells) * 1e3 * config.slot_s
-        return Params(
-            transmit_w=instance.uniform("transmit_w", config.transmit_w, cells),
-            local_limit_mb=cell_mcycles / cycles_per_bit,
-            mcycles_per_mb=cycles_per_bit,
-            macro_mcycles=config.macro_ghz * 1e3 * config.slot_s,
-            bandwidth_mhz=config.bandwidth_mhz,
-            noise_w=config.noise_w_per_hz * config.bandwidth_mhz * 1e6,
-            slot_s=config.slot_s,
-            arrival_mb=config.arrival_mb,
-            harvest_j=config.harvest_j,
-            price_mean=config.price_mean,
-            price_deviation=math.sqrt(config.price_variance),
-            cell_j_per_mb=config.cell_j_per_mb,
-            macro_j_per_mb=config.macro_j_per_mb,
-            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
-            max_purchase_j=config.max_purchase_j,
-            queue_mb=config.queue_mb,
-            budget=config.budget,
-            overspend_penalty=self.base_penalty,
-        )
+        return {
+            "transmit_w": instance.uniform("transmit_w", config.transmit_w, cells),
+            "local_limit_mb": cell_mcycles / cycles_per_bit,
+            "mcycles_per_mb": cycles_per_bit,
+            "macro_mcycles": config.macro_ghz * 1e3 * config.slot_s,
+            "noise_w": config.noise_w_per_hz * config.bandwidth_mhz * 1e6,
+            "price_deviation": math.sqrt(config.price_variance),
+            "battery_capacity_j": limit_or_infinity(config.battery_capacity_j),
+            "overspend_penalty": self.base_penalty,
+        }
 
     def own_quantiles(self, name: str) -> list[Quantiles]:
         return [partial(_uplink_quantiles, self.params)] if name == "uplink_mbps" else []

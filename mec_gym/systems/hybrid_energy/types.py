@@ -37,7 +37,8 @@ class Slot(NamedTuple):
     price: Annotated[Floats, Traffic("", "1/J", "Grid price (g)")]
     backlog_mb: Annotated[Floats, State("cell", "Mb", "Work queued at the cell (Qᴰ)")]
     macro_backlog_mb: Annotated[
-        Floats, State("cell", "Mb", "The cell's work that is queued at the macro cell (Qᴹ)")
+        Floats,
+        State("cell", "Mb", "The cell's work that is queued at the macro cell (Qᴹ)", kind="queue"),
     ]
     battery: Annotated[Floats, State("cell", "J", "Stored energy (Qᴱ)")]
     mean_completed_mb: Annotated[Floats, State("cell", "Mb", "Mean work completed per slot so far")]

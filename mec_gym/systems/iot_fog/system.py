@@ -46,6 +46,7 @@ class IoTFog(System[IoTFogConfig]):
         "drop_ratio": "requests",
     }
     config_class = IoTFogConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.iot_fog:SUITE"
     scenarios = {
@@ -75,30 +76,19 @@ class IoTFog(System[IoTFogConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config = self.config
         distance_m = instance.uniform("distance_m", config.distance_m, config.num_devices)
-        return Params(
-            weight=instance.uniform("device_weight", config.device_weight, config.num_devices),
-            mean_gain=config.reference_gain * distance_m**-config.path_loss_exponent,
-            harvest_cdf=poisson_cdf(config.harvest_packets),
-            packet_j=config.packet_j,
-            requests_per_s=config.requests_per_s,
-            device_load=config.device_load,
-            fog_load=config.fog_load,
-            slot_s=config.slot_s,
-            request_bits=config.request_bits,
-            device_requests_per_s=config.device_hz / config.request_cycles,
-            device_power_w=config.capacitance * config.device_hz**3,
-            fog_requests_per_s=config.fog_requests_per_s,
-            max_utilisation=config.max_utilisation,
-            subcarrier_hz=config.subcarrier_hz,
-            noise_w=10 ** (config.noise_dbm_per_hz / 10 - 3) * config.subcarrier_hz,
-            max_power_w=config.max_power_w,
-            max_energy_j=config.max_energy_j,
-            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
-            drop_cost=config.drop_cost * config.drop_weight,
-        )
+        return {
+            "weight": instance.uniform("device_weight", config.device_weight, config.num_devices),
+            "mean_gain": config.reference_gain * distance_m**-config.path_loss_exponent,
+            "harvest_cdf": poisson_cdf(config.harvest_packets),
+            "device_requests_per_s": config.device_hz / config.request_cycles,
+            "device_power_w": config.capacitance * config.device_hz**3,
+            "noise_w": 10 ** (config.noise_dbm_per_hz / 10 - 3) * config.subcarrier_hz,
+            "battery_capacity_j": limit_or_infinity(config.battery_capacity_j),
+            "drop_cost": config.drop_cost * config.drop_weight,
+        }
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"device_load": BELOW_ONE, "fog_load": BELOW_ONE, "fading": POSITIVE}

@@ -50,6 +50,7 @@ class MultiServer(System[MultiServerConfig]):
     main_metrics = ("stored_j", "local_tasks", "offloaded_tasks", "dropped_tasks")
     ratios = {"delay_s": "completed_tasks", "drop_ratio": "tasks"}
     config_class = MultiServerConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.multi_server:SUITE"
     scenarios = {
@@ -89,7 +90,7 @@ class MultiServer(System[MultiServerConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config = self.config
         bits = instance.fixed("task_bits", np.resize(config.task_bits, config.num_devices))
         chances = np.resize(config.task_probability, config.num_devices)
@@ -97,26 +98,13 @@ class MultiServer(System[MultiServerConfig]):
         frequency_hz = config.cycles_per_bit * bits / config.deadline_s
         local_j = config.capacitance * config.cycles_per_bit * bits * frequency_hz**2
         efficiency = bits / (config.bandwidth_hz * config.deadline_s)
-        return Params(
-            task_probability=instance.fixed("task_probability", chances),
-            task_bits=bits,
-            local_j=np.where(frequency_hz <= config.max_frequency_hz, local_j, np.inf),
-            deadline_snr=np.expm1(np.log(2) * np.minimum(efficiency, 900.0)),
-            harvest_cdf=poisson_cdf(config.harvest_packets),
-            packet_j=config.packet_j,
-            deadline_s=config.deadline_s,
-            bandwidth_hz=config.bandwidth_hz,
-            noise_w=config.noise_w,
-            transmit_w=config.transmit_w,
-            distance_m=config.distance_m,
-            reference_m=config.reference_m,
-            reference_gain=config.reference_gain,
-            path_loss_exponent=config.path_loss_exponent,
-            fading=config.fading,
-            price_per_bit=config.price_per_bit,
-            drop_cost=config.drop_cost,
-            battery_capacity_j=config.battery_capacity_j,
-        )
+        return {
+            "task_probability": instance.fixed("task_probability", chances),
+            "task_bits": bits,
+            "local_j": np.where(frequency_hz <= config.max_frequency_hz, local_j, np.inf),
+            "deadline_snr": np.expm1(np.log(2) * np.minimum(efficiency, 900.0)),
+            "harvest_cdf": poisson_cdf(config.harvest_packets),
+        }
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"task": ZERO_OR_ONE}

@@ -46,6 +46,7 @@ class SingleDevice(System[SingleDeviceConfig]):
     main_metrics = ("stored_j", "local_tasks", "offloaded_tasks", "dropped_tasks")
     ratios = {"delay_s": "completed_tasks", "drop_ratio": "tasks"}
     config_class = SingleDeviceConfig
+    params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     baselines = "mec_baselines.single_device:SUITE"
     scenarios = {
@@ -73,24 +74,17 @@ class SingleDevice(System[SingleDeviceConfig]):
             "hour": bounded(0.0, 24.0),
         }
 
-    def draw_instance(self, instance: Instance) -> Params:
+    def derived_params(self, instance: Instance) -> dict[str, object]:
         config = self.config
         cycles = config.cycles_per_bit * config.task_bits
-        return Params(
-            task_probability=config.task_probability,
-            task_gcycles=1e-9 * cycles,
-            task_nats_per_hz=config.task_bits * math.log(2.0) / config.bandwidth_hz,
-            deadline_s=config.deadline_s,
-            drop_cost_s=config.drop_cost_s,
-            max_frequency_ghz=config.max_frequency_ghz,
-            j_per_squared_ghz=1e18 * config.capacitance * cycles,
-            noise_w=config.noise_w,
-            max_power_w=config.max_power_w,
-            mean_gain=self._mean_gain(),
-            most_harvest_j=2.0 * self.input_means()["harvest"],
-            max_discharge_j=config.max_discharge_j,
-            battery_capacity_j=limit_or_infinity(config.battery_capacity_j),
-        )
+        return {
+            "task_gcycles": 1e-9 * cycles,
+            "task_nats_per_hz": config.task_bits * math.log(2.0) / config.bandwidth_hz,
+            "j_per_squared_ghz": 1e18 * config.capacitance * cycles,
+            "mean_gain": self._mean_gain(),
+            "most_harvest_j": 2.0 * self.input_means()["harvest"],
+            "battery_capacity_j": limit_or_infinity(config.battery_capacity_j),
+        }
 
     def traffic_limits(self) -> dict[str, Limits]:
         return {"task": ZERO_OR_ONE}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gymnasium import ActionWrapper, Env, ObservationWrapper
 from gymnasium.wrappers import NormalizeObservation
 
+from mec_agents.wrappers import WrapperSpec, wrap
 from mec_bench.agents.sb3.codings import recoding
 from mec_bench.agents.sb3.saved import is_model
 from mec_bench.agents.sb3.spaces import (
@@ -23,7 +24,6 @@ from mec_bench.agents.sb3.statistics import (
     was_normalised,
 )
 from mec_bench.agents.types import Agent, Normalisation
-from mec_bench.agents.wrappers import WrapperSpec, wrap
 from mec_gym.core.layers import layers, normaliser_of, observed_spans
 from mec_gym.wrappers import Recode
 

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from mec_agents.wrappers import WrapperSpec
 from mec_bench.agents.sb3.saved import Model, has_its_env
 from mec_bench.agents.sb3.spaces import has_spaces
-from mec_bench.agents.wrappers import WrapperSpec
 from mec_gym.core.base_env import system_of
 from mec_gym.core.layers import layers, shown_entries
 from mec_gym.core.marks import mark_codings, marked_codings

@@ -10,8 +10,8 @@ import numpy as np
 from gymnasium import Env, spaces
 
 from mec_agents.guided import Guided, PriceInterface
+from mec_agents.wrappers import WrapperSpec, wrap
 from mec_bench.agents.sb3.saved import Model
-from mec_bench.agents.wrappers import WrapperSpec, wrap
 from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Choices
 from mec_gym.core.layers import observed_spans

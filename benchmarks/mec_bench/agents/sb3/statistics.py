@@ -12,8 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers import TransformObservation
 
+from mec_agents.wrappers import WrapperSpec
 from mec_bench.agents.sb3.saved import Model, has_its_env
-from mec_bench.agents.wrappers import WrapperSpec
 from mec_gym.core.extras import require
 from mec_gym.core.layout import Array
 

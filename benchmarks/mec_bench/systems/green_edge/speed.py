@@ -8,7 +8,6 @@ from scipy.optimize import linprog
 
 from mec_baselines.core.linear import Program
 from mec_baselines.core.pricing import PricedSolver
-from mec_baselines.green_edge.guide import GUIDE
 from mec_baselines.green_edge.program import Programs, relaxation
 from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_bench.speed.sampling import visited
@@ -31,7 +30,7 @@ def _solvers(env_id: str) -> Iterator[Measurement]:
     slots = Programs(system, agent.knobs)(decode_rows(system, observations))
     problems = [_for_linprog(relaxation(terms)) for terms in slots]
     _, state = agent.predict(observations[0])
-    solver, rows = PricedSolver(system, GUIDE, "wide"), decode_rows(system, observations)
+    solver, rows = PricedSolver(system, "wide"), decode_rows(system, observations)
     rows[:, system.slot.spans["battery"]] = _STORED_J  # JTOES itself stores no energy.
     fractions = np.full((len(rows), system.sizes["front"]), 0.4)
     times = time_in_turns(

@@ -1,4 +1,4 @@
-"""Parse the wrappers that a user names for an agent, and put them around an env."""
+"""Parse the wrappers that a user names for an agent or a training, and put them around an env."""
 
 import ast
 from collections.abc import Callable, Iterable
@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import gymnasium
 from gymnasium import Env
+from gymnasium.vector import VectorWrapper
 
 import mec_gym.wrappers
-from mec_agents import Guided
+from mec_agents.guided import Guided
 from mec_baselines.core.faults import describe_error
-from mec_bench.agents.names import WRAPPER_CALL, split_outside_brackets
+from mec_gym.core.calls import CALL, split_calls
 from mec_gym.core.names import unknown
+from mec_gym.wrappers import DiscreteAction, DriftPlusPenalty, DriftPlusPenaltyVector
 
 _OURS = {name: getattr(mec_gym.wrappers, name) for name in mec_gym.wrappers.__all__}
 _OURS["Guided"] = Guided
@@ -22,6 +24,7 @@ _OURS["Guided"] = Guided
 class WrapperSpec(NamedTuple):
     label: str
     wrap: Callable[[Env], Env]
+    function: object = None  # The class or function that is called.
 
     @classmethod
     def of(
@@ -33,18 +36,41 @@ class WrapperSpec(NamedTuple):
         given = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in options.items())]
         label = getattr(function, "__name__", type(function).__name__)
         label += f"({', '.join(given)})" if given else ""
-        return cls(label, lambda env: function(env, *arguments, **options))
+        return cls(label, lambda env: function(env, *arguments, **options), function)
+
+    @property
+    def takes_vector_envs(self) -> bool:
+        return self._is(VectorWrapper, DriftPlusPenalty)
+
+    @property
+    def changes_only_rewards(self) -> bool:
+        """Whether it is known to leave the observations and the actions as they are."""
+        rewards = gymnasium.RewardWrapper, gymnasium.wrappers.NormalizeReward
+        return self._is(DriftPlusPenalty, DriftPlusPenaltyVector, *rewards)
+
+    def _is(self, *classes: type) -> bool:
+        return isinstance(self.function, type) and issubclass(self.function, classes)
 
 
 def read_wrappers(named: object) -> list[WrapperSpec]:
     """Parse a function, a text such as `Forecast(6,error=0.1)+my_module.Scale`, or a list."""
     if isinstance(named, str):
-        return [_read_call(text) for text in split_outside_brackets(named, r"\+")]
+        return [_read_call(text) for text in split_calls(named)]
+    if isinstance(named, WrapperSpec):
+        return [named]
     if callable(named):
         return [WrapperSpec.of(named)]
     if isinstance(named, list | tuple):
         return [wrapper for one in named for wrapper in read_wrappers(one)]
     raise ValueError(f"a wrapper must be a class, a function of the env or a name, got {named!r}")
+
+
+def action_wrappers(guided: bool, levels: int | None) -> list[WrapperSpec]:
+    """Return the wrapper that makes the action prices or discrete, if it is to be either."""
+    options = {} if levels is None else {"levels": levels}
+    return [WrapperSpec.of(Guided if guided else DiscreteAction, **options)] * (
+        guided or bool(options)
+    )
 
 
 def wrap(env: Env, wrappers: Iterable[WrapperSpec]) -> Env:
@@ -58,7 +84,7 @@ def wrap(env: Env, wrappers: Iterable[WrapperSpec]) -> Env:
 
 def _read_call(text: str) -> WrapperSpec:
     form = "write it as Name(1, key=2) with plain values, and join several with +"
-    found = WRAPPER_CALL.fullmatch(text)
+    found = CALL.fullmatch(text)
     if not found:
         raise ValueError(f"cannot read the wrapper {text!r}: {form}")
     try:
