@@ -19,6 +19,7 @@ from mec_baselines.core.pricing import SolverMode
 from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields
 from mec_gym.core.base_env import episode_limit, system_of
 from mec_gym.core.codec import decode_rows
+from mec_gym.core.config import Config
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import recode
@@ -77,6 +78,10 @@ Agent = Tuned | Learned | Policy | WrappedPolicy
 
 def _virtual_queues(system: System[Any]) -> set[str]:
     return {one.queue for one in system.constraints}
+
+
+def _sides(config: Config) -> dict[str, set[str]]:
+    return {metric: set(limits) for metric, limits in (config.constraints or {}).items()}
 
 
 def policy_of(network: Network, system: System[Any], run: Run) -> Policy | WrappedPolicy:
@@ -166,6 +171,14 @@ def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     reads_queues = run.needs_torch and (run.played_through or run.arguments.get("constraints"))
     if (reads_queues or not run.guided) and run.observed != observed:
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
+    if (
+        reads_queues
+        and virtual
+        and _sides(system.configure(run.arguments)) != _sides(system.config)
+    ):
+        raise ValueError(
+            f"{folder} was trained under the limits {run.arguments.get('constraints')}"
+        )
     if run.algo == "tuned":
         mode: SolverMode = "wide" if run.wide_prices else "box"
         return Tuned(run.as_trained(system), np.array(run.constants), mode)

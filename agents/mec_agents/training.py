@@ -24,6 +24,7 @@ from mec_agents.resuming import check_folder, require_same_series
 from mec_agents.run import EVENTS, FINAL_SEEDS, LOG, PICTURE, POLICY, RECORD, Progress, Run
 from mec_agents.tuned import fit
 from mec_agents.wrapped import NONE, needed_in_play, play_run, training_wrappers
+from mec_agents.wrappers import action_wrappers, wrap
 from mec_baselines.core.pricing import guide_of, needs_search
 from mec_baselines.dpp.effort import affordable_steps
 from mec_gym import __version__
@@ -75,13 +76,14 @@ def plan(
         chosen = hyperparameters(name, algo, guided, tuning)
         if guided:
             chosen = _affordable(chosen, system, tuning)
-        if texts:
-            env = gymnasium.make(env_id, max_episode_steps=episode_slots, **arguments)
-            played_through = needed_in_play(texts, env, guided or algo == "dqn")
-        require_room(system, chosen.num_envs, "hyperparameter num_envs")
-        chosen.require_memory(algo, 1 if guided else system.observation_size)
         if algo == "dqn":
             _require_discrete_form(system, guided, chosen.levels)
+        if texts:
+            levels = chosen.levels if algo == "dqn" else None
+            env = gymnasium.make(env_id, max_episode_steps=episode_slots, **arguments)
+            played_through = needed_in_play(texts, wrap(env, action_wrappers(guided, levels)))
+        require_room(system, chosen.num_envs, "hyperparameter num_envs")
+        chosen.require_memory(algo, 1 if guided else system.observation_size)
         settings = chosen.model_dump(mode="json")
         require("stable_baselines3", "rl")
         require("tensorboard", "rl")
@@ -162,6 +164,10 @@ def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
         stored = Run.read(folder)
         if stored.algo == "tuned" and stored.scores:
             return stored
+        if stored.guided and not stored.sees_extra_cost:
+            warnings.warn(
+                f"{folder} goes on with a solver that now sees the extra cost", stacklevel=1
+            )
         run = run.model_copy(update={"follows_penalty": stored.follows_penalty})
     else:
         Backup(folder).move_in([run.checkpoint, POLICY, LOG, PICTURE, EVENTS])

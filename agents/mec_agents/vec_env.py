@@ -138,7 +138,7 @@ def make_vec_env(
         elif levels is not None:
             envs = DiscreteVector(envs, levels)
     else:
-        specs += action_wrappers(guided, levels)
+        specs[:0] = action_wrappers(guided, levels)  # A solver needs the true observation.
         makers = [lambda: wrap(gymnasium.make(env_id, **arguments), specs)] * count
         envs = SyncVectorEnv(makers, autoreset_mode=same_step)
     native = NativeVecEnv(envs, twins)

@@ -13,6 +13,7 @@ from mec_agents.wrappers import WrapperSpec, action_wrappers, read_wrappers, wra
 from mec_baselines.core.rollout import Episodes, play
 from mec_gym.core.calls import split_calls
 from mec_gym.core.config import Config
+from mec_gym.core.faults import located
 from mec_gym.core.layers import normaliser_of
 from mec_gym.core.layout import Array
 from mec_gym.core.marks import mark_codings
@@ -30,13 +31,16 @@ def training_wrappers(given: Sequence[str] | None, system: System[Config]) -> li
     return [] if texts in ([NONE], [""]) else texts
 
 
-def needed_in_play(texts: Sequence[str], env: gymnasium.Env, has_own_action: bool) -> list[str]:
-    """Check a training's wrappers on a single env, and return those that the policy needs.
+def needed_in_play(texts: Sequence[str], env: gymnasium.Env) -> list[str]:
+    """Check a training's wrappers, and return those that the policy needs.
 
-    `has_own_action` says that the training sets the form of the action, as `--guided` does.
+    `env` is a single env, with the wrapper that makes its action prices or discrete, if any does.
     """
     specs = read_wrappers(list(texts))
-    wrapped = wrap(env, specs)
+    try:
+        wrapped = wrap(env, specs)
+    except TypeError as error:
+        raise ValueError(f"wrappers: {located(error)}") from error
     seen, action = wrapped.observation_space, wrapped.action_space
     if normaliser_of(wrapped) is not None:
         raise ValueError(
@@ -46,13 +50,13 @@ def needed_in_play(texts: Sequence[str], env: gymnasium.Env, has_own_action: boo
     if not isinstance(seen, Box) or len(seen.shape) != 1:
         raise ValueError("wrappers: the observation must be a flat Box, so add FlattenObservation")
     is_unit_box = isinstance(action, Box) and action == Box(-1.0, 1.0, action.shape[:1], np.float32)
-    if not is_unit_box or (has_own_action and action != env.action_space):
+    if action != env.action_space and not (is_unit_box and isinstance(env.action_space, Box)):
         raise ValueError(
             f"wrappers: this training cannot learn the action {action}. Use --guided for prices "
             "and --algo dqn for discrete actions, or train with Stable-Baselines3 and make_vec_env"
         )
     wrapped.reset(seed=0)
-    if len(wrapped.step(np.zeros(action.shape or (), np.float32))) != 5:
+    if len(wrapped.step(np.zeros(action.shape or (), action.dtype))) != 5:
         raise ValueError("wrappers: a training needs five values from step, as in Gymnasium")
     return [text for text, spec in zip(texts, specs, strict=True) if not spec.changes_only_rewards]
 
@@ -69,8 +73,8 @@ class WrappedPolicy:
     def __init__(self, network: Network, system: System[Config], run: Run) -> None:
         self.network, self._texts = network, run.played_through
         self.wrappers = [
-            *read_wrappers(run.played_through),
             *action_wrappers(run.guided, run.levels),
+            *read_wrappers(run.played_through),
         ]
         if run.recoded != system.recoded:
             mark_codings(trained := Box(0.0, 1.0), run.recoded)

@@ -75,11 +75,11 @@ class DriftPlusPenalty(_Drift, gymnasium.Wrapper, RecordConstructorArgs):
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"drift": 0.0}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
+    def step(self, action: Any) -> Any:
         before = self._lyapunov()
-        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, reward, *others, info = self.env.step(action)
         drift = (self._lyapunov() - before).item()
-        return observation, self.V * reward - drift, terminated, truncated, info | {"drift": drift}
+        return observation, self.V * reward - drift, *others, info | {"drift": drift}
 
 
 class DriftPlusPenaltyVector(_Drift, VectorWrapper):

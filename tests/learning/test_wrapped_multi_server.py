@@ -12,7 +12,7 @@ from helpers import run_command
 from mec_agents import training
 from mec_agents.run import Run
 from mec_agents.vec_env import make_vec_env
-from mec_gym.wrappers import DriftPlusPenalty, Forecast
+from mec_gym.wrappers import DriftPlusPenalty, Forecast, Recode
 
 ENV, LIMITS = "MultiServer-v0", {"constraints": {"offloaded_tasks": 0.4}}
 SHORT = {"steps": 256, "num_envs": 8, "rollout": 16, "batch_size": 64}
@@ -68,6 +68,7 @@ def test_a_policy_plays_through_the_forecast_of_its_training(tmp_path, form):
     run = training.train(run, tmp_path)
     assert run.played_through == ["Forecast(2)"] and "--wrappers" in run.command
     assert scores(tmp_path, **LIMITS) == pytest.approx(run.scores)
+    assert scores(f"{tmp_path}:wrappers=ClipReward(0, 1)", **LIMITS) == pytest.approx(run.scores)
     env = gymnasium.make(ENV, **LIMITS)
     policy = mec_agents.load(tmp_path, env)
     assert policy.wrap(env).action_space.contains(
@@ -105,6 +106,7 @@ def test_the_command_and_a_study_train_through_a_users_wrappers(tmp_path):
         ({"wrappers": ["MultiDiscreteAction"]}, "cannot learn the action"),
         ({"wrappers": ["SafetyCost"], "arguments": LIMITS}, "five values"),
         ({"wrappers": ["DriftPlusPenalty(V=-1)"]}, "V must be"),
+        ({"wrappers": ["DriftPlusPenalty(v=3)"]}, "unexpected keyword argument 'v'"),
         ({"wrappers": ["Drift"]}, "unknown wrapper"),
         ({"wrappers": ["Forecast"], "algo": "tuned", "tuning": {}}, "takes no wrappers"),
     ],
@@ -123,6 +125,30 @@ def test_a_policy_from_without_constraints_plays_under_them_and_not_the_reverse(
     training.train(plan(guided=guided, arguments=LIMITS), tmp_path / "limited")
     with pytest.raises(ValueError, match="was trained to observe .*offloaded_tasks_queue"):
         mec_agents.load(tmp_path / "limited", gymnasium.make(ENV))
+
+
+def test_a_policy_reads_another_limits_queue_in_its_own_coding_and_refuses_the_other_side(tmp_path):
+    training.train(plan(arguments=LIMITS), tmp_path)
+    envs = [gymnasium.make(ENV, constraints={"offloaded_tasks": limit}) for limit in (0.4, 40)]
+    seen = [env.reset(seed=0)[0] for env in envs]
+    for observation, env in zip(seen, envs, strict=True):
+        observation[-1] = 3 / (3 + env.unwrapped.system.codings["offloaded_tasks_queue"].scale)
+    actions = [
+        mec_agents.load(tmp_path, env).predict(one)[0] for env, one in zip(envs, seen, strict=True)
+    ]
+    assert seen[0][-1] > 5 * seen[1][-1] and np.allclose(*actions, atol=1e-6)
+    with pytest.raises(ValueError, match="trained under the limits"):
+        mec_agents.load(tmp_path, gymnasium.make(ENV, constraints={"offloaded_tasks": {"min": 1}}))
+    with pytest.raises(ValueError, match="trained to observe offloaded_tasks_queue"):
+        Recode(gymnasium.make(ENV, constraints={"tasks": 1}), envs[0])
+
+
+def test_a_guided_trainings_solver_gets_the_true_observation():
+    flipped = [lambda env: gymnasium.wrappers.TransformObservation(env, lambda one: 1 - one, None)]
+    plain, wrapped = (make_vec_env(ENV, guided=True, seed=0, wrappers=one) for one in ((), flipped))
+    assert np.allclose(plain.reset(), 1 - wrapped.reset())
+    for action in np.zeros((20, 1, 5), np.float32):
+        assert plain.step(action)[1] == wrapped.step(action)[1]
 
 
 def test_a_run_of_format_2_under_an_extra_cost_keeps_its_solver(tmp_path, short_searches):
