@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from mec_agents.discrete import DiscreteVector
 from mec_agents.guided import GuidedVector
-from mec_agents.wrappers import action_wrappers, read_wrappers, wrap
+from mec_agents.wrappers import action_wrappers, read_wrappers, require_five_values, wrap
 from mec_gym.core.layout import Array
 
 
@@ -140,6 +140,7 @@ def make_vec_env(
     else:
         specs[:0] = action_wrappers(guided, levels)  # A solver needs the true observation.
         makers = [lambda: wrap(gymnasium.make(env_id, **arguments), specs)] * count
+        require_five_values(makers[0]())
         envs = SyncVectorEnv(makers, autoreset_mode=same_step)
     native = NativeVecEnv(envs, twins)
     if seed is not None:

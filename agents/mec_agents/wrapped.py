@@ -9,7 +9,13 @@ from gymnasium.spaces import Box
 
 from mec_agents.network import Network
 from mec_agents.run import Run
-from mec_agents.wrappers import WrapperSpec, action_wrappers, read_wrappers, wrap
+from mec_agents.wrappers import (
+    WrapperSpec,
+    action_wrappers,
+    read_wrappers,
+    require_five_values,
+    wrap,
+)
 from mec_baselines.core.rollout import Episodes, play
 from mec_gym.core.calls import split_calls
 from mec_gym.core.config import Config
@@ -55,9 +61,7 @@ def needed_in_play(texts: Sequence[str], env: gymnasium.Env) -> list[str]:
             f"wrappers: this training cannot learn the action {action}. Use --guided for prices "
             "and --algo dqn for discrete actions, or train with Stable-Baselines3 and make_vec_env"
         )
-    wrapped.reset(seed=0)
-    if len(wrapped.step(np.zeros(action.shape or (), action.dtype))) != 5:
-        raise ValueError("wrappers: a training needs five values from step, as in Gymnasium")
+    require_five_values(wrapped)
     return [text for text, spec in zip(texts, specs, strict=True) if not spec.changes_only_rewards]
 
 

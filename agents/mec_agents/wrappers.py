@@ -82,6 +82,17 @@ def wrap(env: Env, wrappers: Iterable[WrapperSpec]) -> Env:
     return env
 
 
+def require_five_values(env: Env) -> None:
+    """Play one slot of a wrapped env, and refuse it if `step` does not have Gymnasium's form."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    if len(env.step(env.action_space.sample())) != 5:
+        raise ValueError(
+            "wrappers: a training needs five values from step, as in Gymnasium. SafetyCost gives "
+            "those with six_values=False"
+        )
+
+
 def _read_call(text: str) -> WrapperSpec:
     form = "write it as Name(1, key=2) with plain values, and join several with +"
     found = CALL.fullmatch(text)

@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from mec_gym.core.config import laid_over
+
 
 def _value(text: str) -> object:
     """Parse JSON or a comma-separated list of numbers. Any other text is returned as it is."""
@@ -35,6 +37,10 @@ def put(values: dict[str, Any], name: str, value: object) -> None:
     """Set a name that may have dots. The nested tables on its path are replaced by copies."""
     # The last part is a column's name under `where`, and may have dots of its own.
     *parents, last = name.split(".", 3 if name.startswith("traffic.") else 2)
+    if parents[:1] == ["constraints"]:  # A metric's two limits may be set apart from each other.
+        limit = {last: value} if parents[1:] else value
+        values |= laid_over(values, {"constraints": {(*parents, last)[1]: limit}})
+        return
     for parent in parents:
         known = values.get(parent, {})
         if not isinstance(known, dict):

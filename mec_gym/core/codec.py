@@ -94,7 +94,15 @@ def named_slots(system: System[Any], rows: Floats) -> Any:
 
 @cache
 def _slot_class(fields: tuple[str, ...]) -> Any:
-    return namedtuple("Slot", fields)
+    class Slot(namedtuple("Slot", fields)):  # type: ignore[misc]
+        def __reduce__(self) -> tuple[object, ...]:
+            return _slot_of, (fields, tuple(self))
+
+    return Slot
+
+
+def _slot_of(fields: tuple[str, ...], values: tuple[Floats, ...]) -> Any:
+    return _slot_class(fields)(*values)
 
 
 def encode(system: System[Any], values: Floats, decision: Any, leading: tuple[int, ...]) -> Array:

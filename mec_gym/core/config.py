@@ -118,10 +118,13 @@ _NodeValues = Annotated[
 _Weights = Annotated[dict[str, Real], AfterValidator(_own_copy)]
 
 
-def _with_side(limit: Any) -> Any:
+def _sides(limit: object) -> dict[str, object]:
     """Read a plain number as an upper limit."""
-    if not isinstance(limit, Mapping):
-        return {"max": limit}
+    return dict(limit) if isinstance(limit, Mapping) else {"max": limit}
+
+
+def _with_side(given: object) -> dict[str, object]:
+    limit = _sides(given)
     if not limit or limit.keys() - {"min", "max"}:
         raise ValueError('a limit is a number, {"min": number}, {"max": number} or both')
     return limit
@@ -236,14 +239,16 @@ def laid_over(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, A
     """Merge two sets of arguments, of which `above` wins.
 
     `instance`, `traffic`, `extra_cost` and `constraints` are merged key by key, as are a process's
-    options.
+    options and a metric's two limits.
     """
     arguments = {**below, **above}
     for name in CHANGES:
         if isinstance(below.get(name), Mapping) and isinstance(above.get(name), Mapping):
             arguments[name] = {**below[name], **above[name]}
             for key in below[name].keys() & above[name].keys():
-                if _sets_options_of(below[name][key], above[name][key]):
+                if name == "constraints":
+                    arguments[name][key] = _sides(below[name][key]) | _sides(above[name][key])
+                elif _sets_options_of(below[name][key], above[name][key]):
                     arguments[name][key] = {**below[name][key], **above[name][key]}
     return arguments
 

@@ -51,6 +51,8 @@ def slot_layout(
     The constraints' virtual queues are the last of those. The model's functions never see them.
     """
     observed, queues = list(observed), {}
+    if not observed:
+        raise ValueError("observed() must name at least one field")
     for name in observed:
         if name not in model.Slot._fields:
             raise unknown("observed field", name, model.Slot._fields)

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
+from mec_gym.core.config import Config
 from mec_gym.core.constraints import TOLERANCE, Constraint
-from mec_gym.core.layout import STATE, Layout
+from mec_gym.core.layout import STATE, Floats, Layout
 from mec_gym.core.observation import Coding
 from mec_gym.core.pilot import Physics, Pilot, play_plain, typical_size
 from mec_gym.lyapunov import Kind, Queue
@@ -17,18 +18,28 @@ from mec_gym.lyapunov import Kind, Queue
 _KIND_OF_NAME = {"battery": "battery", "backlog_mb": "queue", "balance": "balance"}
 MARKS = ("queue", "battery", "balance", "none")
 _OVERFULL = 1000.0  # In typical levels.
+_NOISE = 3.0  # The sizes in two pilot episodes may differ by this factor by chance.
+_MOST_DEVIATIONS = 20  # An objective that is larger than this is mostly a constant.
 _SHORTEST, _LONGEST = 200, 5000  # A virtual queue follows episodes of these lengths.
 
 
 class WithQueues(Physics, Protocol):
     """The parts of a `System` that the sizes of its queues follow."""
 
-    codings: dict[str, Coding]
+    usual_codings: dict[str, Coding]
+    charges: dict[int, float]
+    reward_per_score: float
     constraints: tuple[Constraint, ...]
     episode_slots: int | None
 
     @property
+    def config(self) -> Config: ...
+
+    @property
     def pilot(self) -> Pilot: ...
+
+    @property
+    def own_pilot(self) -> Pilot: ...
 
 
 def queue_kinds(slot: Layout) -> dict[str, Kind]:
@@ -55,9 +66,37 @@ def constraint_sizes(constraint: Constraint, pilot: Pilot) -> ConstraintSizes:
     return ConstraintSizes(allowance or amount, amount)
 
 
+def _pilots(system: WithQueues) -> tuple[Pilot, Pilot]:
+    return system.pilot, system.own_pilot
+
+
+def _growth(replaced: Floats, own: Floats) -> float:
+    """Return the factor by which replaced traffic changes a size, or 1 if that is within noise."""
+    sizes = typical_size(replaced), typical_size(own)
+    factor = sizes[0] / sizes[1] if all(sizes) else 1.0
+    return 1.0 if 1 / _NOISE < factor < _NOISE else factor
+
+
+def typical_reward(system: WithQueues, has_scale: bool) -> float:
+    """Return the size of the part of a slot's reward that can vary, with any extra cost."""
+    if has_scale:
+        is_replaced = bool(system.config.traffic)
+        size = _growth(*(one.info["objective"] for one in _pilots(system))) if is_replaced else 1.0
+    else:
+        objective = system.pilot.info["objective"]
+        varying = _MOST_DEVIATIONS * typical_size(objective - objective.mean())
+        size = min(typical_size(objective), varying or math.inf)
+    for key, weight in system.charges.items():
+        amounts = list(system.pilot.info.values())[key]
+        size += abs(system.reward_per_score * weight) * typical_size(amounts)
+    return size or 1.0
+
+
 def _coded_level(system: WithQueues, name: str) -> float:
-    if coding := system.codings.get(name):
-        return coding.scale / (coding.bend or 2.0)
+    if coding := system.usual_codings.get(name):
+        flows = (np.diff(system.slot.field(one.rows, name), axis=0) for one in _pilots(system))
+        growth = _growth(*flows) if system.config.traffic else 1.0
+        return growth * coding.scale / (coding.bend or 2.0)
     return typical_size(system.slot.field(system.pilot.rows, name)) or 1.0
 
 
@@ -129,7 +168,7 @@ def changed(
             if name not in queues:
                 known = ", ".join(queues) or "none"
                 raise ValueError(f"{part}s: {name!r} is not a queue of this env, which has {known}")
-            is_number = isinstance(value, int | float) and math.isfinite(value)
+            is_number = isinstance(value, int | float | np.number) and math.isfinite(value)
             if not is_number or (part == "weight" and value < 0):
                 least = " of at least 0" if part == "weight" else ""
                 raise ValueError(f"{part}s: {name} must be a finite number{least}, got {value!r}")

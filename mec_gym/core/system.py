@@ -18,7 +18,7 @@ from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding, coding_table, squashed
-from mec_gym.core.pilot import Pilot, play_pilot, typical_size
+from mec_gym.core.pilot import Pilot, play_pilot
 from mec_gym.core.randomness import Instance
 from mec_gym.core.scene import Scene
 from mec_gym.lyapunov import Queue
@@ -114,7 +114,9 @@ class System(ABC, Generic[C]):  # noqa: B024
         self.constraint_table = ConstraintTable.of(self.constraints, self.info_keys, self.slot)
         for one in self.constraints:
             coding = squashed(queues.constraint_sizes(one, self.pilot).amount)
-            self.usual_codings[one.queue] = self.codings[one.queue] = coding
+            # It follows the limit, so trained policies record it as they do those of new traffic.
+            for codings in (self.usual_codings, self.codings, self.recoded):
+                codings[one.queue] = coding
         self.coding = coding_table(self.slot, self.codings)
         self.observation_size = self.coding.shape[1]
         self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
@@ -162,7 +164,7 @@ class System(ABC, Generic[C]):  # noqa: B024
         self.inputs = build_inputs(config, self.slot, means, self.slot_s, stamps)
         self.replaced = changes.replacements(self, traffic, self.nodes)
         self.replaced_entries = self.slot.entries(self.replaced)
-        self.recoded = recoded(self.codings, self.replaced, self._growths())
+        self.recoded: dict[str, Coding] = recoded(self.codings, self.replaced, self._growths())
         self.usual_codings: dict[str, Coding] = self.codings
         self.codings = self.codings | self.recoded
         for name in self.replaced.keys() & self.codings.keys():
@@ -190,11 +192,14 @@ class System(ABC, Generic[C]):  # noqa: B024
         return play_pilot(self, self.replaced)
 
     @cached_property
+    def own_pilot(self) -> Pilot:
+        """The pilot episode on the system's own traffic, for which its codings were made."""
+        return type(self)(self.config.model_copy(update={"traffic": None})).pilot
+
+    @cached_property
     def typical_reward(self) -> float:
-        """The size of a slot's reward, which is 1 if the system states its `scale`."""
-        if type(self).scale is not System.scale:
-            return 1.0
-        return typical_size(self.pilot.info["objective"]) or 1.0
+        """The size of a slot's reward, which is about 1 if the system states its `scale`."""
+        return queues.typical_reward(self, has_scale=type(self).scale is not System.scale)
 
     @cached_property
     def capacities(self) -> dict[str, float]:
@@ -218,6 +223,8 @@ class System(ABC, Generic[C]):  # noqa: B024
 
     def coding_with(self, recoded: Mapping[str, Coding]) -> Floats:
         """Return the table `coding` as it would be if only the codings in `recoded` had changed."""
+        for name in recoded.keys() - self.roles.keys():
+            raise ValueError(f"the policy was trained to observe {name}, which this env lacks")
         codings = {name: recoded.get(name, usual) for name, usual in self.usual_codings.items()}
         return coding_table(self.slot, codings)
 

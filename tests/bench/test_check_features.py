@@ -22,8 +22,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*runs in plain Python")
 
 
 def relays(members=None, **parts):
-    """The plain form of the toy system, with other members or other parts of its model."""
-    model = Relays.model._replace(**{"draw": lambda *given: Relays.model.draw(*given)} | parts)
+    """The toy system, with other members or other parts of its model."""
+    model = Relays.model._replace(**parts)
     return type("Changed", (Relays,), {"model": model} | (members or {}))
 
 

@@ -116,6 +116,17 @@ def test_wrappers_that_a_run_cannot_keep_are_refused(options, cause):
         plan(**options)
 
 
+def test_a_vec_env_takes_the_safety_cost_only_in_gymnasiums_form():
+    with pytest.raises(ValueError, match="six_values=False"):
+        make_vec_env(ENV, 2, wrappers="SafetyCost", **LIMITS)
+    rewards = []
+    for wrappers in ("SafetyCost(six_values=False)", ()):
+        envs = make_vec_env(ENV, 2, wrappers=wrappers, seed=0, **LIMITS)
+        envs.reset()
+        rewards.append([envs.step(np.zeros((2, *envs.action_space.shape)))[1] for _ in range(9)])
+    assert np.allclose(*rewards) and np.any(rewards)
+
+
 @pytest.mark.parametrize("guided", [False, True])
 def test_a_policy_from_without_constraints_plays_under_them_and_not_the_reverse(tmp_path, guided):
     run = training.train(plan(guided=guided), tmp_path / "free")

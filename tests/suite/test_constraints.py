@@ -13,8 +13,14 @@ import mec_bench
 import mec_gym
 from helpers import random_actions, run_command
 from mec_baselines import bound, make_baseline
+from mec_bench.assignments import assignments
+from mec_bench.plan.schema import Labels, Plot
+from mec_bench.report.charts import Chart
 from mec_bench.report.comparison_folder import redraw_comparison
+from mec_bench.report.style import line_styles
+from mec_bench.store.manifest_file import read_results
 from mec_gym import lyapunov
+from mec_gym.core.config import laid_over
 from mec_gym.wrappers import DictObservation, DriftPlusPenalty, Forecast, SafetyCost
 
 ENV = "MultiServer-v0"
@@ -45,7 +51,7 @@ def test_a_constraint_adds_its_queue_and_changes_nothing_else(env_id):
     expected = lindley(infos.used_j - limit)
     assert expected.any()
     np.testing.assert_allclose(limited.used_j_queue, expected, atol=1e-9 * limit)
-    decoded = env.unwrapped.decode(limited_seen).used_j_queue
+    decoded = pickle.loads(pickle.dumps(env.unwrapped.decode(limited_seen))).used_j_queue
     np.testing.assert_allclose(decoded, [0, *expected], rtol=1e-4, atol=1e-6 * limit)
 
 
@@ -175,6 +181,14 @@ def test_multi_server_refuses_wrong_constraints(limits, cause):
         gymnasium.make(ENV, constraints=limits)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_metrics_two_limits_can_be_set_apart_from_each_other(order):
+    both = {"constraints": {"used_j": {"min": 1, "max": 2}}}
+    assert assignments(["constraints.used_j.min=1", "constraints.used_j=2"][::order]) == both
+    tables = [{"constraints": {"used_j": one}} for one in ({"min": 1}, 2)]
+    assert laid_over(*tables[::order]) == both
+
+
 def test_multi_servers_bound_stays_and_its_optimal_agent_is_refused():
     env = gymnasium.make(ENV, constraints=LIMITS)
     assert bound(env, 0, 30) == bound(gymnasium.make(ENV), 0, 30)
@@ -207,7 +221,7 @@ def test_multi_servers_table_marks_and_ranks_an_agent_past_a_limit(tmp_path):
 def test_a_multi_server_study_varies_a_limit_and_never_bolds_an_agent_past_it(tmp_path):
     (tmp_path / "study.toml").write_text(
         f'env = "{ENV}"\nagents = ["greedy", "local"]\nseeds = 2\nslots = 100\n'
-        "grid.constraints.offloaded_tasks = [0.5, 5]\n"
+        "grid.constraints.offloaded_tasks = [0.5, 5]\nset.constraints.tasks = 9\n"
         'plots = [{ y = "offloaded_tasks_queue", kind = "time" }]'
     )
     frame = mec_bench.sweep(tmp_path / "study.toml", tmp_path / "out")
@@ -221,6 +235,28 @@ def test_a_multi_server_study_varies_a_limit_and_never_bolds_an_agent_past_it(tm
     assert ["textbf" in cell for cell in tight.split("&")[1:]] == [False, True]
     assert ["textbf" in cell for cell in loose.split("&")[1:]] == [True, False]
     assert "\\S" in tight and "Offloaded tasks." in latex and "past a limit" in latex
+    assert "Tasks must be at most 9." in latex and "The reference, greedy, violates" in latex
+    chart = Chart(Plot(), ["constraints.offloaded_tasks"], Labels())
+    for results in read_results(tmp_path / "out"):
+        chart.add(results)
+    legend = [
+        one.get_text() for one in chart.draw(line_styles(["greedy", "local"])).legends[0].texts
+    ]
+    assert [" ".join(one.split()) for one in legend] == [
+        "greedy (violates a limit at some points)",
+        "local",
+    ]
+
+
+def test_a_multi_server_study_shows_a_limited_metric_at_an_earlier_point_without_limits(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        f'env = "{ENV}"\nagents = ["local"]\nseeds = 2\nslots = 50\n'
+        "cases = [{}, { constraints = { local_tasks = 9 } }]"
+    )
+    mec_bench.sweep(tmp_path / "study.toml", tmp_path / "out")
+    table = (tmp_path / "out/tables.tex").read_text().partition("\\caption{Local tasks.")[2]
+    without, limited = (row.split("&")[-1] for row in table.splitlines() if "textpm" in row)
+    assert without == limited
 
 
 def test_the_command_sets_multi_servers_limits_and_finds_a_rival_that_keeps_them(short_searches):

@@ -50,6 +50,11 @@ class AgentSpec(NamedTuple):
         """Whether all seeds can run in one vector env."""
         return self.is_built_in and not self.wrappers and self.vecnormalize is None
 
+    def through(self, wrappers: Sequence[WrapperSpec]) -> "AgentSpec":
+        """Replace a user's agent's wrappers by these. A run keeps its own outside them."""
+        kept = self.wrappers if self.is_built_in and self.files else ()
+        return self._replace(wrappers=[*wrappers, *kept])
+
 
 def default_names(env: Env | VectorEnv) -> list[str]:
     """List the fitted Lyapunov baselines, the quick baselines and the pretrained agents."""
@@ -87,7 +92,7 @@ def _spec(agent: AgentLike, env: Env, folder: Path) -> AgentSpec:
     if isinstance(agent, Wrapped):
         spec = _spec(agent.agent, env, folder)
         if wrappers := read_wrappers(agent.wrappers):
-            spec = spec._replace(wrappers=wrappers)
+            spec = spec.through(wrappers)
         if agent.vecnormalize is not None:
             spec = spec._replace(vecnormalize=agent.vecnormalize)
         return spec
@@ -125,7 +130,7 @@ def _with_common_options(
     spec: AgentSpec, wrappers: str | None, vecnormalize: str | None, folder: Path
 ) -> AgentSpec:
     if wrappers is not None:
-        spec = spec._replace(wrappers=read_wrappers(wrappers))
+        spec = spec.through(read_wrappers(wrappers))
     if vecnormalize is None:
         return spec
     if vecnormalize.lower() == "false":

@@ -55,6 +55,9 @@ class Panels(ABC, Generic[M]):
     def __init__(self, plot: Plot, along: Collection[str], labels: Labels) -> None:
         self.plot, self._along, self._labels = plot, along, labels
         self._panels: dict[str, Panel[M]] = {}
+        self._violates: dict[str, set[bool]] = defaultdict(
+            set
+        )  # What each agent did at the points.
 
     def add(self, results: Results) -> None:
         place = {key: value for key, value in results.place.items() if key not in self._along}
@@ -63,6 +66,7 @@ class Panels(ABC, Generic[M]):
             lines = self._panels.setdefault(describe(place), new).lines
             for name, mark in self._marks(results).items():
                 lines.setdefault(name, []).append(mark)
+                self._violates[name].add(bool(results.violations(name)))
 
     @abstractmethod
     def _marks(self, results: Results) -> dict[str, M]:
@@ -82,7 +86,14 @@ class Panels(ABC, Generic[M]):
 
     def _distinct(self) -> list[Panel[M]]:
         """Return the panels, without the keys that have the same value in all of them."""
-        panels = list(self._panels.values())
+        marks = {
+            name: " (violates a limit at some points)" if False in own else " (violates a limit)"
+            for name, own in self._violates.items()
+            if True in own
+        }
+        panels = [
+            one._replace(wording=one.wording._replace(marks=marks)) for one in self._panels.values()
+        ]
 
         def differs(key: str) -> bool:
             return len({str(panel.place.get(key)) for panel in panels}) > 1

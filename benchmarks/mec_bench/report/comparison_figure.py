@@ -89,7 +89,9 @@ def _draw_standings(
     quantity, values, are_shares = _standings(results)
     factor = 100 if are_shares else 1
     shown = {name: Interval(*(factor * np.array(values[name]))) for name in ranked}
-    rows = [(Text.of(_marked(results, name)), shown[name], styles[name]) for name in ranked]
+    rows = [
+        (Text.of(notes.with_marks(results, name)), shown[name], styles[name]) for name in ranked
+    ]
     figures.dots(axes, rows)
     figures.label(axes, x=quantity)
     means = [one.mean for one in shown.values()]
@@ -106,11 +108,6 @@ def _draw_standings(
     numbers.set_ticks(range(len(ranked)), [t.partition(" ±")[0].replace("-", "−") for t in texts])
     numbers.tick_params(length=0)
     numbers.spines["right"].set_visible(False)
-
-
-def _marked(results: Results, name: str) -> str:
-    marks = notes.short_notes(results, name)
-    return f"{name} ({', '.join(marks)})" if marks else name
 
 
 def _draw_over_time(

@@ -68,12 +68,22 @@ class ExperimentTables:
         self._reference = self._reference or results.reference
         self._quantities += [one for one in results.env_info.limited if one not in self._quantities]
         values = {_CHANGE: _changes(results, self._reference), _GAP: _gaps(results)}
-        values |= {one: _means(results, one) for one in self._quantities if one not in values}
+        metrics = dict.fromkeys(self._quantities)
+        varied = set(self._experiment.grid).union(*self._experiment.cases)
+        if any(key.startswith("constraints") for key in varied):
+            for episodes in results.agents.values():  # A later point may limit any metric.
+                metrics |= dict.fromkeys(episodes.metrics)
+        values |= {one: _means(results, one) for one in metrics if one not in values}
         wording = Wording(results.env_info, self._experiment.labels)
         self._points.append(_TabledPoint(results.place, wording, values))
         texts = [Text.of(f"Note: {caveat}.") for caveat in results.env_info.caveats()]
-        if not any(key.startswith("constraints") for key in results.place):
-            texts += [_limit_note(wording, one) for one in results.env_info.constraints]
+        for one in results.env_info.constraints:
+            keys = {"constraints", f"constraints.{one.metric}.{one.side}"}
+            keys |= {f"constraints.{one.metric}"} if one.side == "max" else set()
+            if keys.isdisjoint(results.place):  # The rows show a limit that varies.
+                texts.append(_limit_note(wording, one))
+        if self._reference in results.names and results.violations(self._reference):
+            texts.append("The reference, " + wording.agent(self._reference) + ", violates a limit.")
         for name, episodes in results.agents.items():
             if episodes.wrappers:
                 texts.append(

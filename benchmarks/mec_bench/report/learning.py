@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mec_agents.run import LOG, PICTURE, Run
 from mec_baselines.core.validity import beats
-from mec_bench.report import figures, scales, style
+from mec_bench.report import figures, notes, scales, style
 from mec_bench.report.wording import Wording
 from mec_bench.store.results import Results
 
@@ -36,15 +36,20 @@ class LearningCurve:
             warnings.warn("a score BEATS THE BOUND, which cannot hold here", stacklevel=1)
         if any(row["score"] != row["objective"] for row in rows):
             env_info = env_info.model_copy(update={"score_differs": True})
-        style.save(self._draw(steps, scores, Wording(env_info)), self._folder / PICTURE)
+        last = {one: float(rows[-1][one.metric]) for one in env_info.constraints}
+        past = dict.fromkeys(one.metric for one, mean in last.items() if one.is_violated_by(mean))
+        label = f"{self._name} (violates {', '.join(past)})" if past else self._name
+        style.save(self._draw(steps, scores, label, Wording(env_info)), self._folder / PICTURE)
 
     @style.print_style()
-    def _draw(self, steps: list[float], scores: list[float], wording: Wording) -> Figure:
+    def _draw(
+        self, steps: list[float], scores: list[float], label: str, wording: Wording
+    ) -> Figure:
         figure, (axes,) = figures.panels(1)
         styles, bound = style.line_styles([self._name, *self._levels]), self._rivals.bound
-        figures.line(axes, steps, scores, self._name, **styles[self._name])
+        figures.line(axes, steps, scores, label, **styles[self._name])
         for name, score in self._levels.items():
-            figures.level(axes, score, name, **styles[name])
+            figures.level(axes, score, notes.with_marks(self._rivals, name), **styles[name])
         figures.label(axes, "Training steps", wording.metric("score"))
         scales.log_scale_if_wide(axes, scores if bound is None else [*scores, bound])
         figures.add_legend(figure)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from mec_bench.plan.manifest import BOUND
 from mec_bench.store.results import Results
 
 BEATS_BOUND = "BEATS THE BOUND"
@@ -53,6 +54,12 @@ def marks(results: Results, name: str) -> dict[str, str]:
 def short_notes(results: Results, name: str) -> list[str]:
     """List an agent's marks and caveats without their details, for a place with little room."""
     return [*map(short, [*marks(results, name).values(), *results.agents[name].caveats])]
+
+
+def with_marks(results: Results, name: str) -> str:
+    """Return an agent's name with its short notes, as a figure shows it."""
+    own = short_notes(results, name) if name != BOUND else []
+    return f"{name} ({', '.join(own)})" if own else name
 
 
 def short(note: str) -> str:

@@ -74,9 +74,10 @@ class Wording(NamedTuple):
 
     env_info: EnvInfo
     labels: Labels = Labels()
+    marks: Mapping[str, str] = {}  # A text to put behind an agent's label, by its name.
 
     def agent(self, name: str) -> Text:
-        return text_of(self.labels.agents.get(name, name))
+        return text_of(self.labels.agents.get(name, name)) + self.marks.get(name, "")
 
     def key(self, name: str) -> Text:
         """Return the label of an argument or an option, such as "Number of devices N"."""
