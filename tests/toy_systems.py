@@ -106,3 +106,67 @@ class Guess(author.System):
 
     def observed(self):
         return {"hint": author.squashed(0.7)}
+
+
+class DeadlineSlot(NamedTuple):
+    cycles: Annotated[Floats, Traffic("")]
+
+
+class DeadlineAction(NamedTuple):
+    mode: Annotated[Floats, Quantity("")]
+    speed: Annotated[Floats, Quantity("")]
+
+
+def draw_deadline(params, stream, slot):
+    slot.cycles[:] = 0.5 + author.uniform(stream, 0)
+
+
+def advance_deadline(params, slot, action):
+    """A task is done only at a speed between its cycles and twice that. The mode is a switch."""
+    speed = 16 * fraction(action.speed[0])
+    is_done = slot.cycles[0] <= speed <= 2 * slot.cycles[0]
+    cost = (slot.cycles[0] / speed if is_done else 5.0) + (action.mode[0] > 0.1)
+    return author.Info(1e-15 * cost, 1e-15 * cost)
+
+
+class Deadline(author.System):
+    """Its objective is tiny, and is flat over most of the action box."""
+
+    sense = "min"
+    model = author.Model.simple(
+        DeadlineSlot, DeadlineAction, author.Info, draw_deadline, advance_deadline
+    )
+
+
+class ShopConfig(author.Config):
+    budget: author.Positive = argument(0.5, "", "", "The most to pay in a slot, on average.")
+
+
+class ShopSlot(NamedTuple):
+    price: Annotated[Floats, Traffic("")]
+    balance: Annotated[Floats, State("")]
+
+
+class ShopInfo(NamedTuple):
+    objective: float
+    score: float
+    cost: float
+
+
+@jitable
+def draw_shop(params, stream, slot):
+    author.fill_uniform(slot.price, stream, (1.0, 3.0))
+
+
+@jitable
+def advance_shop(params, slot, action):
+    bought = fraction(action.guess[0])
+    author.pay(slot.balance, bought * slot.price[0], params.budget)
+    return ShopInfo(np.sqrt(bought), np.sqrt(bought), bought * slot.price[0])
+
+
+class Shop(author.System):
+    """It has a budget, and no penalty in its score."""
+
+    sense, config_class = "max", ShopConfig
+    model = author.Model.simple(ShopSlot, GuessAction, ShopInfo, draw_shop, advance_shop)

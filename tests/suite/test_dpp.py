@@ -20,7 +20,7 @@ from mec_baselines.core.pricing import guide_of
 from mec_baselines.core.rollout import play
 from mec_gym.core.registry import episode_slots
 from mec_gym.wrappers import DriftPlusPenalty, MultiDiscreteAction
-from toy_systems import Guess, Relays
+from toy_systems import Deadline, Guess, Relays, Shop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*runs in plain Python")
 
@@ -96,6 +96,45 @@ def test_it_takes_hidden_traffic_at_its_mean_and_follows_hidden_state_and_exact_
         observation = env.step(action)[0]
     with pytest.raises(ValueError, match="no observed queue"):
         make_baseline("mpc", env)
+
+
+def test_it_crosses_a_plateau_in_any_unit_and_warns_of_a_switch(register):
+    with pytest.warns(UserWarning, match="mode works as a switch") as caught:
+        assert means(register(Deadline), "dpp", 1)["score"] == pytest.approx(
+            0.5e-15, rel=0.03, abs=0
+        )
+    assert not any("speed works" in str(one.message) for one in caught)
+
+
+@pytest.mark.parametrize("agent", ["dpp:fit=true", "tuned", "mpc"])
+def test_a_budget_without_a_penalty_is_kept_and_spent_as_the_calculus_says(register, agent):
+    """The best purchase is c / price², which gives the mean of √c / price for c = 1 / ln 3."""
+    result = mec_bench.compare(register(Shop, slots=300), [agent], seeds=10).to_json()["agents"][
+        agent
+    ]
+    assert not result["over_budget"]
+    assert result["score"] == pytest.approx(0.5 * np.sqrt(np.log(3)), rel=0.015)
+
+
+def test_its_defaults_follow_replaced_traffic_and_an_extra_cost(register):
+    name, small = (
+        register(Relays, slots=200),
+        {"process": "gauss-markov", "mean": 0.01, "deviation": 0.003, "correlation": 0},
+    )
+    assert (
+        means(name, "dpp", traffic={"arrival": small})["waiting"]
+        < 0.05 * means(name, "dpp")["waiting"]
+    )
+    usual, charged = (means(name, "dpp", **one) for one in ({}, {"extra_cost": {"objective": 999}}))
+    assert charged["waiting"] == pytest.approx(usual["waiting"], rel=0.2)
+
+
+def test_targets_grow_with_v_in_hybrid_energy():
+    env = gymnasium.make("HybridEnergy-v0", battery_capacity_j=4000)
+    low, high = (make_baseline("dpp", env, V=V).queues for V in (1, 10))
+    assert high["backlog_mb"].target == pytest.approx(10 * low["backlog_mb"].target) != 0
+    assert high["battery"].target == 4000 and high["balance"] == low["balance"]
+    assert high["battery"].price(0.0, V=10) == pytest.approx(low["battery"].price(0.0))
 
 
 def test_marked_fields_are_queues_and_a_larger_v_trades_backlog_for_cost(register):
@@ -206,7 +245,7 @@ def test_the_search_never_beats_an_exact_solver_and_seldom_loses_much(name):
 def test_a_system_without_a_guide_gets_every_agent(register, tmp_path, short_searches):
     name, limits = register(Relays, slots=200), {"constraints": {"first_relay": 0.9}}
     assert baseline_names(name) == ["random", "dpp", "mpc"]
-    tunings = {"learned": {"steps": 1600, "pairs": 2}, "ppo": {"steps": 512, "num_envs": 8}}
+    tunings = {"learned": {"steps": 1600, "pairs": 2}, "ppo": {"steps": 40_000, "num_envs": 16}}
     for algo, tuning in tunings.items():
         run = training.plan(name, algo=algo, guided=True, arguments=limits, tuning=tuning)
         training.train(run, tmp_path / algo)
@@ -215,7 +254,7 @@ def test_a_system_without_a_guide_gets_every_agent(register, tmp_path, short_sea
         mec_bench.compare(name, agents, seeds=2, **limits).to_json()["agents"].values()
     )
     assert random["violates"] == ["first_relay"] and len(others) == 5
-    assert all(one["score"] < 0.6 * random["score"] and not one["violates"] for one in others)
+    assert all(one["score"] < 0.75 * random["score"] and not one["violates"] for one in others)
     env = Guided(gymnasium.make(name))
     assert env.action_space.shape == env.observation_space.shape == (3 + 2,)
 

@@ -9,7 +9,7 @@ from mec_baselines.core.agent import NoMemory
 from mec_baselines.core.guide import Guide, Range
 from mec_baselines.core.recipe import declared_suite
 from mec_baselines.core.rows import RowKernel
-from mec_baselines.dpp.effort import warn_if_plain
+from mec_baselines.dpp.advice import warn_if_plain
 from mec_baselines.dpp.guide import derived_guide, priced_fields
 from mec_baselines.dpp.queues import default_queues
 from mec_baselines.dpp.solver import Solver, default_trials

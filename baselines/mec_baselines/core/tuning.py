@@ -10,7 +10,8 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from mec_gym.core.batch import Batch
-from mec_gym.core.constraints import TOLERANCE
+from mec_gym.core.budget import BudgetSystem
+from mec_gym.core.constraints import TOLERANCE, Constraint
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.layout import Floats
 from mec_gym.core.queues import queue_kinds
@@ -151,9 +152,24 @@ def loss(system: System[Any], means: dict[str, float], counts_limits: bool = Tru
     Less is better, in every system and in any unit.
     """
     total = -means["score"] * system.reward_per_score
-    for one in system.constraints if counts_limits else ():
-        size = abs(one.limit) or system.queue_levels[one.queue]
+    for one in fitted_limits(system) if counts_limits else ():
+        size = abs(one.limit) or system.queue_levels.get(one.queue, 1.0)
         share = max(one.sign * (means[one.metric] - one.limit) / size, 0.0)
         penalty = _PER_EXCESS * share + _PER_VIOLATION * max(share - 0.5 * TOLERANCE, 0.0)
         total += system.typical_reward * penalty
     return total
+
+
+def budget_limits(system: System[Any]) -> list[Constraint]:
+    """Return the system's budget as a limit on `cost`, if it has one that tables hold it to."""
+    budget = getattr(system.config, "budget", None)
+    has_budget = "cost" in system.info_keys and isinstance(budget, int | float)
+    return [Constraint("cost", "max", budget, "", "balance")] if has_budget else []  # type: ignore[arg-type]
+
+
+def fitted_limits(system: System[Any]) -> list[Constraint]:
+    """Return the limits that a fit must keep. A `BudgetSystem`'s score keeps its budget."""
+    return [
+        *system.constraints,
+        *([] if isinstance(system, BudgetSystem) else budget_limits(system)),
+    ]

@@ -10,13 +10,15 @@ from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.recipe import Recipe
 from mec_baselines.core.rules import decides_nothing
 from mec_baselines.core.tuning import BACKLOG
-from mec_baselines.dpp.effort import fit_size, warn_if_plain
-from mec_baselines.dpp.queues import default_queues, trial_run, typical_price
+from mec_baselines.dpp.advice import warn_if_plain, warn_of_unmarked_choices
+from mec_baselines.dpp.effort import fit_size
+from mec_baselines.dpp.queues import default_queues, is_admitted, trial_run, typical_price
 from mec_baselines.dpp.solver import Solver, default_trials
 from mec_gym.core.config import Config, Positive, Real, argument
 from mec_gym.core.layout import STATE, Array, Floats
 from mec_gym.core.queues import changed
 from mec_gym.core.system import System
+from mec_gym.lyapunov import Queue
 
 # A fit starts with a place-holder of this many typical levels. A queue that had no price in the
 # trial run starts from this share of its typical price.
@@ -40,7 +42,7 @@ class DppOptions(Fittable):
         "",
         "θ",
         "The level that each queue is steered to, in its own unit, as `targets.battery=500`. If "
-        "unset, it follows the queue's typical level.",
+        "unset, it follows the queue's typical level and V.",
     )
     trials: Annotated[int, Field(ge=1, le=10**12)] | None = argument(
         None,
@@ -87,7 +89,18 @@ class Dpp(Baseline):
 
 
 def _settle(system: System[Config], options: DppOptions) -> DppOptions:
-    queues = changed(default_queues(system), options.weights, options.targets)
+    """Fill in the weights and the targets. Where no target is given, it grows with V."""
+    queues = dict(default_queues(system))
+    for name in queues.keys() - (options.targets or {}).keys():
+        queue = queues[name]
+        if is_admitted(queues, name):
+            queues[name] = queue._replace(target=options.V * queue.target)
+        elif queue.kind == "battery":  # An empty battery keeps its price.
+            target = max(min(options.V * queue.target, system.capacities[name]), queue.target)
+            queues[name] = Queue(
+                "battery", queue.weight * options.V * (queue.target / target), target
+            )
+    queues = changed(queues, options.weights, options.targets)
     weights = {name: queue.weight for name, queue in queues.items()}
     targets = {name: queue.target for name, queue in queues.items()}
     options = options.model_copy(update={"weights": weights, "targets": targets})
@@ -96,6 +109,7 @@ def _settle(system: System[Config], options: DppOptions) -> DppOptions:
 
 def _build(system: System[Config], options: DppOptions) -> Dpp:
     warn_if_plain(system)
+    warn_of_unmarked_choices(system)
     return Dpp(system, options)
 
 
@@ -110,7 +124,8 @@ def _typical(system: System[Config]) -> dict[str, float]:
     Each balance and each virtual queue gets a target below zero, which gives it its steady
     price from the first slot on. Neely calls that a place-holder backlog.
     """
-    queues, factors, typical = default_queues(system), {}, {}
+    queues, factors = default_queues(system), {}
+    typical = {f"targets.{name}": queue.target for name, queue in queues.items()}
     for name in (name for name, queue in queues.items() if queue.side > 0):
         usual = typical_price(system, name)
         price = max(trial_run(system).prices[name], _LEAST_PRICE * usual)

@@ -1,7 +1,5 @@
 """How long a search takes, estimated from counts so that a fit is the same on every machine."""
 
-import warnings
-
 from mec_baselines.core.fitting import FitSize
 from mec_baselines.dpp.queues import trial_run
 from mec_baselines.dpp.solver import default_trials, numbers_per_trial
@@ -54,15 +52,3 @@ def fit_size(system: System[Config], slots: int, evaluations: int) -> FitSize:
 def affordable_steps(system: System[Config]) -> int:
     """Return the number of steps that take about five minutes, if each is a quick search."""
     return int(float(f"{_TRAINING_S / _decision_seconds(system):.1g}"))
-
-
-def warn_if_plain(system: System[Config]) -> None:
-    """Say how much faster the search would be, if the system's author has not compiled it."""
-    if plain := system.model.plain_functions():
-        names = ", ".join(getattr(function, "__name__", repr(function)) for function in plain)
-        warnings.warn(
-            f"{type(system).__name__} runs in plain Python. Compiled, with @jitable on {names}, "
-            "the search of its physics would be 10 to 200 times as fast, and the most with loops "
-            "that make no arrays",
-            stacklevel=1,
-        )

@@ -1,6 +1,7 @@
 """The queues that `dpp` starts from, and the prices at which they settle."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,11 @@ _PROHIBITIVE = 1e6  # A multiple of a queue's typical price, which no reward out
 _SLOTS_IN_TARGET, _MOST_OF_LEVEL = 4.0, 0.25
 _NEARLY_EMPTY = 0.8  # A battery's mean gap to its target, as a share of the target.
 _ALIKE = 1.5  # Lengths of queues within this factor count as equal.
+_WORTH_ROOM = 0.03  # The share of the reward that is worth twice the backlog.
 _RAISE, _MOST_RAISES = 3.0, 5
 
 
-def _typical_slots(system: System[Config], count: int) -> Floats:
+def typical_slots(system: System[Config], count: int) -> Floats:
     """Return sampled slots in which each backlog and each battery is at its typical level."""
     slots = sampled_slots(system)
     slots = slots[:: max(len(slots) // count, 1)][:count].copy()
@@ -42,7 +44,7 @@ def _with_admission(system: System[Config]) -> dict[str, Queue]:
     backlogs = [name for name, queue in queues.items() if queue.kind == "queue"]
     for name in backlogs:
         solver = Solver(system.compiled(), [name], default_trials(system, is_quick=True))
-        slots, level = _typical_slots(system, _PROBED_SLOTS), system.queue_levels[name]
+        slots, level = typical_slots(system, _PROBED_SLOTS), system.queue_levels[name]
         system.slot.field(slots, name)[...] = 0.0
         terms, inflows = solver.terms({}), []
         for sign in (1.0, -1.0):
@@ -57,11 +59,17 @@ def _with_admission(system: System[Config]) -> dict[str, Queue]:
     return queues
 
 
+def is_admitted(queues: dict[str, Queue], name: str) -> bool:
+    """Return whether a default queue is a backlog to which work must be admitted."""
+    return queues[name].kind == "queue" and queues[name].target > 0
+
+
 class TrialRun(NamedTuple):
     """Some queues, and the means over the second half of a short episode under them."""
 
     queues: dict[str, Queue]
     trials: float  # The trials per quick decision.
+    reward: float
     prices: dict[str, float]  # Each queue's price, in the unit of the reward.
 
     def gap(self, name: str) -> float:
@@ -73,12 +81,17 @@ def _play(system: System[Config], queues: dict[str, Queue]) -> TrialRun:
     """Play sampled slots one after the other, from typical levels, carrying the state over."""
     state = system.slot.entries(system.fields(STATE))
     solver = Solver(system.compiled(), queues, default_trials(system, is_quick=True))
-    terms, row, rows, trials = solver.terms(queues), _typical_slots(system, 1)[0], [], []
+    terms, row, rows, trials = solver.terms(queues), typical_slots(system, 1)[0], [], []
     virtual = system.constraint_table.entries
-    for traffic in sampled_slots(system)[:_RUN_SLOTS]:
+    rewards, judge = [], Solver(system.compiled(), ["balance"] * ("balance" in queues), 0)
+    for name in filter(partial(is_admitted, queues), queues):
+        system.slot.field(row, name)[...] = queues[name].target
+    slots = _RUN_SLOTS // 2 if system.model.plain_functions() else _RUN_SLOTS
+    for traffic in sampled_slots(system)[:slots]:
         slot = traffic.copy()
         slot[state] = row[state]
         solution = solver.solve(slot[None], terms)
+        rewards.append(-judge.solve(slot[None], judge.terms({}), solution.actions).values[0])
         row = solution.rows[0]
         row[virtual] = np.maximum(row[virtual], 0.0)
         rows.append(row)
@@ -90,7 +103,8 @@ def _play(system: System[Config], queues: dict[str, Queue]) -> TrialRun:
         name: float(f"{queue.price(system.slot.field(late, name)).mean():.2g}")
         for name, queue in queues.items()
     }
-    return TrialRun(queues, float(f"{np.mean(trials[len(rows) // 2 :]):.2g}"), prices)
+    mean_trials, reward = (float(np.mean(one[len(rows) // 2 :])) for one in (trials, rewards))
+    return TrialRun(queues, float(f"{mean_trials:.2g}"), reward, prices)
 
 
 def _raised(queues: dict[str, Queue], names: Iterable[str]) -> dict[str, Queue]:
@@ -117,6 +131,21 @@ def _play_with_charge(system: System[Config], queues: dict[str, Queue]) -> Trial
     return run
 
 
+def _play_with_room(system: System[Config]) -> TrialRun:
+    """Play, and double the targets of the backlogs that admit work while that gains reward."""
+    run = _play_with_charge(system, _with_admission(system))
+    admitted = {name: one for name, one in run.queues.items() if is_admitted(run.queues, name)}
+    for times in range(1, 1 + _MOST_RAISES * bool(admitted)):
+        higher = {
+            name: one._replace(target=2**times * one.target) for name, one in admitted.items()
+        }
+        roomier = _play_with_charge(system, run.queues | higher)
+        if roomier.reward < run.reward + _WORTH_ROOM * abs(run.reward):
+            break
+        run = roomier
+    return run
+
+
 @once_per_system
 def trial_run(system: System[Config]) -> TrialRun:
     """Return the run under the default queues, whose weights are raised until they are enough.
@@ -128,9 +157,10 @@ def trial_run(system: System[Config]) -> TrialRun:
 
     def lengths(run: TrialRun) -> dict[str, float]:
         names = (name for name, one in run.queues.items() if one.kind != "battery")
-        return {name: run.gap(name) / system.queue_levels[name] for name in names}
+        levels = system.queue_levels
+        return {n: run.gap(n) / max(levels[n], run.queues[n].target) for n in names}
 
-    runs = [_play_with_charge(system, _with_admission(system))]
+    runs = [_play_with_room(system)]
     for _ in range(_MOST_RAISES):
         too_long = [name for name, length in lengths(runs[-1]).items() if length > 1.0]
         if not too_long:

@@ -1,14 +1,15 @@
 """A local search over the action box, which knows a system only through its trials.
 
 Each round tries every option of every choice, then swaps of two choices, and then a line search on
-every amount. The search ends when a round gains nothing, or when its trials are used up.
+every amount. The second round also scans each amount, and reverses those without effect. The search
+ends when a round gains nothing, or when its trials are used up.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mec_baselines.dpp.line_search import line_search
+from mec_baselines.dpp.line_search import line_search, reverse_if_idle, scan
 from mec_baselines.dpp.structure import CHOSEN, Structure
 from mec_baselines.dpp.trial import Point, Problem, Trial, copy_into, is_better, is_same, keep
 from mec_gym.core.jit import jitable, routine
@@ -21,7 +22,10 @@ _FINISHED_MOVES = 3  # For each choice, this many of the best options get a refi
 _SWAPS_PER_ROUND = 400  # Each choice gets an even share of these, and at least one.
 _REFIT_STEPS = 1.0, 0.25  # The first steps of the line searches in a refit.
 _FIRST_REFITS = 8  # This many refits of each round are made whatever their moves lose.
-_FINEST_STEP = 0.01  # An amount is settled once its step is smaller. The box is 2 wide.
+# The first scans of all amounts share this many steps, with the fewest and the most for each.
+_SCAN_STEPS, _FEWEST_STEPS, _MOST_STEPS, _REFIT_SCAN_STEPS = 256, 8, 32, 4
+# An amount is settled once its step is below this share of the box, or of the amount if it is low.
+_FINEST_STEP, _FINEST_SHARE = 0.01, 0.05
 
 
 class Space(NamedTuple):
@@ -119,16 +123,22 @@ def _touch(space: Space, choice: int, partner: int) -> int:
 
 
 @routine
-def _refit(trial: Trial, problem: Problem, space: Space) -> None:
-    """Set the amounts of the touched nodes anew, unless no refit so far could make up the loss."""
+def _refit(trial: Trial, problem: Problem, space: Space, mover: int) -> None:
+    """Set the amounts of the touched nodes anew, unless no refit so far could make up the loss.
+
+    The amounts of the node that has moved may be far off, so they are scanned.
+    """
     structure, point, refits = space.structure, space.other, space.refits
     unfitted, best = point.value[0], space.best.value[0]
     if refits[0] >= _FIRST_REFITS and unfitted - best >= refits[1]:
         return
     for step in _REFIT_STEPS:
         for amount in range(structure.amounts.size):
+            entry, own_step = structure.amounts[amount], step
+            if structure.owner[amount] == mover and step == _REFIT_STEPS[0]:
+                own_step = scan(trial, problem, point, entry, _REFIT_SCAN_STEPS)
             if space.touched[structure.owner[amount]]:
-                line_search(trial, problem, point, structure.amounts[amount], step)
+                line_search(trial, problem, point, entry, own_step)
         if point.value[0] - best > 0.5 * (unfitted - point.value[0]):
             break  # Finer steps will not make up the rest.
     refits[0] += 1.0
@@ -148,7 +158,7 @@ def _finish_move(
     keep(problem, point, trial(problem, point))
     changes = _touch(space, choice, partner)
     if not is_first_round:
-        _refit(trial, problem, space)
+        _refit(trial, problem, space, structure.chooser[choice] if partner == choice else _NONE)
     elif changes > 1:
         for later in range(choice + 1, structure.first.size):
             if structure.chooser[later] == structure.chooser[choice]:
@@ -226,6 +236,7 @@ def search(trial: Trial, problem: Problem, space: Space) -> None:
     for amount in range(steps.size):
         steps[amount] = 2.0
     is_choosing = True
+    scan_steps = min(max(_SCAN_STEPS // max(steps.size, 1), _FEWEST_STEPS), _MOST_STEPS)
     for number in range(_MOST_ROUNDS):
         if is_choosing:
             before = best.value[0]
@@ -233,8 +244,15 @@ def search(trial: Trial, problem: Problem, space: Space) -> None:
             is_choosing = number == 0 or best.value[0] < before - space.least_gain
         is_refining = False
         for amount in range(steps.size):
-            if steps[amount] >= _FINEST_STEP:
-                moved = line_search(trial, problem, best, structure.amounts[amount], steps[amount])
+            entry = structure.amounts[amount]
+            if number == 1:
+                step = scan(trial, problem, best, entry, scan_steps)
+                line_search(trial, problem, best, entry, step)
+                is_choosing |= reverse_if_idle(trial, problem, best, entry)
+            height = float(best.action[entry]) + 1.0
+            finest = min(_FINEST_STEP, _FINEST_SHARE * height) if height > 0.0 else _FINEST_STEP
+            if steps[amount] >= finest:
+                moved = line_search(trial, problem, best, entry, steps[amount])
                 steps[amount], is_refining = max(0.25 * steps[amount], 0.5 * moved), True
         if not (is_choosing or is_refining):
             break

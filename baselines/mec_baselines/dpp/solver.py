@@ -12,6 +12,7 @@ from mec_baselines.core.tuning import without_test_days
 from mec_baselines.dpp.search import Space, search
 from mec_baselines.dpp.structure import as_start, first_action, structure_of
 from mec_baselines.dpp.trial import (
+    PRICE,
     SIDE,
     TARGET,
     WEIGHT,
@@ -119,7 +120,7 @@ class Solver:
             self._system.params = system.params._replace(overspend_penalty=0.0)
         self._structure = structure_of(system)
         self._first_action = first_action(self._structure, system.action.size)
-        self._least_gain = _LEAST_GAIN * system.typical_reward
+        self._unit = system.typical_reward  # Trials count in this unit.
         ends = np.cumsum([0, *(system.slot.entries([name]).size for name in self.fields)])
         # Each field's columns in a table of terms.
         self.spans = dict(zip(self.fields, map(slice, ends, ends[1:]), strict=True))
@@ -163,6 +164,7 @@ class Solver:
         out = Solution(actions, np.empty(count), np.empty(slots.shape), np.empty(count, np.int64))
         tables = np.empty((count, *self._problem.terms.shape))
         tables[:] = terms
+        tables[:, [PRICE, WEIGHT]] /= self._unit
         arguments = self._problem, self._space, np.array(slots, float, order="C"), tables, out
         if system.compiles:
             # Matching the types of these arguments in each call would take as long as 500 trials.
@@ -171,13 +173,13 @@ class Solver:
         else:
             with np.errstate(all="ignore"):
                 _search_rows(plain_trial(system, value_of), *arguments)
-        return out
+        return out._replace(values=self._unit * out.values)
 
     def _new_problem(self) -> Problem:
         system, keys = self._system, self._system.model.Info._fields
         charges, score = np.zeros(max(system.charges, default=-1) + 1), keys.index("score")
         charges[list(system.charges)] = list(system.charges.values())
-        constraints, penalty = system.constraint_table, -system.reward_per_score
+        constraints, penalty = system.constraint_table, -system.reward_per_score / self._unit
         return Problem(
             params=system.params,
             tables=system.tables,
@@ -200,7 +202,7 @@ class Solver:
         return Space(
             structure=structure,
             most_trials=self._trials,
-            least_gain=self._least_gain,
+            least_gain=_LEAST_GAIN,
             best=best,
             other=other,
             steps=np.zeros(len(structure.amounts)),

@@ -74,7 +74,10 @@ def is_same(first: Floats, second: Floats) -> bool:
 
 @jitable
 def is_better(value: float, than: float) -> bool:
-    """Return whether a value is lower than another by more than a rounding error."""
+    """Return whether a value is lower than another by more than a rounding error.
+
+    Values are in units of a typical reward.
+    """
     return value + _ROUNDING * (1.0 + abs(value)) < than
 
 
