@@ -51,8 +51,6 @@ def slot_layout(
     The constraints' virtual queues are the last of those. The model's functions never see them.
     """
     observed, queues = list(observed), {}
-    if not observed:
-        raise ValueError("observed() must name at least one field")
     for name in observed:
         if name not in model.Slot._fields:
             raise unknown("observed field", name, model.Slot._fields)
@@ -70,6 +68,8 @@ def slot_layout(
         _check_field(f"{model.Slot.__name__}.{name}", layout.quantities[name], hints[name])
         if layout.quantities[name].role == SCRATCH and name in observed:
             raise ValueError(f"{name} is observed, so it is traffic or state and not scratch")
+    if not observed:
+        raise ValueError("observed() must name at least one field")
     return layout
 
 

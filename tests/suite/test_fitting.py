@@ -61,7 +61,8 @@ def test_every_free_constant_is_fitted_and_never_for_the_worse(name, monkeypatch
             )
         ]
         assert scores[0] == scores[1], agent
-        assert recipe.search.stand_in or scores[0] <= scores[2], agent
+        search = recipe.search(system, 20) if callable(recipe.search) else recipe.search
+        assert search.stand_in or scores[0] <= scores[2], agent
 
 
 def test_multi_server_fit_reaches_the_best_of_a_grid_on_unseen_seeds():

@@ -176,6 +176,9 @@ def test_a_field_without_a_role_and_a_reserved_argument_are_named(register):
 
     with pytest.raises(ValueError, match="Slot.data_kb needs a role: write Traffic, State"):
         gymnasium.make(register(Unmarked))
+    Unmarked.model = sensors.Sensors.model
+    with pytest.raises(ValueError, match="must name at least one field"):
+        gymnasium.make(register(Unmarked))
     with pytest.raises(ValueError, match="declares num_threads, which is reserved"):
 
         class Threaded(author.Config):
