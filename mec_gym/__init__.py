@@ -36,4 +36,5 @@ register("EnergyBudget-v0", "mec_gym.systems.energy_budget:EnergyBudget", slots=
 register("IoTFog-v0", "mec_gym.systems.iot_fog:IoTFog", slots=1000)
 register("SingleDevice-v0", "mec_gym.systems.single_device:SingleDevice", slots=10_000)
 register("BinaryOffload-v0", "mec_gym.systems.binary_offload:BinaryOffload", slots=10_000)
+register("Deadline-v0", "mec_gym.systems.deadline:Deadline", slots=1000)
 BUILT_IN_IDS = tuple(env_ids())

@@ -36,7 +36,7 @@ from mec_gym.core.config import (
     middle,
 )
 from mec_gym.core.field import field_scenario
-from mec_gym.core.jit import jitable, lean_routine, routine
+from mec_gym.core.jit import jitable, kernel, lean_routine, routine
 from mec_gym.core.layout import Array, Floats, Ints, Quantity, Scratch, State, Traffic
 from mec_gym.core.ledger import clear, pay, recharge, total
 from mec_gym.core.maths import log, log2, small_exp
@@ -62,6 +62,7 @@ from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
 from mec_gym.core.sorting import argsort
 from mec_gym.core.system import System
+from mec_gym.core.tasks import TaskList, add_task
 from mec_gym.lyapunov import battery_price, next_queue, queue_price
 from mec_gym.traces.source import Source
 from mec_gym.traffic.persistent import exponential_quantiles, rician_quantiles, uniform_quantiles
@@ -121,8 +122,10 @@ __all__ = [
     "Stream",
     "System",
     "TOLERANCE",
+    "TaskList",
     "Traffic",
     "ZERO_OR_ONE",
+    "add_task",
     "argsort",
     "argument",
     "battery_price",
@@ -146,6 +149,7 @@ __all__ = [
     "fraction",
     "generator",
     "jitable",
+    "kernel",
     "lean_routine",
     "limit_or_infinity",
     "log",

@@ -16,7 +16,7 @@ from mec_gym.core.base_env import system_of
 from mec_gym.core.choices import Combinations, checked_levels, level_entries
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.layers import OwnObservation, layer_with, single_space
-from mec_gym.core.layout import Array
+from mec_gym.core.layout import Array, Floats
 from mec_gym.core.marks import keep_marks
 from mec_gym.core.system import System
 
@@ -32,6 +32,7 @@ class PriceInterface:
         self, system: System[Any], levels: int | None = None, shows_constraints: bool = True
     ) -> None:
         self._solver = PricedSolver(system, "box")
+        self.memory_from = self._solver.memory_from
         queues = (one.queue for one in system.constraints if shows_constraints)
         self.system = system
         self.summary_fields = tuple(dict.fromkeys([*self._solver.guide.summary, *queues]))
@@ -47,8 +48,11 @@ class PriceInterface:
     def summarise(self, observation: Array) -> Array:
         return observation[..., self.entries]
 
-    def act(self, observation: Array, action: Any) -> Array:
-        """Return the system's action for prices from `action_space`, for one env or a batch."""
+    def act(self, observation: Array, action: Any, memory: Floats) -> Array:
+        """Return the system's action for prices from `action_space`, for one env or a batch.
+
+        `memory` comes from `memory_from`, and is updated in place.
+        """
         leading = np.shape(observation)[:-1]
         if self._levels is not None:
             kinds = level_entries(self._combinations.picks(action, leading), self._levels)
@@ -58,7 +62,7 @@ class PriceInterface:
             raise ValueError("the action holds NaN")
         slots = decode_rows(self.system, observation)
         fractions = 0.5 * (entries.reshape(len(slots), -1).astype(np.float64) + 1.0)
-        return self._solver.solve(slots, fractions).reshape(*leading, -1)
+        return self._solver.solve(slots, fractions, (), memory).reshape(*leading, -1)
 
 
 class _GuidedBase:
@@ -84,6 +88,7 @@ class _GuidedBase:
         self._shown = np.append(self._price_interface.entries, np.arange(size, size + ahead))
         self._own_observation = OwnObservation(self.env)
         self._observation: Array | None = None
+        self._state: tuple[Floats] | None = None
         space = Box(inner.low[self._shown], inner.high[self._shown], dtype=inner.dtype)
         keep_marks(inner, space)
         return space
@@ -96,9 +101,12 @@ class _GuidedBase:
     def step(self, action: Array) -> Any:
         if self._observation is None:
             raise ResetNeeded("call reset() first")
+        interface, is_start = self._price_interface, self.env.unwrapped.batch.clocks["slot"] == 0
+        memory = interface.memory_from(self._state, len(is_start), is_start)
         observation, *outcome, info = self.env.step(
-            self._price_interface.act(self._observation, action)
+            interface.act(self._observation, action, memory)
         )
+        self._state = (memory,)
         self._observation = self._own_observation(observation)
         for env in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][env] = info["final_obs"][env][self._shown]

@@ -55,18 +55,20 @@ class Policy:
     def predict(
         self,
         observation: Array,
-        state: Any = None,
+        state: tuple[Array, ...] | None = None,
         episode_start: Array | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
+    ) -> tuple[Array, tuple[Array] | None]:
         observation = np.asarray(self.own_observation(observation))
-        decode_rows(self._system, observation)  # Refuses NaN and wrong shapes.
+        envs = len(decode_rows(self._system, observation))  # Refuses NaN and wrong shapes.
         seen = observation
         if self._learned_coding is not None:  # The network needs the coding it was trained with.
             seen = recode(observation, self._system.coding, self._learned_coding)
         if self._price_interface is not None:
             prices = self.network(self._price_interface.summarise(seen))
-            return self._price_interface.act(observation, prices), None
+            memory = self._price_interface.memory_from(state, envs, episode_start)
+            action = self._price_interface.act(observation, prices, memory)
+            return action, (memory,) if memory.size else None
         seen = seen[..., : self._size]
         if self._action_index is not None:
             return self._action_index.act(self.network(seen), observation.shape[:-1]), None

@@ -9,6 +9,7 @@ import scipy
 from mec_baselines.core.pricing import PricedSolver, SolverMode, guide_of, needs_search
 from mec_baselines.core.tuning import (
     BACKLOG,
+    can_trade_backlog,
     for_many_trials,
     loss,
     tuning_means,
@@ -47,17 +48,18 @@ class Tuned:
     def predict(
         self,
         observation: Array,
-        state: Any = None,
+        state: tuple[Array, ...] | None = None,
         episode_start: Array | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
+    ) -> tuple[Array, tuple[Floats] | None]:
         solver, system = self.solver, self.solver.system
         slots = decode_rows(system, self.own_observation(observation))
         own, strictness = np.split(self.constants, [len(solver.guide.limits)])
         fractions = solver.guide.rule(system, own, named_slots(system, slots))
         columns = np.column_stack([fractions[name] for name in solver.fields])
-        actions = solver.solve(slots, columns, 10.0**strictness)
-        return actions.reshape(*np.shape(observation)[:-1], -1), None
+        memory = solver.memory_from(state, len(slots), episode_start)
+        actions = solver.solve(slots, columns, 10.0**strictness, memory)
+        return actions.reshape(*np.shape(observation)[:-1], -1), (memory,) if memory.size else None
 
 
 def fit(system: System[Any], slots: int) -> Floats:
@@ -70,13 +72,14 @@ def fit(system: System[Any], slots: int) -> Floats:
         slots, episodes, most = fit_size(system, slots, evaluations)
         evaluations = int(most)
     played, backlogs = for_many_trials(system, episodes, slots), list[float]()
+    is_capped = agent.solver.guide.solve is None and can_trade_backlog(system)
 
     def tuning_loss(constants: Floats) -> float:
         agent.constants = constants
         means = tuning_means(played, agent, episodes, slots)
         backlogs.append(means[BACKLOG])
         # A derived rule could buy score with backlog, so it may hold no more than at the start.
-        if agent.solver.guide.solve is None and backlogs[-1] > backlogs[0] > 0:
+        if is_capped and backlogs[-1] > backlogs[0] > 0:
             return _PAST_THE_CAP * backlogs[-1] / backlogs[0]
         return loss(system, means)
 

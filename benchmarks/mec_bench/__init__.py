@@ -8,12 +8,27 @@ if TYPE_CHECKING:
     from mec_bench.api.benchmark import benchmark
     from mec_bench.api.compare import Comparison, compare
     from mec_bench.api.load import load
-    from mec_bench.api.record import record
+    from mec_bench.api.record import record, record_tasks
     from mec_bench.api.sweep import sweep
     from mec_bench.checks.checking import check
 
-__all__ = ["Comparison", "Wrapped", "benchmark", "check", "compare", "load", "record", "sweep"]
-_HOMES = {"Comparison": "api.compare", "Wrapped": "agents.types", "check": "checks.checking"}
+__all__ = [
+    "Comparison",
+    "Wrapped",
+    "benchmark",
+    "check",
+    "compare",
+    "load",
+    "record",
+    "record_tasks",
+    "sweep",
+]
+_HOMES = {
+    "Comparison": "api.compare",
+    "Wrapped": "agents.types",
+    "check": "checks.checking",
+    "record_tasks": "api.record",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_baselines.core.playing import PlayedSlot
 from mec_gym.core.config import Config
-from mec_gym.core.layout import Array, Layout
+from mec_gym.core.layout import SCRATCH, Array, Layout
 from mec_gym.core.memory import require_memory
 from mec_gym.core.system import System
 
@@ -26,14 +26,20 @@ def require_room_for_log(system: System[Config], rows: int) -> None:
 class SlotLog:
     """Collects the slots that one agent plays, on any number of seeds."""
 
-    def __init__(self, system: System[Config]) -> None:
+    def __init__(self, system: System[Config], unobserved: bool = False) -> None:
+        """With `unobserved`, the log has all traffic and state, and not only what agents see."""
         self._system = system
+        roles = system.roles
+        self._fields = [n for n in roles if roles[n] != SCRATCH] if unobserved else system.codings
         self._plays: list[tuple[Sequence[int], list[PlayedSlot]]] = []
 
     def follow(self, seeds: Sequence[int]) -> Callable[[PlayedSlot], None]:
         """Return the callback that records each slot of the episodes with these seeds."""
-        self._plays.append((seeds, []))
-        return self._plays[-1][1].append
+        slots: list[PlayedSlot] = []
+        self._plays.append((seeds, slots))
+        return lambda slot: slots.append(
+            slot._replace(record=slot.record._replace(next_values=None))
+        )
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -55,7 +61,7 @@ class SlotLog:
         )
         infos = np.array([record.infos[:, env] for record in records]).T
         columns: dict[str, Array] = {"slot": np.arange(len(slots))}
-        columns |= _fields("state", system.slot, system.codings, values)
+        columns |= _fields("state", system.slot, self._fields, values)
         columns |= _fields("decision", system.decision, system.decision.spans, decisions)
         columns |= dict(zip(system.info_keys, infos, strict=True))
         columns["reward"] = columns["score"] * system.reward_per_score
@@ -63,7 +69,7 @@ class SlotLog:
 
     def _units(self) -> dict[str, str]:
         system = self._system
-        state = {f"state.{name}": system.slot.quantities[name].unit for name in system.codings}
+        state = {f"state.{name}": system.slot.quantities[name].unit for name in self._fields}
         return state | {f"decision.{n}": one.unit for n, one in system.decision.quantities.items()}
 
 

@@ -58,6 +58,7 @@ class StepRecord(NamedTuple):
     values: Floats | None  # (env, entry) The slot before the decision.
     decisions: Floats | None  # (env, entry)
     infos: Floats  # (key, env)
+    next_values: Floats | None  # (env, entry) The next slot, with the state that this one led to.
 
 
 class StepLog(NamedTuple):
@@ -67,7 +68,7 @@ class StepLog(NamedTuple):
     """
 
     records: list[StepRecord]
-    keeps_rows: bool  # If this is false, each record's `values` and `decisions` are None.
+    keeps_rows: bool  # If this is false, a record has only its keys, slots and infos.
 
 
 class Batch:
@@ -129,7 +130,8 @@ class Batch:
         if not self._advance(actions, observations, infos):
             raise ValueError(_NAN)
         decisions = self.decisions.copy() if step_log.keeps_rows else None
-        step_log.records.append(StepRecord(keys, slots, values, decisions, infos.copy()))
+        after = self.values.copy() if step_log.keeps_rows else None
+        step_log.records.append(StepRecord(keys, slots, values, decisions, infos.copy(), after))
 
     def last_slot(self, env: int) -> Any:
         """Return an episode's current state, with the traffic of the slot that it just played."""

@@ -11,6 +11,7 @@ from mec_gym.core.layout import SCRATCH, STATE, Array, Layout, Quantity
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
 from mec_gym.core.queues import MARKS
+from mec_gym.core.tasks import PERCENTILES, Report
 
 MAX_ENTRIES = 20_000_000
 
@@ -21,6 +22,7 @@ class Declared(Protocol):
     model: ClassVar[Model]
     main_metrics: ClassVar[tuple[str, ...]]
     ratios: ClassVar[Mapping[str, str]]
+    report_tasks: ClassVar[Report | None]
 
 
 def check_declaration(system: Declared) -> None:
@@ -31,7 +33,12 @@ def check_declaration(system: Declared) -> None:
         raise ValueError(f'{name} needs sense = "min" or "max"')
     system.model.check()
     keys, counts = system.model.Info._fields, list(system.ratios.values())
-    named = {"main_metrics": system.main_metrics, "ratios": [*system.ratios, *counts]}
+    derived = PERCENTILES.keys() if type(system).report_tasks else set()
+    for key in derived & set(keys):
+        raise ValueError(f"{name}'s Info cannot hold {key}, which is derived from report_tasks")
+    # A subclass may inherit a percentile without the report. Tables then leave it out.
+    shown = [key for key in system.main_metrics if key not in PERCENTILES]
+    named = {"main_metrics": shown, "ratios": [*system.ratios, *counts]}
     for part, used in named.items():
         for key in used:
             if key not in keys:

@@ -79,7 +79,8 @@ def uncompiled(function: F) -> F:
 def kernel(function: F, *, allocates: bool = True) -> F:
     """Wrap `function` so that its first call compiles it.
 
-    A kernel that allocates no arrays can pass `allocates=False`, which drops reference counting.
+    Use this as a decorator, for a function that Python calls, such as a bound's inner loop. A
+    kernel that allocates no arrays can pass `allocates=False`, which drops reference counting.
     """
     if not CAN_COMPILE:
         return function

@@ -65,6 +65,9 @@ class System(ABC, Generic[C]):  # noqa: B024
     baselines: ClassVar[str] = ""
     # Simple agents by name. Each is a function `(params, slot, decision)` that writes a decision.
     rules: ClassVar[Mapping[str, Callable[..., None]]] = {}
+    # A function `(params, slot, decision, tasks)` that calls `add_task` for each task that ended in
+    # a slot. `slot` holds the traffic that the decision was made for, and the state that it led to.
+    report_tasks: ClassVar[Callable[..., None] | None] = None
     scenarios: ClassVar[Mapping[str, Scenario]] = {}  # The system's scenarios by name.
     # The length of a slot in seconds. Set it if series with time stamps must play in real time.
     slot_s: ClassVar[float | None] = None
@@ -86,12 +89,13 @@ class System(ABC, Generic[C]):  # noqa: B024
         super().__init_subclass__(**options)
         if cls.draw_instance is System.draw_instance and cls.params_class is None:
             cls.Params = defaults.params_class(cls, cls.config_class)
-        # The parent's `ratios` and `drawn_with` may not hold for a class that has its own model.
+        # What the parent says about its physics may not hold for a class that has its own model.
         if isinstance(vars(cls).get("model"), Model):
             keys = set(cls.model.Info._fields)
             kept = {name: count for name, count in cls.ratios.items() if {name, count} <= keys}
             cls.ratios = vars(cls).get("ratios", kept)
             cls.drawn_with = vars(cls).get("drawn_with", {})
+            cls.report_tasks = vars(cls).get("report_tasks")
 
     def __init__(self, config: C) -> None:
         self.config = config
@@ -335,6 +339,22 @@ class System(ABC, Generic[C]):  # noqa: B024
     def scale(self) -> float:
         """Return the objective's typical size. The score is divided by it to give the reward."""
         return 1.0
+
+    def longest_wait(self) -> int:
+        """Return the most slots after its arrival in which a task can still add to the `info`.
+
+        Define it if a decision's cost falls into later slots. Each trial of `dpp` then plays that
+        many more slots, in which the traffic in `load_field` is zero.
+        """
+        return 0
+
+    @classmethod
+    def least_values(cls, config: C) -> dict[str, float]:
+        """Return the least possible value of each metric for which it is above zero.
+
+        Error bars stop there. The value for `delay_s` also holds for the percentiles of the delay.
+        """
+        return {}
 
     def bound(self, slots: Any) -> float:
         """Return a mean score per slot that no policy can beat on one episode's traffic.

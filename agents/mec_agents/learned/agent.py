@@ -75,7 +75,8 @@ class Learned:
             fractions[:, :count, index] if count > 1 else fractions[..., index].mean(axis=1)
             for index, count in enumerate(self._solver.counts)
         ]
-        actions = self._solver.solve(slots, np.column_stack(columns))
+        memory = memory._replace(unobserved=memory.unobserved.copy())
+        actions = self._solver.solve(slots, np.column_stack(columns), (), memory.unobserved[:, 0])
         memory = memory.with_prices(np.minimum(wanted, self._most), self._slots_per_hour)
         return actions.reshape(*np.shape(observation)[:-1], -1), memory
 

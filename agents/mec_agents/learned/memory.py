@@ -33,9 +33,10 @@ class Memory(NamedTuple):
     distance: Floats  # (env, 1, stream) The running mean of the distance from the weekly mean.
     # (env, node, price) The running mean of the agent's prices, less the middle of their ranges.
     own: Floats
+    unobserved: Floats  # (env, 1, entry) The solver's memory of the state that is not observed.
 
     @classmethod
-    def blank(cls, envs: int, nodes: int, streams: int, prices: int) -> Self:
+    def blank(cls, envs: int, nodes: int, streams: int, prices: int, unobserved: int = 0) -> Self:
         return cls(
             slots=np.zeros((envs, 1, 1)),
             means=np.ones((3, envs, nodes, streams)),
@@ -44,6 +45,7 @@ class Memory(NamedTuple):
             change=np.zeros((envs, 1, streams)),
             distance=np.zeros((envs, 1, streams)),
             own=np.zeros((envs, nodes, prices)),
+            unobserved=np.zeros((envs, 1, unobserved)),
         )
 
     def after(self, streams: Floats, hour: Floats, slots_per_hour: float = 1.0) -> "Memory":

@@ -34,13 +34,14 @@ class FeatureExtractor:
         )
         _check_senses(senses, solver.fields, (envs, self._nodes))
         self.streams, self.prices = list(senses.streams), len(solver.fields)
+        self._unobserved = solver.memory_size
         self.inputs = self.inputs_of(senses, np.zeros(envs), self.blank(envs))[0].shape[2]
 
     def senses(self, slots: Floats) -> Senses:
         return self._senses(self._system, named_slots(self._system, slots))
 
     def blank(self, envs: int) -> Memory:
-        return Memory.blank(envs, self._nodes, len(self.streams), self.prices)
+        return Memory.blank(envs, self._nodes, len(self.streams), self.prices, self._unobserved)
 
     def inputs_of(self, senses: Senses, hour: Floats, memory: Memory) -> tuple[Floats, Memory]:
         """Return the inputs, with the shape (env, node, input), and the memory after this slot."""

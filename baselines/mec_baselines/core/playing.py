@@ -11,6 +11,7 @@ from mec_baselines.core.faults import AgentError, describe_error, seeds_text
 from mec_baselines.core.own_metrics import OwnMetrics
 from mec_gym.core.batch import StepLog, StepRecord, first_key
 from mec_gym.core.layout import Floats
+from mec_gym.core.tasks import PERCENTILES
 
 # A wrapper may ask for several actions in one slot, such as one for each device.
 _MOST_STEPS_IN_A_SLOT = 200_000
@@ -53,10 +54,9 @@ def _steps(
 ) -> Iterator[tuple[dict[str, Floats], float]]:
     """Step until `step_log` has a record, and then yield the agent's metrics and its time."""
     count, single = len(seeds), not hasattr(env.unwrapped, "num_envs")
-    predict, metrics = (
-        _predictor(env, agent),
-        OwnMetrics(agent, count, env.unwrapped.batch.info_keys),
-    )
+    system = env.unwrapped.system
+    taken = [*system.info_keys, *(PERCENTILES if type(system).report_tasks else ())]
+    predict, metrics = _predictor(env, agent), OwnMetrics(agent, count, taken)
     observation, _ = env.reset(seed=seeds[0] if single else list(seeds))
     state, starts = None, np.ones(count, dtype=bool)
     while True:

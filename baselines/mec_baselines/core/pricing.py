@@ -9,10 +9,11 @@ from mec_baselines.core.agent import NoMemory
 from mec_baselines.core.guide import Guide, Range
 from mec_baselines.core.recipe import declared_suite
 from mec_baselines.core.rows import RowKernel
+from mec_baselines.core.state import require_shapes, starting
 from mec_baselines.dpp.advice import warn_if_plain
 from mec_baselines.dpp.guide import derived_guide, priced_fields
 from mec_baselines.dpp.queues import default_queues
-from mec_baselines.dpp.solver import Solver, default_trials
+from mec_baselines.dpp.solver import Solver, default_trials, unobserved_state
 from mec_baselines.dpp.trial import PRICE, WEIGHT
 from mec_gym.core.codec import encode_rows, named_slots
 from mec_gym.core.layout import Array, Floats, Layout, Quantity
@@ -39,6 +40,9 @@ class PricedSolver:
 
     Under constraints or an extra cost, the search starts from the own solver's decision. A virtual
     queue always counts with its drift, so the limits hold whatever the prices are.
+
+    The search needs the state that is not observed, which it predicts from its own decisions. An
+    agent keeps that `memory` from slot to slot. It holds the change since the episode's start.
     """
 
     def __init__(self, system: System[Any], mode: SolverMode) -> None:
@@ -63,11 +67,37 @@ class PricedSolver:
         table = np.array([Range(*one) for one in self.ranges.values()])
         self._top, self._power, self._most = np.repeat(table, self.counts, axis=0).T
         self._search = self._new_search(mode) if needs_search(system) else None
+        self._unobserved = unobserved_state(system)[: None if self._search else 0]
+        self.memory_size = len(self._unobserved)
 
-    def solve(self, slots: Floats, fractions: Floats, strictness: Iterable[float] = ()) -> Array:
+    def memory_from(
+        self, state: tuple[Array, ...] | None, envs: int, episode_start: Array | None
+    ) -> Floats:
+        """Return a copy of the memory, for an agent whose state holds nothing else."""
+        if state is None or not self.memory_size:
+            return np.zeros((envs, self.memory_size))
+        require_shapes(state, [(envs, self.memory_size)])
+        memory = np.array(state[0], float)
+        if (fresh := starting(episode_start, envs)) is not None:
+            memory[fresh] = 0.0
+        return memory
+
+    def recall(self, slots: Floats, memory: Floats) -> None:
+        """Write the state that is not observed into decoded slots."""
+        if self.memory_size:
+            slots[:, self._unobserved] = self.system.initial[self._unobserved] + memory
+
+    def solve(
+        self,
+        slots: Floats,
+        fractions: Floats,
+        strictness: Iterable[float] = (),
+        memory: Floats | None = None,
+    ) -> Array:
         """Return an action for each slot. A row of `fractions` has the `fields` side by side.
 
-        `strictness` may have a factor on the weight of each constraint's virtual queue.
+        `strictness` may have a factor on the weight of each constraint's virtual queue. Any
+        `memory` is updated in place.
         """
         prices = np.zeros((len(slots), self.prices.size))
         prices[:, : len(self._top)] = self._top * np.clip(fractions, 0.0, self._most) ** self._power
@@ -77,7 +107,13 @@ class PricedSolver:
         for constraint, factor in zip(self.system.constraints, strictness, strict=False):
             terms[:, WEIGHT, search.spans[constraint.queue]] *= factor
         starts = None if self._solve is None else self._own_actions(slots.copy(), prices)
-        return search.solve(search.as_known(slots), terms, starts).actions
+        known = search.as_known(slots)
+        if memory is not None:
+            self.recall(known, memory)
+        solution = search.solve(known, terms, starts)
+        if memory is not None:
+            memory[:] = (solution.rows - self.system.initial)[:, self._unobserved]
+        return solution.actions
 
     def terms_at(self, slots: Floats, prices: Floats) -> Floats:
         """Return the search's terms for each slot, at prices in their own units."""

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_baselines.core.agent import Baseline
+from mec_baselines.core.delays import USUAL_BINS, DelayCounter, DelayHistogram, percentile_samples
 from mec_baselines.core.playing import PlayedSlot, played_slots
 from mec_baselines.core.ratios import linearised, ratio, totals_of
+from mec_baselines.core.task_stream import TaskStream
 from mec_gym.core.layout import Floats
 from mec_gym.core.system import System
+from mec_gym.core.tasks import PERCENTILES
 
 CURVE_POINTS = 250
 # An agent's metrics are added up in blocks of this many slots. Adding them slot by slot would take
@@ -23,7 +26,7 @@ class Episodes(NamedTuple):
     """The results of one agent's episodes. Each array has one row per seed."""
 
     # The mean of each `info` key and of each metric that the agent reports. It is a mean per slot,
-    # except for the `ratios`.
+    # except for the `ratios` and the percentiles of the delay.
     metrics: dict[str, Floats]
     curves: dict[str, Floats]  # (seed, point) Each metric's mean in each stretch of the episode.
     ends: list[int]  # The number of slots played at each stretch's end.
@@ -33,9 +36,12 @@ class Episodes(NamedTuple):
     caveats: Sequence[str] = ()  # Notes that a table must print beside the score.
     # For each metric that is a ratio, the name of the metric that holds its count.
     ratios: Mapping[str, str] = {}
+    delays: Sequence[DelayHistogram] = ()  # One for each seed, if the system reports its tasks.
 
     def samples(self, name: str) -> Floats:
         """Return a value per seed. Their mean and interval are the metric's over all seeds."""
+        if self.delays and name in PERCENTILES:
+            return percentile_samples(self.delays, PERCENTILES[name])
         return self._samples(self.metrics, name)
 
     def mean(self, name: str) -> float:
@@ -65,6 +71,7 @@ class Episodes(NamedTuple):
         return self._replace(
             metrics={name: self.samples(name).mean(0, keepdims=True) for name in self.metrics},
             curves={name: self.curve_samples(name).mean(0, keepdims=True) for name in self.curves},
+            delays=[DelayHistogram.pooled(self.delays)] if self.delays else (),
         )
 
     def _samples(self, table: dict[str, Floats], name: str) -> Floats:
@@ -79,6 +86,7 @@ class Episodes(NamedTuple):
             metrics=_joined([part.metrics for part in parts]),
             curves=_joined([part.curves for part in parts]),
             decision_s=float(np.mean([part.decision_s for part in parts])),
+            delays=[one for part in parts for one in part.delays],
         )
 
 
@@ -133,8 +141,9 @@ def _with_ratios(means: dict[str, Floats], ratios: Mapping[str, str]) -> dict[st
 
 
 def numbers_per_episode(system: System[Any], slots: int) -> int:
-    """Count the numbers that `play` holds for each seed, in its sums and its curves."""
-    return 2 * len(system.info_keys) * min(slots, CURVE_POINTS)
+    """Count the numbers that `play` holds for each seed, in its sums, its curves and its bins."""
+    bins = min(slots * system.action.size, USUAL_BINS) if type(system).report_tasks else 0
+    return 2 * len(system.info_keys) * min(slots, CURVE_POINTS) + 2 * bins
 
 
 def play(
@@ -143,8 +152,12 @@ def play(
     seeds: Sequence[int],
     slots: int,
     watch: Callable[[PlayedSlot], Any] | None = None,
+    counts_delays: bool = False,
 ) -> Episodes:
-    """Play `slots` slots on a vector env with one sub-env per seed, or on a single env."""
+    """Play `slots` slots on a vector env with one sub-env per seed, or on a single env.
+
+    With `counts_delays`, the result has the tasks' delays, if the system reports them.
+    """
     count, names = len(seeds), env.unwrapped.batch.info_keys
     ends = np.unique(np.linspace(0, slots, CURVE_POINTS + 1).round().astype(int))[1:].tolist()
     lengths = np.diff(ends, prepend=0)
@@ -153,7 +166,10 @@ def play(
     # A ratio's row adds up its numerator, which is the slot's value times the slot's count.
     is_ratio = np.array([[name in ratios] for name in names])
     count_rows = np.array([names.index(ratios.get(name, name)) for name in names])
-    with closing(played_slots(env, agent, seeds, slots, watch is not None)) as episode:
+    system, counter, tasks = env.unwrapped.system, DelayCounter(count), None
+    if counts_delays and type(system).report_tasks:
+        tasks = TaskStream(system, count, counter.add)
+    with closing(played_slots(env, agent, seeds, slots, bool(watch or tasks))) as episode:
         for slot, played in enumerate(episode):
             infos = played.record.infos
             sums[point] += np.where(is_ratio, infos * infos[count_rows], infos) if ratios else infos
@@ -162,11 +178,18 @@ def play(
                 seconds += played.seconds
             if watch:
                 watch(played)
+            if tasks:
+                tasks.add(played.record)
             if slot + 1 == ends[point]:
                 point += 1
     means = dict(zip(names, _total(sums) / slots, strict=True))
     curves = dict(zip(names, sums.transpose(1, 2, 0) / lengths, strict=True))
-    caveats = getattr(agent, "caveats", ())
+    caveats, delays = getattr(agent, "caveats", ()), list[DelayHistogram]()
+    if tasks:
+        tasks.flush()
+        delays = counter.histograms()
+        for name, share in PERCENTILES.items():
+            means[name] = np.array([one.percentile(share) for one in delays])
     return Episodes(
         metrics=_with_ratios(means, ratios) | own.metrics(),
         curves=_with_ratios(curves, ratios) | own.curves(),
@@ -175,4 +198,5 @@ def play(
         fitted=agent.fitted if isinstance(agent, Baseline) else {},
         caveats=list(map(str, caveats)) if isinstance(caveats, tuple) else (),
         ratios=ratios,
+        delays=delays,
     )

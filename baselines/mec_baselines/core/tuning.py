@@ -146,6 +146,14 @@ def tuning_means(system: System[Any], agent: Any, episodes: int, slots: int) -> 
     return means | {name: means[name] / (means[n] or 1.0) for name, n in system.ratios.items()}
 
 
+def can_trade_backlog(system: System[Any]) -> bool:
+    """Return whether longer queues could buy score, so that a fit must cap them.
+
+    They cannot where every task ends within a known time, and the score then counts it.
+    """
+    return "queue" in queue_kinds(system.slot).values() and not system.longest_wait()
+
+
 def loss(system: System[Any], means: dict[str, float], counts_limits: bool = True) -> float:
     """Return minus the mean reward, plus a steep penalty for each limit that is passed.
 

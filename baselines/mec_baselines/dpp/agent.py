@@ -9,13 +9,13 @@ from mec_baselines.core.agent import Baseline, filled_in
 from mec_baselines.core.fitting import Fittable, Free, Search
 from mec_baselines.core.recipe import Recipe
 from mec_baselines.core.rules import decides_nothing
-from mec_baselines.core.tuning import BACKLOG
+from mec_baselines.core.tuning import BACKLOG, can_trade_backlog
 from mec_baselines.dpp.advice import warn_if_plain, warn_of_unmarked_choices
 from mec_baselines.dpp.effort import fit_size
 from mec_baselines.dpp.queues import default_queues, is_admitted, trial_run, typical_price
-from mec_baselines.dpp.solver import Solver, default_trials
+from mec_baselines.dpp.solver import Solver, default_trials, unobserved_state
 from mec_gym.core.config import Config, Positive, Real, argument
-from mec_gym.core.layout import STATE, Array, Floats
+from mec_gym.core.layout import Array, Floats
 from mec_gym.core.queues import changed
 from mec_gym.core.system import System
 from mec_gym.lyapunov import Queue
@@ -65,8 +65,7 @@ class Dpp(Baseline):
         self.queues = changed(system.queues, options.weights, options.targets)
         self._solver, self._V = Solver(system, self.queues, options.trials), options.V
         self._terms = self._solver.terms(self.queues, options.V)
-        unobserved = [name for name in system.fields(STATE) if name not in system.codings]
-        self._unobserved = system.slot.entries(unobserved)
+        self._unobserved = unobserved_state(system)
         self._priced = system.slot.entries(self.queues)
         # A row of memory has the unobserved state, and then the queues' levels for `metrics`.
         self._initial = system.initial[np.r_[self._unobserved, self._priced]]
@@ -161,7 +160,7 @@ def _search(system: System[Config], slots: int) -> Search:
             prices.append(Free(f"weights.{name}", 1 / 300, 300.0, along=along))
     free = (*prices, *targets)
     size = fit_size(system, slots, 20 + 10 * len(free))
-    has_backlog = any(queue.kind == "queue" for queue in queues.values())
+    has_backlog = can_trade_backlog(system)
     return Search(
         free,
         decisions=0,

@@ -2,7 +2,7 @@
 
 from mec_baselines.core.fitting import FitSize
 from mec_baselines.dpp.queues import trial_run
-from mec_baselines.dpp.solver import default_trials, numbers_per_trial
+from mec_baselines.dpp.solver import LATER_SLOT_SHARE, default_trials, numbers_per_trial
 from mec_gym.core.config import Config
 from mec_gym.core.system import System
 
@@ -27,6 +27,7 @@ def _trial_seconds(system: System[Config]) -> float:
 def is_quick(system: System[Config]) -> bool:
     """Return whether a decision should take at most a tenth of a second, judged by sizes alone."""
     trials = min(_TRIALS_PER_ENTRY * system.action.size, default_trials(system))
+    trials = round(trials * (1 + LATER_SLOT_SHARE * system.longest_wait()))
     is_switched_off = not system.jit and not system.model.plain_functions()
     return trials * _trial_seconds(system) * (_PLAIN_SLOWDOWN if is_switched_off else 1) <= _QUICK_S
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_baselines.core.gauges import once_per_system
-from mec_baselines.dpp.solver import Solver, default_trials, numbers_per_trial, sampled_slots
+from mec_baselines.dpp.solver import (
+    LATER_SLOT_SHARE,
+    Solver,
+    default_trials,
+    numbers_per_trial,
+    sampled_slots,
+)
 from mec_baselines.dpp.trial import PRICE
 from mec_gym.core.config import Config
 from mec_gym.core.layout import STATE, Floats
@@ -38,11 +44,12 @@ def _with_admission(system: System[Config]) -> dict[str, Queue]:
     """Return the env's queues, with a target above zero for each backlog that may stay empty.
 
     Work that is admitted to such a queue earns nothing until a later slot, so with a target of zero
-    none would be admitted. The target is a few slots of the most that can flow in.
+    none would be admitted. The target is a few slots of the most that can flow in. Trials that play
+    the later slots too see those earnings, and need no target.
     """
     queues = dict(system.queues)
     backlogs = [name for name, queue in queues.items() if queue.kind == "queue"]
-    for name in backlogs:
+    for name in () if system.longest_wait() else backlogs:
         solver = Solver(system.compiled(), [name], default_trials(system, is_quick=True))
         slots, level = typical_slots(system, _PROBED_SLOTS), system.queue_levels[name]
         system.slot.field(slots, name)[...] = 0.0
@@ -68,7 +75,7 @@ class TrialRun(NamedTuple):
     """Some queues, and the means over the second half of a short episode under them."""
 
     queues: dict[str, Queue]
-    trials: float  # The trials per quick decision.
+    trials: float  # The trials per quick decision, with their later slots counted as parts of one.
     reward: float
     prices: dict[str, float]  # Each queue's price, in the unit of the reward.
 
@@ -95,7 +102,7 @@ def _play(system: System[Config], queues: dict[str, Queue]) -> TrialRun:
         row = solution.rows[0]
         row[virtual] = np.maximum(row[virtual], 0.0)
         rows.append(row)
-        trials.append(solution.trials[0])
+        trials.append(solution.trials[0] + LATER_SLOT_SHARE * solution.later_slots[0])
         if sum(trials) * numbers_per_trial(system) > _RUN_NUMBERS:
             break
     late = np.array(rows[len(rows) // 2 :])

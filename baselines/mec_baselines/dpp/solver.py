@@ -17,18 +17,21 @@ from mec_baselines.dpp.trial import (
     TARGET,
     WEIGHT,
     Objective,
+    Play,
     Point,
     Problem,
     Trial,
-    compiled_trial,
+    compiled_play,
     copy_into,
-    plain_trial,
-    value_of,
+    plain_play,
+    play_out,
+    run_trial,
 )
 from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.config import Config
-from mec_gym.core.jit import AuthorsKernel, jitable
-from mec_gym.core.layout import TRAFFIC, Array, Floats, Ints
+from mec_gym.core.jit import AuthorsKernel, jitable, routine
+from mec_gym.core.layout import STATE, TRAFFIC, Array, Floats, Ints
+from mec_gym.core.ledger import clear
 from mec_gym.core.model import Model
 from mec_gym.core.system import System
 from mec_gym.lyapunov import Queue
@@ -36,6 +39,8 @@ from mec_gym.lyapunov import Queue
 # By default, a decision's trials may copy this many numbers in all, and a quick decision's a sixth.
 _NUMBERS_PER_DECISION, _QUICK_SHARE = 72_000_000, 1 / 6
 _TRIALS_PER_ENTRY = 8  # However large the system is, each entry of the action may get this many.
+# A later slot copies no row and has no new tasks, so it takes about this share of a trial's time.
+LATER_SLOT_SHARE = 0.5
 _LEAST_GAIN = 2e-4  # As a share of a typical reward.
 _MOST_SAMPLED_SLOTS, _MOST_SAMPLED_NUMBERS = 1000, 4_000_000
 # A decoded value this close to a whole number, in relative terms, was that number before coding.
@@ -47,11 +52,18 @@ class Solution(NamedTuple):
     values: Floats  # (env,) Each action's drift plus penalty, divided by V.
     rows: Floats  # (env, entry) The slots as the actions leave them.
     trials: Ints  # (env,)
+    later_slots: Ints  # (env,) The number of later slots that those trials played.
 
 
 @jitable
 def _search_rows(
-    trial: Trial, problem: Problem, space: Space, slots: Floats, terms: Floats, out: Solution
+    play: Play,
+    trial: Trial,
+    problem: Problem,
+    space: Space,
+    slots: Floats,
+    terms: Floats,
+    out: Solution,
 ) -> None:
     best = space.best
     for env in range(len(slots)):
@@ -59,7 +71,9 @@ def _search_rows(
         for kind in range(len(problem.terms)):
             copy_into(problem.terms[kind], terms[env, kind])
         copy_into(best.action, out.actions[env])
-        problem.trials[0] = 0
+        problem.trials[0] = problem.slots[0] = 0
+        clear(problem.pending)
+        play_out(play, problem, best.action, problem.start, problem.pending)
         if space.most_trials:
             search(trial, problem, space)
         best.decision[0] = np.nan
@@ -67,15 +81,20 @@ def _search_rows(
         copy_into(out.actions[env], best.action)
         copy_into(out.rows[env], problem.row)
         out.trials[env] = problem.trials[0]
+        out.later_slots[env] = problem.slots[0]
 
 
 def _rows_function(model: Model) -> Callable[..., None]:
-    trial = compiled_trial(model)
+    play = compiled_play(model)
+
+    @routine
+    def trial(problem: Problem, point: Point) -> float:
+        return run_trial(play, problem, point)
 
     def search_rows(
         problem: Problem, space: Space, slots: Floats, terms: Floats, out: Solution
     ) -> None:
-        _search_rows(trial, problem, space, slots, terms, out)
+        _search_rows(play, trial, problem, space, slots, terms, out)
 
     return search_rows
 
@@ -101,6 +120,11 @@ def sampled_slots(system: System[Config]) -> Floats:
     """Return a fixed sample of the system's traffic, with the state as at a reset."""
     count = min(max(_MOST_SAMPLED_NUMBERS // system.slot.size, 1), _MOST_SAMPLED_SLOTS)
     return assorted_traffic(without_test_days(system), count)
+
+
+def unobserved_state(system: System[Config]) -> Ints:
+    """Return the entries of the state that an agent does not see, and so has to keep track of."""
+    return system.slot.entries(name for name in system.fields(STATE) if name not in system.codings)
 
 
 class Solver:
@@ -161,7 +185,8 @@ class Solver:
         else:
             actions = np.array(starts, np.float32, order="C")
             actions = as_start(self._structure, actions) if self._trials else actions
-        out = Solution(actions, np.empty(count), np.empty(slots.shape), np.empty(count, np.int64))
+        counts = np.empty((2, count), np.int64)
+        out = Solution(actions, np.empty(count), np.empty(slots.shape), *counts)
         tables = np.empty((count, *self._problem.terms.shape))
         tables[:] = terms
         tables[:, [PRICE, WEIGHT]] /= self._unit
@@ -172,7 +197,8 @@ class Solver:
             self._code(*arguments)
         else:
             with np.errstate(all="ignore"):
-                _search_rows(plain_trial(system, value_of), *arguments)
+                play = plain_play(system)
+                _search_rows(play, partial(run_trial, play), *arguments)
         return out._replace(values=self._unit * out.values)
 
     def _new_problem(self) -> Problem:
@@ -180,17 +206,28 @@ class Solver:
         charges, score = np.zeros(max(system.charges, default=-1) + 1), keys.index("score")
         charges[list(system.charges)] = list(system.charges.values())
         constraints, penalty = system.constraint_table, -system.reward_per_score / self._unit
+        later = system.longest_wait()
+        if later and not system.load_field:
+            raise ValueError(
+                f"{type(system).__name__} has a longest_wait, so it needs a load_field"
+            )
+        load = system.slot.entries([system.load_field] if later else [])
         return Problem(
             params=system.params,
             tables=system.tables,
-            objective=Objective(charges, score, penalty, constraints, self._entries),
+            objective=Objective(charges, score, penalty, constraints, self._entries, later, load),
             start=np.zeros(system.slot.size),
             terms=np.zeros((4, len(self._entries))),
             row=np.zeros(system.slot.size),
             scores=np.zeros(system.action.size, np.float32),
             decision=np.zeros(system.decision.size),
             info=np.zeros(len(keys)),
+            totals=np.zeros(1 + len(system.constraints)),
+            pending=np.zeros(1 + len(system.constraints)),
+            later_row=np.zeros(system.slot.size),
+            later_decision=np.zeros(system.decision.size),
             trials=np.zeros(1, np.int64),
+            slots=np.zeros(1, np.int64),
         )
 
     def _new_space(self) -> Space:

@@ -1,4 +1,8 @@
-"""One trial: play an action on a copy of the slot, and return its drift plus penalty."""
+"""One trial: play an action on a copy of the slot, and return its drift plus penalty.
+
+Where tasks wait, a decision's cost falls into later slots. The trial then plays on without new
+tasks until all have ended. Its penalty is the slot's own, plus the change in what is still to come.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -28,6 +32,9 @@ class Objective(NamedTuple):
     penalty_per_score: float
     constraints: ConstraintTable
     entries: Ints  # (term,) Each term's index in the slot's row.
+    # After the slot, a trial plays this many more slots, in which the entries `load` are zero.
+    later_slots: int
+    load: Ints
 
 
 class Problem(NamedTuple):
@@ -42,7 +49,14 @@ class Problem(NamedTuple):
     scores: Array  # The copy of the action that `decide` may write to.
     decision: Floats  # The latest trial's decision.
     info: Floats
+    # (1 + constraint,) The trial's penalty, and its excess over each limit.
+    totals: Floats
+    # The totals that the tasks from earlier slots would cause without any new ones.
+    pending: Floats
+    later_row: Floats  # The row in which the later slots are played.
+    later_decision: Floats
     trials: Ints  # (1,) The number of trials so far.
+    slots: Ints  # (1,) The number of later slots that they have played.
 
 
 class Point(NamedTuple):
@@ -56,6 +70,9 @@ class Point(NamedTuple):
 # A trial returns the value of a point's action. If that action still stands for the point's
 # decision, it returns the point's value without playing the slot.
 Trial = Callable[[Problem, Point], float]
+# Plays an action on a row, and writes the decision and the problem's `info`. It returns False, and
+# may leave the slot unplayed, if the decision is the known one that its last argument holds.
+Play = Callable[[Problem, Array, Floats, Floats, Floats], bool]
 
 
 @jitable
@@ -89,16 +106,39 @@ def keep(problem: Problem, point: Point, value: float) -> None:
 
 
 @jitable
-def value_of(problem: Problem) -> float:
-    """Return the drift plus penalty of the slot that was just played, divided by V."""
-    objective, terms, row, info = problem.objective, problem.terms, problem.row, problem.info
+def _add_info(problem: Problem, totals: Floats) -> None:
+    """Add the penalty and the excesses of the slot that was just played to the totals."""
+    objective, info = problem.objective, problem.info
     for key in range(objective.charges.size):
         if objective.charges[key] != 0.0:
             info[objective.score] += objective.charges[key] * info[key]
-    value = objective.penalty_per_score * info[objective.score]
+    totals[0] += objective.penalty_per_score * info[objective.score]
+    for index in range(objective.constraints.entries.size):
+        totals[1 + index] += excess_of(objective.constraints, index, info)
+
+
+@jitable
+def play_out(play: Play, problem: Problem, action: Array, row: Floats, totals: Floats) -> None:
+    """Play the later slots from a copy of `row`, without new tasks, and add them to the totals."""
+    objective, later = problem.objective, problem.later_row
+    if objective.later_slots:
+        copy_into(later, row)
+        for index in range(objective.load.size):
+            later[objective.load[index]] = 0.0
+        for _ in range(objective.later_slots):
+            play(problem, action, later, problem.later_decision, problem.decision[:0])
+            _add_info(problem, totals)
+        problem.slots[0] += objective.later_slots
+
+
+@jitable
+def _value_of(problem: Problem) -> float:
+    """Return the drift plus penalty of the trial that was just played, divided by V."""
+    objective, terms, row = problem.objective, problem.terms, problem.row
+    value = problem.totals[0]
     for index in range(objective.constraints.entries.size):
         # A virtual queue may fall below zero here, so that a slot far within its limit counts.
-        row[objective.constraints.entries[index]] += excess_of(objective.constraints, index, info)
+        row[objective.constraints.entries[index]] += problem.totals[1 + index]
     for term in range(objective.entries.size):
         before, after = problem.start[objective.entries[term]], row[objective.entries[term]]
         old = counted_gap(before, terms[TARGET, term], terms[SIDE, term])
@@ -108,37 +148,46 @@ def value_of(problem: Problem) -> float:
     return value if value == value else np.inf
 
 
-def compiled_trial(model: Model) -> Trial:
-    """Return the trial for a model whose functions are `jitable`, which kernels can call."""
+@jitable
+def run_trial(play: Play, problem: Problem, point: Point) -> float:
+    """Make one trial on the physics that `play` has."""
+    problem.trials[0] += 1
+    copy_into(problem.row, problem.start)
+    if not play(problem, point.action, problem.row, problem.decision, point.decision):
+        return point.value[0]
+    for index in range(problem.totals.size):
+        problem.totals[index] = -problem.pending[index]
+    _add_info(problem, problem.totals)
+    play_out(play, problem, point.action, problem.row, problem.totals)
+    return _value_of(problem)
+
+
+def compiled_play(model: Model) -> Play:
+    """Return the `Play` for a model whose functions are `jitable`, which kernels can call."""
     Slot, Action, Decision, advance = model.Slot, model.Action, model.Decision, model.advance
     decide, view = decide_function(model)
 
     @routine
-    def trial(problem: Problem, point: Point) -> float:
-        params, tables, decision = problem.params, problem.tables, problem.decision
-        problem.trials[0] += 1
-        copy_into(problem.row, problem.start)
-        copy_into(problem.scores, point.action)
-        slot = by_name(Slot, tables[0], problem.row)
-        action = view(Action, tables[1], problem.scores)
-        decide(params, slot, action, view(Decision, tables[2], decision))
-        if is_same(decision, point.decision):
-            return point.value[0]
+    def play(problem: Problem, action: Array, row: Floats, decision: Floats, known: Floats) -> bool:
+        params, tables = problem.params, problem.tables
+        copy_into(problem.scores, action)
+        slot, scores = by_name(Slot, tables[0], row), view(Action, tables[1], problem.scores)
+        decide(params, slot, scores, view(Decision, tables[2], decision))
+        if known.size and is_same(decision, known):
+            return False
         numbers = as_floats(advance(params, slot, by_name(Decision, tables[2], decision)))
         for key in range(len(numbers)):
             problem.info[key] = numbers[key]
-        return value_of(problem)
+        return True
 
-    return trial
+    return play
 
 
-def plain_trial(system: Physics, value: Callable[[Problem], float]) -> Trial:
-    """Return the trial in plain Python. `value` is `value_of`, which may be compiled."""
+def plain_play(system: Physics) -> Play:
+    """Return the `Play` in plain Python."""
 
-    def trial(problem: Problem, point: Point) -> float:
-        problem.trials[0] += 1
-        problem.row[:] = problem.start
-        problem.info[:] = play_plain(system, problem.row, point.action.copy(), problem.decision)
-        return point.value[0] if (problem.decision == point.decision).all() else value(problem)
+    def play(problem: Problem, action: Array, row: Floats, decision: Floats, known: Floats) -> bool:
+        problem.info[:] = play_plain(system, row, action.copy(), decision)
+        return not np.array_equal(decision, known)
 
-    return trial
+    return play

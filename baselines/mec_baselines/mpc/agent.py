@@ -76,9 +76,12 @@ class Past(NamedTuple):
     market: Floats  # (slot,) The grid price over its typical size.
     shortfall_j: Floats  # (node, level) The mean of the energy drawn less the harvest.
     paid: Floats  # (payer, level) The mean bill.
+    unobserved: Floats  # (entry,) The solver's memory of the state that is not observed.
 
     @classmethod
-    def blank(cls, prices: int, nodes: int, payers: int, slots: int, levels: int) -> Self:
+    def blank(
+        cls, prices: int, nodes: int, payers: int, slots: int, levels: int, unobserved: int
+    ) -> Self:
         """Return the state of one env before its first slot, without the axis of envs."""
         return cls(
             slots=np.zeros(()),
@@ -88,6 +91,7 @@ class Past(NamedTuple):
             market=np.zeros(slots),
             shortfall_j=np.zeros((nodes, levels)),
             paid=np.zeros((payers, levels)),
+            unobserved=np.zeros(unobserved),
         )
 
 
@@ -113,7 +117,8 @@ class Mpc:
         nodes, kept = counts.get("energy", max(counts.values())), options.days * self._day
         require_memory(16 * nodes * kept * options.levels, "mpc option days × levels")
         payers = counts.get("budget", 0)
-        blank = Past.blank(sum(self._solver.counts), nodes, payers, kept, options.levels)
+        prices, unobserved = sum(self._solver.counts), self._solver.memory_size
+        blank = Past.blank(prices, nodes, payers, kept, options.levels, unobserved)
         self._shapes = [part.shape for part in blank]
 
     def predict(
@@ -127,11 +132,13 @@ class Mpc:
         system, solver = self._system, self._solver
         slots = decode_rows(system, self.own_observation(observation))
         past = self._guess_prices(slots, self._resumed(len(slots), state, episode_start))
+        past = past._replace(unobserved=past.unobserved.copy())
+        solver.recall(slots, past.unobserved)
         if "budget" in solver.fields:
             past = self._price_budget(slots, past)
         if "energy" in solver.fields:
             past = self._price_energy(slots, past)
-        actions = solver.solve(slots, past.fractions)
+        actions = solver.solve(slots, past.fractions, memory=past.unobserved)
         return actions.reshape(*np.shape(observation)[:-1], -1), past
 
     def _guess_prices(self, slots: Floats, past: Past) -> Past:

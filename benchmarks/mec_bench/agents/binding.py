@@ -26,10 +26,14 @@ class BoundAgent(NamedTuple):
     caveats: Sequence[str] = ()
 
     def play(
-        self, seeds: Sequence[int], slots: int, watch: Callable[[PlayedSlot], None] | None = None
+        self,
+        seeds: Sequence[int],
+        slots: int,
+        watch: Callable[[PlayedSlot], None] | None = None,
+        counts_delays: bool = True,
     ) -> Episodes:
         """Play one episode for each seed. `watch` is called with every slot."""
-        episodes = play(self.env, self.agent, seeds, slots, watch)
+        episodes = play(self.env, self.agent, seeds, slots, watch, counts_delays)
         return episodes._replace(wrappers=self.wrappers, caveats=[*episodes.caveats, *self.caveats])
 
 

@@ -36,6 +36,7 @@ RULES = (
     Rule("dicts", features.dicts, ("runs", "seed", "encode")),
     Rule("discrete", features.discrete),
     Rule("devices", features.devices),
+    Rule("tasks", features.tasks),
     Rule("picture", features.picture),
     Rule("control", features.control, ("runs", "seed", "observation", "compiled")),
 )

@@ -10,9 +10,12 @@ from mec_agents.learned.perception import network_sizes
 from mec_agents.learned.weights import Weights
 from mec_agents.tuned import Tuned
 from mec_baselines import make_baseline
+from mec_baselines.core.agent import Seeded
 from mec_baselines.core.pricing import guide_of
 from mec_baselines.core.recipe import declared_suite
 from mec_baselines.core.rollout import play
+from mec_baselines.core.rules import RandomActions
+from mec_baselines.core.task_stream import TaskStream
 from mec_baselines.dpp.guide import priced_fields
 from mec_bench.checks.trajectories import SEED, BrokenError, NotCheckedError, SystemUnderTest
 from mec_gym.core.base_env import system_of
@@ -21,6 +24,7 @@ from mec_gym.core.env import MecEnv
 from mec_gym.core.faults import located
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.system import System
+from mec_gym.core.tasks import EndedTasks
 from mec_gym.wrappers import DictAction, DictObservation, MultiDiscreteAction
 
 _SLOTS = 3  # A search may take seconds for each slot.
@@ -99,6 +103,35 @@ def devices(subject: SystemUnderTest) -> None:
                 f"in slot {number}, the devices' costs add up to {sum(costs):.6g}, and the "
                 f"objective is {objective:.6g}"
             )
+
+
+def tasks(subject: SystemUnderTest) -> None:
+    """The reported tasks have the mean delay and the drop ratio that `info` has."""
+    system, slots, blocks = subject.system, subject.task.slots, []
+    if type(system).report_tasks is None:
+        raise NotCheckedError("there is no report_tasks")
+    env = subject.plain.single()
+    stream = TaskStream(system_of(env), 1, lambda _, ends, own: blocks.append([ends, *own[1:]]))
+    agent = RandomActions(system_of(env), Seeded())
+    episodes = play(env, agent, [SEED], slots, lambda played: stream.add(played.record))
+    stream.flush()
+    ended = EndedTasks(*np.hstack(blocks))
+    if ((ended.earlier_slots < 0) | (ended.earlier_slots > ended.row)).any():
+        raise BrokenError("a task arrives before the episode's start, or after its own end")
+    if 0 < system.longest_wait() < ended.earlier_slots.max(initial=0):
+        raise BrokenError(
+            f"a task ends {ended.earlier_slots.max():g} slots after its arrival, which is more than longest_wait"
+        )
+    delays_s = ended.delay_s[ended.dropped == 0.0]
+    for key, values in (
+        ("delay_s", delays_s),
+        ("latency_s", delays_s),
+        ("drop_ratio", ended.dropped),
+    ):
+        if key in system.ratios and not np.isnan(mean := episodes.mean(key)):
+            own = values.mean() if values.size else np.nan
+            if not np.isclose(own, mean, rtol=1e-4, atol=0.0):
+                raise BrokenError(f"{key} is {mean:.6g} in info, and {own:.6g} in the tasks")
 
 
 def picture(subject: SystemUnderTest) -> None:

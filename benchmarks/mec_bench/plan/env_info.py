@@ -1,6 +1,6 @@
 """What tables and figures say about an env. It is stored, so a report needs no user's code."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Literal
 
 from mec_baselines.core.suite import suite_of
@@ -8,6 +8,7 @@ from mec_bench.plan.task import Task
 from mec_gym.core.config import Config, Settings
 from mec_gym.core.constraints import Constraint
 from mec_gym.core.system import System
+from mec_gym.core.tasks import PERCENTILES
 
 Sense = Literal["min", "max"]
 
@@ -24,6 +25,7 @@ class EnvInfo(Settings):
     constraints: tuple[Constraint, ...] = ()
     no_bound: str = ""  # The reason for which no bound holds.
     ratios: dict[str, str] = {}  # Each metric that is a ratio, with the metric that it divides by.
+    least: dict[str, float] = {}  # The least possible values that are above zero, by metric.
     # Whether a score was seen to differ from its objective, as under an undeclared penalty.
     score_differs: bool = False
 
@@ -41,6 +43,7 @@ class EnvInfo(Settings):
             "has_extra_cost": any((config.extra_cost or {}).values()),
             "constraints": task.system.constraints_in(config),
             "no_bound": task.why_no_bound(),
+            "least": task.system.least_values(config),
         }
         return info.model_copy(update=configured)
 
@@ -84,7 +87,20 @@ class EnvInfo(Settings):
     @property
     def plotted(self) -> str:
         """The metric that a comparison's figure shows beside the score."""
-        return [*self.limited, *self.main_metrics, "objective"][0]
+        metrics = [*self.limited, *self.main_metrics, "objective"]
+        return next(name for name in metrics if name not in PERCENTILES)
+
+    def drop_note(self, metrics: Iterable[str | None]) -> str:
+        """Say how dropped tasks count in those of the metrics that are taken over tasks, if any."""
+        every, counted, left_out = self.ratios.get("drop_ratio"), list[str](), list[str]()
+        for name in dict.fromkeys(filter(None, metrics)):
+            if name in PERCENTILES or (every and name.endswith("_s") and name in self.ratios):
+                (counted if every and self.ratios.get(name) == every else left_out).append(name)
+            elif name == "cost_per_task" and self.ratios.get(name, "") == every:
+                counted.append(name)
+        parts = ["delays leave out dropped tasks"] if left_out else []
+        parts += [f"{name.replace('_', ' ')} counts dropped tasks" for name in counted]
+        return "; ".join(parts)
 
     def caveats(self) -> list[str]:
         """List what a table's caption must say about a changed model."""

@@ -66,6 +66,7 @@ def check_axis_names(experiments: Sequence[Experiment]) -> None:
     for one in experiments:
         known += [*one.varying, *(key for case in one.cases for key in case)]
         known += [name for plot in one.plots for name in (plot.x, plot.y) if name]
+        known += ["delay_s" for plot in one.plots if plot.kind == "cdf"]
     _require("axes", "axis", (name for one in experiments for name in one.labels.axes), known)
 
 

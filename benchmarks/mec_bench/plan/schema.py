@@ -1,7 +1,7 @@
 """The tables and keys that a study file may hold."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -87,10 +87,21 @@ class Plot(_Table):
     y: str = "score"
     x: str | None = None  # A varying key or a metric. The default is the first varying key.
     along: str | None = None  # With a metric as `x`, the varying key that each line follows.
-    # "grid" plots against `x`. The others plot the value, its running mean or its sum over time.
-    kind: Literal["grid", "time", "running", "total"] = "grid"
+    # "grid" plots against `x`, and "cdf" the distribution of the tasks' delays. The others plot the
+    # value, its running mean or its sum over time.
+    kind: Literal["grid", "time", "running", "total", "cdf"] = "grid"
     relative_to: str | None = None  # Each agent's value is divided by this agent's.
     label: Label | None = None
+    count_dropped: bool = True  # Whether a "cdf" counts the dropped tasks, as never finishing.
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if self.kind != "cdf" and not self.count_dropped:
+            raise ValueError('count_dropped belongs to the kind "cdf"')
+        is_delay = self.y in ("score", "delay_s", "latency_s")  # The first is the default.
+        if self.kind == "cdf" and (self.x or self.along or self.relative_to or not is_delay):
+            raise ValueError("a cdf shows the tasks' delays: leave out x, y, along and relative_to")
+        return self
 
 
 class Experiment(_Table):

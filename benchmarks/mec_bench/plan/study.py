@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from mec_agents import training
 from mec_agents.run import Run
 from mec_baselines.core.suite import suite_of
+from mec_baselines.core.task_stream import require_tasks
 from mec_bench.agents.names import AgentName
 from mec_bench.agents.spec import agent_spec, default_names
 from mec_bench.plan.builder import PlanBuilder
@@ -22,6 +23,7 @@ from mec_gym.core.names import unknown
 from mec_gym.core.queues import queue_kinds
 from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
+from mec_gym.core.tasks import PERCENTILES
 
 
 def plan_study(study: Study) -> Plan:
@@ -135,13 +137,20 @@ def _check_plots(
     for plot in experiment.plots:
         if plot.relative_to not in (None, *agents):
             raise ValueError(f"key plots.relative_to: {unknown('agent', plot.relative_to, agents)}")
+        for system in systems if plot.kind == "cdf" else ():
+            with within("key plots.kind"):
+                require_tasks(system)
     if any(AgentName.of(name).module for name in experiment.agents or ()):
         return  # The names of a user's own metrics show only when the agent plays.
     for plot, system in itertools.product(experiment.plots, systems):
         metrics = [*system.model.Info._fields, *suite_of(system).counters, *queues]
         if plot.kind == "grid":
-            metrics.append("decision_s")
-        if plot.y not in metrics:
+            metrics += ["decision_s", *(PERCENTILES if system.report_tasks else ())]
+        elif plot.y in PERCENTILES:
+            raise ValueError(
+                f"key plots.y: {plot.y} is of whole episodes, and has no curve in time"
+            )
+        if plot.y not in metrics and plot.kind != "cdf":
             raise ValueError(f"key plots.y: {unknown('metric', plot.y, metrics)}")
         if experiment.has_metric_on_x(plot) and plot.x not in metrics:
             known = [*experiment.varying, *metrics]

@@ -16,7 +16,7 @@ from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.style import LineStyle, line_styles, print_style
 from mec_bench.report.wording import Wording, value_text
-from mec_bench.store.intervals import Interval, interval
+from mec_bench.store.intervals import Bar, interval
 from mec_bench.store.results import Results, describe
 from mec_bench.text import Text
 from mec_gym.core.layout import Floats
@@ -75,14 +75,24 @@ class Panels(ABC, Generic[M]):
     @abstractmethod
     def draw(self, styles: Mapping[str, LineStyle]) -> Figure: ...
 
-    def _intervals(self, samples: Mapping[str, Floats]) -> dict[str, Interval]:
-        """Return each agent's interval, after dividing by the samples of `relative_to` if set."""
-        reference = self.plot.relative_to
+    def _bars(self, results: Results, samples: Mapping[str, Floats]) -> dict[str, Bar]:
+        """Return each agent's error bar, after dividing by the samples of `relative_to` if set."""
+        reference, (least, most) = self.plot.relative_to, results.possible(self.plot.y)
+        if reference or self.plot.kind == "total":
+            least, most = min(least, 0.0), np.inf
         divisor = samples.get(reference, np.nan) if reference else 1.0
         with np.errstate(all="ignore"):
             return {
-                name: interval(samples[name] / divisor) for name in samples if name != reference
+                name: interval(samples[name] / divisor).within(least, most)
+                for name in samples
+                if name != reference
             }
+
+    def _footnote(self) -> str:
+        """Return what the figure must say about dropped tasks."""
+        metrics = self.plot.x, self.plot.y
+        notes = (one.wording.env_info.drop_note(metrics) for one in self._panels.values())
+        return next(filter(None, notes), "")
 
     def _distinct(self) -> list[Panel[M]]:
         """Return the panels, without the keys that have the same value in all of them."""
@@ -115,8 +125,11 @@ class Panels(ABC, Generic[M]):
 
 
 class Mark(NamedTuple):
-    x: Any  # A value of the grid, or the slots.
-    y: Interval
+    x: Any  # A value of the grid, or the slots, or the delays.
+    y: Bar
+
+
+Curve = tuple[Text, Mark, LineStyle]  # A line with its name in the legend.
 
 
 class Chart(Panels[Mark]):
@@ -138,7 +151,7 @@ class Chart(Panels[Mark]):
             name: Mark(
                 results.place.get(self._x_key or "") if on_grid else results.agents[name].ends, y
             )
-            for name, y in self._intervals(samples).items()
+            for name, y in self._bars(results, samples).items()
         }
 
     @print_style()
@@ -155,26 +168,34 @@ class Chart(Panels[Mark]):
                 self._draw_panel(axes, panel, styles)
                 figures.label(axes, **{axis: panel.wording.plotted(self.plot)})
             scales.share([axes for axes, _ in group], axis)
-            scales.log_scale_if_wide(group[0][0], _levels([panel for _, panel in group]), axis)
+            self._set_scale(group[0][0], [panel for _, panel in group], axis)
         figures.add_legend(figure)
+        figures.footnote(figure, self._footnote())
         return figure
+
+    def _set_scale(self, axes: Axes, panels: Sequence[Panel[Mark]], axis: str) -> None:
+        scales.log_scale_if_wide(axes, _levels(panels), axis)
+
+    def _draw_curves(self, axes: Axes, curves: Sequence[Curve], wording: Wording) -> None:
+        for name, (slots, values), style in curves:
+            figures.band(axes, slots, values, name, **style)
+        figures.label(axes, x=wording.key("slot"))
 
     def _draw_panel(self, axes: Axes, panel: Panel[Mark], styles: Mapping[str, LineStyle]) -> None:
         wording, firsts = panel.wording, {name: line[0] for name, line in panel.lines.items()}
         if not panel.lines:
             figures.say_missing(axes, self.plot.y)
         elif self.plot.kind != "grid":
-            for name, (slots, values) in firsts.items():
-                figures.band(axes, slots, values, wording.agent(name), **styles[name])
-            figures.label(axes, x=wording.key("slot"))
+            curves = [(wording.agent(name), mark, styles[name]) for name, mark in firsts.items()]
+            self._draw_curves(axes, curves, wording)
         elif self._x_key is None:
             rows = [(wording.agent(name), mark.y, styles[name]) for name, mark in firsts.items()]
             figures.dots(axes, rows)
         else:
             places = _set_ticks(axes, [mark.x for line in panel.lines.values() for mark in line])
             for name, line in panel.lines.items():
-                x, mean, half = np.array(sorted((places[str(x)], *y) for x, y in line)).T
-                figures.band(axes, x, Interval(mean, half), wording.agent(name), **styles[name])
+                x, *bar = np.array(sorted((places[str(x)], *y) for x, y in line)).T
+                figures.band(axes, x, Bar(*bar), wording.agent(name), **styles[name])
             figures.label(axes, x=wording.key(self._x_key))
 
     def _draw_merged(
@@ -184,15 +205,17 @@ class Chart(Panels[Mark]):
         figure, (axes,) = figures.panels(1)
         wording, keys = panels[0].wording, panels[0].place
         own = line_styles(map(str, range(len(panels))))
+        curves: list[Curve] = []
         for number, panel in enumerate(panels):
             line_style = own[str(number)] | {"color": styles[agent]["color"]}
             name = Text.joined(", ", map(value_text, panel.place.values()))
-            for slots, values in panel.lines.get(agent, ()):
-                figures.band(axes, slots, values, name, **line_style)
-        scales.log_scale_if_wide(axes, _levels(panels))
-        figures.label(axes, wording.key("slot"), wording.plotted(self.plot))
+            curves += [(name, mark, line_style) for mark in panel.lines.get(agent, ())]
+        self._draw_curves(axes, curves, wording)
+        self._set_scale(axes, panels, "y")
+        figures.label(axes, y=wording.plotted(self.plot))
         title = wording.agent(agent) + ": " + Text.joined(", ", map(wording.key, keys))
         figures.add_legend(figure, title)
+        figures.footnote(figure, self._footnote())
         return figure
 
 

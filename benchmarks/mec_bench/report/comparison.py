@@ -39,7 +39,9 @@ def comparison_table(results: Results) -> Table:
         f"{task.env_id}: {env_info.objective} per slot ({env_info.sense}), "
         f"{len(results.seeds)} seeds of {task.slots} slots, best first, ± 95% intervals"
     )
-    return Table(notes.joined(caption, *env_info.caveats()), header, rows)
+    return Table(
+        notes.joined(caption, *env_info.caveats(), env_info.drop_note(shown)), header, rows
+    )
 
 
 def comparison_json(results: Results) -> dict[str, object]:

@@ -54,6 +54,7 @@ def draw_comparison(results: Results, curves: Mapping[str, Curves]) -> Figure:
         _draw_over_time(panels[1:], results, near, styles)
         title = f"Too far behind to draw over time: {', '.join(far)}" if far else ""
         figures.add_legend(figure, title)
+        figures.footnote(figure, results.env_info.drop_note([results.env_info.plotted]))
     return figure
 
 
@@ -67,16 +68,16 @@ def far_behind(distances: Mapping[str, float]) -> list[str]:
     return []
 
 
-def _standings(results: Results) -> tuple[Text, dict[str, Interval], bool]:
-    """Return the axis label, each agent's value, and whether the values are paired shares."""
-    names, reference = results.names, results.reference
+def _standings(results: Results) -> tuple[Text, dict[str, Interval], bool, float]:
+    """Return the axis label, the agents' values, whether they are shares, and their floor."""
+    names, reference, least = results.names, results.reference, results.possible("score")[0]
     if gaps := {name: gap for name in names if (gap := results.gap(name))}:
-        return Text.of("Gap to the bound (%)"), gaps, True
+        return Text.of("Gap to the bound (%)"), gaps, True, 0.0
     if len(names) > 1 and results.scores(reference).mean():
         changes = {name: results.change(name, reference) for name in names}
-        return Text.of(f"Change from {reference} (%)"), changes, True
+        return Text.of(f"Change from {reference} (%)"), changes, True, -1.0 if least >= 0 else least
     levels = {name: interval(results.scores(name)) for name in names}
-    return Wording(results.env_info).metric("score"), levels, False
+    return Wording(results.env_info).metric("score"), levels, False, least
 
 
 def _draw_standings(
@@ -86,15 +87,17 @@ def _draw_standings(
     styles: Mapping[str, LineStyle],
     has_far: bool,
 ) -> None:
-    quantity, values, are_shares = _standings(results)
+    quantity, values, are_shares, least = _standings(results)
     factor = 100 if are_shares else 1
-    shown = {name: Interval(*(factor * np.array(values[name]))) for name in ranked}
+    shown = {
+        name: Interval(*(factor * np.array(values[name]))).within(factor * least) for name in ranked
+    }
     rows = [
         (Text.of(notes.with_marks(results, name)), shown[name], styles[name]) for name in ranked
     ]
     figures.dots(axes, rows)
     figures.label(axes, x=quantity)
-    means = [one.mean for one in shown.values()]
+    means = [float(one.mean) for one in shown.values()]
     if scales.is_wide(means, 20):
         scales.log_scale(axes, "x", means)
         axes.set_xlim(min(means) / 2.5, max(means) * 1.8)

@@ -7,11 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from mec_bench.report import html
+from mec_bench.report.cdf import draw_cdf
 from mec_bench.report.comparison import comparison_json, comparison_rows, comparison_table
 from mec_bench.report.comparison_figure import Curves, draw_comparison
 from mec_bench.report.style import save_both
 from mec_bench.report.table import Table
 from mec_bench.store.comparison_files import (
+    CDF,
     CSV,
     CURVES,
     FORMAT,
@@ -37,6 +39,10 @@ def save_comparison(results: Results, log: pd.DataFrame | None, folder: Path) ->
         "decision_s": {name: results.agents[name].decision_s for name in results.names},
         "curves": {name: one._asdict() for name, one in curves.items()},
     }
+    if _has_delays(results):
+        record["delays"] = {
+            name: [one.as_lists() for one in results.agents[name].delays] for name in results.names
+        }
     with staging(folder) as stage:
         write_text(stage / JSON, json.dumps(comparison_json(results), indent=2) + "\n")
         write_csv(stage / CSV, COMPARISON_COLUMNS, comparison_rows(results))
@@ -44,7 +50,13 @@ def save_comparison(results: Results, log: pd.DataFrame | None, folder: Path) ->
             write_frame(stage / LOG, log)
         write_record(stage / CURVES, record, FORMAT, indent=None)
         save_both(draw_comparison(results, curves), stage / PICTURE)
+        if _has_delays(results):
+            save_both(draw_cdf(results), stage / CDF)
         OutputFolder(folder, "compare").adopt(stage, run=file_digest(stage / JSON) or "")
+
+
+def _has_delays(results: Results) -> bool:
+    return any(episodes.delays for episodes in results.agents.values())
 
 
 def save_log(log: pd.DataFrame, folder: Path) -> None:
@@ -64,6 +76,9 @@ def redraw_comparison(folder: Path, page_name: str) -> Table:
             picture = stage / PICTURE
             save_both(draw_comparison(results, curves), picture)
         sections = [html.image(picture, "score"), html.as_html(table)]
+        if _has_delays(results):
+            save_both(draw_cdf(results), stage / CDF)
+            sections.append(html.image(stage / CDF, "delay"))
         if causes := [(name, missing.cause) for name, missing in results.missing.items()]:
             sections.insert(0, html.as_html(Table("Failed", ("agent", "cause"), causes)))
         html.write_page(stage / page_name, results.task.env_id, sections)

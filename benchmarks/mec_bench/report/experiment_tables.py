@@ -77,6 +77,8 @@ class ExperimentTables:
         wording = Wording(results.env_info, self._experiment.labels)
         self._points.append(_TabledPoint(results.place, wording, values))
         texts = [Text.of(f"Note: {caveat}.") for caveat in results.env_info.caveats()]
+        if note := results.env_info.drop_note(self._quantities):
+            texts.append(Text.of(f"Note: {note}."))
         for one in results.env_info.constraints:
             keys = {"constraints", f"constraints.{one.metric}.{one.side}"}
             keys |= {f"constraints.{one.metric}"} if one.side == "max" else set()

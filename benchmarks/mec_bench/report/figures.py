@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from mec_bench.report.style import COLUMN_IN, PAGE_IN, LineStyle
-from mec_bench.store.intervals import Interval
+from mec_bench.report.style import COLUMN_IN, PAGE_IN, SIZE_PT, LineStyle
+from mec_bench.store.intervals import Bar
 from mec_bench.text import Text
 from mec_gym.core.layout import Array, Floats
 
@@ -63,12 +63,13 @@ def line(axes: Axes, x: Values, y: Values, name: str | Text, **style: Any) -> No
     axes.plot(x, y, label=_entry(name), **style)
 
 
-def band(axes: Axes, x: Values, values: Interval, name: str | Text, **style: Any) -> None:
+def band(axes: Axes, x: Values, values: Bar, name: str | Text, **style: Any) -> None:
     """Draw a line with its 95% interval, as a bar at each marker or as a band along a curve."""
     line(axes, x, values.mean, name, **style)
     colour = style["color"]
-    if len(x) > _MOST_MARKERS:
-        axes.fill_between(x, values.low, values.high, color=colour, alpha=0.15, linewidth=0)
+    if len(x) > _MOST_MARKERS or "drawstyle" in style:
+        step: Literal["post"] | None = "post" if "drawstyle" in style else None
+        axes.fill_between(x, *values[1:], step=step, color=colour, alpha=0.15, linewidth=0)
     else:
         axes.vlines(x, values.low, values.high, color=colour, linewidth=0.6)
         axes.scatter([*x, *x], [*values.low, *values.high], 10, colour, marker="_", linewidths=0.6)
@@ -86,7 +87,7 @@ def _entry(name: str | Text) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def dots(axes: Axes, rows: Sequence[tuple[Text, Interval, LineStyle]]) -> None:
+def dots(axes: Axes, rows: Sequence[tuple[Text, Bar, LineStyle]]) -> None:
     """Draw a row for each agent, with its name, its marker and its 95% interval."""
     for row, (_, value, style) in enumerate(rows):
         axes.hlines(row, value.low, value.high, color=style["color"])
@@ -109,6 +110,15 @@ def say_missing(axes: Axes, what: str) -> None:
     warnings.warn(f"a plot is empty, because no agent has {what}", stacklevel=1)
     text = Text.of(f"no agent has {what}").drawn(30)
     axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+
+
+def footnote(figure: Figure, text: str) -> None:
+    """Write a note, if there is one, as a sentence below the panels."""
+    if text:
+        length = round(_CHARACTERS_PER_IN * figure.get_figwidth())
+        drawn = Text.of(f"{text[0].upper()}{text[1:]}.").drawn(length)
+        figure.supxlabel(drawn, fontsize=SIZE_PT - 1)
+        figure.set_figheight(figure.get_figheight() + _DOT_ROW_IN * (drawn.count("\n") + 1))
 
 
 def add_legend(figure: Figure, title: str | Text = "") -> None:

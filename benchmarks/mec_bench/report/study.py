@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from mec_bench.plan.manifest import QUICK
 from mec_bench.plan.schema import Experiment, Plot
 from mec_bench.report import html, notes
+from mec_bench.report.cdf import Cdf
 from mec_bench.report.charts import Chart
 from mec_bench.report.experiment_tables import ExperimentTables, slug
 from mec_bench.report.latex import as_latex
@@ -82,7 +83,8 @@ def _write_report(study: StoredStudy, out: Path, verdicts: Verdicts | None) -> S
             sections.append(html.heading(experiment.name))
             for number, chart in enumerate(charts, 1):
                 name = stem + (f"-{number}" if study.kept is None else REDRAWN)
-                sections.append(_image(chart.draw(styles), out / "figures" / name, chart.plot.y))
+                shown = "delay" if chart.plot.kind == "cdf" else chart.plot.y
+                sections.append(_image(chart.draw(styles), out / "figures" / name, shown))
             own = tabled.tables(stem, mark)
             sections += map(html.as_html, own)
             tables += own
@@ -108,6 +110,8 @@ def _write_report(study: StoredStudy, out: Path, verdicts: Verdicts | None) -> S
 
 
 def _chart(experiment: Experiment, plot: Plot) -> Chart | TradeOff:
+    if plot.kind == "cdf":
+        return Cdf(plot, (), experiment.labels)
     if experiment.has_metric_on_x(plot):
         return TradeOff(plot, experiment.swept_key(plot), experiment.labels)
     return Chart(plot, experiment.keys_along(plot), experiment.labels)

@@ -13,7 +13,7 @@ from mec_bench.report import figures, scales
 from mec_bench.report.charts import Panel, Panels, position
 from mec_bench.report.style import SIZE_PT, LineStyle, print_style
 from mec_bench.report.wording import value_text
-from mec_bench.store.intervals import Interval, interval
+from mec_bench.store.intervals import Bar, interval
 from mec_bench.store.results import Results
 from mec_bench.text import Text
 
@@ -28,8 +28,8 @@ _SIDES: list[dict[str, Any]] = [
 
 class TradeOffPoint(NamedTuple):
     swept: object  # The value of the swept key.
-    x: Interval | None  # It is None for the bound, which has only a score.
-    y: Interval
+    x: Bar | None  # It is None for the bound, which has only a score.
+    y: Bar
 
 
 class _Tag(NamedTuple):
@@ -52,9 +52,10 @@ class TradeOff(Panels[TradeOffPoint]):
         samples = {
             n: one.samples(plot.y) for n, one in results.agents.items() if plot.y in one.metrics
         }
-        for name, y in self._intervals(samples).items():
-            episodes = results.agents[name]
-            x = interval(episodes.samples(plot.x)) if plot.x in episodes.metrics else None
+        for name, y in self._bars(results, samples).items():
+            episodes, x = results.agents[name], None
+            if plot.x in episodes.metrics:
+                x = interval(episodes.samples(plot.x)).within(*results.possible(plot.x))
             if x is not None or name == "bound":
                 marks[name] = TradeOffPoint(results.place.get(self._key), x, y)
         return marks
@@ -67,7 +68,7 @@ class TradeOff(Panels[TradeOffPoint]):
             for axes, panel in group:
                 tags[axes] = self._draw_panel(axes, panel, styles)
             lines = [line for _, panel in group for line in panel.lines.values()]
-            across = [mark.x.mean for line in lines for mark in line if mark.x]
+            across = [float(mark.x.mean) for line in lines for mark in line if mark.x]
             for axis in "xy":
                 scales.share([axes for axes, _ in group], axis)
             if scales.is_wide(across, 50):
@@ -77,6 +78,7 @@ class TradeOff(Panels[TradeOffPoint]):
         if any(tags.values()):
             title = "Beside the marks: " + next(iter(self._panels.values())).wording.key(self._key)
         figures.add_legend(figure, title)
+        figures.footnote(figure, self._footnote())
         figure.draw_without_rendering()  # Where a tag has room depends on the layout.
         for axes, own in tags.items():
             _write_tags(axes, own)
@@ -88,7 +90,11 @@ class TradeOff(Panels[TradeOffPoint]):
         plot, wording, tags = self.plot, panel.wording, list[_Tag]()
         for name, marks in panel.lines.items():
             tags += [
-                _Tag(value_text(mark.swept), (mark.x.mean, mark.y.mean), styles[name]["color"])
+                _Tag(
+                    value_text(mark.swept),
+                    (float(mark.x.mean), float(mark.y.mean)),
+                    styles[name]["color"],
+                )
                 for mark in _draw_line(axes, wording.agent(name), marks, styles[name])
                 if mark.x
             ]
@@ -109,12 +115,20 @@ def _draw_line(
     is_fixed = len({(mark.x and mark.x.mean, mark.y.mean) for mark in marks}) == 1
     if marks[0].x is None:
         if is_fixed:
-            figures.level(axes, marks[0].y.mean, name, **line_style)
+            figures.level(axes, float(marks[0].y.mean), name, **line_style)
         return []
     marks = marks[:1] if is_fixed else marks
-    x, x_half = np.array([mark.x for mark in marks]).T
-    y, y_half = np.array([mark.y for mark in marks]).T
-    axes.errorbar(x, y, y_half, x_half, fmt="none", ecolor=line_style["color"], elinewidth=0.5)
+    x, *x_ends = np.array([mark.x for mark in marks]).T
+    y, *y_ends = np.array([mark.y for mark in marks]).T
+    axes.errorbar(
+        x,
+        y,
+        np.abs(y_ends - y),
+        np.abs(x_ends - x),
+        fmt="none",
+        ecolor=line_style["color"],
+        elinewidth=0.5,
+    )
     figures.line(axes, x, y, name, **line_style | {"markevery": None})
     return [] if is_fixed or len(marks) > _MOST_LABELS else marks
 

@@ -12,7 +12,7 @@ from mec_bench.report import figures, scales, style
 from mec_bench.report.table import Table
 from mec_bench.report.wording import Wording
 from mec_bench.store.csv_files import as_typed, write_csv
-from mec_bench.store.intervals import interval
+from mec_bench.store.intervals import Bar, interval
 from mec_gym.core.layout import Floats
 from mec_gym.core.storage import read_record, write_record
 
@@ -35,14 +35,18 @@ class Guarantee(NamedTuple):
     def draw(self) -> Figure:
         figure, (axes,) = figures.panels(1)
         line_style = style.line_styles(["measured"])["measured"]
-        figures.band(axes, self.xs, interval(self.measured), "measured", **line_style)
-        figures.band(axes, self.xs, interval(self.limits), "proved limit", **style.BOUND_STYLE)
+        figures.band(axes, self.xs, _bar(self.measured), "measured", **line_style)
+        figures.band(axes, self.xs, _bar(self.limits), "proved limit", **style.BOUND_STYLE)
         option = Wording(EnvInfo(sense="min")).key(self.option)
         figures.label(axes, option, self.label[0].upper() + self.label[1:])
         scales.ticks_at(axes, self.xs)
         scales.log_scale_if_wide(axes, [*self.measured.mean(axis=0), *self.limits.mean(axis=0)])
         figures.add_legend(figure)
         return figure
+
+
+def _bar(samples: Floats) -> Bar:
+    return interval(samples).within(0.0 if samples.min() >= 0 else -np.inf)
 
 
 class Verdicts(NamedTuple):

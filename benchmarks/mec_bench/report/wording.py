@@ -10,6 +10,7 @@ from mec_bench.plan.labels import text_of
 from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report.scales import number
 from mec_bench.text import Text
+from mec_gym.core.tasks import PERCENTILES
 
 # Maps the suffix of a name to its unit, and to the quantity that the unit measures.
 _UNITS = {
@@ -121,6 +122,8 @@ class Wording(NamedTuple):
         """Return the label of the quantity that a plot shows."""
         if plot.label:
             return text_of(plot.label)
+        if plot.kind == "cdf":
+            return Text.of(f"Share of {'all' if plot.count_dropped else 'completed'} tasks")
         if plot.relative_to is None:
             return self.metric(plot.y, plot.kind)
         return self._metric(plot.y, plot.kind)[0] + " relative to " + self.agent(plot.relative_to)
@@ -135,6 +138,8 @@ class Wording(NamedTuple):
             if name == one.queue:
                 limited, unit = _spelled_out(one.metric)
                 words, unit = f"virtual queue of {limited}", "" if one.counted_by else unit
+        if name in PERCENTILES:
+            words = f"{100 * PERCENTILES[name]:.0f}th percentile of the delay"
         if name in ("score", "objective"):
             words, _, unit = self.env_info.objective.partition(" (")
             unit = unit.removesuffix(")")

@@ -6,7 +6,7 @@ from functools import partial
 import gymnasium
 
 from mec_baselines import make_baseline
-from mec_baselines.dpp.solver import Solver
+from mec_baselines.dpp.solver import Solver, unobserved_state
 from mec_bench.speed.measurement import Measurement, time_in_turns
 from mec_gym.core.base_env import system_of
 from mec_gym.core.codec import decode_rows
@@ -26,14 +26,17 @@ def measurements(env_id: str) -> Iterator[Measurement]:
         actions, state = agent.predict(observations, state)
         observations = few.step(actions)[0]
     solver = Solver(system, agent.queues, agent.options["trials"])
-    slots = decode_rows(system, observations)
-    search = partial(solver.solve, solver.as_known(slots), solver.terms(agent.queues))
+    slots, unobserved = solver.as_known(decode_rows(system, observations)), unobserved_state(system)
+    slots[:, unobserved] = state[0][:, : len(unobserved)] if state else 0.0
+    search = partial(solver.solve, slots, solver.terms(agent.queues))
     envs.reset(seed=0)
     envs.action_space.seed(0)
     search_s, step_s = time_in_turns(search, partial(envs.step, envs.action_space.sample()))
-    trials = int(search().trials.sum())
+    solution = search()
+    trials = int(solution.trials.sum() + solution.later_slots.sum())
     trial_ns, share_ns = 1e9 * search_s / trials, 1e9 * step_s / _ENVS
+    label = "dpp trial, per slot that it plays" if system.longest_wait() else "dpp trial"
     baseline = f"one env's share of a step of {_ENVS}"
-    yield Measurement(env_id, "dpp trial", "ns", trial_ns, share_ns, baseline, at_most=1.5)
+    yield Measurement(env_id, label, "ns", trial_ns, share_ns, baseline, at_most=1.5)
     decision_us = 1e6 * search_s / len(slots)
     yield Measurement(env_id, "dpp decision", "µs", decision_us, trial_ns / 1e3, "one trial")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mec_baselines.core.delays import DelayHistogram
 from mec_baselines.core.rollout import Episodes
 from mec_bench.store.results import Missing
 from mec_gym.core.digests import AnyPath, value_digest
@@ -68,6 +69,8 @@ def _is_whole(record: Record) -> bool:
     metrics, curves = record["metrics"], record.get("curves", {})
     if "score" not in metrics or not all(isinstance(one, float) for one in metrics.values()):
         return False
+    if "delays" in record:
+        DelayHistogram.from_lists(**record["delays"])
     return all(len(curve) == len(record["ends"]) for curve in curves.values())
 
 
@@ -95,6 +98,7 @@ def record_of(episodes: Episodes, row: int) -> Record:
         "fitted": episodes.fitted,
         "wrappers": episodes.wrappers,
         "caveats": episodes.caveats,
+        "delays": episodes.delays[row].as_lists() if episodes.delays else None,
     }
     record = {"metrics": metrics, "curves": curves, "ends": episodes.ends}
     return record | {name: value for name, value in remarks.items() if value}
@@ -112,4 +116,6 @@ def episodes_of(records: Sequence[Record]) -> Episodes:
     )
     first = records[0]
     remarks = first.get("fitted", {}), first.get("wrappers", ()), first.get("caveats", ())
-    return Episodes(metrics, curves, first.get("ends", []), 0.0, *remarks)
+    has_delays = all("delays" in record for record in records)
+    delays = [DelayHistogram.from_lists(**one["delays"]) for one in records if has_delays]
+    return Episodes(metrics, curves, first.get("ends", []), 0.0, *remarks)._replace(delays=delays)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mec_baselines.core.delays import DelayHistogram
 from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.task import Task
@@ -18,7 +19,7 @@ from mec_gym.core.storage import Record, read_record
 
 FORMAT = 1
 JSON, CSV, PICTURE, CURVES = "compare.json", "compare.csv", "compare.png", "compare-curves.json"
-LOG = "compare-log.csv"
+LOG, CDF = "compare-log.csv", "compare-cdf.png"
 
 
 def is_comparison(folder: Path) -> bool:
@@ -54,7 +55,10 @@ def read_comparison(folder: Path) -> tuple[Results, dict[str, Record]]:
     for name, entry in summary["agents"].items():
         seconds = stored.get("decision_s", {}).get(name, math.nan)
         remarks = {key: entry[key] for key in ("fitted", "wrappers", "caveats") if key in entry}
-        agents[name] = agents[name]._replace(decision_s=seconds, **remarks)
+        delays = [
+            DelayHistogram.from_lists(**one) for one in stored.get("delays", {}).get(name, ())
+        ]
+        agents[name] = agents[name]._replace(decision_s=seconds, delays=delays, **remarks)
     task, seeds = Task(summary["env"], {}, summary["slots"]), summary["seeds"]
     missing = {name: Missing(len(seeds), one) for name, one in summary.get("errors", {}).items()}
     results = Results.of(env_info, [InstanceResults(task, seeds, agents)], missing=missing)

@@ -7,7 +7,17 @@ import numpy as np
 import scipy  # It loads `special` at the first use.
 from numpy.typing import ArrayLike
 
+from mec_gym.core.layout import Floats
+
 _ROUNDING = 1e-8
+
+
+class Bar(NamedTuple):
+    """A mean with the two ends of its error bar, each of which may also be one number."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
 
 
 class Interval(NamedTuple):
@@ -23,6 +33,11 @@ class Interval(NamedTuple):
     @property
     def high(self) -> Any:
         return self.mean + self.half
+
+    def within(self, least: float = -math.inf, most: float = math.inf) -> Bar:
+        """Return the error bar, which stops at the least and at the greatest possible value."""
+        low, high = np.maximum(self.low, least), np.minimum(self.high, most)
+        return Bar(self.mean, np.minimum(low, self.mean), np.maximum(high, self.mean))
 
     @property
     def is_rounding(self) -> bool:
@@ -56,8 +71,12 @@ def interval(samples: ArrayLike) -> Interval:
     count, mean = len(values), values.mean(axis=0)
     if count < 2:
         return Interval(mean, mean * math.nan)
-    quantile = scipy.special.stdtrit(count - 1, 0.975)
-    return Interval(mean, quantile * values.std(axis=0, ddof=1) / math.sqrt(count))
+    return Interval(mean, t_quantile(count) * values.std(axis=0, ddof=1) / math.sqrt(count))
+
+
+def t_quantile(samples: int) -> float:
+    """Return the number of standard errors in an interval's half-width, or NaN for one sample."""
+    return float(scipy.special.stdtrit(samples - 1, 0.975))
 
 
 def paired_change(own: ArrayLike, other: ArrayLike) -> Interval:

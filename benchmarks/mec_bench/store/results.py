@@ -14,7 +14,9 @@ from mec_bench.plan.task import Task
 from mec_bench.store.intervals import Interval, interval, paired_change
 from mec_gym.core.constraints import TOLERANCE, Constraint
 from mec_gym.core.layout import Floats
+from mec_gym.core.tasks import PERCENTILES
 
+_ROUNDING = 1e-9
 EpisodesByAgent = dict[str, Episodes]
 
 
@@ -108,6 +110,20 @@ class Results:
     def ranked(self) -> list[str]:
         """List the agents with the best one first. Those that violate a constraint come last."""
         return sorted(self.names, key=lambda name: (bool(self.violations(name)), self.cost(name)))
+
+    def possible(self, metric: str) -> tuple[float, float]:
+        """Return a metric's least and greatest possible value, at which its error bars stop.
+
+        Unless the system states the least, it is zero if no agent was below zero in any stretch of
+        any episode. The greatest is 1 for a share or a ratio that was never above 1.
+        """
+        episodes = [own for one in self.instances for own in one.agents.values()]
+        tables = [table for one in episodes for table in (one.metrics, one.curves)]
+        values = np.concatenate([[0.0], *(t[metric].ravel() for t in tables if metric in t)])
+        lowest, highest = np.nanmin(values), np.nanmax(values)
+        least = self.env_info.least.get("delay_s" if metric in PERCENTILES else metric, 0.0)
+        is_share = metric.endswith(("_ratio", "_share")) and highest <= 1.0 + _ROUNDING
+        return least if lowest >= -_ROUNDING * highest else -np.inf, 1.0 if is_share else np.inf
 
     def difference(self, name: str, other: str, metric: str = "score") -> Interval:
         """Return the paired difference of two agents, in the metric's own unit."""

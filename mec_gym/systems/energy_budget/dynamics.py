@@ -10,6 +10,8 @@ import math
 from mec_gym.author import (
     Floats,
     Stream,
+    TaskList,
+    add_task,
     clear,
     fill_uniform,
     fork,
@@ -107,6 +109,7 @@ def latencies_s(params: Params, slot: Slot, decision: Decision) -> tuple[float, 
     return processing, communication
 
 
+@jitable
 def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int) -> float:
     """Return one device's latency by equations (7), (9) and (10). Call `sum_weights` first."""
     station, server = int(decision.station[device]), int(decision.server[device])
@@ -160,3 +163,14 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         tasks=1.0 * tasks,
         latency_s=objective / max(tasks, 1),
     )
+
+
+@jitable
+def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList) -> None:
+    """Report each task of the slot, with its server as the node. None is dropped."""
+    for device in range(slot.task_mb.size):
+        if slot.task_mb[device] + slot.task_mcycles[device] > 0.0:
+            delay_s = device_latency_s(params, slot, decision, device)
+            add_task(
+                tasks, device, 0, slot.task_mb[device], decision.server[device], delay_s, False
+            )

@@ -34,6 +34,7 @@ from mec_gym.systems.energy_budget.dynamics import (
     advance,
     device_latency_s,
     draw,
+    report_tasks,
     total_power_w,
 )
 from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, Slot
@@ -57,6 +58,7 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     config_class = EnergyBudgetConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_tasks = report_tasks
     baselines = "mec_baselines.energy_budget:SUITE"
     scenarios = {
         "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),

@@ -3,6 +3,8 @@
 from mec_gym.author import (
     Floats,
     Stream,
+    TaskList,
+    add_task,
     between,
     fill_uniform,
     fork,
@@ -149,3 +151,12 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         stored_j=total(slot.battery),
         tasks=tasks,
     )
+
+
+@jitable
+def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList) -> None:
+    """Report each task of the slot. None is dropped."""
+    for device in range(decision.node.size):
+        if slot.input_kb[device] > 0.0:
+            node, size_mb = int(decision.node[device]), MB_PER_KB * slot.input_kb[device]
+            add_task(tasks, device, 0, size_mb, node, latency_s(slot, device, node), False)

@@ -30,7 +30,7 @@ from mec_gym.author import (
 )
 from mec_gym.systems.green_edge.actions import decide, encode
 from mec_gym.systems.green_edge.config import GreenEdgeConfig
-from mec_gym.systems.green_edge.dynamics import MB_PER_KB, advance, draw
+from mec_gym.systems.green_edge.dynamics import MB_PER_KB, advance, draw, report_tasks
 from mec_gym.systems.green_edge.types import Action, Decision, Info, Params, Slot
 
 
@@ -45,6 +45,7 @@ class GreenEdge(System[GreenEdgeConfig]):
     config_class = GreenEdgeConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_tasks = report_tasks
     baselines = "mec_baselines.green_edge:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,

@@ -4,6 +4,8 @@ import math
 
 from mec_gym.author import (
     Stream,
+    TaskList,
+    add_task,
     fill_poisson,
     fill_uniform,
     fork,
@@ -120,3 +122,22 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         delay_s=waited / max(tasks - dropped, 1.0),
         drop_ratio=dropped / max(tasks, 1.0),
     )
+
+
+@jitable
+def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList) -> None:
+    """Report each task of the slot."""
+    for device in range(slot.task.size):
+        if slot.task[device]:
+            option, size_mb = int(decision.option[device]), 1e-6 * params.task_bits[device]
+            delay_s = _delay_s(params, option, option_j(params, slot, device, option))
+            dropped = option > slot.price.size
+            add_task(
+                tasks,
+                device,
+                0,
+                size_mb,
+                option,
+                params.deadline_s if dropped else delay_s,
+                dropped,
+            )

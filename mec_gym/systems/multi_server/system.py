@@ -32,7 +32,13 @@ from mec_gym.author import (
 )
 from mec_gym.systems.multi_server.actions import decide, encode, feasible
 from mec_gym.systems.multi_server.config import MultiServerConfig
-from mec_gym.systems.multi_server.dynamics import advance, draw, option_cost, path_gain
+from mec_gym.systems.multi_server.dynamics import (
+    advance,
+    draw,
+    option_cost,
+    path_gain,
+    report_tasks,
+)
 from mec_gym.systems.multi_server.types import Action, Decision, Info, Params, Slot
 
 
@@ -52,6 +58,7 @@ class MultiServer(System[MultiServerConfig]):
     config_class = MultiServerConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_tasks = report_tasks
     baselines = "mec_baselines.multi_server:SUITE"
     scenarios = {
         "market": Scenario(

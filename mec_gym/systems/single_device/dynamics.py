@@ -6,7 +6,16 @@ transmit power of an offload, so one set of functions serves both modes.
 
 import math
 
-from mec_gym.author import Stream, efficiency_for_energy, jitable, log, recharge, uniform
+from mec_gym.author import (
+    Stream,
+    TaskList,
+    add_task,
+    efficiency_for_energy,
+    jitable,
+    log,
+    recharge,
+    uniform,
+)
 from mec_gym.systems.single_device.types import DROP, LOCAL, OFFLOAD, Decision, Info, Params, Slot
 
 
@@ -94,3 +103,12 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         completed_tasks=slot.task[0] - dropped,
         drop_ratio=dropped,
     )
+
+
+@jitable
+def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList) -> None:
+    """Report the slot's task, if it has one."""
+    if slot.task[0]:
+        mode = int(decision.mode[0])
+        delay_s = params.deadline_s if mode == DROP else 1.0 / pace_of(params, slot, mode, decision)
+        add_task(tasks, 0, 0, 1e-6 * params.task_bits, mode, delay_s, mode == DROP)

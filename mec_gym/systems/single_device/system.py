@@ -29,7 +29,7 @@ from mec_gym.author import (
 )
 from mec_gym.systems.single_device.actions import decide, encode, paces
 from mec_gym.systems.single_device.config import SingleDeviceConfig
-from mec_gym.systems.single_device.dynamics import advance, draw, usable_j
+from mec_gym.systems.single_device.dynamics import advance, draw, report_tasks, usable_j
 from mec_gym.systems.single_device.types import LOCAL, OFFLOAD, Action, Decision, Info, Params, Slot
 
 
@@ -48,6 +48,7 @@ class SingleDevice(System[SingleDeviceConfig]):
     config_class = SingleDeviceConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_tasks = report_tasks
     baselines = "mec_baselines.single_device:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,

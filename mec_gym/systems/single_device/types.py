@@ -9,6 +9,7 @@ LOCAL, OFFLOAD, DROP = range(3)
 
 class Params(NamedTuple):
     task_probability: float
+    task_bits: float
     task_gcycles: float
     task_nats_per_hz: float  # L ln 2 / ω: the seconds that sending a task takes at 1 nat/s/Hz.
     deadline_s: float
