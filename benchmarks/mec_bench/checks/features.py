@@ -119,9 +119,7 @@ def tasks(subject: SystemUnderTest) -> None:
     if ((ended.earlier_slots < 0) | (ended.earlier_slots > ended.row)).any():
         raise BrokenError("a task arrives before the episode's start, or after its own end")
     if 0 < system.longest_wait() < ended.earlier_slots.max(initial=0):
-        raise BrokenError(
-            f"a task ends {ended.earlier_slots.max():g} slots after its arrival, which is more than longest_wait"
-        )
+        raise BrokenError(f"a task waits {ended.earlier_slots.max():g} slots, past longest_wait")
     delays_s = ended.delay_s[ended.dropped == 0.0]
     for key, values in (
         ("delay_s", delays_s),

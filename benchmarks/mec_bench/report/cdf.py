@@ -10,7 +10,7 @@ from mec_baselines.core.delays import distribution
 from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.charts import Chart, Curve, Mark, Panel
-from mec_bench.report.style import line_styles
+from mec_bench.report.style import LineStyle, line_styles
 from mec_bench.report.wording import Wording
 from mec_bench.store.intervals import Bar, Interval, t_quantile
 from mec_bench.store.results import Results
@@ -34,11 +34,12 @@ class Cdf(Chart):
     def _draw_curves(self, axes: Axes, curves: Sequence[Curve], wording: Wording) -> None:
         every = np.concatenate([mark.x for _, mark, _ in curves])
         first, last = (every.min(), _MARGIN * every.max()) if every.size else (0.0, 1.0)
+        marked: LineStyle = {"markevery": slice(1, -1)}
         for name, (delays_s, bar), style in curves:
             # Each curve starts at zero, where it stays if no task was completed.
             x = np.r_[first, delays_s, last]
             steps = Bar(*(np.r_[0.0, y, y[-1] if y.size else 0.0] for y in bar))
-            figures.band(axes, x, steps, name, drawstyle="steps-post", **style)
+            figures.band(axes, x, steps, name, drawstyle="steps-post", **style | marked)
         if scales.is_wide([first, last], _WIDE):
             scales.log_scale(axes, "x", [first, last])
         figures.label(axes, x=wording.metric("delay_s"))
