@@ -11,7 +11,7 @@ from scipy import stats
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, backups, contents, run_command
+from helpers import ROOT, WITH_LEARNED, backups, contents, run_command
 from mec_agents.tuned import Tuned
 from mec_baselines.core.rollout import Episodes
 from mec_baselines.core.tuning import FIRST_TUNING_SEED
@@ -91,7 +91,7 @@ def test_multi_servers_episodes_are_the_years_test_fortnights_one_by_one():
         np.testing.assert_allclose(harvest[:, 3], 2e-6 * wind[first : first + 336])
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_the_shipped_figures_are_whole_and_are_those_of_this_code(name):
     """If this fails after a change, run benchmarks/leaderboard.py."""
     own = benchmark_tasks(1, [name])

@@ -130,7 +130,8 @@ def shrunk(experiment):
 def test_each_papers_study_runs_and_is_judged(name, tmp_path, monkeypatch):
     unwritten = SimpleNamespace(alarms=[])
     monkeypatch.setattr("mec_bench.papers.reproduction.publish_report", lambda *_: unwritten)
-    assert all(one.instances >= 5 for one in paper_studies(name, quick=False)[name].experiments)
+    experiments = paper_studies(name, quick=False)[name].experiments
+    assert all((one.instances or len(one.seed_list)) >= 5 for one in experiments)
     study = paper_studies(name, quick=True)[name]
     study = study._replace(experiments=[shrunk(one) for one in study.experiments])
     with Workers(1) as workers:

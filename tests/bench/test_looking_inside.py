@@ -72,6 +72,8 @@ def test_record_takes_a_wrapped_multi_server_and_refuses_what_it_cannot_play():
 
 def test_every_agent_with_a_v_reports_its_queues(env_id):
     suite, env = suite_of(system_class(env_id)), gymnasium.make(env_id)
+    if env_id == "Deadline-v0":
+        pytest.skip("its agent keeps no virtual queue, since the waits are observed")
     for name in baseline_names(env_id):
         if "V" in suite.agents[name].options.model_fields and name != "dpp":  # It reports prices.
             agent = make_baseline(name, env)

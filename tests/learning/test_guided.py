@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, WITH_PPO, random_actions
+from helpers import BUILT_IN, ROOT, WITH_LEARNED, WITH_PPO, random_actions
 from mec_agents import Guided, GuidedVector, store, tuned
 from mec_agents.run import Run
 from mec_agents.vec_env import make_vec_env
@@ -36,9 +36,13 @@ def test_the_wrappers_agree_and_prices_matter(name):
     spent = []
     for level in (-1, 1):
         env.reset(seed=0)
-        infos = [env.step(0 * actions[0] + level)[4] for _ in range(30)]
-        # Dearer prices must spare the budget, or else the batteries.
-        spent.append(sum(info.get("cost", info["used_j"] - info["bought_j"]) for info in infos))
+        prices = 0 * actions[0] + level
+        if name == "Deadline-v0":  # Only the processors' waits get dearer.
+            prices[len(prices) // 2 :] = 0
+        infos = [env.step(prices)[4] for _ in range(30)]
+        # Dearer prices must spare the budget, or else the batteries or the processors.
+        drawn = (info.get("compute_j", info["used_j"] - info["bought_j"]) for info in infos)
+        spent.append(sum(info.get("cost", own) for info, own in zip(infos, drawn, strict=True)))
     assert spent[0] > spent[1]
 
 
@@ -131,7 +135,7 @@ def test_shipped_agents_give_their_recorded_score(path):
     assert score == pytest.approx(run.scores[0], rel=2e-3)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_pretrained_agents_join_only_their_own_configuration(name):
     names = list(mec_bench.compare(name, seeds=1, slots=1, bound=False).episodes)
     shipped = list(store.NAMES) if name in WITH_PPO else ["learned", "tuned"]

@@ -11,7 +11,7 @@ import pytest
 
 import mec_agents
 import mec_bench
-from helpers import BUILT_IN, ROOT, contents, sized
+from helpers import ROOT, WITH_LEARNED, contents, sized
 from mec_agents import store, training
 from mec_agents.learned.agent import Learned
 from mec_agents.learned.lessons import lessons
@@ -55,7 +55,7 @@ def test_the_memory_tells_daily_sunlight_from_spells_that_last_days():
     assert remembered(2 * spells).regularity().item() < -0.6
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_the_shipped_policy_leads_the_paper_at_another_size_and_instance(name):
     size = {"GreenEdge-v0": 13, "EnergyBudget-v0": 60}.get(name, 4)
     arguments = {"scenario": "field", "instance_seed": 7, **sized(name, size)}
@@ -166,7 +166,7 @@ def test_the_command_trains_it_in_multi_server_without_torch(tmp_path):
     assert (tmp_path / "learning.png").exists() and len(Run.read(tmp_path).scores) == 5
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_no_lesson_has_what_the_benchmark_tests_on(name):
     for lesson in lessons(name, {}, 336):
         config = lesson.system(0).config
@@ -236,7 +236,7 @@ def test_green_edge_names_what_lies_outside_the_training(arguments, outside):
     assert marks == ([f"outside its training range: {outside}"] if outside else [])
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_the_shipped_ranges_are_those_of_the_lessons(name):
     run = Run.read(store.shipped(gymnasium.make(name))["learned"])
     expected = trained_ranges(lessons(name, {}, run.slots))

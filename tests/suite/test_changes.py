@@ -36,6 +36,11 @@ TRAFFIC = {
     "IoTFog-v0": {"fading": WALKERS, "requests_per_s": {"process": "poisson", "mean": 9}},
     "SingleDevice-v0": {"gain": WALKERS, "task": BURSTS, "harvest": BURSTS | {"on": 1e-4}},
     "BinaryOffload-v0": {"gain": WALKERS, "arrival_mb": BURSTS | {"on": 12}},
+    "Deadline-v0": {
+        "task_mb": BURSTS | {"on": 2.8},
+        "uplink_mbps": BURSTS | {"on": 40},
+        "gcycles_per_mb": [0.1, 0.9, 0.3],
+    },
 }
 
 

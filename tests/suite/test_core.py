@@ -69,7 +69,7 @@ def test_rician_quantiles_agree_with_scipy(share):
     np.testing.assert_allclose(rician_quantiles(share, ranks), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["single_device", "binary_offload"])
+@pytest.mark.parametrize("name", ["single_device", "binary_offload", "deadline"])
 def test_the_outside_checks_are_written_through_the_authors_modules_alone(name):
     files = [*ROOT.glob(f"mec_gym/systems/{name}/*.py"), *ROOT.glob(f"baselines/*/{name}/*.py")]
     text = "".join(path.read_text("utf-8") for path in files)

@@ -193,7 +193,7 @@ def test_a_fit_holds_given_options_and_gains_at_no_more_backlog(register, short_
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_fitted_it_is_within_a_percent_of_the_papers_agent_at_no_more_backlog(name):
-    slots = 48 if name == "EnergyBudget-v0" else None  # Its search is the slowest.
+    slots = {"EnergyBudget-v0": 48, "Deadline-v0": 200}.get(name)  # Their searches are the slowest.
     scores = []
     for agent in ("dpp", baseline_names(name)[0]):
         constants = make_baseline(agent, gymnasium.make(name), fit=True).fitted

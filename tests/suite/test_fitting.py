@@ -51,6 +51,7 @@ def test_every_free_constant_is_fitted_and_never_for_the_worse(name, monkeypatch
         fitted = make_baseline(agent, env, fit=True)
         free = {constant.partition(".")[0] for constant in fitted.fitted}
         held = {"initial_queue", "trials", *["weights"] * (len(system.queues) == 1)}
+        held |= {"targets"} if system.longest_wait() else set()  # Its waits are steered to zero.
         assert free == numbers - NOT_FREE - held, agent
         scores = [
             loss(system, tuning_means(system, one, 1, 20))

@@ -7,7 +7,7 @@ from gymnasium import wrappers
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import mec_agents
-from helpers import BUILT_IN, WITH_PPO, random_actions
+from helpers import WITH_LEARNED, WITH_PPO, random_actions
 from mec_agents import Guided, GuidedVector
 from mec_agents.vec_env import make_vec_env
 from mec_baselines import baseline_names, make_baseline
@@ -28,7 +28,7 @@ def rewards(env, agent, slots=20):
     return found
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", WITH_LEARNED)
 def test_built_in_agents_play_the_same_over_a_normalisation_and_a_forecast(name):
     plain = gymnasium.make(name)
     others = wrappers.NormalizeObservation(plain), wrappers.NormalizeObservation(Forecast(plain))

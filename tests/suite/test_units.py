@@ -56,6 +56,11 @@ UNITS = {
         "energy": "budget+1 max_power_w+1 capacitance+1 noise_dbm_per_hz+1",
         "data": "arrival_mb+1 cycles_per_bit-1 bandwidth_mhz+1 noise_dbm_per_hz-1 score+1",
     },
+    "Deadline-v0": {
+        "time": "slot_s+1 uplink_mbps-1 device_ghz-1 edge_ghz-1 capacitance+2 transmit_w-1",
+        "energy": "capacitance+1 transmit_w+1",
+        "data": "task_mb+1 gcycles_per_mb-1 uplink_mbps+1",
+    },
 }
 # Small systems in which the constants matter, and the length of their episodes.
 SMALL = {
@@ -75,6 +80,7 @@ SMALL = {
     "IoTFog-v0": ({"num_devices": 2, "num_subcarriers": 4}, 40),
     "SingleDevice-v0": ({}, 200),
     "BinaryOffload-v0": ({"scenario": "overload", "num_devices": 4, "budget": 0.04}, 100),
+    "Deadline-v0": ({"scenario": "heavy", "num_devices": 10, "num_edges": 1}, 60),
 }
 
 

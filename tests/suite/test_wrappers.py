@@ -24,8 +24,9 @@ DISCRETE = [
     "EnergyBudget-v0",
     "SingleDevice-v0",
     "BinaryOffload-v0",
+    "Deadline-v0",
 ]
-PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0", "BinaryOffload-v0"]
+PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0", "BinaryOffload-v0", "Deadline-v0"]
 
 
 def test_dict_forms_carry_the_physical_values(env_id):

@@ -27,6 +27,7 @@ CHANNELS = {
     "IoTFog-v0": "fading",
     "SingleDevice-v0": "gain",
     "BinaryOffload-v0": "gain",
+    "Deadline-v0": "uplink_mbps",
 }
 
 
@@ -52,8 +53,9 @@ def days_played(system, seed, days):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_channels_keep_their_distribution_and_gain_a_memory(name):
+    own = {"uplink_mbps": (7, 21)} if name == "Deadline-v0" else {}  # Its default is constant.
     usual, field = (
-        played(system_of(name, scenario=one), CHANNELS[name], 9000)[:, 0]
+        played(system_of(name, scenario=one, **own), CHANNELS[name], 9000)[:, 0]
         for one in ("default", "field")
     )
     assert stats.ks_2samp(usual, field).statistic < 0.06

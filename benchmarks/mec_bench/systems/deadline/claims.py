@@ -25,10 +25,12 @@ _METRICS = {
 
 def claims(data: Data) -> Iterator[Claim]:
     agents = {point.place["task_probability"]: point.agents for point in data("Load")}
-    for column, (metric, (words, most, form)) in enumerate(_METRICS.items()):
-        differences = {
-            f"{name}, p={chance}": agents[chance][name].samples(metric) - means[column]
-            for (chance, name), means in _RECORDED.items()
-        }
-        text = f"Each fixed policy's {words} is that of the authors' env (within {most})"
-        yield within(text, differences, -most, most, form)
+    for name in dict.fromkeys(name for _, name in _RECORDED):
+        for column, (metric, (words, most, form)) in enumerate(_METRICS.items()):
+            differences = {
+                f"p={chance}": agents[chance][name].samples(metric) - means[column]
+                for (chance, agent), means in _RECORDED.items()
+                if agent == name
+            }
+            text = f"Under {name}, the {words} is that of the authors' env (within {most})"
+            yield within(text, differences, -most, most, form)
