@@ -68,6 +68,7 @@ nav:
       - envs/iot-fog.md
       - envs/single-device.md
       - envs/binary-offload.md
+      - envs/deadline.md
       - wrappers.md
   - Agents:
       - comparing.md
@@ -75,6 +76,7 @@ nav:
       - your-agent.md
       - training.md
       - looking-inside.md
+      - tasks.md
   - Other models:
       - your-model.md
       - constraints.md

@@ -1,11 +1,13 @@
-"""Draw the docs' pictures that need no long run: each env's frame, a comparison and a trade-off.
+"""Draw the docs' pictures that need no long run: each env's frame, and three figures.
 
-Usage: python benchmarks/draw_pictures.py [frames] [compare] [trade-off]. By default, all three.
+Usage: python benchmarks/draw_pictures.py [frames] [compare] [trade-off] [cdf]. By default, all.
 """
 
 import re
 import shutil
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -54,18 +56,23 @@ def draw_comparison(images: Path) -> None:
         shutil.copyfile(Path(folder, "compare.png"), images / "compare.png")
 
 
-def draw_trade_off(images: Path) -> None:
-    """Draw the trade-off of the study that docs/looking-inside.md prints."""
-    page = (ROOT / "docs/looking-inside.md").read_text("utf-8")
+def draw_study(page_name: str, picture: str, images: Path) -> None:
+    """Draw the first figure of the study that a page prints."""
+    page = (ROOT / "docs" / page_name).read_text("utf-8")
     (study,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     with TemporaryDirectory() as folder:
         Path(folder, "study.toml").write_text(study, "utf-8")
         mec_bench.sweep(Path(folder, "study.toml"), folder)
-        shutil.copyfile(Path(folder, "figures/01-study-1.png"), images / "trade-off.png")
+        shutil.copyfile(Path(folder, "figures/01-study-1.png"), images / picture)
 
 
 if __name__ == "__main__":
-    jobs = {"frames": draw_frames, "compare": draw_comparison, "trade-off": draw_trade_off}
+    jobs: dict[str, Callable[[Path], None]] = {
+        "frames": draw_frames,
+        "compare": draw_comparison,
+        "trade-off": partial(draw_study, "looking-inside.md", "trade-off.png"),
+        "cdf": partial(draw_study, "tasks.md", "cdf.png"),
+    }
     if not set(sys.argv[1:]) <= jobs.keys():
         sys.exit(__doc__)
     for job in sys.argv[1:] or jobs:

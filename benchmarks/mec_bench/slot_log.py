@@ -18,8 +18,14 @@ _COPIES = 3  # Each value is held in its slot's record, in a stacked array and i
 _BYTES_PER_SLOT = 1000  # The overhead of the Python objects that hold a slot's arrays.
 
 
-def require_room_for_log(system: System[Config], rows: int) -> None:
-    row_bytes = 8 * _COPIES * (system.slot.size + system.decision.size) + _BYTES_PER_SLOT
+def _kept_entries(system: System[Config], unobserved: bool) -> int:
+    """Count the entries that a log keeps of a slot's row, in which the observed ones come first."""
+    return system.slot.size if unobserved else system.observation_size
+
+
+def require_room_for_log(system: System[Config], rows: int, unobserved: bool = False) -> None:
+    entries = _kept_entries(system, unobserved) + system.decision.size
+    row_bytes = 8 * _COPIES * entries + _BYTES_PER_SLOT
     require_memory(rows * row_bytes, f"a log of {rows:,} slots")
 
 
@@ -28,7 +34,7 @@ class SlotLog:
 
     def __init__(self, system: System[Config], unobserved: bool = False) -> None:
         """With `unobserved`, the log has all traffic and state, and not only what agents see."""
-        self._system = system
+        self._system, self._entries = system, _kept_entries(system, unobserved)
         roles = system.roles
         self._fields = [n for n in roles if roles[n] != SCRATCH] if unobserved else system.codings
         self._plays: list[tuple[Sequence[int], list[PlayedSlot]]] = []
@@ -37,9 +43,14 @@ class SlotLog:
         """Return the callback that records each slot of the episodes with these seeds."""
         slots: list[PlayedSlot] = []
         self._plays.append((seeds, slots))
-        return lambda slot: slots.append(
-            slot._replace(record=slot.record._replace(next_values=None))
-        )
+
+        def keep(played: PlayedSlot) -> None:
+            assert played.record.values is not None
+            values = played.record.values[:, : self._entries].copy()
+            record = played.record._replace(values=values, next_values=None)
+            slots.append(played._replace(record=record))
+
+        return keep
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd

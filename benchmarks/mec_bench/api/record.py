@@ -42,7 +42,7 @@ def record(
             `reward`, and the agent's metrics as `agent.*`. `attrs["units"]` has the fields' units.
     """
     made, slots = _checked(env, seed, slots, arguments)
-    require_room_for_log(system_of(made), slots)
+    require_room_for_log(system_of(made), slots, unobserved)
     log = SlotLog(system_of(made), unobserved)
     _play(made, agent, int(seed), slots, log.follow([int(seed)]))
     return log.frame().drop(columns="seed")
