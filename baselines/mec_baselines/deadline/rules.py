@@ -1,14 +1,16 @@
 """Deadline's rules. In each, a device decides alone, from its own fields and the edges' loads."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from mec_baselines.author import Baseline, Fittable, Free, Search, filled_in
 from mec_gym.author import (
+    Floats,
     Ints,
     NonNegative,
     Positive,
+    Quantity,
     Settings,
     Stream,
     argument,
@@ -20,6 +22,7 @@ from mec_gym.systems.deadline.dynamics import drop_cost, slots_for
 from mec_gym.systems.deadline.types import LOCAL, Decision, Params, Slot
 
 _V_PER_DEADLINE = 0.15
+_RATE_SLOTS = 20.0  # The window of an uplink's running mean.
 
 
 class LyapunovOptions(Fittable):
@@ -62,6 +65,11 @@ class Knobs(NamedTuple):
     load_factor: float
 
 
+class Memory(NamedTuple):
+    slots: Annotated[Floats, Quantity("", "", "The slots so far")]
+    mean_mbps: Annotated[Floats, Quantity("device", "Mb/s", "The uplink's running mean rate")]
+
+
 def home_edges(params: Params) -> Ints:
     """Give each device one edge, so that the edges get tasks in proportion to their clocks.
 
@@ -102,11 +110,24 @@ def _queues_per_ghz(params: Params, slot: Slot) -> float:
 
 
 @jitable
-def _exits(params: Params, slot: Slot, device: int) -> tuple[float, float]:
-    """Return the slots after which the new task would leave the processor, and the uplink."""
+def _remember_rates(slot: Slot, memory: Memory) -> None:
+    memory.slots[0] += 1.0
+    for device in range(slot.uplink_mbps.size):
+        change = slot.uplink_mbps[device] - memory.mean_mbps[device]
+        memory.mean_mbps[device] += change / min(memory.slots[0], _RATE_SLOTS)
+
+
+@jitable
+def _exits(params: Params, slot: Slot, memory: Memory, device: int) -> tuple[float, float]:
+    """Return the slots after which the new task would leave the processor, and the uplink.
+
+    An upload takes several slots, so its rate is taken as halfway from the present to the mean.
+    """
     size_mb = slot.task_mb[device]
     computing = slots_for(params, size_mb * slot.gcycles_per_mb[device], params.device_ghz[device])
-    sending = slots_for(params, size_mb, slot.uplink_mbps[device])
+    sending = slots_for(
+        params, size_mb, 0.5 * (slot.uplink_mbps[device] + memory.mean_mbps[device])
+    )
     return np.rint(slot.local_wait[device]) + computing, np.rint(slot.uplink_wait[device]) + sending
 
 
@@ -118,12 +139,13 @@ def _share_ghz(params: Params, edge: int, queues_per_ghz: float) -> float:
 
 @jitable
 def shortest(
-    params: Params, home_edge: Ints, stream: Stream, slot: Slot, memory: object, decision: Decision
+    params: Params, home_edge: Ints, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
     """Offload a task if its predicted delay is then less than on its own device."""
+    _remember_rates(slot, memory)
     queues_per_ghz = _queues_per_ghz(params, slot)
     for device, edge in enumerate(home_edge):
-        computed, sent = _exits(params, slot, device)
+        computed, sent = _exits(params, slot, memory, device)
         gcycles = slot.task_mb[device] * slot.gcycles_per_mb[device]
         remote = sent + slots_for(params, gcycles, _share_ghz(params, edge, queues_per_ghz))
         decision.node[device] = 1 + edge if remote < computed else LOCAL
@@ -143,12 +165,13 @@ def _drift(params: Params, wait: float, exit_slots: float) -> float:
 
 @jitable
 def lyapunov(
-    params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: object, decision: Decision
+    params: Params, knobs: Knobs, stream: Stream, slot: Slot, memory: Memory, decision: Decision
 ) -> None:
     """Take the way with the least V × (predicted cost + toll) + drift."""
+    _remember_rates(slot, memory)
     queues_per_ghz = _queues_per_ghz(params, slot)
     for device, edge in enumerate(knobs.home_edge):
-        computed, sent = _exits(params, slot, device)
+        computed, sent = _exits(params, slot, memory, device)
         gcycles = slot.task_mb[device] * slot.gcycles_per_mb[device]
         share_ghz = _share_ghz(params, edge, queues_per_ghz) / knobs.load_factor
         remote_cost = _cost(params, sent + slots_for(params, gcycles, share_ghz))
@@ -164,9 +187,9 @@ def settle(system: Deadline, options: LyapunovOptions) -> LyapunovOptions:
 
 
 def make_shortest(system: Deadline, _: Settings) -> Baseline:
-    return Baseline(system, shortest, home_edges(system.params), allocates=False)
+    return Baseline(system, shortest, home_edges(system.params), Memory, allocates=False)
 
 
 def make_lyapunov(system: Deadline, options: LyapunovOptions) -> Baseline:
     knobs = Knobs(home_edges(system.params), **options.model_dump(exclude={"fit"}))
-    return Baseline(system, lyapunov, knobs, allocates=False)
+    return Baseline(system, lyapunov, knobs, Memory, allocates=False)
