@@ -26,6 +26,7 @@ _PLACE_HOLDER_LEVELS, _LEAST_PRICE = 3.0, 0.003
 # A battery works above empty, so its gap to the target grows a little faster than the target does.
 _VALLEY = 1.1
 _BACKLOG_PRICE = 0.02  # A fit gives up 1% of the reward to halve the unfitted backlog.
+_SCANS = 7
 
 
 class DppOptions(Fittable):
@@ -158,6 +159,12 @@ def _search(system: System[Config], slots: int) -> Search:
         else:
             along = {"V": 1.0} | {other: -power for other, power in follows.items()}
             prices.append(Free(f"weights.{name}", 1 / 300, 300.0, along=along))
+    scans = 0
+    if system.longest_wait():
+        # Serving all tasks and giving some up are two separate optima, far apart in V. So the fit
+        # scans first, with V against all the weights together.
+        prices = [Free("V", 0.01, 100.0), *(Free(one.name, 0.1, 10.0) for one in prices[1:])]
+        scans = _SCANS
     free = (*prices, *targets)
     size = fit_size(system, slots, 20 + 10 * len(free))
     has_backlog = can_trade_backlog(system)
@@ -166,7 +173,7 @@ def _search(system: System[Config], slots: int) -> Search:
         decisions=0,
         capped=BACKLOG if has_backlog else "",
         stand_in=_build_quick,
-        scans=0,
+        scans=scans,
         typical=_typical,
         cap_price=_BACKLOG_PRICE * has_backlog,
         sees_limits=True,

@@ -16,6 +16,7 @@ from mec_gym.core.system import System
 # A price is `_TOP × f²` typical prices. The agents that are not limited to a box may go to `_MOST`.
 _TOP, _MOST = 8.0, 2.0
 _NO_BACKLOG_PRICE = 0.5  # The fraction at which a backlog's price adds nothing to its drift.
+_DEAR_BACKLOGS = 0.8, 1.2, 1.8
 # For each kind of queue, the search ranges of its constants in `_rule`.
 _LIMITS = {
     "battery": ((-0.5, 1.5), (-1.0, 1.5)),
@@ -122,6 +123,19 @@ def _senses(system: System[Config], slots: Any) -> Senses:
     return Senses(streams or {"constant": np.ones((1, 1))}, gauges, guess)
 
 
+def _starts(system: System[Config]) -> list[list[float]]:
+    """Return constants that make waiting dear, for a system whose tasks can be given up.
+
+    That is a separate optimum, which a local search from the usual prices does not reach.
+    """
+    kinds = [system.queues[field].kind for field in priced_fields(system).values()]
+    limits = [(kind, one) for kind in kinds for one in _LIMITS[kind]]
+    return [
+        [dear if kind == "queue" else float(np.mean(one)) for kind, one in limits]
+        for dear in (_DEAR_BACKLOGS if system.longest_wait() else ())
+    ]
+
+
 def derived_guide(system: System[Config]) -> Guide:
     fields = priced_fields(system).values()
     if not fields:
@@ -137,5 +151,6 @@ def derived_guide(system: System[Config]) -> Guide:
         limits=tuple(one for field in fields for one in _LIMITS[system.queues[field].kind]),
         wide_ranges=lambda system: _ranges(system, _MOST),
         senses=_senses,
+        starts=_starts,
         state_prices=_state_prices,
     )
