@@ -279,3 +279,15 @@ def test_dpp_keeps_a_limit_on_what_comes_slots_after_its_decision(metric, share)
 
     limit = share * mean()
     assert 0.85 * limit < mean(constraints={metric: limit}) < 1.01 * limit
+
+
+@pytest.mark.parametrize(("limits", "gain"), [({}, 0.05), ({"used_j": 1.2}, 0.0)])
+def test_under_overload_the_fit_of_dpp_gives_some_tasks_up(limits, gain, monkeypatch):
+    monkeypatch.setattr("mec_baselines.dpp.effort._FIT_S", 2.0)
+    arguments = {"scenario": "heavy", "num_devices": 10, "num_edges": 1, "constraints": limits}
+    envs = gymnasium.make_vec(ENV, 2, max_episode_steps=200, **arguments)
+    fitted, unfitted = (
+        play(envs, make_baseline("dpp", envs, fit=fit), [0, 1], 200) for fit in (True, False)
+    )
+    assert fitted.mean("score") < (1 - gain) * unfitted.mean("score")
+    assert fitted.mean("used_j") < 1.01 * limits.get("used_j", np.inf)

@@ -1,7 +1,7 @@
 """The search behind a baseline's option `fit`."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -67,6 +67,8 @@ class Search(NamedTuple):
     cap_price: float = 0.0
     sees_limits: bool = False  # Whether the agent's decisions heed the env's constraints.
     size: FitSize | None = None  # The exact size of the search, in place of `decisions`.
+    # Other points that a compass search may start from, as factors on the typical values by name.
+    starts: Sequence[Mapping[str, float]] = ()
 
 
 def constants_of(options: Settings) -> dict[str, object]:
@@ -140,7 +142,9 @@ def best_constants(
         if search.scans:
             best = widening_search(system, (search.scans, search.steps), free, typical, own_loss)
         else:
-            best = compass_search(system, free, typical, own_loss)
+            others = ({n: v * one.get(n, 1.0) for n, v in typical.items()} for one in search.starts)
+            centre = min([typical, *others], key=own_loss)
+            best = compass_search(system, free, centre, own_loss)
         best = best if own_loss(best) < own_loss(start) - TIE else start
         if search.sees_limits or not _violates(fitted_limits(system), means_of(best)):
             break

@@ -26,7 +26,7 @@ _PLACE_HOLDER_LEVELS, _LEAST_PRICE = 3.0, 0.003
 # A battery works above empty, so its gap to the target grows a little faster than the target does.
 _VALLEY = 1.1
 _BACKLOG_PRICE = 0.02  # A fit gives up 1% of the reward to halve the unfitted backlog.
-_SCANS = 7
+_BACKLOG_FACTORS = 0.2, 8.0, 40.0
 
 
 class DppOptions(Fittable):
@@ -135,6 +135,19 @@ def _typical(system: System[Config]) -> dict[str, float]:
     return typical | {f"weights.{n}": V * factors.get(n, 1.0) * queues[n].weight for n in queues}
 
 
+def _starts(system: System[Config]) -> list[dict[str, float]]:
+    """Return factors on the typical constants that change only how much the backlogs weigh.
+
+    Where tasks wait, serving all of them and giving some up are separate optima, far apart.
+    """
+    queues, starts = default_queues(system), []
+    for factor in _BACKLOG_FACTORS if system.longest_wait() and queues else ():
+        own = {name: factor if queue.kind == "queue" else 1.0 for name, queue in queues.items()}
+        V = 1.0 / next(iter(own.values()))
+        starts.append({"V": V} | {f"weights.{name}": V * own[name] for name in own})
+    return starts
+
+
 def _search(system: System[Config], slots: int) -> Search:
     """Return the search over V, the targets and the weights.
 
@@ -159,12 +172,6 @@ def _search(system: System[Config], slots: int) -> Search:
         else:
             along = {"V": 1.0} | {other: -power for other, power in follows.items()}
             prices.append(Free(f"weights.{name}", 1 / 300, 300.0, along=along))
-    scans = 0
-    if system.longest_wait():
-        # Serving all tasks and giving some up are two separate optima, far apart in V. So the fit
-        # scans first, with V against all the weights together.
-        prices = [Free("V", 0.01, 100.0), *(Free(one.name, 0.1, 10.0) for one in prices[1:])]
-        scans = _SCANS
     free = (*prices, *targets)
     size = fit_size(system, slots, 20 + 10 * len(free))
     has_backlog = can_trade_backlog(system)
@@ -173,11 +180,12 @@ def _search(system: System[Config], slots: int) -> Search:
         decisions=0,
         capped=BACKLOG if has_backlog else "",
         stand_in=_build_quick,
-        scans=scans,
+        scans=0,
         typical=_typical,
         cap_price=_BACKLOG_PRICE * has_backlog,
         sees_limits=True,
         size=size,
+        starts=_starts(system),
     )
 
 
