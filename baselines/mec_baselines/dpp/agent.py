@@ -26,7 +26,9 @@ _PLACE_HOLDER_LEVELS, _LEAST_PRICE = 3.0, 0.003
 # A battery works above empty, so its gap to the target grows a little faster than the target does.
 _VALLEY = 1.1
 _BACKLOG_PRICE = 0.02  # A fit gives up 1% of the reward to halve the unfitted backlog.
-_BACKLOG_FACTORS = 0.2, 8.0, 40.0
+# Where tasks wait, a fit first tries these factors on all backlogs' weights. It then tries the
+# middle one with a higher factor for each backlog in turn.
+_BACKLOG_FACTORS, _ONE_BACKLOG_FACTOR = (0.2, 8.0, 40.0), 20.0
 
 
 class DppOptions(Fittable):
@@ -141,10 +143,12 @@ def _starts(system: System[Config]) -> list[dict[str, float]]:
     Where tasks wait, serving all of them and giving some up are separate optima, far apart.
     """
     queues, starts = default_queues(system), []
-    for factor in _BACKLOG_FACTORS if system.longest_wait() and queues else ():
-        own = {name: factor if queue.kind == "queue" else 1.0 for name, queue in queues.items()}
-        V = 1.0 / next(iter(own.values()))
-        starts.append({"V": V} | {f"weights.{name}": V * own[name] for name in own})
+    backlogs = [name for name in queues if queues[name].kind == "queue" and system.longest_wait()]
+    choices = [dict.fromkeys(backlogs, factor) for factor in _BACKLOG_FACTORS]
+    choices += [choices[1] | {name: _ONE_BACKLOG_FACTOR} for name in backlogs]
+    for factors in choices if backlogs else ():
+        V = 1.0 / factors.get(next(iter(queues)), 1.0)
+        starts.append({"V": V} | {f"weights.{n}": V * factors.get(n, 1.0) for n in queues})
     return starts
 
 
