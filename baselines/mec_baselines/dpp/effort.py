@@ -2,7 +2,8 @@
 
 from mec_baselines.core.fitting import FitSize
 from mec_baselines.dpp.queues import trial_run
-from mec_baselines.dpp.solver import LATER_SLOT_SHARE, default_trials, numbers_per_trial
+from mec_baselines.dpp.solver import default_trials, numbers_per_trial
+from mec_baselines.dpp.waiting import LATER_SLOT_SHARE
 from mec_gym.core.config import Config
 from mec_gym.core.system import System
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from mec_baselines.core.gauges import once_per_system
 from mec_baselines.dpp.solver import (
-    LATER_SLOT_SHARE,
     Solver,
     default_trials,
     numbers_per_trial,
     sampled_slots,
 )
 from mec_baselines.dpp.trial import PRICE
+from mec_baselines.dpp.waiting import LATER_SLOT_SHARE
 from mec_gym.core.config import Config
 from mec_gym.core.layout import STATE, Floats
 from mec_gym.core.system import System
@@ -97,12 +97,13 @@ def _play(system: System[Config], queues: dict[str, Queue]) -> TrialRun:
     for traffic in sampled_slots(system)[:slots]:
         slot = traffic.copy()
         slot[state] = row[state]
+        played = solver.later_slots_played
         solution = solver.solve(slot[None], terms)
         rewards.append(-judge.solve(slot[None], judge.terms({}), solution.actions).values[0])
         row = solution.rows[0]
         row[virtual] = np.maximum(row[virtual], 0.0)
         rows.append(row)
-        trials.append(solution.trials[0] + LATER_SLOT_SHARE * solution.later_slots[0])
+        trials.append(solution.trials[0] + LATER_SLOT_SHARE * (solver.later_slots_played - played))
         if sum(trials) * numbers_per_trial(system) > _RUN_NUMBERS:
             break
     late = np.array(rows[len(rows) // 2 :])

@@ -17,21 +17,19 @@ from mec_baselines.dpp.trial import (
     TARGET,
     WEIGHT,
     Objective,
-    Play,
     Point,
     Problem,
     Trial,
     compiled_play,
     copy_into,
+    one_slot_trial,
     plain_play,
-    play_out,
-    run_trial,
 )
+from mec_baselines.dpp.waiting import later_slots, waiting_trial
 from mec_gym.core.batch import assorted_traffic
 from mec_gym.core.config import Config
 from mec_gym.core.jit import AuthorsKernel, jitable, routine
 from mec_gym.core.layout import STATE, TRAFFIC, Array, Floats, Ints
-from mec_gym.core.ledger import clear
 from mec_gym.core.model import Model
 from mec_gym.core.system import System
 from mec_gym.lyapunov import Queue
@@ -39,8 +37,6 @@ from mec_gym.lyapunov import Queue
 # By default, a decision's trials may copy this many numbers in all, and a quick decision's a sixth.
 _NUMBERS_PER_DECISION, _QUICK_SHARE = 72_000_000, 1 / 6
 _TRIALS_PER_ENTRY = 8  # However large the system is, each entry of the action may get this many.
-# A later slot copies no row and has no new tasks, so it takes about this share of a trial's time.
-LATER_SLOT_SHARE = 0.5
 _LEAST_GAIN = 2e-4  # As a share of a typical reward.
 _MOST_SAMPLED_SLOTS, _MOST_SAMPLED_NUMBERS = 1000, 4_000_000
 # A decoded value this close to a whole number, in relative terms, was that number before coding.
@@ -52,18 +48,11 @@ class Solution(NamedTuple):
     values: Floats  # (env,) Each action's drift plus penalty, divided by V.
     rows: Floats  # (env, entry) The slots as the actions leave them.
     trials: Ints  # (env,)
-    later_slots: Ints  # (env,) The number of later slots that those trials played.
 
 
 @jitable
 def _search_rows(
-    play: Play,
-    trial: Trial,
-    problem: Problem,
-    space: Space,
-    slots: Floats,
-    terms: Floats,
-    out: Solution,
+    trial: Trial, problem: Problem, space: Space, slots: Floats, terms: Floats, out: Solution
 ) -> None:
     best = space.best
     for env in range(len(slots)):
@@ -71,9 +60,7 @@ def _search_rows(
         for kind in range(len(problem.terms)):
             copy_into(problem.terms[kind], terms[env, kind])
         copy_into(best.action, out.actions[env])
-        problem.trials[0] = problem.slots[0] = 0
-        clear(problem.pending)
-        play_out(play, problem, best.action, problem.start, problem.pending)
+        problem.trials[0] = 0
         if space.most_trials:
             search(trial, problem, space)
         best.decision[0] = np.nan
@@ -81,27 +68,26 @@ def _search_rows(
         copy_into(out.actions[env], best.action)
         copy_into(out.rows[env], problem.row)
         out.trials[env] = problem.trials[0]
-        out.later_slots[env] = problem.slots[0]
 
 
-def _rows_function(model: Model) -> Callable[..., None]:
-    play = compiled_play(model)
+def _rows_function(model: Model, has_waits: bool) -> Callable[..., None]:
+    play, run = compiled_play(model), waiting_trial if has_waits else one_slot_trial
 
     @routine
     def trial(problem: Problem, point: Point) -> float:
-        return run_trial(play, problem, point)
+        return run(play, problem, point)
 
     def search_rows(
         problem: Problem, space: Space, slots: Floats, terms: Floats, out: Solution
     ) -> None:
-        _search_rows(play, trial, problem, space, slots, terms, out)
+        _search_rows(trial, problem, space, slots, terms, out)
 
     return search_rows
 
 
 @cache
-def _searcher(model: Model) -> AuthorsKernel:
-    return AuthorsKernel(partial(_rows_function, model), model.advance)
+def _searcher(model: Model, has_waits: bool) -> AuthorsKernel:
+    return AuthorsKernel(partial(_rows_function, model, has_waits), model.advance)
 
 
 def numbers_per_trial(system: System[Config]) -> int:
@@ -155,6 +141,11 @@ class Solver:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_code": None}
 
+    @property
+    def later_slots_played(self) -> int:
+        """The number of later slots that all trials so far have played, where tasks wait."""
+        return int(self._problem.later.played[0]) if self._problem.later else 0
+
     def terms(self, queues: Mapping[str, Queue], V: float = 1.0) -> Floats:
         """Return the table of terms for the drift of these queues, divided by V."""
         terms = np.zeros((4, len(self._entries)))
@@ -185,20 +176,20 @@ class Solver:
         else:
             actions = np.array(starts, np.float32, order="C")
             actions = as_start(self._structure, actions) if self._trials else actions
-        counts = np.empty((2, count), np.int64)
-        out = Solution(actions, np.empty(count), np.empty(slots.shape), *counts)
+        out = Solution(actions, np.empty(count), np.empty(slots.shape), np.empty(count, np.int64))
         tables = np.empty((count, *self._problem.terms.shape))
         tables[:] = terms
         tables[:, [PRICE, WEIGHT]] /= self._unit
         arguments = self._problem, self._space, np.array(slots, float, order="C"), tables, out
+        has_waits = self._problem.later is not None
         if system.compiles:
             # Matching the types of these arguments in each call would take as long as 500 trials.
-            self._code = self._code or _searcher(system.model).machine_code(*arguments)
+            self._code = self._code or _searcher(system.model, has_waits).machine_code(*arguments)
             self._code(*arguments)
         else:
             with np.errstate(all="ignore"):
-                play = plain_play(system)
-                _search_rows(play, partial(run_trial, play), *arguments)
+                run = waiting_trial if has_waits else one_slot_trial
+                _search_rows(partial(run, plain_play(system)), *arguments)
         return out._replace(values=self._unit * out.values)
 
     def _new_problem(self) -> Problem:
@@ -206,28 +197,18 @@ class Solver:
         charges, score = np.zeros(max(system.charges, default=-1) + 1), keys.index("score")
         charges[list(system.charges)] = list(system.charges.values())
         constraints, penalty = system.constraint_table, -system.reward_per_score / self._unit
-        later = system.longest_wait()
-        if later and not system.load_field:
-            raise ValueError(
-                f"{type(system).__name__} has a longest_wait, so it needs a load_field"
-            )
-        load = system.slot.entries([system.load_field] if later else [])
         return Problem(
             params=system.params,
             tables=system.tables,
-            objective=Objective(charges, score, penalty, constraints, self._entries, later, load),
+            objective=Objective(charges, score, penalty, constraints, self._entries),
             start=np.zeros(system.slot.size),
             terms=np.zeros((4, len(self._entries))),
             row=np.zeros(system.slot.size),
             scores=np.zeros(system.action.size, np.float32),
             decision=np.zeros(system.decision.size),
             info=np.zeros(len(keys)),
-            totals=np.zeros(1 + len(system.constraints)),
-            pending=np.zeros(1 + len(system.constraints)),
-            later_row=np.zeros(system.slot.size),
-            later_decision=np.zeros(system.decision.size),
             trials=np.zeros(1, np.int64),
-            slots=np.zeros(1, np.int64),
+            later=later_slots(system),
         )
 
     def _new_space(self) -> Space:

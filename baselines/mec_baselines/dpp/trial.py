@@ -1,8 +1,4 @@
-"""One trial: play an action on a copy of the slot, and return its drift plus penalty.
-
-Where tasks wait, a decision's cost falls into later slots. The trial then plays on without new
-tasks until all have ended. Its penalty is the slot's own, plus the change in what is still to come.
-"""
+"""One trial: play an action on a copy of the slot, and return its drift plus penalty."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_gym.core.constraints import ConstraintTable, excess_of
-from mec_gym.core.jit import as_floats, jitable, routine
+from mec_gym.core.jit import as_floats, jitable
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.model import Model
 from mec_gym.core.pilot import Physics, play_plain
@@ -32,9 +28,19 @@ class Objective(NamedTuple):
     penalty_per_score: float
     constraints: ConstraintTable
     entries: Ints  # (term,) Each term's index in the slot's row.
-    # After the slot, a trial plays this many more slots, in which the entries `load` are zero.
-    later_slots: int
-    load: Ints
+
+
+class LaterSlots(NamedTuple):
+    """The slots that a trial plays after its own where tasks wait, with their working space."""
+
+    slots: int
+    load: Ints  # The entries of the row that are zero in those slots.
+    row: Floats
+    decision: Floats
+    # (1 + constraint,) Their total penalty, and their total excess over each limit.
+    totals: Floats
+    pending: Floats  # Those totals for the tasks that were there before the slot.
+    played: Ints  # (1,) The number of later slots that have been played so far.
 
 
 class Problem(NamedTuple):
@@ -49,14 +55,9 @@ class Problem(NamedTuple):
     scores: Array  # The copy of the action that `decide` may write to.
     decision: Floats  # The latest trial's decision.
     info: Floats
-    # (1 + constraint,) The trial's penalty, and its excess over each limit.
-    totals: Floats
-    # The totals that the tasks from earlier slots would cause without any new ones.
-    pending: Floats
-    later_row: Floats  # The row in which the later slots are played.
-    later_decision: Floats
     trials: Ints  # (1,) The number of trials so far.
-    slots: Ints  # (1,) The number of later slots that they have played.
+    # Every array here is passed to each function of the search, which is slower if there are more.
+    later: LaterSlots | None
 
 
 class Point(NamedTuple):
@@ -106,39 +107,29 @@ def keep(problem: Problem, point: Point, value: float) -> None:
 
 
 @jitable
-def _add_info(problem: Problem, totals: Floats) -> None:
-    """Add the penalty and the excesses of the slot that was just played to the totals."""
+def penalty_of(problem: Problem) -> float:
+    """Return minus the reward of the slot that was just played, with the extra cost."""
     objective, info = problem.objective, problem.info
     for key in range(objective.charges.size):
         if objective.charges[key] != 0.0:
             info[objective.score] += objective.charges[key] * info[key]
-    totals[0] += objective.penalty_per_score * info[objective.score]
-    for index in range(objective.constraints.entries.size):
-        totals[1 + index] += excess_of(objective.constraints, index, info)
+    return objective.penalty_per_score * info[objective.score]
 
 
 @jitable
-def play_out(play: Play, problem: Problem, action: Array, row: Floats, totals: Floats) -> None:
-    """Play the later slots from a copy of `row`, without new tasks, and add them to the totals."""
-    objective, later = problem.objective, problem.later_row
-    if objective.later_slots:
-        copy_into(later, row)
-        for index in range(objective.load.size):
-            later[objective.load[index]] = 0.0
-        for _ in range(objective.later_slots):
-            play(problem, action, later, problem.later_decision, problem.decision[:0])
-            _add_info(problem, totals)
-        problem.slots[0] += objective.later_slots
-
-
-@jitable
-def _value_of(problem: Problem) -> float:
-    """Return the drift plus penalty of the trial that was just played, divided by V."""
-    objective, terms, row = problem.objective, problem.terms, problem.row
-    value = problem.totals[0]
-    for index in range(objective.constraints.entries.size):
+def book_slot(problem: Problem) -> float:
+    """Add the excesses of the slot that was just played to the row, and return its penalty."""
+    penalty, constraints = penalty_of(problem), problem.objective.constraints
+    for index in range(constraints.entries.size):
         # A virtual queue may fall below zero here, so that a slot far within its limit counts.
-        row[objective.constraints.entries[index]] += problem.totals[1 + index]
+        problem.row[constraints.entries[index]] += excess_of(constraints, index, problem.info)
+    return penalty
+
+
+@jitable
+def with_drift(problem: Problem, penalty: float) -> float:
+    """Return the penalty plus the drift from the start to the row, divided by V."""
+    objective, terms, row, value = problem.objective, problem.terms, problem.row, penalty
     for term in range(objective.entries.size):
         before, after = problem.start[objective.entries[term]], row[objective.entries[term]]
         old = counted_gap(before, terms[TARGET, term], terms[SIDE, term])
@@ -149,17 +140,18 @@ def _value_of(problem: Problem) -> float:
 
 
 @jitable
-def run_trial(play: Play, problem: Problem, point: Point) -> float:
-    """Make one trial on the physics that `play` has."""
+def play_trial(play: Play, problem: Problem, point: Point) -> bool:
+    """Play a point's action from the start. Return False if it stands for the point's decision."""
     problem.trials[0] += 1
     copy_into(problem.row, problem.start)
-    if not play(problem, point.action, problem.row, problem.decision, point.decision):
+    return play(problem, point.action, problem.row, problem.decision, point.decision)
+
+
+@jitable
+def one_slot_trial(play: Play, problem: Problem, point: Point) -> float:
+    if not play_trial(play, problem, point):
         return point.value[0]
-    for index in range(problem.totals.size):
-        problem.totals[index] = -problem.pending[index]
-    _add_info(problem, problem.totals)
-    play_out(play, problem, point.action, problem.row, problem.totals)
-    return _value_of(problem)
+    return with_drift(problem, book_slot(problem))
 
 
 def compiled_play(model: Model) -> Play:
@@ -167,7 +159,7 @@ def compiled_play(model: Model) -> Play:
     Slot, Action, Decision, advance = model.Slot, model.Action, model.Decision, model.advance
     decide, view = decide_function(model)
 
-    @routine
+    @jitable
     def play(problem: Problem, action: Array, row: Floats, decision: Floats, known: Floats) -> bool:
         params, tables = problem.params, problem.tables
         copy_into(problem.scores, action)

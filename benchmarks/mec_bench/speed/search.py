@@ -32,8 +32,8 @@ def measurements(env_id: str) -> Iterator[Measurement]:
     envs.reset(seed=0)
     envs.action_space.seed(0)
     search_s, step_s = time_in_turns(search, partial(envs.step, envs.action_space.sample()))
-    solution = search()
-    trials = int(solution.trials.sum() + solution.later_slots.sum())
+    played = solver.later_slots_played
+    trials = int(search().trials.sum()) + solver.later_slots_played - played
     trial_ns, share_ns = 1e9 * search_s / trials, 1e9 * step_s / _ENVS
     label = "dpp trial, per slot that it plays" if system.longest_wait() else "dpp trial"
     baseline = f"one env's share of a step of {_ENVS}"
