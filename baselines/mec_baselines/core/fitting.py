@@ -18,6 +18,7 @@ from mec_gym.core.constraints import Constraint
 from mec_gym.core.system import System
 
 _MOST_EPISODES = 32
+_FIRST_SHARE = 0.4  # Of two compass searches, the first gets this share of the trials.
 _UNTRIED = 1e200  # The loss of constants for which no trial is left.
 # An unfitted agent that passes a limit has bought some of its low backlog so. A fit may then hold
 # this many times as much.
@@ -67,7 +68,8 @@ class Search(NamedTuple):
     cap_price: float = 0.0
     sees_limits: bool = False  # Whether the agent's decisions heed the env's constraints.
     size: FitSize | None = None  # The exact size of the search, in place of `decisions`.
-    # Other points that a compass search may start from, as factors on the typical values by name.
+    # Points near another optimum, as factors on the typical values by name. A second compass search
+    # starts from the best of them.
     starts: Sequence[Mapping[str, float]] = ()
 
 
@@ -127,8 +129,8 @@ def best_constants(
     if search.sees_limits and _violates([*system.constraints, *budget_limits(system)], unfitted):
         cap *= _CAP_PAST_A_LIMIT
 
-    def loss_of(constants: Constants, counts_limits: bool) -> float:
-        if len(tried) >= size.trials and tuple(constants.values()) not in tried:
+    def loss_of(constants: Constants, counts_limits: bool, share: float = 1.0) -> float:
+        if len(tried) >= share * size.trials and tuple(constants.values()) not in tried:
             return _UNTRIED
         means = means_of(constants)
         excess = (means.get(search.capped, 0.0) - cap) / (cap or 1.0)
@@ -142,9 +144,13 @@ def best_constants(
         if search.scans:
             best = widening_search(system, (search.scans, search.steps), free, typical, own_loss)
         else:
-            others = ({n: v * one.get(n, 1.0) for n, v in typical.items()} for one in search.starts)
-            centre = min([typical, *others], key=own_loss)
-            best = compass_search(system, free, centre, own_loss)
+            first_loss = partial(own_loss, share=_FIRST_SHARE if search.starts else 1.0)
+            best = compass_search(system, free, typical, first_loss)
+        if others := [
+            {n: v * one.get(n, 1.0) for n, v in typical.items()} for one in search.starts
+        ]:
+            second = compass_search(system, free, min(others, key=own_loss), own_loss)
+            best = min(best, second, key=own_loss)
         best = best if own_loss(best) < own_loss(start) - TIE else start
         if search.sees_limits or not _violates(fitted_limits(system), means_of(best)):
             break

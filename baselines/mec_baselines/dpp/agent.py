@@ -26,9 +26,9 @@ _PLACE_HOLDER_LEVELS, _LEAST_PRICE = 3.0, 0.003
 # A battery works above empty, so its gap to the target grows a little faster than the target does.
 _VALLEY = 1.1
 _BACKLOG_PRICE = 0.02  # A fit gives up 1% of the reward to halve the unfitted backlog.
-# Where tasks wait, a fit first tries these factors on all backlogs' weights. It then tries the
-# middle one with a higher factor for each backlog in turn.
-_BACKLOG_FACTORS, _ONE_BACKLOG_FACTOR = (0.2, 8.0, 40.0), 20.0
+# Where tasks wait, a fit also tries these factors on all backlogs' weights. It then tries the first
+# of them with a higher factor for each backlog in turn.
+_BACKLOG_FACTORS, _ONE_BACKLOG_FACTOR = (8.0, 40.0), 20.0
 
 
 class DppOptions(Fittable):
@@ -145,7 +145,7 @@ def _starts(system: System[Config]) -> list[dict[str, float]]:
     queues, starts = default_queues(system), []
     backlogs = [name for name in queues if queues[name].kind == "queue" and system.longest_wait()]
     choices = [dict.fromkeys(backlogs, factor) for factor in _BACKLOG_FACTORS]
-    choices += [choices[1] | {name: _ONE_BACKLOG_FACTOR} for name in backlogs]
+    choices += [choices[0] | {name: _ONE_BACKLOG_FACTOR} for name in backlogs]
     for factors in choices if backlogs else ():
         V = 1.0 / factors.get(next(iter(queues)), 1.0)
         starts.append({"V": V} | {f"weights.{n}": V * factors.get(n, 1.0) for n in queues})
