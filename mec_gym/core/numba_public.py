@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
 
 Signature = tuple[numba.types.Type, ...]
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _LOG = logging.getLogger("mec_gym.compiling")
 
@@ -101,6 +103,20 @@ def _matrix(table: Ints, row: Array, field: int) -> Array:
     return row[start : start + rows * columns].reshape((rows, columns))
 
 
+def _called(name: str, function: Callable[P, R]) -> Callable[P, R]:
+    """Give a generated function a name that says what it does.
+
+    Numba tells functions of one name apart by a counter, which starts anew in each process. Cached
+    kernels from two processes could otherwise call each other's functions.
+    """
+    function.__qualname__ = function.__name__ = name
+    return function
+
+
+def _axes_code(is_matrix: Sequence[bool]) -> str:
+    return "".join("m" if one else "v" for one in is_matrix)
+
+
 # A compiled loop cannot build a tuple. The next two functions return a compiled function that makes
 # the tuple's first item, and that calls another such function for the rest.
 
@@ -108,17 +124,23 @@ def _matrix(table: Ints, row: Array, field: int) -> Array:
 def _view_maker(
     is_matrix: Sequence[bool], field: int
 ) -> Callable[[Ints, Array], tuple[Array, ...]]:
+    name = f"views_{_axes_code(is_matrix)}_{field}"
     if field == len(is_matrix):
-        return register_jitable(lambda table, row: ())
+        return register_jitable(_called(name, lambda table, row: ()))
     view, rest = _matrix if is_matrix[field] else _vector, _view_maker(is_matrix, field + 1)
-    return register_jitable(lambda table, row: (view(table, row, field),) + rest(table, row))
+    return register_jitable(
+        _called(name, lambda table, row: (view(table, row, field),) + rest(table, row))
+    )
 
 
 def _float_maker(count: int, index: int) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
+    name = f"floats_{count}_{index}"
     if index == count:
-        return register_jitable(lambda numbers: ())
+        return register_jitable(_called(name, lambda numbers: ()))
     rest = _float_maker(count, index + 1)
-    return register_jitable(lambda numbers: (numba.float64(numbers[index]),) + rest(numbers))
+    return register_jitable(
+        _called(name, lambda numbers: (numba.float64(numbers[index]),) + rest(numbers))
+    )
 
 
 @overload(named, strict=False)
@@ -126,8 +148,9 @@ def _named_in_kernels(
     names: numba.types.NamedTupleClass, table: numba.types.Array, row: numba.types.Array
 ) -> Callable[[type, Ints, Array], object]:
     fields = quantities(names.instance_class).values()
-    views = _view_maker([len(field.axes.split()) == 2 for field in fields], 0)
-    return lambda names, table, row: names(*views(table, row))
+    is_matrix = [len(field.axes.split()) == 2 for field in fields]
+    views, name = _view_maker(is_matrix, 0), f"named_{_axes_code(is_matrix)}"
+    return _called(name, lambda names, table, row: names(*views(table, row)))
 
 
 @overload(as_floats, strict=False)

@@ -12,6 +12,7 @@ import pytest
 from numba.core import event
 
 from mec_gym.core.jit import USES_PRIVATE_NUMBA, jitable, kernel, routine
+from mec_gym.core.numba_public import _float_maker, _view_maker
 from mec_gym.core.randomness import uniform
 from mec_gym.core.sorting import argsort
 
@@ -155,6 +156,14 @@ def test_an_untested_numba_gives_the_same_results_through_its_public_interfaces(
     assert (tested[1], untested[1]) == (USES_PRIVATE_NUMBA, False)
     for env, metrics in tested[0].items():
         assert untested[0][env] == pytest.approx(metrics, rel=1e-12)
+
+
+def test_the_public_back_end_gives_no_two_generated_functions_one_name():
+    """Machine code from two processes' caches is linked by name."""
+    patterns = [(False, True), (True, False), (False, False, True)]
+    views = [_view_maker(one, field) for one in patterns for field in range(len(one) + 1)]
+    floats = [_float_maker(count, index) for count in (2, 3) for index in range(count + 1)]
+    assert len({one.__qualname__ for one in views + floats}) == len(views + floats)
 
 
 CACHED = """
