@@ -58,7 +58,7 @@ def test_a_comparison_replaces_no_other(tmp_path):
     with pytest.warns(UserWarning, match="no agent finished"):
         save(Exits)
     assert contents(tmp_path) == good and not backups(tmp_path)
-    with pytest.warns(UserWarning, match="moved the earlier .*compare.json"):
+    with pytest.warns(UserWarning, match="moved the earlier .*compare.csv"):
         save("local", Exits)
     assert (backups(tmp_path)[0] / "compare.json").read_bytes() == good["compare.json"]
     assert "SystemExit" in json.loads((tmp_path / "compare.json").read_text())["errors"]["Exits"]

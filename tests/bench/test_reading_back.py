@@ -88,8 +88,8 @@ def test_a_released_folder_loads_and_is_drawn_with_nothing_lost(tmp_path, releas
     assert contents(out) == before
     run_command("report", out)
     same(mec_bench.load(out), rows)
-    if (release, folder) == ("format-2", "study"):  # A report writes over its own summary.
-        del before["summary.csv"], before[".mec-gym-study.json"]
+    if (release, folder) == ("format-2", "study"):  # A report writes over its list of files.
+        del before[".mec-gym-study.json"]
     assert set(before.values()) <= set(contents(out).values())
     drawn = contents(out)
     list(redraw(out))

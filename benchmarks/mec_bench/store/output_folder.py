@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from mec_gym import __version__
 from mec_gym.core.backup import Backup
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.digests import file_digest
@@ -47,6 +48,7 @@ class _WrittenFiles(Settings):
     """The record of the files that the last run wrote, with their digests."""
 
     run: str = ""
+    version: str = ""  # That of mec-gym. Release 0.2.0 did not record it.
     whole: bool = True
     files: dict[str, str | None] = {}
 
@@ -73,6 +75,7 @@ class OutputFolder:
         """Move the staged files in. `run` identifies the run, and `whole` says it lacks no result.
 
         A run overwrites its own files, unless they were edited or were whole and the new are not.
+        Files from another version are kept too, since this one may draw them differently.
         """
         paths = sorted(filter(Path.is_file, stage.rglob("*")))
         new = {path.relative_to(stage).as_posix(): file_digest(path) for path in paths}
@@ -84,7 +87,8 @@ class OutputFolder:
         }
         differing = [name for name in old if name not in new or old[name] != new[name]]
         if last.run == run and (whole or not last.whole):
-            leaving = [n for n in differing if n not in new or old[n] != last.files.get(n)]
+            own = last.files if last.version == __version__ else {}
+            leaving = [n for n in differing if n not in new or old[n] != own.get(n)]
         else:
             leaving = list(old) if differing else []
         parents = {name.partition("/")[0] for name in new if "/" in name}
@@ -94,7 +98,8 @@ class OutputFolder:
         for name in new:
             (self.folder / name).parent.mkdir(exist_ok=True)
             shutil.move(stage / name, self.folder / name)
-        write_record(self._record_path, {"run": run, "whole": whole, "files": new}, _FORMAT)
+        written = _WrittenFiles(run=run, version=__version__, whole=whole, files=new)
+        write_record(self._record_path, written.model_dump(), _FORMAT)
 
     def _last_written(self) -> _WrittenFiles:
         """Read the last run's record. If it is unreadable, no file counts as written by a run."""
