@@ -315,5 +315,5 @@ def test_deadlines_error_bars_stop_at_what_is_possible():
 def test_a_metric_that_can_be_negative_keeps_its_whole_bar():
     results = mec_bench.compare("MultiServer-v0", ["offload"], slots=9, price=[-1, 3]).results
     assert results.agents["offload"].mean("score") > 0
-    assert results.possible("score") == (-np.inf, np.inf)
-    assert results.possible("used_j") == (0, np.inf)
+    assert results.possible_range("score") == (-np.inf, np.inf)
+    assert results.possible_range("used_j") == (0, np.inf)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy  # It loads `special` at the first use.
 
+from mec_baselines.core.ratios import t_quantile
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.tasks import EndedTasks
 
@@ -121,7 +121,7 @@ def percentile_samples(histograms: Sequence[DelayHistogram], share: float) -> Fl
     residuals = np.array(
         [shares[nearer] * one.tasks() - one.completed_within(edges_s)[nearer] for one in histograms]
     ) / (pooled.tasks() / count)
-    half = scipy.special.stdtrit(count - 1, 0.975) * residuals.std(ddof=1) / math.sqrt(count)
+    half = t_quantile(count) * residuals.std(ddof=1) / math.sqrt(count)
     reach_s = max(pooled.percentile(share + half) - value, value - pooled.percentile(share - half))
     return value + residuals * (reach_s / half if half else 0.0)
 

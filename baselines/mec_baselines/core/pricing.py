@@ -67,7 +67,7 @@ class PricedSolver:
         table = np.array([Range(*one) for one in self.ranges.values()])
         self._top, self._power, self._most = np.repeat(table, self.counts, axis=0).T
         self._search = self._new_search(mode) if needs_search(system) else None
-        self._unobserved = unobserved_state(system)[: None if self._search else 0]
+        self._unobserved = unobserved_state(system) if self._search else np.zeros(0, np.int64)
         self.memory_size = len(self._unobserved)
 
     def memory_from(

@@ -4,6 +4,7 @@ Each ratio is stored beside the count that it is a mean over. It is NaN where th
 """
 
 import numpy as np
+import scipy  # It loads `special` at the first use.
 
 from mec_gym.core.layout import Floats
 
@@ -26,3 +27,8 @@ def linearised(values: Floats, counts: Floats) -> Floats:
     """Return samples whose mean is the pooled ratio, and whose interval is the delta method's."""
     mean = pooled(values, counts)
     return mean + ratio(totals_of(values - mean, counts), counts.mean(axis=0))
+
+
+def t_quantile(samples: int) -> float:
+    """Return the number of standard errors in a 95% interval's half-width. One sample gives NaN."""
+    return float(scipy.special.stdtrit(samples - 1, 0.975))

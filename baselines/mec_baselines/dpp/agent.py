@@ -143,10 +143,12 @@ def _starts(system: System[Config]) -> list[dict[str, float]]:
     Where tasks wait, serving all of them and giving some up are separate optima, far apart.
     """
     queues, starts = default_queues(system), []
-    backlogs = [name for name in queues if queues[name].kind == "queue" and system.longest_wait()]
+    backlogs = [name for name in queues if queues[name].kind == "queue"]
+    if not (backlogs and system.longest_wait()):
+        return []
     choices = [dict.fromkeys(backlogs, factor) for factor in _BACKLOG_FACTORS]
     choices += [choices[0] | {name: _ONE_BACKLOG_FACTOR} for name in backlogs]
-    for factors in choices if backlogs else ():
+    for factors in choices:
         V = 1.0 / factors.get(next(iter(queues)), 1.0)
         starts.append({"V": V} | {f"weights.{n}": V * factors.get(n, 1.0) for n in queues})
     return starts
@@ -178,15 +180,15 @@ def _search(system: System[Config], slots: int) -> Search:
             prices.append(Free(f"weights.{name}", 1 / 300, 300.0, along=along))
     free = (*prices, *targets)
     size = fit_size(system, slots, 20 + 10 * len(free))
-    has_backlog = can_trade_backlog(system)
+    caps_backlog = can_trade_backlog(system)
     return Search(
         free,
         decisions=0,
-        capped=BACKLOG if has_backlog else "",
+        capped=BACKLOG if caps_backlog else "",
         stand_in=_build_quick,
         scans=0,
         typical=_typical,
-        cap_price=_BACKLOG_PRICE * has_backlog,
+        cap_price=_BACKLOG_PRICE * caps_backlog,
         sees_limits=True,
         size=size,
         starts=_starts(system),

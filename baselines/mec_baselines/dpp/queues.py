@@ -7,12 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_baselines.core.gauges import once_per_system
-from mec_baselines.dpp.solver import (
-    Solver,
-    default_trials,
-    numbers_per_trial,
-    sampled_slots,
-)
+from mec_baselines.dpp.solver import Solver, default_trials, numbers_per_trial, sampled_slots
 from mec_baselines.dpp.trial import PRICE
 from mec_baselines.dpp.waiting import LATER_SLOT_SHARE
 from mec_gym.core.config import Config

@@ -117,7 +117,7 @@ def penalty_of(problem: Problem) -> float:
 
 
 @jitable
-def book_slot(problem: Problem) -> float:
+def account_for_slot(problem: Problem) -> float:
     """Add the excesses of the slot that was just played to the row, and return its penalty."""
     penalty, constraints = penalty_of(problem), problem.objective.constraints
     for index in range(constraints.entries.size):
@@ -151,7 +151,7 @@ def play_trial(play: Play, problem: Problem, point: Point) -> bool:
 def one_slot_trial(play: Play, problem: Problem, point: Point) -> float:
     if not play_trial(play, problem, point):
         return point.value[0]
-    return with_drift(problem, book_slot(problem))
+    return with_drift(problem, account_for_slot(problem))
 
 
 def compiled_play(model: Model) -> Play:

@@ -11,7 +11,7 @@ from mec_baselines.dpp.trial import (
     Play,
     Point,
     Problem,
-    book_slot,
+    account_for_slot,
     copy_into,
     penalty_of,
     play_trial,
@@ -69,7 +69,7 @@ def waiting_trial(play: Play, problem: Problem, point: Point) -> float:
         copy_into(later.pending, later.totals)
     if not play_trial(play, problem, point):
         return point.value[0]
-    penalty = book_slot(problem)
+    penalty = account_for_slot(problem)
     _play_out(play, problem, later, point.action, problem.row)
     for index in range(entries.size):
         problem.row[entries[index]] += later.totals[1 + index] - later.pending[1 + index]

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mec_baselines.core.delays import distribution
+from mec_baselines.core.ratios import t_quantile
 from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.charts import Chart, Curve, Mark, Panel
 from mec_bench.report.style import LineStyle, line_styles
 from mec_bench.report.wording import Wording
-from mec_bench.store.intervals import Bar, Interval, t_quantile
+from mec_bench.store.intervals import Bar, Interval
 from mec_bench.store.results import Results
 
 _MARGIN = 1.05  # Each curve runs on to this factor times the longest delay.

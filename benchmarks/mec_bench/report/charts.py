@@ -77,7 +77,7 @@ class Panels(ABC, Generic[M]):
 
     def _bars(self, results: Results, samples: Mapping[str, Floats]) -> dict[str, Bar]:
         """Return each agent's error bar, after dividing by the samples of `relative_to` if set."""
-        reference, (least, most) = self.plot.relative_to, results.possible(self.plot.y)
+        reference, (least, most) = self.plot.relative_to, results.possible_range(self.plot.y)
         if reference or self.plot.kind == "total":
             least, most = min(least, 0.0), np.inf
         divisor = samples.get(reference, np.nan) if reference else 1.0

@@ -70,7 +70,7 @@ def far_behind(distances: Mapping[str, float]) -> list[str]:
 
 def _standings(results: Results) -> tuple[Text, dict[str, Interval], bool, float]:
     """Return the axis label, the agents' values, whether they are shares, and their floor."""
-    names, reference, least = results.names, results.reference, results.possible("score")[0]
+    names, reference, least = results.names, results.reference, results.possible_range("score")[0]
     if gaps := {name: gap for name in names if (gap := results.gap(name))}:
         return Text.of("Gap to the bound (%)"), gaps, True, 0.0
     if len(names) > 1 and results.scores(reference).mean():

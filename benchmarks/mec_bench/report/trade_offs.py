@@ -55,7 +55,7 @@ class TradeOff(Panels[TradeOffPoint]):
         for name, y in self._bars(results, samples).items():
             episodes, x = results.agents[name], None
             if plot.x in episodes.metrics:
-                x = interval(episodes.samples(plot.x)).within(*results.possible(plot.x))
+                x = interval(episodes.samples(plot.x)).within(*results.possible_range(plot.x))
             if x is not None or name == "bound":
                 marks[name] = TradeOffPoint(results.place.get(self._key), x, y)
         return marks

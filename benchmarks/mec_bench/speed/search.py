@@ -27,7 +27,8 @@ def measurements(env_id: str) -> Iterator[Measurement]:
         observations = few.step(actions)[0]
     solver = Solver(system, agent.queues, agent.options["trials"])
     slots, unobserved = solver.as_known(decode_rows(system, observations)), unobserved_state(system)
-    slots[:, unobserved] = state[0][:, : len(unobserved)] if state else 0.0
+    assert state is not None
+    slots[:, unobserved] = state[0][:, : len(unobserved)]
     search = partial(solver.solve, slots, solver.terms(agent.queues))
     envs.reset(seed=0)
     envs.action_space.seed(0)

@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # It loads `special` at the first use.
 from numpy.typing import ArrayLike
 
+from mec_baselines.core.ratios import t_quantile
 from mec_gym.core.layout import Floats
 
 _ROUNDING = 1e-8
@@ -72,11 +72,6 @@ def interval(samples: ArrayLike) -> Interval:
     if count < 2:
         return Interval(mean, mean * math.nan)
     return Interval(mean, t_quantile(count) * values.std(axis=0, ddof=1) / math.sqrt(count))
-
-
-def t_quantile(samples: int) -> float:
-    """Return the number of standard errors in an interval's half-width, or NaN for one sample."""
-    return float(scipy.special.stdtrit(samples - 1, 0.975))
 
 
 def paired_change(own: ArrayLike, other: ArrayLike) -> Interval:

@@ -111,7 +111,7 @@ class Results:
         """List the agents with the best one first. Those that violate a constraint come last."""
         return sorted(self.names, key=lambda name: (bool(self.violations(name)), self.cost(name)))
 
-    def possible(self, metric: str) -> tuple[float, float]:
+    def possible_range(self, metric: str) -> tuple[float, float]:
         """Return a metric's least and greatest possible value, at which its error bars stop.
 
         Unless the system states the least, it is zero if no agent was below zero in any stretch of

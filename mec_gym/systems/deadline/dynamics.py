@@ -1,7 +1,7 @@
 """Deadline's traffic, queues, costs and energy.
 
-The loops over the tasks multiply by conditions and do not branch on them, since the processor could
-not predict those branches.
+The loops over the tasks multiply by conditions and do not branch on them, since the computer that
+runs them could not predict those branches.
 """
 
 import numpy as np
@@ -127,6 +127,7 @@ def _serve(params: Params, slot: Slot) -> tuple[float, float]:
         capacity = slot.capacity[unsigned(queue), device] * (age <= params.deadline_slots)
         slot.capacity[unsigned(queue), device] = 0.0
         done, leaves, is_uplink = min(work, capacity), fits(work, capacity), queue == UPLINK
+        # A task that leaves the uplink goes on to its edge's queue. Any other is then completed.
         onward = COMPLETED + is_uplink * (FIRST_EDGE + slot.node[task] - 1.0 - COMPLETED)
         staying = DROPPED if age >= params.deadline_slots else queue
         slot.age[task], slot.queue[task] = age, leaves * onward + (not leaves) * staying

@@ -130,7 +130,7 @@ class Deadline(System[DeadlineConfig]):
         }
 
     def allowed(self, slot: Slot) -> Array:
-        """Allow a task every node, even one where it will be dropped, and no task only node 0."""
+        """Allow every node to a device with a task, and only node 0 to a device without one."""
         return (slot.task_mb[:, None] > 0) | (np.arange(self.sizes["node"]) == LOCAL)
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
