@@ -11,6 +11,7 @@ import numpy as np
 
 import mec_agents
 from mec_baselines import make_baseline
+from mec_baselines.core.recipe import declared_suite
 from mec_baselines.dpp.solver import Solver, default_trials
 from mec_baselines.dpp.trial import PRICE
 from mec_bench.report.table import Table, as_markdown
@@ -19,6 +20,7 @@ from mec_gym.core.base_env import system_of
 from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Config
 from mec_gym.core.layout import Array, Floats
+from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 
 _SLOTS = 300
@@ -110,4 +112,7 @@ def row(env_id: str) -> list[str]:
 
 if __name__ == "__main__":
     header = "Env", "Search worse", "Search better", "Improves the solver's", "Mean gain"
-    print(as_markdown(Table("", header, [row(name) for name in sys.argv[1:] or BUILT_IN_IDS])))
+    with_solver = [name for name in BUILT_IN_IDS if declared_suite(system_class(name)).guide]
+    if lacking := set(sys.argv[1:]).difference(with_solver):
+        sys.exit(f"{', '.join(sorted(lacking))} has no hand-written solver to check")
+    print(as_markdown(Table("", header, [row(name) for name in sys.argv[1:] or with_solver])))
