@@ -11,7 +11,8 @@ from gymnasium.error import ResetNeeded
 
 from mec_gym.core import codec
 from mec_gym.core.batch import Batch
-from mec_gym.core.layout import Array
+from mec_gym.core.instances import Instances, require_one_instance
+from mec_gym.core.layout import Array, Ints
 from mec_gym.core.marks import mark_codings
 from mec_gym.core.names import unknown
 from mec_gym.core.read_only import ReadOnlyDict, refusal
@@ -46,7 +47,8 @@ class BaseEnv:
         self.render_mode = render_mode
         self.system: System[Any] = resolve_name(system).from_arguments(arguments)
         self.system.cover(episode_slots)
-        self.batch = Batch(self.system, leading[0] if leading else 1)
+        instances = Instances(self.system, arguments) if self.system.config.instances else None
+        self.batch = Batch(self.system, leading[0] if leading else 1, instances=instances)
         self._leading = leading
         self._action_shape = (*leading, self.system.action.size)
 
@@ -75,7 +77,7 @@ class BaseEnv:
             A point of the action space.
         """
         self._require_reset()
-        return codec.encode(self.system, self.batch.values, decision, self._leading)
+        return codec.encode(self.batch.systems(), self.batch.values, decision, self._leading)
 
     @property
     def last_decision(self) -> Any:
@@ -101,8 +103,15 @@ class BaseEnv:
 
     @property
     def instance(self) -> dict[str, Array]:
-        """A read-only dict of all per-node values, in the form of the argument `instance`."""
-        copies = {name: values.copy() for name, values in self.system.nodes.values.items()}
+        """A read-only dict of all per-node values, in the form of the argument `instance`.
+
+        With `instances`, they are those of the current episode, and in a vector env each has a
+        first axis over the envs.
+        """
+        each = [system.nodes.values for system in self.batch.systems()]
+        copies = {name: values.copy() for name, values in each[0].items()}
+        if self.batch.instances and self._leading:
+            copies = {name: np.array([values[name] for values in each]) for name in copies}
         for values in copies.values():
             values.flags.writeable = False
         return ReadOnlyDict(copies)
@@ -110,6 +119,28 @@ class BaseEnv:
     @instance.setter
     def instance(self, _: object) -> None:
         raise AttributeError(refusal("instance"))
+
+    @property
+    def instance_seed(self) -> int | Ints:
+        """The seed of the current episode's instance. A vector env has one for each env."""
+        seeds = [system.config.first_instance_seed for system in self.batch.systems()]
+        return np.array(seeds) if self._leading else seeds[0]
+
+    def _picked_instances(self, options: Mapping[str, object] | None) -> list[int | None]:
+        """Return, for each env, the index of the instance that the options of `reset` pick."""
+        count, seeds = len(self.batch.values), (options or {}).get("instance_seed")
+        if seeds is None:
+            return [None] * count
+        if self.batch.instances is None:
+            raise ValueError(
+                "the option instance_seed needs an env that was made with the argument instances, "
+                "since agents and wrappers rely on the instance of any other; give it to `make`"
+            )
+        given = np.asarray(seeds)
+        if given.shape not in ((), self._leading) or given.dtype.kind not in "iu":
+            each = f", or one for each of {count} envs" * bool(self._leading)
+            raise ValueError(f"option instance_seed: expected a whole number{each}, got {seeds!r}")
+        return [self.batch.index_of(seed) for seed in np.broadcast_to(given, count).tolist()]
 
     def _boxes(self) -> tuple[spaces.Box, spaces.Box]:
         observations = spaces.Box(0.0, 1.0, (self.system.observation_size,), np.float32)
@@ -132,7 +163,7 @@ def warn_of_options(options: Mapping[str, object] | None, known: Collection[str]
 
     This cannot be an error, because PettingZoo's API test resets with an unknown option.
     """
-    if unused := [name for name in options or () if name not in known]:
+    if unused := [name for name in options or () if name not in (*known, "instance_seed")]:
         warnings.warn(
             f"reset ignores the options {', '.join(map(str, unused))}: an env's arguments are "
             "fixed once it is made, so give them to `make`",
@@ -141,7 +172,16 @@ def warn_of_options(options: Mapping[str, object] | None, known: Collection[str]
 
 
 def system_of(env: Any) -> System[Any]:
-    """Return the system behind an env, through Gymnasium's and Stable-Baselines3's wrappers."""
+    """Return the system behind an env, or raise `ValueError` if it has several instances."""
+    return require_one_instance(first_system_of(env))
+
+
+def first_system_of(env: Any) -> System[Any]:
+    """Return the system behind an env, through Gymnasium's and Stable-Baselines3's wrappers.
+
+    With `instances`, this is the first of them. Its layouts and codings hold for all, and its
+    `params` do not.
+    """
     inner = getattr(env, "unwrapped", env)
     if isinstance(inner, BaseEnv):
         return inner.system

@@ -8,12 +8,14 @@ from gymnasium.utils import seeding
 
 from mec_gym.core.constraints import update_queues
 from mec_gym.core.inputs import KINDS
+from mec_gym.core.instances import Instances
 from mec_gym.core.layout import TRAFFIC, Array, Floats
 from mec_gym.core.memory import require_memory
-from mec_gym.core.stepping import PlainStep, Rows, Step, compiled_step
+from mec_gym.core.stepping import PlainStep, Rows, Setup, Step, compiled_step
 from mec_gym.core.system import System
 from mec_gym.core.threads import ThreadedStep
-from mec_gym.traffic.playback import Playback, rows_at
+from mec_gym.traffic.playback import Given, Playback
+from mec_gym.traffic.reading import Reader, rows_at
 
 MAX_BATCH_ENTRIES = 400_000_000
 _SLOTS_PER_EPISODE = 120
@@ -24,6 +26,7 @@ _CLOCK = np.dtype(
         ("key", np.uint64),
         ("slot", np.int64),
         ("fresh", np.bool_),  # If set, the next step starts the episode and ignores the action.
+        ("instance", np.int64),  # The index of the episode's instance, if the env has several.
         ("objective_sum", np.float64),
         ("first_slot_of_day", np.float64),
         ("starts", np.float64, len(KINDS)),
@@ -74,6 +77,7 @@ class StepLog(NamedTuple):
 class Batch:
     """The changing state of `count` episodes.
 
+    With `instances`, each episode draws one of those, and `system` is the first of them.
     For a batch that plays only one slot, `given` may hold each episode's row of replaced traffic.
     """
 
@@ -81,10 +85,15 @@ class Batch:
     threads = 1  # This must be set before the first step.
 
     def __init__(
-        self, system: System[Any], count: int, what: str = "num_envs", given: Floats | None = None
+        self,
+        system: System[Any],
+        count: int,
+        what: str = "num_envs",
+        given: Floats | None = None,
+        instances: Instances | None = None,
     ) -> None:
         require_room(system, count, what)
-        self.system = system
+        self.system, self.instances = system, instances
         self.clocks = np.zeros(count, dtype=_CLOCK)
         self.values = np.zeros((count, system.slot.size))
         self.decisions = np.zeros((count, system.decision.size))
@@ -92,20 +101,47 @@ class Batch:
         self.score_index = self.info_keys.index("score")
         self.started = False
         self._playback: Playback | None = None
-        self._given = np.zeros((count, 1, 0))
-        if given is not None:
-            self._given = np.array(given[:, None], order="C")
-        elif system.replaced:
-            self._playback = Playback(system.replaced, count)
-            self._given = self._playback.rows
+        if given is None and system.replaced:
+            varying = instances.varying_traffic() if instances else ()
+            self._playback = Playback(
+                system.slot, system.replaced, count, system.episode_slots, system.compiles, varying
+            )
+            traffic = self._playback.given
+        else:
+            rows = np.zeros((count, 0)) if given is None else given
+            traffic = Given.of_rows(system.slot, system.replaced, rows)
+        self._setup = Setup(system, instances, traffic)
+        self._readers: dict[int, Reader] = {}  # These read each env's traffic for `last_slot`.
         self._shapes = (count, system.observation_size), (len(self.info_keys), count)
 
-    def restart(self, env: int, generator: np.random.Generator) -> None:
+    def system_of(self, env: int) -> System[Any]:
+        """Return the system of the instance that an env is playing."""
+        return self._setup.system_at(self.clocks["instance"][env])
+
+    def systems(self) -> list[System[Any]]:
+        """Return `system_of` each env."""
+        return list(map(self._setup.system_at, self.clocks["instance"].tolist()))
+
+    def index_of(self, instance_seed: int) -> int:
+        """Return the index by which `restart` picks an instance. The batch must have several."""
+        assert self.instances is not None
+        count, index = len(self.instances.systems), self.instances.index_of(instance_seed)
+        if index == count:  # The step must be set up again, with the new instance.
+            vars(self).pop("_advance", None)
+        return index
+
+    def restart(
+        self, env: int, generator: np.random.Generator, instance: int | None = None
+    ) -> None:
         """Give one episode new traffic. It starts at the next `begin` or `step`."""
-        self.clocks[env] = (generator.bit_generator.random_raw(), 0, True, 0.0, 0.0, 0.0)
+        key = generator.bit_generator.random_raw()
+        if instance is None:
+            instance = self.instances.drawn_by(key) if self.instances else 0
+        self.clocks[env] = (key, 0, True, instance, 0.0, 0.0, 0.0)
         self.decisions[env] = 0.0
+        self._readers.pop(env, None)
         if self._playback is not None:
-            self._playback.restart(env)
+            self._playback.restart(env, self._setup.system_at(instance).replaced)
 
     def begin(self) -> tuple[Array, Floats]:
         """Start the restarted episodes and leave the others as they are."""
@@ -135,23 +171,26 @@ class Batch:
 
     def last_slot(self, env: int) -> Any:
         """Return an episode's current state, with the traffic of the slot that it just played."""
-        system, clock, row = self.system, self.clocks[env], self.values[env].copy()
+        system, clock, row = self.system_of(env), self.clocks[env], self.values[env].copy()
         slot = max(clock["slot"] - 1, 0)
-        given = self._given[env, slot % self._given.shape[1]]
+        if env not in self._readers or self._readers[env].key != clock["key"]:
+            self._readers[env] = Reader(system.replaced, int(clock["key"]))
+        given = self._readers[env].take(slot, 1)
         entries = system.slot.entries(system.fields(TRAFFIC))
-        row[entries] = sample_traffic(system, clock["key"], [slot], given[None])[0, entries]
+        row[entries] = sample_traffic(system, clock["key"], [slot], given)[0, entries]
         return system.slot.view(row)
 
     @cached_property
     def _advance(self) -> Step:
-        system, rows = self.system, Rows(self.clocks, self.values, self.decisions, self._given)
+        system, setup = self.system, self._setup
+        rows = Rows(self.clocks, self.values, self.decisions)
         step: Step
         if not system.compiles:
-            step = PlainStep(system, rows)
+            step = PlainStep(setup, rows)
         elif self.threads > 1:
-            step = ThreadedStep(system, rows, self.threads)
+            step = ThreadedStep(setup, rows, self.threads)
         else:
-            step = compiled_step(system, rows)
+            step = compiled_step(setup, rows)
         if self._playback is not None:
             step = partial(_step_with_playback, step, self._playback, self.clocks)
         if system.charges:

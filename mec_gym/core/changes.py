@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mec_gym.core.config import Config, checked
-from mec_gym.core.inputs import KINDS, Inputs, Stamps, first_hour
+from mec_gym.core.inputs import KINDS, Inputs, Stamps, first_hours
 from mec_gym.core.layout import TRAFFIC, Layout
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
@@ -84,7 +84,7 @@ def replacements(
             own_mean=_own_mean(system, name),
             quantiles=system.own_quantiles(name),
             hours_per_slot=24.0 / system.inputs.slots_per_day,
-            first_hour=partial(first_hour, system.inputs),
+            first_hours=partial(first_hours, system.inputs),
         )
         replaced[name] = Replacement(traffic[name], target)
     return replaced

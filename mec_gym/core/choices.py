@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mec_gym.core.batch import Batch
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.system import System
 
@@ -92,7 +93,7 @@ class Choices:
         box[..., self.amount_entries] = level_entries(picks[..., self.devices :], self.levels)
         return box
 
-    def allowed(self, row: Floats) -> Array:
-        """Return a mask with a row per device, of the picks that can be feasible in this slot."""
-        allowed = self._system.allowed(self._system.slot.view(row))
+    def allowed(self, batch: Batch) -> Array:
+        """Return a mask with a row per device, of the picks that a single env can make now."""
+        allowed = batch.system_of(0).allowed(self._system.slot.view(batch.values[0]))
         return np.asarray(allowed).reshape(self.devices, -1)

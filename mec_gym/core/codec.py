@@ -1,7 +1,7 @@
 """Conversions between an agent's flat arrays and physical values, for whole batches."""
 
 from collections import namedtuple
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -84,12 +84,13 @@ def decode(system: System[Any], observation: Any) -> Any:
 
 
 def named_slots(system: System[Any], rows: Floats) -> Any:
-    """Return the rows as a `Slot`, which the constraints' virtual queues extend by a field each."""
+    """Return the rows as a `Slot`, extended by any observed traits and virtual queues."""
     slot = system.slot.view(rows)
-    if not system.constraints:
+    if len(system.slot.spans) == len(slot):
         return slot
-    queues = {one.queue: system.slot.field(rows, one.queue) for one in system.constraints}
-    return _slot_class((*slot._fields, *queues))(*slot, **queues)
+    names = [name for name in system.slot.spans if name not in slot._fields]
+    added = {name: system.slot.field(rows, name) for name in names}
+    return _slot_class((*slot._fields, *added))(*slot, **added)
 
 
 @cache
@@ -105,13 +106,19 @@ def _slot_of(fields: tuple[str, ...], values: tuple[Floats, ...]) -> Any:
     return _slot_class(fields)(*values)
 
 
-def encode(system: System[Any], values: Floats, decision: Any, leading: tuple[int, ...]) -> Array:
-    """Check a user's named decision, and return its action."""
-    rows = system.decision.flatten(decision, leading)
-    for name, quantity in system.decision.quantities.items():
+def encode(
+    systems: Sequence[System[Any]], values: Floats, decision: Any, leading: tuple[int, ...]
+) -> Array:
+    """Check a user's named decision, and return its action. Each row has a system of its own."""
+    layout, sizes = systems[0].decision, systems[0].sizes
+    rows = layout.flatten(decision, leading).reshape(len(values), -1)
+    for name, quantity in layout.quantities.items():
         if quantity.choice_of:
-            count, chosen = system.sizes[quantity.choice_of], system.decision.field(rows, name)
-            if not np.isin(chosen, np.arange(count)).all():
+            count = sizes[quantity.choice_of]
+            if not np.isin(layout.field(rows, name), np.arange(count)).all():
                 raise ValueError(f"{name} must hold whole numbers from 0 to {count - 1}")
-    actions = encode_rows(system, values.copy(), rows.reshape(len(values), -1))
+    actions = np.empty((len(values), systems[0].action.size), np.float32)
+    for system in set(systems):
+        own = [one is system for one in systems]
+        actions[own] = encode_rows(system, values[own], rows[own])
     return actions.reshape(*leading, -1)

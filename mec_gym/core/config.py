@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     ValidationError,
+    model_validator,
 )
 from pydantic.fields import FieldInfo
 
@@ -150,6 +151,26 @@ def limit_or_infinity(limit: float | None) -> float:
     return math.inf if limit is None else limit
 
 
+MOST_INSTANCES = 1024
+
+
+def _listed_seeds(seeds: object) -> object:
+    if not isinstance(seeds, range | list | tuple | np.ndarray):
+        raise ValueError("expected instance seeds, as in range(500_000, 500_064)")
+    if len(seeds[: MOST_INSTANCES + 1]) not in range(1, MOST_INSTANCES + 1):
+        raise ValueError(f"expected from 1 to {MOST_INSTANCES:,} instance seeds")
+    return seeds.tolist() if isinstance(seeds, np.ndarray) else list(seeds)
+
+
+def _distinct(seeds: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(seeds)) < len(seeds):
+        raise ValueError("each seed may be listed only once")
+    return seeds
+
+
+_Seeds = Annotated[tuple[Seed, ...], BeforeValidator(_listed_seeds), AfterValidator(_distinct)]
+
+
 class Settings(BaseModel):
     """The base class for named values that are checked once, and are then read-only."""
 
@@ -158,7 +179,15 @@ class Settings(BaseModel):
     )
 
 
-CHANGES = ("instance", "traffic", "extra_cost", "constraints", "jit")
+CHANGES = (
+    "instance",
+    "instances",
+    "observe_instance",
+    "traffic",
+    "extra_cost",
+    "constraints",
+    "jit",
+)
 # A system cannot declare these names. `gymnasium.make` and `make_vec` consume those that are not in
 # `CHANGES` themselves.
 _RESERVED = (
@@ -176,6 +205,12 @@ class Config(Settings):
     )
     instance: _NodeValues | None = argument(
         None, "", "", "Sets per-node values in place of drawing them, as {name: values}."
+    )
+    instances: _Seeds | None = argument(
+        None, "", "", "Instance seeds, from which each episode draws one. It is for training."
+    )
+    observe_instance: bool = argument(
+        False, "", "", "Whether the observation also shows the instance's per-node values."
     )
     traffic: _Traffic | None = argument(
         None, "", "", "Replaces traffic fields, as {field: array, file, process or function}."
@@ -197,6 +232,17 @@ class Config(Settings):
         json_schema_extra={"unit": "", "symbol": ""},
         exclude=True,
     )
+
+    @model_validator(mode="after")
+    def _check_instances(self) -> Self:
+        if self.instances and self.instance_seed:
+            raise ValueError("argument instances: it replaces instance_seed, so give only one")
+        return self
+
+    @property
+    def first_instance_seed(self) -> int:
+        """The seed of the env's instance, or of the first of its `instances`."""
+        return self.instances[0] if self.instances else self.instance_seed
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: object) -> None:

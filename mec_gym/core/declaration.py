@@ -7,10 +7,11 @@ import numpy as np
 
 from mec_gym.core.config import Config
 from mec_gym.core.constraints import Constraint
-from mec_gym.core.layout import SCRATCH, STATE, Array, Layout, Quantity
+from mec_gym.core.layout import FIXED, SCRATCH, STATE, Array, Layout, Quantity
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
 from mec_gym.core.queues import MARKS
+from mec_gym.core.randomness import Trait
 from mec_gym.core.tasks import PERCENTILES, Report
 
 MAX_ENTRIES = 20_000_000
@@ -51,11 +52,13 @@ def slot_layout(
     model: Model,
     sizes: Mapping[str, int],
     observed: Iterable[str],
+    traits: Mapping[str, Trait],
     constraints: Sequence[Constraint],
 ) -> Layout:
     """Return the layout of a slot's row, which starts with the observed fields.
 
-    The constraints' virtual queues are the last of those. The model's functions never see them.
+    The instance's traits and the constraints' virtual queues are the last of those. The model's
+    functions never see them.
     """
     observed, queues = list(observed), {}
     for name in observed:
@@ -69,7 +72,10 @@ def slot_layout(
             )
         meaning = f"Virtual queue of the limit on {one.metric}"
         queues[one.queue] = Quantity("", "", meaning, role=STATE, kind="constraint")
-    layout = Layout(model.Slot, sizes, first=[*observed, *queues], added=queues)
+    for name in traits.keys() & set(model.Slot._fields):
+        raise ValueError(f"argument observe_instance: the system already has a field {name}")
+    added = {name: Quantity(axes, "", "A trait", role=FIXED) for name, (axes, _) in traits.items()}
+    layout = Layout(model.Slot, sizes, first=[*observed, *added, *queues], added=added | queues)
     hints = get_type_hints(model.Slot)
     for name in model.Slot._fields:
         _check_field(f"{model.Slot.__name__}.{name}", layout.quantities[name], hints[name])
@@ -78,6 +84,16 @@ def slot_layout(
     if not observed:
         raise ValueError("observed() must name at least one field")
     return layout
+
+
+def checked_traits(traits: Mapping[str, Trait], sizes: Mapping[str, int]) -> dict[str, Trait]:
+    """Return the traits, or raise `ValueError` if one of them does not fit its axes."""
+    for name, (axes, values) in traits.items():
+        for axis in set(axes.split()) - sizes.keys():
+            raise unknown(f"{name} axis", axis, sizes)
+        if np.shape(values) != (shape := tuple(sizes[axis] for axis in axes.split())):
+            raise ValueError(f"{name} has the shape {np.shape(values)}, and its axes have {shape}")
+    return dict(traits)
 
 
 def _check_field(name: str, quantity: Quantity, hint: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import namedtuple
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +15,7 @@ from mec_gym.core.model import Model
 from mec_gym.core.observation import Coding, bounded, signed, squashed
 from mec_gym.core.pilot import Physics, play_pilot, typical_size
 from mec_gym.core.queues import queue_kinds
-from mec_gym.core.randomness import Instance, fork
+from mec_gym.core.randomness import Instance, Trait, fork
 
 _SLOTS_FOR_A_MEAN = 1000
 _SLOTS_IN_A_LEVEL = 8  # A queue's typical level is this many times its typical change in a slot.
@@ -81,6 +81,16 @@ def _copied(name: str, config: Config, sizes: dict[str, int], instance: Instance
     return instance.fixed(name, np.resize(value, shape))
 
 
+def drawn_traits(config: Config, instance: Instance) -> dict[str, Trait]:
+    """Return a trait for each argument that is drawn for each node from a range."""
+    traits = {}
+    for name, field in type(config).model_fields.items():
+        axes = cast(dict[str, str], field.json_schema_extra or {}).get("per")
+        if axes and name in instance.ranges:
+            traits[name] = axes, instance.places(name)
+    return traits
+
+
 def all_observed(model: Model) -> dict[str, None]:
     """Return every field of traffic and state, apart from the factor `load`, without a coding."""
     fields = quantities(model.Slot).items()
@@ -118,6 +128,15 @@ def all_allowed(action: Layout) -> Array | None:
         return None
     rows = math.prod(action.shapes[choices[0]][:-1])
     return np.ones((rows, *(action.shapes[name][-1] for name in choices)), bool)
+
+
+def mask_of(is_allowed: Callable[..., bool], params: object, slot: object, action: Layout) -> Array:
+    """Return the mask of a device's one choice, from a system's `is_allowed`."""
+    everything = all_allowed(action)
+    if everything is None or everything.ndim != 2:
+        raise ValueError("is_allowed needs an action in which each device makes one choice")
+    pairs = np.ndindex(everything.shape)
+    return np.array([is_allowed(params, slot, *pair) for pair in pairs]).reshape(everything.shape)
 
 
 def _drawn_row(model: Model, params: Any, layout: Layout, start: Floats, slot: int) -> Floats:

@@ -40,8 +40,9 @@ class MecEnv(BaseEnv, gymnasium.Env[Array, Array]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, float]]:
         warn_of_options(options)
+        (instance,) = self._picked_instances(options)
         super().reset(seed=seed)
-        self.batch.restart(0, self.np_random)
+        self.batch.restart(0, self.np_random, instance)
         observations, _ = self.batch.begin()
         return observations[0], dict.fromkeys(self.batch.info_keys, 0.0)
 

@@ -1,7 +1,7 @@
 """Turn a user's series into each slot's harvest, price or load."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -223,12 +223,17 @@ def choose_starts(inputs: Inputs, clock: Any) -> None:
         clock.starts[index] = start
 
 
-def first_hour(inputs: Inputs, key: int) -> float:
-    """Return the time of day, in hours, at which the episode with this key starts."""
-    clock = SimpleNamespace(key=np.uint64(key), starts=np.zeros(len(KINDS)))
-    with np.errstate(over="ignore"):  # The streams overflow on purpose.
-        choose_starts(inputs._replace(feeds=inputs.feeds.view(np.recarray)), clock)
-    return float(clock.first_slot_of_day * 24.0 / inputs.slots_per_day)
+def first_hours(inputs: Inputs, keys: Sequence[int]) -> Floats:
+    """Return the time of day, in hours, at which the episode with each of these keys starts."""
+    if not inputs.feeds.size and math.isnan(inputs.first_slot_of_day):
+        return np.zeros(len(keys))  # Nothing sets the clock, so all start at midnight.
+    records, slots = inputs._replace(feeds=inputs.feeds.view(np.recarray)), []
+    for key in keys if inputs.feeds.size else keys[:1]:  # Without a series, all start alike.
+        clock = SimpleNamespace(key=np.uint64(key), starts=np.zeros(len(KINDS)))
+        with np.errstate(over="ignore"):  # The streams overflow on purpose.
+            choose_starts(records, clock)
+        slots.append(clock.first_slot_of_day)
+    return np.full(len(keys), slots) * 24.0 / inputs.slots_per_day
 
 
 @jitable

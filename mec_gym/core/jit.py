@@ -66,6 +66,13 @@ def in_python(twin: Any) -> Callable[[F], F]:
     return decorate
 
 
+def overloads(function: Callable[..., object]) -> Callable[[F], F]:
+    """Return a decorator for a function that maps argument types to the code of `function`."""
+    function.is_jitable = True  # type: ignore[attr-defined]
+    options = _backend.callee_options(inline=True, allocates=True)
+    return overload(function, jit_options=options, strict=False)
+
+
 def is_jitable(function: Any) -> bool:
     """Return whether kernels can call a function: it is `@jitable`, or Numba has wrapped it."""
     return hasattr(function, "is_jitable") or hasattr(function, "py_func")

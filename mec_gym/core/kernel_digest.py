@@ -22,6 +22,7 @@ _COMPILER_FILES = (
     "numba_public.py",
     "numba_private/intrinsics.py",
     "numba_private/linking.py",
+    "instructions.py",
     "layout.py",
 )
 

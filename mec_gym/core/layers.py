@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import Env
 from gymnasium.spaces import Box
 
-from mec_gym.core.base_env import BaseEnv, system_of
+from mec_gym.core.base_env import BaseEnv, first_system_of
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.observation import observation_of, recode
 
@@ -50,7 +50,7 @@ def rescales(env: Any) -> bool:
 
 def observed_spans(env: Any) -> dict[str, slice]:
     """Return each field's slice of the flat observation of `env`. `Guided` omits some fields."""
-    system, narrowing = system_of(env), layer_with(env, "observed_fields")
+    system, narrowing = first_system_of(env), layer_with(env, "observed_fields")
     spans, start = {}, 0
     for name in narrowing.observed_fields if narrowing else system.codings:
         spans[name] = slice(start, start + int(np.prod(system.slot.shapes[name])))
@@ -60,7 +60,7 @@ def observed_spans(env: Any) -> dict[str, slice]:
 
 def shown_entries(env: Env) -> Ints:
     """Return, for each number in the flat observation of `env`, its index in the slot's row."""
-    spans, forecaster = system_of(env).slot.spans, layer_with(env, "forecast_shapes")
+    spans, forecaster = first_system_of(env).slot.spans, layer_with(env, "forecast_shapes")
     entries = np.r_[tuple(spans[name] for name in observed_spans(env))]
     return np.append(entries, forecaster.forecast_entries) if forecaster else entries
 
@@ -68,7 +68,7 @@ def shown_entries(env: Env) -> Ints:
 def shown_coding(env: Env) -> Floats:
     """Return the coding table of the observation of `env`, which `Recode` may have changed."""
     recoder = layer_with(env, "shown_coding")
-    return recoder.shown_coding if recoder else system_of(env).coding
+    return recoder.shown_coding if recoder else first_system_of(env).coding
 
 
 class OwnObservation:
@@ -83,7 +83,7 @@ class OwnObservation:
         if env is None:
             return
         if layer_with(env, "forecast_shapes") and not layer_with(env, "observed_fields"):
-            self._size = system_of(env).observation_size
+            self._size = first_system_of(env).observation_size
             self._shown = (single_space(env).shape or (0,))[-1]
         if rescales(env) or layer_with(env, "shown_coding"):
             self._rescaled_env = env
@@ -106,7 +106,7 @@ class OwnObservation:
             own = own.reshape(np.shape(observation))
             if np.allclose(observation, own, rtol=0, atol=_CLOSE):
                 return observation
-            shown = recode(own, system_of(env).coding, shown_coding(env))
+            shown = recode(own, first_system_of(env).coding, shown_coding(env))
             expected = shown if normaliser is None else _normalised(normaliser, shown)
             if expected is not None and np.allclose(observation, expected, _CLOSE, _CLOSE):
                 return own

@@ -43,6 +43,7 @@ class Quantity(NamedTuple):
 
 
 TRAFFIC, STATE, SCRATCH = "traffic", "state", "scratch"
+FIXED = "fixed"  # The role of the traits that `observe_instance` adds to a slot.
 # Declares a field that comes from outside, anew in each slot and whatever the actions are. `draw`
 # writes it.
 Traffic = partial(Quantity, role=TRAFFIC)

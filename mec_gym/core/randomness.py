@@ -16,6 +16,7 @@ from mec_gym.core.maths import cos_of_half_turns, log
 from mec_gym.core.shapes import for_each_node
 
 Stream = np.uint64  # A 64-bit key that identifies a sequence of random numbers.
+Trait = tuple[str, Floats]  # A fixed feature of the nodes: its axes, and its values from 0 to 1.
 
 
 @jitable
@@ -135,6 +136,7 @@ class Instance:
         self.given = given or {}
         self.values: dict[str, Floats] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
+        self.traits: dict[str, Trait] = {}  # Those that the processes of replaced traffic add.
 
     def uniform(self, name: str, limits: tuple[float, float], *shape: int) -> Floats:
         """Return the user's values for `name`, or else uniform draws between the two limits."""
@@ -157,6 +159,13 @@ class Instance:
                 raise ValueError(f"instance {name}: {error}") from None
         self.values[name] = values.copy()
         return values
+
+    def places(self, name: str) -> Floats:
+        """Return where the values from `uniform` lie in their range, from 0 to 1."""
+        low, high = self.ranges[name]
+        return (
+            (self.values[name] - low) / (high - low) if low < high else 0.5 + 0 * self.values[name]
+        )
 
     def unlisted(self) -> "Instance":
         """Return an `Instance` with the same streams, whose draws users can neither see nor set.

@@ -8,19 +8,22 @@ import numpy as np
 
 from mec_gym.core.inputs import (
     TRAFFIC_STREAM,
-    Inputs,
     apply_outage,
     choose_starts,
     feed_series,
     set_hour,
 )
+from mec_gym.core.instances import Instances, constants_of
 from mec_gym.core.jit import AuthorsKernel, as_floats, jitable, named, uncompiled
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.model import Model
 from mec_gym.core.observation import observation_of, observe
 from mec_gym.core.pilot import play_plain
 from mec_gym.core.randomness import fork
+from mec_gym.core.stacking import picked
 from mec_gym.core.system import System
+from mec_gym.traffic.copula import Paths, draw_uniform_fields, put_uniform_fields
+from mec_gym.traffic.playback import Given, put_from_rings
 
 # A step takes the actions, and fills the observations and the infos. With no actions, it only
 # starts the fresh episodes. It returns False, and changes nothing, if an action holds NaN.
@@ -35,28 +38,18 @@ class Rows(NamedTuple):
     clocks: Array  # (env,)
     values: Floats  # (env, entry) The row of each episode's current slot.
     decisions: Floats  # (env, entry)
-    given: Floats  # (env, slot modulo this axis, entry) The traffic that a user has replaced.
 
 
-@jitable
-def _put_given(entries: Ints, given: Floats, clock: Any, row: Floats) -> None:
-    for index in range(entries.size):
-        row[entries[index]] = given[clock.slot % len(given), index]
+class Setup(NamedTuple):
+    """What stays the same in a batch from step to step."""
 
+    system: System[Any]
+    instances: Instances | None
+    given: Given
 
-@jitable
-def _before_draw(inputs: Inputs, entries: Ints, given: Floats, clock: Any, row: Floats) -> None:
-    """Write the traffic that `draw` may build on."""
-    feed_series(inputs, clock, row, True)
-    _put_given(entries, given, clock, row)
-
-
-@jitable
-def _after_draw(inputs: Inputs, entries: Ints, given: Floats, clock: Any, row: Floats) -> None:
-    """Write the traffic that takes the place of what `draw` wrote."""
-    feed_series(inputs, clock, row, False)
-    _put_given(entries, given, clock, row)
-    apply_outage(inputs, clock, row)
+    def system_at(self, index: int) -> System[Any]:
+        """Return the system of an episode whose clock has this `instance`."""
+        return self.instances.systems[index] if self.instances else self.system
 
 
 @jitable
@@ -91,17 +84,17 @@ def _step_function(model: Model) -> Callable[..., bool]:
     decide, view = decide_function(model)
 
     def step(
-        params: Any,
-        inputs: Inputs,
+        constants: Any,
         tables: tuple[Array, Array, Array],
         coding: Floats,
-        initial: Floats,
-        entries: Ints | None,
+        rings: Floats,
+        table: Ints | None,
+        paths: Paths | None,
         clipped: Array,
+        drawn: Floats,
         clocks: Array,
         values: Floats,
         decisions: Floats,
-        given: Floats,
         actions: Array,
         observations: Array,
         infos: Floats,
@@ -114,13 +107,14 @@ def _step_function(model: Model) -> Callable[..., bool]:
                 return False
         for env in range(clocks.size):
             clock, row = clocks[env], values[env]
+            params, inputs, initial, ranges = picked(constants, clock.instance)
             slot = named(Slot, tables[0], row)
             if clock.fresh:
                 clock.fresh, clock.objective_sum = False, 0.0
                 for entry in range(row.size):
                     row[entry] = initial[entry]
                 clock.first_slot_of_day = 0.0
-                if entries is not None:
+                if table is not None:
                     choose_starts(inputs, clock)
                 for key in range(len(infos)):
                     infos[key, env] = 0.0
@@ -137,11 +131,20 @@ def _step_function(model: Model) -> Callable[..., bool]:
                 clock.objective_sum += info.objective
                 clock.slot += 1
             set_hour(inputs, clock, row)
-            if entries is not None:
-                _before_draw(inputs, entries, given[env], clock, row)
+            # Series and replaced traffic are written before `draw`, which may build on them, and
+            # again in place of what it wrote.
+            if table is not None:
+                feed_series(inputs, clock, row, True)
+                put_from_rings(rings, table, env, clock.slot, row)
+            if paths is not None:
+                draw_uniform_fields(paths, ranges, env, clock.slot, drawn, row)
             draw(params, _stream_of_slot(clock), slot)
-            if entries is not None:
-                _after_draw(inputs, entries, given[env], clock, row)
+            if paths is not None:
+                put_uniform_fields(paths, drawn, row)
+            if table is not None:
+                feed_series(inputs, clock, row, False)
+                put_from_rings(rings, table, env, clock.slot, row)
+                apply_outage(inputs, clock, row)
             observe(coding, row, observations[env])
         return True
 
@@ -153,18 +156,21 @@ def _stepper(model: Model) -> AuthorsKernel:
     return AuthorsKernel(partial(_step_function, model), model.advance)
 
 
-def compiled_step(system: System[Any], rows: Rows) -> Step:
+def compiled_step(setup: Setup, rows: Rows) -> Step:
     """Return a step that calls the machine code directly, without Numba's type dispatch.
 
     Matching the argument types at each call would cost a third of a single env's step. The types
     are thus unchecked, so the actions must come from `as_float32`.
     """
+    system, (rings, table, paths) = setup.system, setup.given
     clipped = np.empty(system.action.size + 2 * _MARGIN, dtype=np.float32)[_MARGIN:-_MARGIN]
-    constants = system.params, system.inputs, system.tables, system.coding, system.initial
-    # With None for the entries, Numba leaves out the code for series, outages and replaced traffic,
+    drawn = np.empty((paths.latest.shape[1] if paths else 0) + 2 * _MARGIN)[_MARGIN:-_MARGIN]
+    own = setup.instances.stack if setup.instances else constants_of(system)
+    # With None for the table, Numba leaves out the code for series, outages and replaced traffic,
     # which saves a fifth of its work.
     is_fed = system.replaced or system.inputs.feeds.size or system.inputs.outage_probability
-    fixed = (*constants, system.replaced_entries if is_fed else None, clipped, *rows)
+    given = rings, table if is_fed else None, paths
+    fixed = own, system.tables, system.coding, *given, clipped, drawn, *rows
     passed = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32), np.empty((0, 0))
     return partial(_stepper(system.model).machine_code(*fixed, *passed), *fixed)
 
@@ -172,36 +178,41 @@ def compiled_step(system: System[Any], rows: Rows) -> Step:
 class PlainStep:
     """The step in plain Python, where `print`, `breakpoint` and index errors work."""
 
-    def __init__(self, system: System[Any], rows: Rows) -> None:
-        self._system, self._rows = system, rows
+    def __init__(self, setup: Setup, rows: Rows) -> None:
+        self._setup, self._rows = setup, rows
         # Records give their fields as attributes, as they do in a kernel.
         self._clocks = _as_records(rows.clocks)
-        self._inputs = system.inputs._replace(feeds=_as_records(system.inputs.feeds))
+        systems = setup.instances.systems if setup.instances else [setup.system]
+        self._inputs = [one.inputs._replace(feeds=_as_records(one.inputs.feeds)) for one in systems]
 
     def __call__(self, actions: Array, observations: Array, infos: Floats) -> bool:
-        system, rows = self._system, self._rows
+        setup, rows = self._setup, self._rows
         if len(actions) and np.isnan(actions[~rows.clocks["fresh"]]).any():
             return False
         # Kernels ignore these errors too, and the streams overflow on purpose.
         with np.errstate(all="ignore"):
             for env, clock in enumerate(self._clocks):
+                system, inputs = setup.system_at(clock.instance), self._inputs[clock.instance]
                 slot = system.slot.as_in_kernels(rows.values[env])
                 if clock.fresh:
                     clock.fresh, clock.objective_sum = False, 0.0
                     rows.values[env], infos[:, env] = system.initial, 0.0
-                    choose_starts(self._inputs, clock)
+                    choose_starts(inputs, clock)
                 elif len(actions):
                     action = actions[env].clip(-1, 1)
                     info = play_plain(system, rows.values[env], action, rows.decisions[env])
                     infos[:, env] = info
                     clock.objective_sum += info.objective
                     clock.slot += 1
-                feeding = self._inputs, system.replaced_entries, rows.given[env], clock
-                set_hour(self._inputs, clock, rows.values[env])
-                _before_draw(*feeding, rows.values[env])
+                row, (rings, table, _) = rows.values[env], setup.given
+                set_hour(inputs, clock, row)
+                feed_series(inputs, clock, row, True)
+                put_from_rings(rings, table, env, clock.slot, row)
                 uncompiled(system.model.draw)(system.params, _stream_of_slot(clock), slot)
-                _after_draw(*feeding, rows.values[env])
-            observations[:] = observation_of(system.coding, rows.values)
+                feed_series(inputs, clock, row, False)
+                put_from_rings(rings, table, env, clock.slot, row)
+                apply_outage(inputs, clock, row)
+            observations[:] = observation_of(setup.system.coding, rows.values)
         return True
 
 

@@ -17,9 +17,9 @@ from mec_gym.core.jit import CAN_COMPILE, F, uncompiled
 from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.model import Model
 from mec_gym.core.names import unknown
-from mec_gym.core.observation import Coding, coding_table, squashed
+from mec_gym.core.observation import Coding, bounded, coding_table, squashed
 from mec_gym.core.pilot import Pilot, play_pilot
-from mec_gym.core.randomness import Instance
+from mec_gym.core.randomness import Instance, Trait
 from mec_gym.core.scene import Scene
 from mec_gym.lyapunov import Queue
 from mec_gym.traffic.recoding import Growth, recoded
@@ -68,6 +68,12 @@ class System(ABC, Generic[C]):  # noqa: B024
     # A function `(params, slot, decision, tasks)` that calls `add_task` for each task that ended in
     # a slot. `slot` holds the traffic that the decision was made for, and the state that it led to.
     report_tasks: ClassVar[Callable[..., None] | None] = None
+    # A function `(params, slot, device, option)` that says whether an option can be feasible in a
+    # slot. If it is `@jitable`, the masks of a whole batch take one kernel call.
+    is_allowed: ClassVar[Callable[..., bool] | None] = None
+    # Maps an axis whose nodes are also on a longer axis to that axis and the index of the first of
+    # them, as in {"server": ("option", 1)}. A shared network then knows which option is which node.
+    subaxes: ClassVar[Mapping[str, tuple[str, int]]] = {}
     scenarios: ClassVar[Mapping[str, Scenario]] = {}  # The system's scenarios by name.
     # The length of a slot in seconds. Set it if series with time stamps must play in real time.
     slot_s: ClassVar[float | None] = None
@@ -105,14 +111,12 @@ class System(ABC, Generic[C]):  # noqa: B024
         self.episode_slots: int | None = None
         self.constraints = self.constraints_in(config)
         self.info_keys = (*self.model.Info._fields, *(one.queue for one in self.constraints))
-        stated = self._lay_out()
-        self.nodes = Instance(config.instance_seed, config.instance)
-        changes.check_instance_values(config, self.nodes.given)
-        self.params = self.draw_instance(self.nodes)
-        self.initial = self._initial_row()
-        self._find_choices()
-        self.codings = defaults.completed_codings(self, stated)
-        self._take_traffic()
+        self.observed_traits: dict[str, Trait] = {}
+        self._build()
+        if config.observe_instance:  # The traits are known only once the instance has been drawn.
+            traits = declaration.checked_traits(self.instance_traits(), self.sizes)
+            self.observed_traits = {f"{name}_trait": one for name, one in traits.items()}
+            self._build()
         self.config = changes.with_instance_ranges(config, self.nodes)
         self.charges = changes.charges(self, config.extra_cost or {})
         self.constraint_table = ConstraintTable.of(self.constraints, self.info_keys, self.slot)
@@ -125,11 +129,24 @@ class System(ABC, Generic[C]):  # noqa: B024
         self.observation_size = self.coding.shape[1]
         self.reward_per_score = (1.0 if self.sense == "max" else -1.0) / (self.scale() or 1.0)
 
+    def _build(self) -> None:
+        stated = self._lay_out()
+        self.nodes = Instance(self.config.first_instance_seed, self.config.instance)
+        changes.check_instance_values(self.config, self.nodes.given)
+        self.params = self.draw_instance(self.nodes)
+        self.initial = self._initial_row()
+        self._find_choices()
+        self.codings = defaults.completed_codings(self, stated)
+        self.codings |= dict.fromkeys(self.observed_traits, bounded(0.0, 1.0))
+        self._take_traffic()
+
     def _lay_out(self) -> dict[str, Coding | None]:
         """Lay out the slot, the action and the decision, and return the stated codings."""
         model, self.sizes = self.model, self.axis_sizes()
         stated = dict(self.observed())
-        self.slot = declaration.slot_layout(model, self.sizes, stated, self.constraints)
+        self.slot = declaration.slot_layout(
+            model, self.sizes, stated, self.observed_traits, self.constraints
+        )
         self.action = Layout(model.Action, self.sizes)
         self.decision = Layout(model.Decision, self.sizes)
         declaration.require_size(self.config, self.slot, self.action)
@@ -151,7 +168,8 @@ class System(ABC, Generic[C]):  # noqa: B024
 
     def _initial_row(self) -> Floats:
         row = np.zeros(self.slot.size)
-        for name, value in {"load": 1.0, **self.initial_values()}.items():
+        traits = {name: values for name, (_, values) in self.observed_traits.items()}
+        for name, value in {"load": 1.0, **self.initial_values(), **traits}.items():
             if name in self.slot.spans:
                 self.slot.field(row, name)[...] = value
         return row
@@ -274,19 +292,20 @@ class System(ABC, Generic[C]):  # noqa: B024
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Build the system that `gymnasium.make` would build from these arguments."""
-        system = cls._built(arguments)
-        require_effects(system, arguments, cls._built)
+        system = cls.built(arguments)
+        require_effects(system, arguments, cls.built)
         changes.warn_of_pairs(arguments, system.nodes)
         return system
 
     @classmethod
-    def _built(cls, arguments: Mapping[str, Any]) -> Self:
+    def built(cls, arguments: Mapping[str, Any]) -> Self:
+        """Build the system, without the checks of `from_arguments` that each one has an effect."""
         config: Any = cls.configure(arguments)
         system, scenario = cls(config), cls.scenarios.get(arguments.get("scenario") or "default")
         if scenario and scenario.follow:
             followed = {n: v for n, v in scenario.follow(system).items() if n not in arguments}
             if any(value != getattr(config, name) for name, value in followed.items()):
-                return cls._built({**arguments, **followed})
+                return cls.built({**arguments, **followed})
         return system
 
     def is_given(self, field: str) -> bool:
@@ -448,6 +467,14 @@ class System(ABC, Generic[C]):  # noqa: B024
         """
         return {}
 
+    def instance_traits(self) -> dict[str, Trait]:
+        """Return traits that show all that differs between instances, for `observe_instance`.
+
+        By default, they are the `traits`, the arguments that are drawn for each node from a range,
+        and the values that replaced traffic draws for each node.
+        """
+        return defaults.drawn_traits(self.config, self.nodes) | self.traits() | self.nodes.traits
+
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         """Return the lowest and highest value of each amount in the decision, for `DictAction`."""
         return dict.fromkeys(self.decision.spans, (-1.0, 1.0)) if self.model.is_simple else {}
@@ -456,9 +483,11 @@ class System(ABC, Generic[C]):  # noqa: B024
         """Return a mask of the discrete choices that can be feasible in this slot.
 
         The mask has an axis over the devices, and then an axis for each choice that a device makes.
-        None means that the system has no discrete actions. By default, every option of the action's
-        choices is allowed.
+        None means that the system has no discrete actions. By default, it follows `is_allowed`,
+        and without that function every option of the action's choices is allowed.
         """
+        if (is_allowed := type(self).is_allowed) is not None:
+            return defaults.mask_of(is_allowed, self.params, slot, self.action)
         return defaults.all_allowed(self.action)
 
     def device_cost(self, slot: Any, decision: Any, device: int) -> float:

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.layout import Array, Floats
-from mec_gym.core.stepping import Rows, Step, compiled_step
-from mec_gym.core.system import System
+from mec_gym.core.stepping import Rows, Setup, Step, compiled_step
 
 _MOST_CHUNKS_PER_THREAD = 4
 # With fewer action entries than this, one thread checks them for NaN before another has woken.
@@ -44,12 +43,12 @@ class ThreadedStep:
     Episodes share no state, so the results are the same as with one thread.
     """
 
-    def __init__(self, system: System[Any], rows: Rows, threads: int) -> None:
-        self._threads, self._whole = threads, compiled_step(system, rows)
-        self._parts = [
-            (chunk, compiled_step(system, Rows(*(array[chunk] for array in rows))))
-            for chunk in _chunks(len(rows.clocks), threads)
-        ]
+    def __init__(self, setup: Setup, rows: Rows, threads: int) -> None:
+        self._threads, self._whole = threads, compiled_step(setup, rows)
+        self._parts = []
+        for chunk in _chunks(len(rows.clocks), threads):
+            part = setup._replace(given=setup.given.of_envs(chunk))
+            self._parts.append((chunk, compiled_step(part, Rows(*(one[chunk] for one in rows)))))
 
     def __call__(self, actions: Array, observations: Array, infos: Floats) -> bool:
         # NaN in one chunk's actions must leave the other chunks unchanged too.

@@ -12,7 +12,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from mec_gym.core.batch import Batch, first_key
-from mec_gym.core.inputs import KINDS, first_hour
+from mec_gym.core.inputs import KINDS, first_hours
 from mec_gym.core.layers import layers
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.system import System
@@ -43,7 +43,7 @@ def _with_other_data(system: System[Any], key: int, rng: np.random.Generator) ->
     The copy keeps the time of day of the episode with this key.
     """
     twin, day = copy.deepcopy(system), system.inputs.slots_per_day
-    hour = first_hour(system.inputs, key)
+    hour = float(first_hours(system.inputs, [key])[0])
     twin.inputs = twin.inputs._replace(first_slot_of_day=hour / 24.0 * day)
     for name, one in twin.replaced.items():
         source = one.for_tuning().source
@@ -62,8 +62,10 @@ class _TwinBatch(Batch):
         super().__init__(system, 1)
         self._shifts, self._is_in_step = shifts, False
 
-    def restart(self, env: int, generator: np.random.Generator) -> None:
-        super().restart(env, generator)
+    def restart(
+        self, env: int, generator: np.random.Generator, instance: int | None = None
+    ) -> None:
+        super().restart(env, generator, instance)
         self.clocks["key"] ^= _OTHER_KEY
 
     def step(self, actions: Array) -> tuple[Array, Floats]:
@@ -79,7 +81,7 @@ class _TwinBatch(Batch):
         starts += self._shifts
         if self._playback is not None:
             if not self._is_in_step or not self.clocks["slot"][0]:
-                self._playback.restart(0)
+                self._playback.restart(0, self.system.replaced)
             # Fetch the next slots now, so that a copy of the twin need not fetch them again.
             self._playback.prepare(self.clocks, advances=False)
         self._is_in_step = True

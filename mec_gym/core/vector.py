@@ -70,6 +70,7 @@ class MecVectorEnv(BaseEnv, VectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         warn_of_options(options, ["reset_mask"])
+        instances = self._picked_instances(options)
         seeds: Sequence[int | None]
         if seed is None:
             seeds = [None] * self.num_envs
@@ -87,7 +88,7 @@ class MecVectorEnv(BaseEnv, VectorEnv):
             own = seeds[env]
             if own is not None or env not in self._generators:
                 self._generators[env] = seeding.np_random(None if own is None else int(own))[0]
-        self._restart(mask)
+            self.batch.restart(env, self._generators[env], instances[env])
         self._ended &= ~mask
         observations, infos = self.batch.begin()
         return observations, self._info(infos, mask)

@@ -18,7 +18,7 @@ _SMALL_UNITS = ("µJ", 1e-6), ("mJ", 1e-3)
 
 def frame(batch: Batch, env: int, mode: str | None) -> str | Array:
     """Render an episode's last slot, as text for the mode "ansi" and otherwise as an RGB array."""
-    system, clock, slot = batch.system, batch.clocks[env], batch.last_slot(env)
+    system, clock, slot = batch.system_of(env), batch.clocks[env], batch.last_slot(env)
     scene = system.scene(slot, system.decision.view(batch.decisions[env]))
     scene = _with_harvest_or_price(scene, system, slot)
     for one in system.constraints:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr
+from pydantic import Field
 
 from mec_gym.core.config import NonNegative, Positive, PositiveRange, Real, argument
 from mec_gym.core.layout import Floats
+from mec_gym.traffic.generators import Generators
 from mec_gym.traffic.processes import (
     Correlation,
     NonNegativePerNode,
@@ -25,12 +26,12 @@ _SLOWEST_OVER_FASTEST = 1e-3
 
 
 def fading_gains(
-    rng: np.random.Generator, slots: int, shape: Shape, correlation: float, k_factor: float
+    rngs: Generators, slots: int, shape: Shape, correlation: float, k_factor: float
 ) -> Iterator[Floats]:
     """Yield blocks of power gains of mean 1, from a line of sight and complex normal scattering."""
     sight, spread = math.sqrt(k_factor / (k_factor + 1.0)), math.sqrt(0.5 / (k_factor + 1.0))
-    for parts in correlated_normals(rng, slots, (2, *shape), correlation):
-        yield (sight + spread * parts[:, 0]) ** 2 + (spread * parts[:, 1]) ** 2
+    for parts in correlated_normals(rngs, slots, (2, *shape), correlation):
+        yield (sight + spread * parts[:, :, 0]) ** 2 + (spread * parts[:, :, 1]) ** 2
 
 
 class Channel(Process):
@@ -69,8 +70,8 @@ class Rayleigh(Channel):
 
     mean: NonNegativePerNode = argument(..., "", "", "The mean power gain.")
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        for gains in fading_gains(rng, slots, shape, self.correlation, self._sight_ratio()):
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
+        for gains in fading_gains(rngs, slots, target.shape, self.correlation, self._sight_ratio()):
             yield self.value_of(self.mean * gains)
 
     def _sight_ratio(self) -> float:
@@ -130,7 +131,6 @@ class Moving(Channel):
         "The K-factor of Rician fading that multiplies the gain. 0 gives Rayleigh fading, and "
         "None gives no fading.",
     )
-    _field_number: int = PrivateAttr(0)
 
     def for_field(self, target: Target) -> Self:
         if not target.shape:
@@ -144,9 +144,7 @@ class Moving(Channel):
             raise ValueError("users would cross the area over ten times a slot; lower slot_s")
         if slowest < _SLOWEST_OVER_FASTEST * fastest:
             raise ValueError("option speed_mps: the lowest must be a thousandth of the highest")
-        own = super().for_field(target).model_copy(update={"servers_m": self._servers(target)})
-        own._field_number = zlib.crc32(target.name.encode())
-        return own
+        return super().for_field(target).model_copy(update={"servers_m": self._servers(target)})
 
     def _servers(self, target: Target) -> tuple[tuple[float, ...], ...]:
         count = target.defaults.get("servers", math.prod(target.shape[1:]))
@@ -161,15 +159,19 @@ class Moving(Channel):
         """Return one stream for all fields, so that an uplink and a downlink share their users."""
         return "moving users"
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        fading_rng = np.random.default_rng([int(rng.integers(2**63)), self._field_number])
-        fading = fading_gains(fading_rng, slots, shape, self.correlation, self.k_factor or 0.0)
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
+        field, shape = zlib.crc32(target.name.encode()), target.shape
+        fading_rngs = Generators([(int(rng.integers(2**63)), field) for rng in rngs.in_numpy])
         servers_m = np.array(self.servers_m)
-        pace = self.area_m, self.speed_mps, self.pause_s
-        for places_m in walks(rng, shape[0], slots, self.slot_s, *pace):
-            offsets_m = places_m[:, :, None] - servers_m
+        pace = self.slot_s, self.area_m, self.speed_mps, self.pause_s
+        each_walk = [walks(rng, shape[0], target.block_slots, *pace) for rng in rngs.in_numpy]
+        fades = fading_gains(
+            fading_rngs, target.block_slots, shape, self.correlation, self.k_factor or 0.0
+        )
+        for places_m in zip(*each_walk, strict=True):
+            offsets_m = np.array(places_m)[..., None, :] - servers_m
             distance_m = np.hypot(offsets_m[..., 0], offsets_m[..., 1])
             nearness = self.reference_m / np.maximum(distance_m, self.reference_m)
             nearness = nearness if len(shape) == 2 else nearness[..., 0]
             gains = self.reference_gain * nearness**self.path_loss_exponent
-            yield self.value_of(gains if self.k_factor is None else gains * next(fading))
+            yield self.value_of(gains if self.k_factor is None else gains * next(fades))

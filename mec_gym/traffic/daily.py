@@ -12,10 +12,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mec_gym.core.config import NonNegative, Positive, argument
+from mec_gym.core.jit import lean_kernel
 from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
+from mec_gym.traffic.generators import Generators
 from mec_gym.traffic.hourly import Hourly
-from mec_gym.traffic.processes import NodeProcess, OnOff, Shape, correlated_normals
+from mec_gym.traffic.processes import NodeProcess, bursts, correlated_normals
+from mec_gym.traffic.target import Target
 
 _Deviation = Annotated[NonNegative, Field(le=3)]
 _Hours = Annotated[Positive, Field(ge=1)]
@@ -75,24 +78,34 @@ class Daily(Hourly, NodeProcess):
             raise ValueError("option profile: some hour must be above 0")
         return self
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        paths = self.paths(shape)
-        slow = _log_normal_noise(rng, slots, paths, self.slow_deviation, self.slow_hours)
-        fast = _log_normal_noise(rng, slots, paths, self.fast_deviation, self.fast_hours)
-        lengths: dict[str, Any] = {"on_slots": self.spike_hours, "off_slots": self.calm_hours}
-        spikes = OnOff(**lengths, on=self.spike_factor, off=1.0)(rng, slots, paths)
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
+        # The three kinds of noise take turns on one generator, so their blocks have a fixed length.
+        hours, paths = target.block_slots, self.paths(target.shape)
+        slow = correlated_normals(rngs, hours, paths, math.exp(-1.0 / self.slow_hours))
+        fast = correlated_normals(rngs, hours, paths, math.exp(-1.0 / self.fast_hours))
+        spikes = bursts(rngs, hours, paths, self.spike_hours, self.calm_hours)
+        # Dividing by the mean of each factor gives the level a mean of 1.
         spiking = self.spike_hours / (self.spike_hours + self.calm_hours)
         unit = np.mean(self.profile) * (1.0 + spiking * (self.spike_factor - 1.0))
-        profile = np.reshape(self.profile, (24, *[1] * len(shape))) / unit
-        for first in itertools.count(0, slots):
-            level = profile[np.arange(first, first + slots) % 24]
-            level = level * next(slow) * next(fast) * next(spikes)
-            yield self.mean * np.minimum(level, self.ceiling or math.inf)
+        unit *= math.exp(0.5 * (self.slow_deviation**2 + self.fast_deviation**2))
+        profile = np.reshape(self.profile, (24, *[1] * len(paths))) / unit
+        factors, means = np.array([1.0, self.spike_factor]), np.asarray(self.mean).ravel()
+        for first in itertools.count(0, hours):
+            level = np.exp(self.slow_deviation * next(slow) + self.fast_deviation * next(fast))
+            level *= profile[np.arange(first, first + hours) % 24]
+            level *= factors.take(next(spikes))
+            level = level.reshape(len(level), hours, -1)
+            for start in range(0, hours, slots):
+                values = np.empty((len(level), min(slots, hours - start), means.size))
+                _scale(level, start, self.ceiling or math.inf, means, values)
+                yield values.reshape(*values.shape[:2], *target.shape)
 
 
-def _log_normal_noise(
-    rng: np.random.Generator, slots: int, shape: Shape, deviation: float, hours: float
-) -> Iterator[Floats]:
-    """Yield blocks of log-normal factors with a mean of 1 and a correlation time of `hours`."""
-    for normals in correlated_normals(rng, slots, shape, math.exp(-1.0 / hours)):
-        yield np.exp(deviation * normals - 0.5 * deviation**2)
+@lean_kernel
+def _scale(levels: Floats, first: int, ceiling: float, means: Floats, values: Floats) -> None:
+    """Fill `values` with each node's mean times its level, from the hour `first` on."""
+    for episode in range(len(values)):
+        for hour in range(values.shape[1]):
+            own, row = levels[episode, first + hour], values[episode, hour]
+            for node in range(row.size):
+                row[node] = means[node] * min(own[node if own.size > 1 else 0], ceiling)

@@ -1,32 +1,32 @@
-"""Traffic from a process or a user's function, which is drawn anew from each episode's key."""
+"""Traffic from a user's function, which is drawn anew from each episode's key."""
 
 import inspect
 import math
-import zlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mec_gym.core.faults import located
 from mec_gym.core.layout import Floats
 from mec_gym.core.shapes import as_numbers
+from mec_gym.traffic.source import SAMPLE_KEYS, first_rows, sample_slots, seed_of
 from mec_gym.traffic.target import Target
 
 # A function that returns is asked for at least this many slots, so that the traffic of a shorter
 # episode does not depend on its length. Only a very large field gets fewer.
 CALL_SLOTS = 5040
 _MOST_CALL_ENTRIES = 20_000_000
-_SAMPLE_EPISODES, _SAMPLE_ENTRIES = 4, 2**19
 USE_A_GENERATOR = "make the function a generator that yields one block of slots after another"
 
 
 class Drawn:
     """Calls `function(rng, slots, shape)`, which returns a whole episode or yields its blocks."""
 
-    def __init__(self, function: Callable[..., Any], stream: str, target: Target) -> None:
+    is_batched: ClassVar[bool] = False
+
+    def __init__(self, function: Callable[..., Any], target: Target) -> None:
         self._function, self._target = function, target
-        self._stream = zlib.crc32(stream.encode())
         self._yields = any(map(inspect.isgeneratorfunction, (function, type(function).__call__)))
         self._most_slots = max(_MOST_CALL_ENTRIES // target.size, 1)
         self._call_slots = min(CALL_SLOTS, self._most_slots)
@@ -45,33 +45,22 @@ class Drawn:
             )
         self._call_slots = max(self._call_slots, slots)
 
-    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """Return an iterator over the blocks of the episode with this key.
-
-        `most_slots` limits the memory that is held, and never changes a value.
-        """
-        return self._yielded(key) if self._yields else self._returned(key, most_slots)
+    def blocks(self, keys: Sequence[int], slots: int) -> Iterator[Floats]:
+        (key,) = keys
+        for rows in self._yielded(key) if self._yields else self._returned(key, slots):
+            yield rows[None]
 
     def sample(self) -> Floats:
-        """Return rows from the start of a few fixed episodes."""
-        slots = max(min(CALL_SLOTS, _SAMPLE_ENTRIES // self._target.size), 1)
-        parts = [self._start(key, slots) for key in range(_SAMPLE_EPISODES)]
-        if not np.array_equal(self._start(0, 1), parts[0][:1]):
+        parts = [first_rows(self, [key], sample_slots(self._target.size)) for key in SAMPLE_KEYS]
+        if not np.array_equal(first_rows(self, SAMPLE_KEYS[:1], 1), parts[0][:1]):
             raise ValueError(
                 "the function gave other values for the same rng; draw from rng alone, "
                 "and not from np.random"
             )
         return np.concatenate(parts)
 
-    def _start(self, key: int, slots: int) -> Floats:
-        blocks, parts = self.blocks(key, slots), list[Floats]()
-        while sum(map(len, parts)) < slots:
-            parts.append(next(blocks))
-        return np.concatenate(parts)[:slots]
-
     def _rng(self, key: int) -> np.random.Generator:
-        # Any other seed would change the traffic of released envs.
-        return np.random.default_rng([self._stream, 0, key])
+        return np.random.default_rng(seed_of(self._target.name, key))
 
     def _checked(self, block: Any, first_slot: int) -> Floats:
         rows = self._target.spread(as_numbers(block)) if np.size(block) else None

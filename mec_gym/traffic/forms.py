@@ -42,7 +42,7 @@ def as_json(given: Any) -> Any:
     """
     if isinstance(given, Mapping):
         return {name: as_json(one) for name, one in given.items()}
-    if isinstance(given, list | tuple):
+    if isinstance(given, list | tuple | range):
         return [as_json(one) for one in given]
     if isinstance(given, os.PathLike):
         return os.fspath(given)

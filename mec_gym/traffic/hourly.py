@@ -1,16 +1,16 @@
 """Processes that run hour by hour from midnight, and their alignment with an episode's slots."""
 
 import copy
-import math
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from mec_gym.core.config import argument
 from mec_gym.core.layout import Floats
-from mec_gym.traffic.drawn import Drawn
+from mec_gym.traffic.process_source import ProcessSource
 from mec_gym.traffic.processes import NonNegativePerNode, Process
 from mec_gym.traffic.target import Target
 
@@ -39,33 +39,46 @@ class Hourly(Process):
         return Process.for_field(self.model_copy(update={"mean": np.asarray(mean)}), target)
 
 
-def _always(hour: float, key: int) -> float:
-    return hour
+def _always(hour: float, keys: Sequence[int]) -> Floats:
+    return np.full(len(keys), hour)
 
 
 class HourlySource:
     """Plays an hourly process, and gives each slot the value of the hour in which it starts."""
 
-    def __init__(self, hourly: Drawn, process: Hourly, target: Target) -> None:
-        self._hourly, self._target = hourly, target
+    is_batched: ClassVar[bool] = True
+
+    def __init__(self, process: Hourly, target: Target) -> None:
+        self._hourly, self._target = ProcessSource(process, target), target
         self.mean = float(np.asarray(process.mean).mean())
 
     def starting_at(self, hour: float) -> Self:
         """Return a copy whose episodes all start at this time of day."""
         twin = copy.copy(self)
-        twin._target = self._target._replace(first_hour=partial(_always, hour))
+        twin._target = self._target._replace(first_hours=partial(_always, hour))
         return twin
 
-    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        first_hour, pace = self._target.first_hour(key), self._target.hours_per_slot
-        slots_done, hours_done = 0, 0
-        for rows in self._hourly.blocks(key, most_slots):
-            slots = slots_done + np.arange(math.ceil(len(rows) / pace) + 1)
-            hours = (first_hour + slots * pace + _ROUNDING).astype(np.int64) - hours_done
-            hours = hours[hours < len(rows)]
-            slots_done, hours_done = slots_done + len(hours), hours_done + len(rows)
-            for first in range(0, len(hours), most_slots):
-                yield rows[hours[first : first + most_slots]]
+    def blocks(self, keys: Sequence[int], slots: int) -> Iterator[Floats]:
+        first_hours, pace = self._target.first_hours(keys), self._target.hours_per_slot
+        hourly = self._hourly.blocks(keys, slots)
+        if pace == 1.0 and not first_hours.any():
+            return hourly
+        return _by_slot(hourly, first_hours, pace, slots)
 
     def sample(self) -> Floats:
         return self._hourly.sample()
+
+
+def _by_slot(
+    hourly: Iterator[Floats], first_hours: Floats, hours_per_slot: float, slots: int
+) -> Iterator[Floats]:
+    """Turn blocks of hours from midnight into blocks of slots from each episode's first hour."""
+    episodes, held, first_held = np.arange(len(first_hours))[:, None], next(hourly), 0
+    for first in itertools.count(0, slots):
+        passed_hours = np.arange(first, first + slots) * hours_per_slot
+        hours = (first_hours[:, None] + passed_hours + _ROUNDING).astype(np.int64)
+        while first_held + held.shape[1] <= hours.max():
+            done = min(hours.min() - first_held, held.shape[1])
+            held = np.concatenate([held[:, done:], next(hourly)], axis=1)
+            first_held += done
+        yield held[episodes, hours - first_held]

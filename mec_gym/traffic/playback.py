@@ -1,114 +1,205 @@
-"""Play replaced traffic a few slots at a time, so that a long episode needs no more memory."""
+"""Keep a batch's next slots of replaced traffic ready, in memory that does not grow with time."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mec_gym.core.layout import Array, Floats
+from mec_gym.core.jit import jitable, lean_kernel
+from mec_gym.core.layout import Array, Floats, Ints, Layout
+from mec_gym.traffic.copula import Paths, UniformCopula
+from mec_gym.traffic.reading import FieldReader, Replaced, block_slots, require_slot
 from mec_gym.traffic.replacement import Replacement
 
-Replaced = Mapping[str, Replacement]
-
-# These limit how many numbers a whole batch keeps ready for the kernel, and how many more its
-# readers hold.
-_READY_ENTRIES, _HELD_ENTRIES = 2**22, 2**24
-_MOST_READY_SLOTS = 256
-# A step may be refused, so the current slot and the one before it must stay in the buffer.
-_KEPT_SLOTS = 2
-
-
-def _width(replaced: Replaced) -> int:
-    return sum(one.target.size for one in replaced.values())
+# A batch keeps this many numbers of a built-in process ready, so that they stay in the processor's
+# cache, and draws this many of them at once.
+_READY_ENTRIES, _DRAWN_ENTRIES = 2**18, 2**16
+# These are read further ahead: a process that is called for each instance, and a user's function,
+# which is called for each episode.
+_READY_VARYING_ENTRIES, _READY_UNBATCHED_ENTRIES = 2**20, 2**22
+_MOST_READY_SLOTS = 512
+# A step may be refused, so the current slot must stay in the ring.
+_KEPT_SLOTS = 1
 
 
-def _require_slot(replaced: Replaced, slot: int) -> None:
-    for one in replaced.values():
-        one.require_slot(slot)
+def _slots_ahead(
+    replacement: Replacement, episodes: int, episode_slots: int | None, varies: bool
+) -> int:
+    """Return how many slots to fetch at a time, so that few are left over at an episode's end."""
+    batched_room = _READY_VARYING_ENTRIES if varies else _READY_ENTRIES
+    room = batched_room if replacement.is_batched else _READY_UNBATCHED_ENTRIES
+    most = min(max(room // (episodes * replacement.target.size), 1), _MOST_READY_SLOTS)
+    if not episode_slots:
+        return most
+    drawn = episode_slots + 1  # The last observation shows one more slot.
+    return math.ceil(drawn / math.ceil(drawn / most))
 
 
-class _FieldReader:
-    """Reads one replaced field of one episode."""
+class _Blocks:
+    """Fills the ring of one replaced field from the blocks of its source, for a whole batch."""
 
-    def __init__(self, replacement: Replacement, key: int, most_slots: int) -> None:
-        self._replacement, self._key, self._most_slots = replacement, key, most_slots
-        self._blocks: Iterator[Floats] | None = None
-        self._first, self._held = 0, np.empty((0, replacement.target.size))
+    def __init__(self, ahead: int, count: int) -> None:
+        self._ahead = ahead
+        self.ends = np.zeros(count, np.int64)  # Each env's first slot that is not in the ring.
+        # Each env's reader, and the index of the env's episode in the reader's blocks.
+        self._readers: dict[int, tuple[FieldReader, int]] = {}
 
-    def take(self, first: int, count: int) -> Floats:
-        # After an error in the user's code, the next call starts the blocks again.
-        blocks, self._blocks = self._blocks, None
-        if blocks is None or first < self._first:
-            blocks = self._replacement.blocks(self._key, self._most_slots)
-            self._first, self._held = 0, self._held[:0]
-        parts, end = [self._held], self._first + len(self._held)
-        while end < first + count:
-            if end <= first:
-                parts, self._first = [], end
-            parts.append(next(blocks))
-            end += len(parts[-1])
-        held = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        self._blocks, self._first, self._held = blocks, first, held[first - self._first :]
-        return self._held[:count]
+    def start(self, source: Replacement, envs: Sequence[int], keys: Sequence[int]) -> None:
+        """Begin the episodes with these keys. Envs with the same key share their episode."""
+        together = max(_DRAWN_ENTRIES // (self._ahead * source.target.size), 1)
+        together = together if source.is_batched else 1
+        slots, distinct = block_slots(source, self._ahead, len(self.ends)), [*dict.fromkeys(keys)]
+        places: dict[int, tuple[FieldReader, int]] = {}
+        for first in range(0, len(distinct), together):
+            reader = FieldReader(source, distinct[first : first + together], slots)
+            places.update((key, (reader, episode)) for episode, key in enumerate(reader.keys))
+        self._readers.update(zip(envs, map(places.__getitem__, keys), strict=True))
+        self.ends[envs] = 0
+        vars(self).pop("_groups", None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the generator, which cannot be copied. A copy replays from the start."""
-        return vars(self) | {"_blocks": None, "_held": self._held[:0]}
+    @cached_property
+    def _groups(self) -> list[tuple[FieldReader, int, Ints]]:
+        """Each reader with its first env, and with all its envs above their episodes."""
+        pairs: dict[FieldReader, list[tuple[int, int]]] = defaultdict(list)
+        for env, (reader, episode) in self._readers.items():
+            pairs[reader].append((env, episode))
+        return [(reader, own[0][0], np.array(own).T.copy()) for reader, own in pairs.items()]
+
+    def fetch(self, wanted: Ints, ring: Floats) -> None:
+        """Write the next slots into the ring, for each env whose wanted slot is not there."""
+        slots, ends = wanted.tolist(), self.ends.tolist()
+        for reader, env, pairs in self._groups:
+            if (slot := slots[env]) < ends[env]:
+                continue
+            for piece in reader.pieces(slot, self._ahead):
+                _put(ring, pairs, slot, np.require(piece, float, ["C", "W"]))
+                slot += piece.shape[1]
+            reader.forget(slot)
+            self.ends[pairs[0]] = slot
 
 
-class Reader:
-    """Reads all replaced fields of one episode. To go back, it replays them from the start."""
-
-    def __init__(self, replaced: Replaced, key: int, episodes: int = 1) -> None:
-        most_slots = max(_HELD_ENTRIES // max(episodes * _width(replaced), 1), 1)
-        self.key = key
-        self._readers = [_FieldReader(one, key, most_slots) for one in replaced.values()]
-
-    def take(self, first: int, count: int) -> Floats:
-        """Return a row for each of `count` slots, starting at the slot `first`."""
-        return np.hstack([np.empty((count, 0)), *(one.take(first, count) for one in self._readers)])
+@lean_kernel
+def _put(ring: Floats, pairs: Ints, first: int, block: Floats) -> None:
+    """Copy a block that starts at the slot `first`. `pairs` has some envs and their episodes."""
+    for slot in range(block.shape[1]):
+        place = ring[(first + slot) % len(ring)]
+        for pair in range(pairs.shape[1]):
+            target, source = place[pairs[0, pair]], block[pairs[1, pair], slot]
+            for entry in range(target.size):
+                target[entry] = source[entry]
 
 
-def rows_at(replaced: Replaced, keys: Array, slots: Array) -> Floats:
-    """Return a row of replaced traffic for each pair of an episode's key and a slot."""
-    rows = np.empty((len(slots), _width(replaced)))
-    for key in np.unique(keys).tolist() if replaced else ():
-        is_its = keys == np.uint64(key)
-        first, last = int(slots[is_its].min()), int(slots[is_its].max())
-        _require_slot(replaced, last)
-        rows[is_its] = Reader(replaced, key).take(first, last + 1 - first)[slots[is_its] - first]
-    return rows
+class Given(NamedTuple):
+    """A batch's replaced traffic, in the form that the step takes."""
+
+    rings: Floats  # A ring buffer for each field, with the axes (slot, env, entry).
+    # For each field, this has its ring's start and number of slots, the strides of a slot and of an
+    # env, and the field's start in a slot's row.
+    table: Ints
+    paths: Paths | None = None  # The fields that the step draws itself, which have no ring.
+
+    @classmethod
+    def empty(cls, layout: Layout, slots: Mapping[str, int], envs: int) -> Self:
+        """Return rings with this many slots for each field."""
+        spans, counts = [layout.spans[name] for name in slots], np.array([*slots.values()], int)
+        starts = np.array([span.start for span in spans], int)
+        sizes = np.array([span.stop - span.start for span in spans], int)
+        lengths = counts * envs * sizes
+        table = np.column_stack([lengths.cumsum() - lengths, counts, envs * sizes, sizes, starts])
+        return cls(np.zeros(lengths.sum()), table)
+
+    @classmethod
+    def of_rows(cls, layout: Layout, replaced: Replaced, rows: Floats) -> Self:
+        """Return rings that hold the same row of replaced traffic for an env in every slot."""
+        given = cls.empty(layout, dict.fromkeys(replaced, 1), len(rows))
+        fields = np.split(rows, given.table[:-1, 3].cumsum(), axis=1)
+        return given._replace(rings=np.concatenate(fields, axis=None))
+
+    def ring(self, field: int) -> Floats:
+        start, slots, stride, size, _ = self.table[field].tolist()
+        return self.rings[start : start + slots * stride].reshape(slots, -1, size)
+
+    def of_envs(self, envs: slice) -> Self:
+        """Return the traffic of a part of the batch, in the same memory."""
+        table = self.table.copy()
+        table[:, 0] += envs.start * table[:, 3]
+        return self._replace(table=table, paths=self.paths and self.paths.of_envs(envs))
+
+
+@jitable
+def put_from_rings(rings: Floats, table: Ints, env: int, slot: int, row: Floats) -> None:
+    """Copy one slot of each field from its ring into the slot's row."""
+    for field in range(len(table)):
+        own = table[field]
+        source, target = rings[own[0] + slot % own[1] * own[2] + env * own[3] :], row[own[4] :]
+        for entry in range(own[3]):
+            target[entry] = source[entry]
+
+
+def copulas_of(replaced: Replaced) -> dict[str, UniformCopula]:
+    """Return the fields that a compiled step draws itself."""
+    return {name: one.copula for name, one in replaced.items() if one.copula}
 
 
 class Playback:
-    """Keeps each episode's next slots of replaced traffic in `rows`, which is a ring buffer."""
+    """Keeps each episode's next slots of replaced traffic in `given`."""
 
-    def __init__(self, replaced: Replaced, count: int) -> None:
-        self._replaced, width = replaced, _width(replaced)
-        self._ahead = min(max(_READY_ENTRIES // (count * width), 1), _MOST_READY_SLOTS)
-        self.rows = np.zeros((count, self._ahead + _KEPT_SLOTS, width))
-        self._ends = np.zeros(count, np.int64)  # Each episode's first slot that is not in `rows`.
-        self._readers: dict[int, Reader] = {}
-        self._has_end = any(one.longest_episode < np.inf for one in replaced.values())
+    def __init__(
+        self,
+        layout: Layout,
+        replaced: Replaced,
+        count: int,
+        episode_slots: int | None,
+        is_compiled: bool,
+        varying: Collection[str] = (),
+    ) -> None:
+        """`varying` names the fields whose source differs among the batch's instances."""
+        copulas = copulas_of(replaced) if is_compiled else {}
+        self._replaced = {name: one for name, one in replaced.items() if name not in copulas}
+        ahead = {
+            name: _slots_ahead(replaced[name], count, episode_slots, name in varying)
+            for name in self._replaced
+        }
+        self.given = Given.empty(layout, {name: ahead[name] + _KEPT_SLOTS for name in ahead}, count)
+        if copulas:
+            starts = [layout.spans[name].start for name in copulas]
+            self.given = self.given._replace(paths=Paths.of([*copulas.values()], starts, count))
+        self._streams = [one.stream for one in copulas.values()]
+        self._blocks = {name: _Blocks(ahead[name], count) for name in ahead}
+        self._restarted = dict.fromkeys(range(count), replaced)
+        self._ready_steps = 0.0  # No block is needed for this many more steps.
 
-    def restart(self, env: int) -> None:
-        self._ends[env] = 0
-        self._readers.pop(env, None)
+    def restart(self, env: int, replaced: Replaced) -> None:
+        """Forget an env's episode. Its next one plays `replaced`, which has the same fields."""
+        self._restarted[env] = replaced
 
     def prepare(self, clocks: Array, advances: bool) -> None:
-        """Fetch the slot that each episode is about to draw, unless it is already in `rows`."""
-        wanted = clocks["slot"] + (advances > clocks["fresh"])
-        if self._has_end:
-            _require_slot(self._replaced, int(wanted.max()))
-        fetched: dict[tuple[int, int], int] = {}  # Episodes with the same traffic fetch it once.
-        for env in (wanted >= self._ends).nonzero()[0].tolist():
-            key, first = int(clocks["key"][env]), int(wanted[env])
-            places = np.arange(first, first + self._ahead) % self.rows.shape[1]
-            twin = fetched.setdefault((key, first), env)
-            if twin != env:
-                self.rows[env, places] = self.rows[twin, places]
-            else:
-                if env not in self._readers:
-                    self._readers[env] = Reader(self._replaced, key, len(clocks))
-                self.rows[env, places] = self._readers[env].take(first, self._ahead)
-            self._ends[env] = first + self._ahead
+        """Fetch the slot that each episode is about to draw, unless it is already in its ring."""
+        if self._restarted:
+            self._start(self._restarted, clocks["key"].tolist())
+            self._restarted, self._ready_steps = {}, 0
+        if self._ready_steps > 0:
+            self._ready_steps -= 1
+        else:
+            self._fetch(clocks["slot"] + (advances > clocks["fresh"]))
+
+    def _start(self, restarted: Mapping[int, Replaced], keys: Sequence[int]) -> None:
+        if self.given.paths:
+            self.given.paths.start(self._streams, [*restarted], [keys[env] for env in restarted])
+        for name, blocks in self._blocks.items():
+            alike: dict[Replacement, list[int]] = defaultdict(list)
+            for env, replaced in restarted.items():
+                alike[replaced[name]].append(env)
+            for source, envs in alike.items():
+                blocks.start(source, envs, [keys[env] for env in envs])
+
+    def _fetch(self, wanted: Ints) -> None:
+        require_slot(self._replaced, latest := int(wanted.max()))
+        for field, blocks in enumerate(self._blocks.values()):
+            blocks.fetch(wanted, self.given.ring(field))
+        ready = [float((blocks.ends - wanted).min() - 1) for blocks in self._blocks.values()]
+        left = [one.longest_episode - latest for one in self._replaced.values()]
+        self._ready_steps = min(ready + left, default=math.inf)

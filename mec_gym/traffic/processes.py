@@ -1,7 +1,6 @@
 """Built-in random processes for arrivals, harvests, prices and any other field.
 
-Each process is called in the same way as a user's generator function, and starts in its steady
-state.
+Each process draws many episodes at once, and starts in its steady state.
 """
 
 import math
@@ -12,10 +11,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from mec_gym.core.action import unsigned
 from mec_gym.core.config import Real, Settings, argument
-from mec_gym.core.jit import kernel
+from mec_gym.core.jit import lean_kernel
 from mec_gym.core.layout import Floats, Ints
 from mec_gym.core.shapes import as_numbers, for_each_node
+from mec_gym.traffic.generators import Generators
 from mec_gym.traffic.target import Target
 
 Shape = tuple[int, ...]
@@ -36,8 +37,13 @@ _MeanSlots = Annotated[Real, Field(ge=1)]
 
 
 class Process(Settings):
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        """Yield one block of `slots` slots after another."""
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
+        """Yield one block of slots after another, for each episode of `rngs`.
+
+        A block's axes are the episode, the slot and those of the field, where one entry may stand
+        for all. The reader takes `slots` slots at a time, so that is the best length of a block.
+        It follows the size of the batch, and the values must not depend on it.
+        """
         raise NotImplementedError
 
     def for_field(self, target: Target) -> Self:
@@ -67,28 +73,46 @@ class NodeProcess(Process):
         return (1,) * len(shape) if self.shared else shape
 
 
-@kernel
+@lean_kernel
 def _walk(thresholds: Floats, states: Ints, levels: Floats, visited: Ints) -> None:
     """Write each chain's state in each slot to `visited`. `levels` holds the uniform draws."""
-    for slot in range(len(levels)):
-        for chain in range(states.size):
-            visited[slot, chain], following = states[chain], 0
-            while levels[slot, chain] >= thresholds[states[chain], following]:
-                following += 1
-            states[chain] = following
+    for episode in range(len(levels)):
+        for chain in range(levels.shape[2]):
+            state = states[episode, chain]
+            for slot in range(levels.shape[1]):
+                visited[episode, slot, chain], following = state, 0
+                while levels[episode, slot, chain] >= thresholds[unsigned(state), following]:
+                    following += 1
+                state = following
+            states[episode, chain] = state
+
+
+def _cumulative(probabilities: Floats) -> Floats:
+    """Return the cumulative probabilities. They end at exactly 1, which no draw reaches."""
+    sums = probabilities.cumsum(axis=-1)
+    return sums / sums[..., -1:]
 
 
 def _chains(
-    rng: np.random.Generator, slots: int, shape: Shape, transitions: Floats, start: Floats
+    rngs: Generators, slots: int, shape: Shape, transitions: Floats, start: Floats
 ) -> Iterator[Ints]:
     """Yield blocks of the states of independent Markov chains."""
-    thresholds = transitions.cumsum(axis=1)
-    thresholds /= thresholds[:, -1:]  # Each row then ends at exactly 1, which no draw reaches.
-    states = rng.choice(len(start), math.prod(shape), p=start)
+    chains, thresholds = math.prod(shape), _cumulative(transitions)
+    states = _cumulative(start).searchsorted(rngs.uniform(chains), side="right")
     while True:
-        visited = np.empty((slots, states.size), np.int64)
-        _walk(thresholds, states, rng.random(visited.shape), visited)
-        yield visited.reshape(slots, *shape)
+        levels = rngs.uniform(slots, chains)
+        visited = np.empty(levels.shape, np.int64)
+        _walk(thresholds, states, levels, visited)
+        yield visited.reshape(-1, slots, *shape)
+
+
+def bursts(
+    rngs: Generators, slots: int, shape: Shape, on_slots: float, off_slots: float
+) -> Iterator[Ints]:
+    """Yield blocks that are 1 in a burst and 0 in a pause, which have these mean lengths."""
+    begins, ends = 1.0 / off_slots, 1.0 / on_slots
+    transitions = np.array([[1.0 - begins, begins], [ends, 1.0 - ends]])
+    return _chains(rngs, slots, shape, transitions, np.array([ends, begins]) / (begins + ends))
 
 
 def _steady_state(transitions: Floats) -> Floats:
@@ -134,13 +158,13 @@ class Markov(NodeProcess):
                 raise ValueError(f"option values: each must be {target.limits.text}, not {value:g}")
         return self
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
         transitions, values = np.array(self.transitions), np.array(self.values)
         transitions /= transitions.sum(axis=1, keepdims=True)
         start = (
             _steady_state(transitions) if self.start is None else np.eye(len(values))[self.start]
         )
-        for states in _chains(rng, slots, self.paths(shape), transitions, start):
+        for states in _chains(rngs, slots, self.paths(target.shape), transitions, start):
             yield values[states]
 
 
@@ -152,11 +176,9 @@ class OnOff(NodeProcess):
     on: PerNode = argument(1.0, "", "", "The value in a burst.")
     off: PerNode = argument(0.0, "", "", "The value in a pause.")
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
-        begins, ends = 1.0 / self.off_slots, 1.0 / self.on_slots
-        transitions = np.array([[1.0 - begins, begins], [ends, 1.0 - ends]])
-        start = np.array([ends, begins]) / (begins + ends)
-        for is_on in _chains(rng, slots, self.paths(shape), transitions, start):
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
+        paths = self.paths(target.shape)
+        for is_on in bursts(rngs, slots, paths, self.on_slots, self.off_slots):
             yield np.asarray(np.where(is_on, self.on, self.off))
 
 
@@ -176,31 +198,46 @@ class Poisson(NodeProcess):
             raise ValueError("option mean: a shared count has one mean; give size for each node")
         return super().for_field(target)
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
         mean = self.mean.flat[0] if self.shared else self.mean
+        shape = slots, *self.paths(target.shape)
         while True:
-            yield self.size * rng.poisson(mean, (slots, *self.paths(shape)))
+            yield self.size * np.array([rng.poisson(mean, shape) for rng in rngs.in_numpy])
 
 
-@kernel
+@lean_kernel
 def _correlate(correlation: float, latest: Floats, noise: Floats) -> None:
-    """Turn each column of standard normal noise into an AR(1) path that continues from `latest`."""
+    """Turn standard normal noise into AR(1) paths, which continue from `latest`.
+
+    An episode's row of `noise` has all paths' values of one slot after those of another.
+    """
     fresh = math.sqrt(1.0 - correlation * correlation)
-    for slot in range(len(noise)):
-        for path in range(latest.size):
-            latest[path] = correlation * latest[path] + fresh * noise[slot, path]
-            noise[slot, path] = latest[path]
+    paths = latest.shape[1]
+    for episode in range(len(noise)):
+        values, before = noise[episode], latest[episode]
+        if paths == 1:  # One path is three times as fast if it stays in a register.
+            level = before[0]
+            for slot in range(values.size):
+                values[slot] = level = correlation * level + fresh * values[slot]
+        else:
+            for first in range(0, values.size, paths):
+                now = values[first:]
+                for path in range(paths):
+                    now[path] = correlation * before[path] + fresh * now[path]
+                before = now
+        for path in range(paths):
+            latest[episode, path] = values[values.size - paths + path]
 
 
 def correlated_normals(
-    rng: np.random.Generator, slots: int, shape: Shape, correlation: float
+    rngs: Generators, slots: int, shape: Shape, correlation: float
 ) -> Iterator[Floats]:
     """Yield blocks of standard normal paths, each a first-order autoregression."""
-    latest = rng.standard_normal(math.prod(shape))
+    latest = rngs.normal(math.prod(shape))
     while True:
-        paths = rng.standard_normal((slots, latest.size))
+        paths = rngs.normal(slots * latest.shape[1])
         _correlate(correlation, latest, paths)
-        yield paths.reshape(slots, *shape)
+        yield paths.reshape(-1, slots, *shape)
 
 
 class GaussMarkov(NodeProcess):
@@ -250,7 +287,7 @@ class GaussMarkov(NodeProcess):
         distance = side * (limit - self.mean) / np.maximum(self.deviation, 1e-100)
         return 0.5 * math.erfc(distance.min() / math.sqrt(2.0))
 
-    def __call__(self, rng: np.random.Generator, slots: int, shape: Shape) -> Iterator[Floats]:
+    def blocks(self, rngs: Generators, slots: int, target: Target) -> Iterator[Floats]:
         low = -math.inf if self.low is None else self.low
-        for paths in correlated_normals(rng, slots, self.paths(shape), self.correlation):
+        for paths in correlated_normals(rngs, slots, self.paths(target.shape), self.correlation):
             yield np.clip(self.mean + self.deviation * paths, low, self.high)

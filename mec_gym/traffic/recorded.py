@@ -3,8 +3,8 @@
 import copy
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -56,6 +56,8 @@ class Recorded:
     and after its last row it goes on at the same hour of its first day.
     """
 
+    is_batched: ClassVar[bool] = False
+
     def __init__(self, recording: Recording, target: Target) -> None:
         values, hold, stamps = recording
         slot_s = 3600.0 * target.hours_per_slot
@@ -73,7 +75,7 @@ class Recorded:
         self._starts = [self._first_slot(stamps) if stamps else 0.0]
 
     def _first_slot(self, stamps: Stamps) -> float:
-        hour = self._target.first_hour(0)
+        hour = float(self._target.first_hours([0])[0])
         later_hours = (hour - stamps.start_s / 3600.0 + _ROUNDING) % 24.0 - _ROUNDING
         first = max(later_hours, 0.0) / self._target.hours_per_slot
         if first + _ROUNDING >= self._length:
@@ -115,13 +117,13 @@ class Recorded:
         twin._starts = [float(slots * episode) for episode in range(episodes)]
         return twin
 
-    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        count = min(most_slots, self._target.block_slots)
+    def blocks(self, keys: Sequence[int], slots: int) -> Iterator[Floats]:
+        (key,), count = keys, min(slots, self._target.block_slots)
         start, period = self._starts[key % len(self._starts)], whole_days(self._length, self._day)
         for first in itertools.count(0, count):
-            slots = start + np.arange(first, first + count) + _ROUNDING * self._slots_per_row
-            rows = np.where(slots < self._length, slots, slots % period) / self._slots_per_row
-            yield self._target.spread(self.values[rows.astype(np.int64) % len(self.values)])
+            times = start + np.arange(first, first + count) + _ROUNDING * self._slots_per_row
+            rows = np.where(times < self._length, times, times % period) / self._slots_per_row
+            yield self._target.spread(self.values[rows.astype(np.int64) % len(self.values)])[None]
 
     def sample(self) -> Floats:
         return self.values.reshape(len(self.values), -1)

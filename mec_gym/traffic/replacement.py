@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any, Self
@@ -17,13 +17,16 @@ from mec_gym.core.layout import Floats
 from mec_gym.core.names import unknown
 from mec_gym.core.observation import Coding
 from mec_gym.traffic.channels import Moving, Rayleigh, Rician
+from mec_gym.traffic.copula import UniformCopula
 from mec_gym.traffic.daily import Daily
 from mec_gym.traffic.drawn import USE_A_GENERATOR, Drawn
 from mec_gym.traffic.forms import is_function_name
 from mec_gym.traffic.hourly import Hourly, HourlySource
 from mec_gym.traffic.persistent import Persistent
+from mec_gym.traffic.process_source import ProcessSource
 from mec_gym.traffic.processes import GaussMarkov, Markov, OnOff, Poisson, Process
 from mec_gym.traffic.recorded import Recorded, Recording
+from mec_gym.traffic.source import Source
 from mec_gym.traffic.target import Target
 from mec_gym.traffic.weather import Weather
 
@@ -72,9 +75,10 @@ class Replacement:
         with named_errors(target.name):
             self.source = _source(given, target)
             sample = self.source.sample()
-        self.mean, self.size = float(sample.mean()), float(np.abs(sample).mean())
+        magnitudes = np.abs(sample)
+        self.mean, self.size = float(sample.mean()), float(magnitudes.mean())
         # `sizes` has a value for each entry of the field, or one value for all.
-        self.sizes = np.abs(sample).mean(axis=0)
+        self.sizes = magnitudes.mean(axis=0)
         self.low, self.high = float(sample.min()), float(sample.max())
         # The highest mean over the nodes that any one slot has.
         self.highest_mean = float(sample.mean(axis=1).max())
@@ -87,6 +91,16 @@ class Replacement:
         if isinstance(self.source, Recorded):
             return self.source.digest
         return value_digest([self._sample_digest, self.longest_episode])
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether the source can draw many episodes at once."""
+        return self.source.is_batched
+
+    @property
+    def copula(self) -> UniformCopula | None:
+        """The form in which a compiled step draws the field itself, if there is one."""
+        return self.source.copula if isinstance(self.source, ProcessSource) else None
 
     @property
     def stated_size(self) -> float:
@@ -119,7 +133,7 @@ class Replacement:
                 f"max_episode_steps to its length, or {USE_A_GENERATOR}"
             )
 
-    def playing(self, source: Drawn | HourlySource | Recorded) -> Self:
+    def playing(self, source: Source) -> Self:
         """Return a copy that keeps these statistics and takes its values from another source."""
         twin = copy.copy(self)
         twin.source = source
@@ -131,13 +145,13 @@ class Replacement:
             return self
         return self.playing(_source({**self._given, "days": "training"}, self.target))
 
-    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        """Yield an episode's rows in blocks, from its start and without end."""
+    def blocks(self, keys: Sequence[int], slots: int) -> Iterator[Floats]:
+        """Yield the blocks of these episodes, as `Source.blocks` does."""
         first_slot = 0
         with named_errors(self.target.name):
-            for block in self.source.blocks(key, most_slots):
+            for block in self.source.blocks(keys, slots):
                 self._warn_of_lost_precision(block, first_slot)
-                first_slot += len(block)
+                first_slot += block.shape[1]
                 yield block
 
     def _warn_of_lost_precision(self, block: Floats, first_slot: int) -> None:
@@ -147,28 +161,30 @@ class Replacement:
         """
         if self.coding is None or self._has_warned:
             return
-        is_blurred = np.abs(block - self.coding.shift) > _PRECISE_UP_TO * self.coding.scale
-        if is_blurred.any():
-            slot, node = np.argwhere(is_blurred)[0]
+        shift, reach = self.coding.shift, _PRECISE_UP_TO * self.coding.scale
+        if block.max() > shift + reach or block.min() < shift - reach:
+            episode, slot, node = np.argwhere(np.abs(block - shift) >= reach)[0]
+            value = block[episode, slot, node]
             self._has_warned = True
             warnings.warn(
-                f"traffic {self.target.name}: {block[slot, node]:g} in slot {first_slot + slot} is "
+                f"traffic {self.target.name}: {value:g} in slot {first_slot + slot} is "
                 "so far from the episodes' first values that the observation blurs it; give the "
                 "traffic as an array, whose whole range the observation follows",
                 stacklevel=1,
             )
 
 
-def _source(given: Any, target: Target) -> Drawn | HourlySource | Recorded:
+def _source(given: Any, target: Target) -> Source:
     if isinstance(given, Recording):
         return Recorded(given, target)
     if isinstance(given, Mapping) and "process" in given:
         process = _process(given, target)
-        drawn = Drawn(process, process.stream(target), target)
-        return HourlySource(drawn, process, target) if isinstance(process, Hourly) else drawn
+        if isinstance(process, Hourly):
+            return HourlySource(process, target)
+        return ProcessSource(process, target)
     if isinstance(given, Mapping) and "transitions" in given:
         raise ValueError('add "process": "markov"')
-    return Drawn(_imported(given) if is_function_name(given) else given, target.name, target)
+    return Drawn(_imported(given) if is_function_name(given) else given, target)
 
 
 def _process(given: Mapping[str, Any], target: Target) -> Process:

@@ -53,4 +53,4 @@ def yields(site: str) -> Floats:
     panels = irradiance.get_total_irradiance(place["latitude"], BEARINGS, zenith, azimuth, **sky)
     wind = turbine_output(weather["wind_speed"], *traces.Source.model_fields["turbine"].default)
     table = np.column_stack([panels["poa_global"], wind])
-    return table / table.mean(axis=0)
+    return np.asfortranarray(table / table.mean(axis=0))

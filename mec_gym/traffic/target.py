@@ -64,7 +64,8 @@ class Target(NamedTuple):
     # The quantile function of each independent factor in the system's own draw of the field.
     quantiles: Sequence[Quantiles]
     hours_per_slot: float
-    first_hour: Callable[[int], float]  # Maps an episode's key to the hour at which it starts.
+    # Maps episodes' keys to the hours at which they start.
+    first_hours: Callable[[Sequence[int]], Floats]
 
     @property
     def size(self) -> int:
@@ -72,7 +73,7 @@ class Target(NamedTuple):
 
     @property
     def block_slots(self) -> int:
-        """The number of slots to ask a process for at once, which is enough to be worth a call.
+        """The number of slots to ask a function for at once, which is enough to be worth a call.
 
         It must not depend on the size of a batch, or the values would depend on that too.
         """

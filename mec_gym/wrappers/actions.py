@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of
 from mec_gym.core.choices import Choices, Combinations, checked_picks
 from mec_gym.core.layout import Array
 
@@ -24,7 +24,7 @@ class DictAction(gymnasium.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        system = system_of(env)
+        system = first_system_of(env)
         limits, parts = system.decision_limits(), dict[str, spaces.Space]()
         for name, quantity in system.decision.quantities.items():
             shape = system.decision.shapes[name]
@@ -54,7 +54,7 @@ class MultiDiscreteAction(gymnasium.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env, levels: int = 5) -> None:
         RecordConstructorArgs.__init__(self, levels=levels)
         super().__init__(env)
-        self._choices = Choices(system_of(env), levels)
+        self._choices = Choices(first_system_of(env), levels)
         self.action_space: spaces.Space = spaces.MultiDiscrete(self._choices.counts)
 
     def action(self, action: Any) -> Array:
@@ -63,9 +63,9 @@ class MultiDiscreteAction(gymnasium.ActionWrapper, RecordConstructorArgs):
 
     def action_masks(self) -> Array:
         """Return a flat mask of the options that can be feasible in this slot, for sb3-contrib."""
-        choices, row = self._choices, self.unwrapped.batch.values[0]  # type: ignore[attr-defined]
+        choices, batch = self._choices, self.unwrapped.batch  # type: ignore[attr-defined]
         levels = np.ones(len(choices.amount_entries) * choices.levels, bool)
-        return np.concatenate([choices.allowed(row).ravel(), levels])
+        return np.concatenate([choices.allowed(batch).ravel(), levels])
 
 
 class DiscreteAction(MultiDiscreteAction):

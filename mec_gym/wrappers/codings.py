@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of
 from mec_gym.core.layers import rescales, shown_coding, shown_entries, single_space
 from mec_gym.core.layout import Array
 from mec_gym.core.marks import keep_marks, mark_codings, marked_codings
@@ -33,7 +33,7 @@ class Recode(gymnasium.ObservationWrapper):
 
     def __init__(self, env: gymnasium.Env, like: object = None, **arguments: object) -> None:
         super().__init__(env)
-        system, entries = system_of(env), shown_entries(env)
+        system, entries = first_system_of(env), shown_entries(env)
         if rescales(env) or env.observation_space.shape != entries.shape:
             raise ValueError(
                 f"Recode needs the env's coded observation, not {env.observation_space}: put it "

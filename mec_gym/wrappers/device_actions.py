@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from mec_gym.core.action import as_float32
+from mec_gym.core.batch import Batch
 from mec_gym.core.choices import Choices, checked_picks, level_entries
-from mec_gym.core.layout import Array, Floats, Ints, Layout
+from mec_gym.core.layout import Array, Ints, Layout
 from mec_gym.core.system import System
 
 
@@ -86,9 +87,9 @@ class DiscreteActions:
     def space(self) -> Discrete:
         return Discrete(self._count)
 
-    def masks(self, row: Floats) -> Array:
+    def masks(self, batch: Batch) -> Array:
         """Return a row per device, with 1 for each action that can be feasible in this slot."""
-        allowed = self._choices.allowed(row).astype(np.int8)
+        allowed = self._choices.allowed(batch).astype(np.int8)
         return np.repeat(allowed, self._count // allowed.shape[1], axis=1)
 
     def split(self, action: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of
 from mec_gym.core.batch import sample_traffic
 from mec_gym.core.codec import decode
 from mec_gym.core.inputs import FORECAST_STREAM
@@ -16,7 +16,7 @@ from mec_gym.core.layout import Array, Floats
 from mec_gym.core.marks import FORECAST_MARK, keep_marks
 from mec_gym.core.observation import coded, recover
 from mec_gym.core.randomness import fork, normal
-from mec_gym.traffic.playback import Reader
+from mec_gym.traffic.reading import Reader
 
 _BLOCK_SLOTS = 128
 
@@ -38,7 +38,7 @@ class DictObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
             )
         if layer_with(env, "shown_coding"):
             raise ValueError("DictObservation gives physical units, so it needs no Recode")
-        self._system = system = system_of(env)
+        self._system = system = first_system_of(env)
         self._fields, self._forecaster = (
             list(observed_spans(env)),
             layer_with(env, "forecast_shapes"),
@@ -92,7 +92,7 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
             raise ValueError(f"slots must be a whole number from 1 to 10,000, got {slots!r}")
         if not 0 <= error <= 100:
             raise ValueError(f"error must be from 0 to 100, got {error!r}")
-        self._system = system = system_of(env)
+        self._system = system = first_system_of(env)
         self._fields: list[str] = [one for one in ("harvest", "price") if one in system.codings]
         if not self._fields and system.load_field in system.codings:
             self._fields = [system.load_field]
@@ -112,7 +112,11 @@ class Forecast(gymnasium.ObservationWrapper, RecordConstructorArgs):
         setattr(self.observation_space, FORECAST_MARK, {"slots": slots, "error": error})
 
     def observation(self, observation: Array) -> Array:
-        clock = self.unwrapped.batch.clocks[0]  # type: ignore[attr-defined]
+        batch = self.unwrapped.batch  # type: ignore[attr-defined]
+        clock = batch.clocks[0]
+        if (system := batch.system_of(0)) is not self._system:  # The episode has another instance.
+            self._system, self._block_of = system, (-1, -1)
+            self._reader = Reader(system.replaced, key=0)
         key, (block, offset) = int(clock["key"]), divmod(int(clock["slot"]), _BLOCK_SLOTS)
         if self._block_of != (key, block):
             self._block_of, self._block = (

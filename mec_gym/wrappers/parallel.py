@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
-from mec_gym.core.base_env import RENDER_MODES, system_of
+from mec_gym.core.base_env import RENDER_MODES, first_system_of
 from mec_gym.core.layout import Array
 from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
@@ -40,7 +40,7 @@ class DeviceAgents(ParallelEnv):
         if levels is not None and not discrete:
             raise ValueError("levels are those of discrete actions: add discrete=True")
         self.central: Any = gymnasium.make(env_id, **arguments)
-        self._system = system = system_of(self.central)
+        self._system = system = first_system_of(self.central)
         self.metadata = {"name": env_id, "render_modes": RENDER_MODES, "is_parallelizable": True}
         self.render_mode, self.state_space = (
             self.central.render_mode,
@@ -81,14 +81,15 @@ class DeviceAgents(ParallelEnv):
             raise ValueError(f"every agent needs exactly one action; check {', '.join(odd[:5])}")
         joined = self._actions.join({name: actions[name] for name in self.agents})
         self._observation, _, _, truncated, info = self.central.step(joined)
-        system, inner, names = self._system, self.central.unwrapped, self.agents
+        inner, names = self.central.unwrapped, self.agents
+        system = inner.batch.system_of(0)
         slot, decision = inner.batch.last_slot(0), inner.last_decision
         costs, penalties = (
             np.array([part(slot, decision, device) for device in range(len(names))])
             for part in (system.device_cost, system.device_penalty)
         )
         shared = info["score"] - info["objective"] - penalties.sum()
-        rewards = system.reward_per_score * (costs + penalties + shared / len(names))
+        rewards = self._system.reward_per_score * (costs + penalties + shared / len(names))
         self.agents = [] if truncated else names
         return (
             self._by_agent(self._observation[self._seen]),
@@ -114,5 +115,5 @@ class DeviceAgents(ParallelEnv):
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         if isinstance(self._actions, BoxActions):
             return {name: dict(info) for name in self.possible_agents}
-        masks = self._actions.masks(self.central.unwrapped.batch.values[0])
+        masks = self._actions.masks(self.central.unwrapped.batch)
         return self._by_agent([info | {"action_mask": mask} for mask in masks])

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from mec_gym.core.base_env import BaseEnv, system_of
+from mec_gym.core.base_env import BaseEnv, first_system_of
 from mec_gym.core.layout import Array, Floats
 from mec_gym.core.queues import changed, constraint_sizes
 from mec_gym.lyapunov import lyapunov_function
@@ -35,7 +35,7 @@ class _Drift:
                 f"DriftPlusPenalty needs a mec-gym env, single or from make_vec, not {self.env}: "
                 "in any other vector env, put it around each sub-env"
             )
-        self.V, self.queues = float(V), changed(system_of(self.env).queues, weights, targets)
+        self.V, self.queues = float(V), changed(first_system_of(self.env).queues, weights, targets)
         if not self.queues:
             raise ValueError("DriftPlusPenalty needs a queue: give the env constraints")
 
@@ -141,7 +141,7 @@ class SafetyCost(gymnasium.Wrapper, RecordConstructorArgs):
         if isinstance(env, VectorEnv):
             raise ValueError("SafetyCost needs a single env: these libraries batch envs themselves")
         super().__init__(env)
-        system = system_of(env)
+        system = first_system_of(env)
         if not system.constraints:
             raise ValueError('SafetyCost needs constraints, as in constraints={"used_j": 480}')
         self._constraints, self._six_values = system.constraints, six_values

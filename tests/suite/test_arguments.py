@@ -19,7 +19,7 @@ UNSET = {
     **dict.fromkeys(["harvest", "price", "load"], [1, 2, 6]),
 }
 # These have tests of their own, and `jit` must change nothing.
-ELSEWHERE = "instance", "traffic", "constraints", "jit"
+ELSEWHERE = "instance", "instances", "observe_instance", "traffic", "constraints", "jit"
 
 
 def played(env_id, arguments):

@@ -78,7 +78,7 @@ def test_no_multi_server_trial_meets_a_scored_row(agent, short_searches, monkeyp
 
     def watched(system, *others):
         for key in range(8):
-            met.update(next(system.replaced["harvest"].blocks(key, 96))[:96, 0])
+            met.update(next(system.replaced["harvest"].blocks([key], 96))[0, :96, 0])
         return tuning_means(system, *others)
 
     monkeypatch.setattr(fitting, "tuning_means", watched)

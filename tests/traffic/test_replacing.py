@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import data_equivalence
 import mec_gym
 from helpers import random_actions, transitions, true_slot
 from mec_gym.core.batch import episode_traffic
-from mec_gym.traffic import playback
+from mec_gym.traffic import playback, reading
 from mec_gym.wrappers import Forecast
 
 ENV = "MultiServer-v0"
@@ -170,7 +170,8 @@ def test_a_sub_env_equals_the_single_env_across_resets(form, room, monkeypatch):
     single = gymnasium.make(ENV, **arguments)
     if room:  # As in a very large batch, which holds few slots of each episode.
         monkeypatch.setattr(playback, "_READY_ENTRIES", room // 4)
-        monkeypatch.setattr(playback, "_HELD_ENTRIES", room)
+        monkeypatch.setattr(playback, "_READY_UNBATCHED_ENTRIES", room // 4)
+        monkeypatch.setattr(reading, "_HELD_ENTRIES", room)
     envs = gymnasium.make_vec(ENV, 3, **arguments)
     seen = [envs.reset(seed=5)[0][2]]
     actions = random_actions(envs, 30)

@@ -100,15 +100,19 @@ class _CachedReplacement:
 
     def __init__(self, replacement: Replacement) -> None:
         self._replacement, self.target = replacement, replacement.target
-        self._starts: dict[int, Iterator[Floats]] = {}
+        self._starts: dict[tuple[int, ...], Iterator[Floats]] = {}
+        self.is_batched, self.copula = replacement.is_batched, replacement.copula
         self.longest_episode = math.inf  # No tuning episode is longer than a scored one.
 
     def for_tuning(self) -> Self:
         return self
 
-    def blocks(self, key: int, most_slots: int) -> Iterator[Floats]:
-        start = self._starts.get(key) or self._replacement.blocks(key, most_slots)
-        self._starts[key], replay = itertools.tee(start)
+    def require_slot(self, slot: int) -> None:
+        """Accept any slot, as `longest_episode` does."""
+
+    def blocks(self, keys: Sequence[int], slots: int) -> Iterator[Floats]:
+        start = self._starts.get(tuple(keys)) or self._replacement.blocks(keys, slots)
+        self._starts[tuple(keys)], replay = itertools.tee(start)
         return replay
 
 

@@ -24,10 +24,10 @@ from mec_gym.author import (
     squashed,
     uniform_quantiles,
 )
-from mec_gym.systems.deadline.actions import decide, encode
+from mec_gym.systems.deadline.actions import can_choose, decide, encode
 from mec_gym.systems.deadline.config import DeadlineConfig
 from mec_gym.systems.deadline.dynamics import advance, draw, report_tasks
-from mec_gym.systems.deadline.types import LOCAL, Action, Decision, Info, Params, Slot
+from mec_gym.systems.deadline.types import Action, Decision, Info, Params, Slot
 
 _FIELD = field_scenario(["uplink_mbps"], has_price=False)
 _CONSTANT_BY_DEFAULT = "gcycles_per_mb", "uplink_mbps"
@@ -62,6 +62,8 @@ class Deadline(System[DeadlineConfig]):
         **{name: name for name in _CONSTANT_BY_DEFAULT},
     }
     load_field = "task_mb"
+    is_allowed = can_choose
+    subaxes = {"edge": ("node", 1)}
     multiplies = {"load": ()}  # The load scales the chance of a task, and not its size.
 
     def axis_sizes(self) -> dict[str, int]:
@@ -129,9 +131,11 @@ class Deadline(System[DeadlineConfig]):
             "edge_ghz": ("edge", edge_ghz / (edge_ghz + edge_ghz.mean())),
         }
 
-    def allowed(self, slot: Slot) -> Array:
-        """Allow every node to a device with a task, and only node 0 to a device without one."""
-        return (slot.task_mb[:, None] > 0) | (np.arange(self.sizes["node"]) == LOCAL)
+    def instance_traits(self) -> dict[str, tuple[str, Array]]:
+        """Add an edge for each device in turn, without which equal devices would all pick one."""
+        devices, edges = self.sizes["device"], self.sizes["edge"]
+        turns = np.arange(devices)[:, None] % edges == np.arange(edges)
+        return super().instance_traits() | {"round_robin": ("device edge", 1.0 * turns)}
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
         return slot.accrued[device]

@@ -34,6 +34,7 @@ from mec_gym.systems.energy_budget.dynamics import (
     advance,
     device_latency_s,
     draw,
+    power_w,
     report_tasks,
     total_power_w,
 )
@@ -190,12 +191,32 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
             "cores": ("server", params.cores / params.cores.max()),
         }
 
+    def instance_traits(self) -> dict[str, tuple[str, Array]]:
+        params, servers = self.params, range(self.sizes["server"])
+        # A core's power at three clocks gives its whole curve.
+        clocks = np.linspace(*self.config.frequency_ghz, 3)
+        watts = {
+            f"{name}_power": np.array([power_w(params, one, clock) for one in servers])
+            / params.cores
+            for name, clock in zip(("slow", "middle", "fast"), clocks, strict=True)
+        }
+        return super().instance_traits() | {
+            "access_mhz": ("station", self.nodes.places("access_mhz")),
+            "fronthaul_mhz": ("station", self.nodes.places("fronthaul_mhz")),
+            "reach": ("station server", 1.0 * self._reach()),
+            **{name: ("server", one / (one + one.mean())) for name, one in watts.items()},
+        }
+
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         return {"frequency_ghz": self.config.frequency_ghz}
 
-    def allowed(self, slot: Slot) -> Array:
+    def _reach(self) -> Array:
+        """Return whether each station reaches each server."""
         room_of_server = np.arange(self.sizes["server"]) // self.params.servers_per_room
-        reaches = self.params.room_of_station[:, None] == room_of_server
+        return self.params.room_of_station[:, None] == room_of_server
+
+    def allowed(self, slot: Slot) -> Array:
+        reaches = self._reach()
         return np.broadcast_to(reaches, (self.config.num_devices, *reaches.shape))
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:

@@ -25,6 +25,12 @@ def has_room(params: Params, slot: Slot, used_gcycles: Floats, device: int, node
 
 
 @jitable
+def can_fit(params: Params, slot: Slot, device: int, node: int) -> bool:
+    """Return whether a task fits on a node that has no other task."""
+    return fits(slot.gcycles[device], params.capacity_gcycles[node])
+
+
+@jitable
 def _tally_usable_green(params: Params, slot: Slot, decision: Decision) -> None:
     """Write into `slot.tally` the most green energy that each front server may use.
 

@@ -45,8 +45,9 @@ def draw(params: Params, stream: Stream, slot: Slot) -> None:
             slot.input_kb[device] *= size
         slot.output_kb[device] *= slot.input_kb[device]
         slot.gcycles[device] *= size
-    _draw_links(params, fork(stream, 4), slot.uplink_mbps)
-    _draw_links(params, fork(stream, 5), slot.downlink_mbps)
+    if not params.links_are_given:
+        _draw_links(params, fork(stream, 4), slot.uplink_mbps)
+        _draw_links(params, fork(stream, 5), slot.downlink_mbps)
     prices = fork(stream, 6)
     for server in range(slot.price.size):
         limits = params.price_range[server, 0], params.price_range[server, 1]

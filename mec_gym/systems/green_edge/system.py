@@ -20,7 +20,6 @@ from mec_gym.author import (
     System,
     bounded,
     field_scenario,
-    fits,
     flows_by_choice,
     limit_or_infinity,
     middle,
@@ -28,7 +27,7 @@ from mec_gym.author import (
     squashed,
     uniform_quantiles,
 )
-from mec_gym.systems.green_edge.actions import decide, encode
+from mec_gym.systems.green_edge.actions import can_fit, decide, encode
 from mec_gym.systems.green_edge.config import GreenEdgeConfig
 from mec_gym.systems.green_edge.dynamics import MB_PER_KB, advance, draw, report_tasks
 from mec_gym.systems.green_edge.types import Action, Decision, Info, Params, Slot
@@ -60,6 +59,8 @@ class GreenEdge(System[GreenEdgeConfig]):
         "harvest_j": "harvest",
     }
     load_field = "input_kb"
+    is_allowed = can_fit
+    subaxes = {"front": ("node", 0), "server": ("node", 0)}
     multiplies = {"load": ("input_kb", "output_kb", "gcycles"), "input_kb": ("output_kb",)}
 
     def axis_sizes(self) -> dict[str, int]:
@@ -115,7 +116,10 @@ class GreenEdge(System[GreenEdgeConfig]):
         return [partial(uniform_quantiles, lowest, lowest + width)]
 
     def follow_traffic(self, params: Params) -> Params:
-        return params._replace(input_is_given="input_kb" in self.replaced)
+        return params._replace(
+            input_is_given="input_kb" in self.replaced,
+            links_are_given={"uplink_mbps", "downlink_mbps"} <= self.replaced.keys(),
+        )
 
     def scale(self) -> float:
         """Estimate a slot's cost on grid energy, with the cloud taking the tasks that do not fit.
@@ -146,6 +150,14 @@ class GreenEdge(System[GreenEdgeConfig]):
             "turn": ("device", np.linspace(0, 1, config.num_devices)),
         }
 
+    def instance_traits(self) -> dict[str, tuple[str, Array]]:
+        config, params = self.config, self.params
+        capacity, j_per_kb = params.capacity_gcycles[:-1], params.j_per_kb
+        return super().instance_traits() | {
+            "capacity": ("server", capacity / (capacity + (2 * middle(config.task_gcycles) or 1))),
+            "j_per_kb": ("server", j_per_kb / (j_per_kb + (config.front_j_per_kb or 1))),
+        }
+
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         config, params, fronts = self.config, self.params, self.config.num_front
         most_kb = config.num_devices * self.peak_of("input_kb", config.input_kb[1])
@@ -153,9 +165,6 @@ class GreenEdge(System[GreenEdgeConfig]):
             tasks = params.capacity_gcycles[:fronts] / (config.task_gcycles[0] or 1e-30)
             most_kb = np.minimum(most_kb, tasks * config.input_kb[1])
         return {"green_j": (0.0, most_kb * params.j_per_kb[:fronts])}
-
-    def allowed(self, slot: Slot) -> Array:
-        return np.asarray(fits(slot.gcycles[:, None], self.params.capacity_gcycles))  # type: ignore[arg-type]
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         config = self.config

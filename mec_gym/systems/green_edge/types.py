@@ -26,6 +26,7 @@ class Params(NamedTuple):
     grid_factor: float
     battery_capacity_j: float
     input_is_given: bool = False  # Whether the argument `traffic` replaces `input_kb`.
+    links_are_given: bool = False  # Whether it replaces the rates in both directions.
 
 
 class Slot(NamedTuple):

@@ -174,6 +174,9 @@ class HybridEnergy(BudgetSystem[HybridEnergyConfig]):
             "cycles_per_bit": ("cell", self.params.mcycles_per_mb / self.config.cycles_per_bit[1]),
         }
 
+    def instance_traits(self) -> dict[str, tuple[str, Array]]:
+        return super().instance_traits() | {"transmit_w": ("cell", self.nodes.places("transmit_w"))}
+
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         params = self.params
         return {

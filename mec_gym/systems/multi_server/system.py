@@ -76,6 +76,8 @@ class MultiServer(System[MultiServerConfig]):
         **dict.fromkeys(["harvest_packets", "packet_j"], "harvest"),
     }
     load_field = "task"
+    is_allowed = feasible
+    subaxes = {"server": ("option", 1)}
     multiplies = {"load": ()}  # The load scales the chance of a task, so `task` stays 0 or 1.
 
     def axis_sizes(self) -> dict[str, int]:
@@ -150,11 +152,6 @@ class MultiServer(System[MultiServerConfig]):
             "task_probability": ("device", self.params.task_probability),
             "task_bits": ("device", bits / (bits + bits.mean())),
         }
-
-    def allowed(self, slot: Slot) -> Array:
-        devices, options = self.action.shapes["option_scores"]
-        mask = [feasible(self.params, slot, *pair) for pair in np.ndindex(devices, options)]
-        return np.reshape(mask, (devices, options))
 
     def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
         option = int(decision.option[device])

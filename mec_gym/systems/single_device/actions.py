@@ -23,6 +23,12 @@ def paces(params: Params, slot: Slot, mode: int, most_j: float) -> tuple[float, 
 
 
 @jitable
+def is_feasible(params: Params, slot: Slot, device: int, mode: int) -> bool:
+    """Return whether a mode can meet the deadline with the energy at hand. Dropping always can."""
+    return mode == DROP or paces(params, slot, mode, usable_j(params, slot))[1] > 0.0
+
+
+@jitable
 def set_mode(params: Params, slot: Slot, mode: int, pace: float, decision: Decision) -> None:
     """Write a mode into the decision, with the clock or the transmit power that gives this pace."""
     decision.mode[0], decision.frequency_ghz[0], decision.power_w[0] = mode, 0.0, 0.0

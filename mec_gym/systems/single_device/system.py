@@ -4,12 +4,9 @@ import math
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from mec_gym.author import (
     HARVEST_SCENARIOS,
     ZERO_OR_ONE,
-    Array,
     Coding,
     Floats,
     Gauge,
@@ -27,10 +24,10 @@ from mec_gym.author import (
     limit_or_infinity,
     squashed,
 )
-from mec_gym.systems.single_device.actions import decide, encode, paces
+from mec_gym.systems.single_device.actions import decide, encode, is_feasible
 from mec_gym.systems.single_device.config import SingleDeviceConfig
-from mec_gym.systems.single_device.dynamics import advance, draw, report_tasks, usable_j
-from mec_gym.systems.single_device.types import LOCAL, OFFLOAD, Action, Decision, Info, Params, Slot
+from mec_gym.systems.single_device.dynamics import advance, draw, report_tasks
+from mec_gym.systems.single_device.types import Action, Decision, Info, Params, Slot
 
 
 def _gain_quantiles(mean_gain: float, ranks: Floats) -> Floats:
@@ -60,6 +57,7 @@ class SingleDevice(System[SingleDeviceConfig]):
         "harvest_w": "harvest",
     }
     load_field = "task"
+    is_allowed = is_feasible
     multiplies = {"load": ()}  # The load scales the chance of a task, so `task` stays 0 or 1.
 
     def axis_sizes(self) -> dict[str, int]:
@@ -110,11 +108,6 @@ class SingleDevice(System[SingleDeviceConfig]):
             "frequency_ghz": (0.0, config.max_frequency_ghz),
             "power_w": (0.0, config.max_power_w),
         }
-
-    def allowed(self, slot: Slot) -> Array:
-        most_j = usable_j(self.params, slot)
-        can_run = [paces(self.params, slot, mode, most_j)[1] > 0.0 for mode in (LOCAL, OFFLOAD)]
-        return np.array([[*can_run, True]])
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         config = self.config
