@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from mec_agents.learned.lessons import lessons
+from mec_agents.distribution import set_lessons
+from mec_agents.hyperparameters import PPO_SET
+from mec_agents.learned.lessons import Lesson, lessons
 from mec_agents.learned.ranges import range_caveats, trained_ranges
 from mec_agents.run import Run
 from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
@@ -18,6 +20,9 @@ from mec_gym.core.system import System
 from mec_gym.traffic.sites import SITES
 from mec_gym.traffic.weather import Weather
 
+# The agents that play in any configuration, each with the configurations of its training.
+_LESSONS = {"learned": lessons, PPO_SET: set_lessons}
+
 
 def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
     """Return the caveats for a run's agent on `system`, in scored episodes of `slots` slots."""
@@ -26,11 +31,15 @@ def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, 
         fields = in_sample_fields(system, run.slots)
     shared = [name for name in fields if _trained_on_same_data(run, system, name)]
     caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
-    if run.algo == "learned":
+    if run.algo in _LESSONS:
         with suppress(ValueError):  # Recomputing the ranges needs data files that may be gone.
-            ranges = run.ranges or trained_ranges(lessons(run.env, run.arguments, run.slots))
+            ranges = run.ranges or trained_ranges(_lessons_of(run))
             caveats += range_caveats(system, ranges)
     return caveats
+
+
+def _lessons_of(run: Run) -> list[Lesson]:
+    return _LESSONS[run.algo](run.env, run.arguments, run.slots)
 
 
 def _trained_on_same_data(run: Run, system: System[Any], field: str) -> bool:
@@ -45,9 +54,7 @@ def _trained_on_same_data(run: Run, system: System[Any], field: str) -> bool:
 
 
 def _weather_of_training(run: Run, system: System[Any], field: str) -> set[tuple[str, str]]:
-    met = [run.arguments]
-    if run.algo == "learned":
-        met = [lesson.arguments for lesson in lessons(run.env, run.arguments, run.slots)]
+    met = [one.arguments for one in _lessons_of(run)] if run.algo in _LESSONS else [run.arguments]
     days: set[tuple[str, str]] = set()
     for arguments in met:
         own = _weather_days(system.configure(arguments), field)

@@ -6,7 +6,7 @@ from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of
 from mec_gym.core.choices import Choices, Combinations
 from mec_gym.core.layout import Array
 from mec_gym.core.system import System
@@ -27,7 +27,7 @@ class ActionIndex:
 class DiscreteVector(VectorActionWrapper):
     def __init__(self, env: VectorEnv, levels: int) -> None:
         super().__init__(env)
-        self._action_index = ActionIndex(system_of(env), levels)
+        self._action_index = ActionIndex(first_system_of(env), levels)
         self.single_action_space = self._action_index.action_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from mec_agents.network import Network
 from mec_agents.run import EVENTS, Progress, Run
+from mec_agents.sets.agent import SetAgent, SetNetwork
 from mec_agents.store import Policy, policy_of
 from mec_agents.trainer import Trainer
 from mec_agents.wrapped import WrappedPolicy
@@ -41,9 +42,12 @@ class GradientTrainer(Trainer):
         try:
             if not self.rows:
                 self.score()
+            if self.run.hyperparameters.get("teacher"):
+                self._imitate()
             left = self.total - self.steps_done()
             if left > 0:
                 self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
+            if self.rows[-1]["steps"] < self.steps_done():
                 self.score()
         except (ValueError, RuntimeError) as error:
             # PyTorch's distributions and the env refuse NaN with different messages.
@@ -55,17 +59,27 @@ class GradientTrainer(Trainer):
             logger.close()
         return self.save()
 
+    def _imitate(self) -> None:
+        from mec_agents.sb3_model import seed_traffic
+        from mec_agents.sets.imitation import Imitation
+
+        imitation = Imitation(self.model, self.run)
+        while self.steps_done() < imitation.steps:
+            imitation.round()
+            self.after_step()
+        seed_traffic(self.model, self.run.seed)
+
     def steps_done(self) -> int:
         return self.model.num_timesteps
 
-    def policy(self) -> Network:
+    def policy(self) -> Network | SetNetwork:
         from mec_agents.torch_policy import export
 
         if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
             raise self._diverged()
         return export(self.model.policy)
 
-    def agent(self, system: System[Any]) -> Policy | WrappedPolicy:
+    def agent(self, system: System[Any]) -> Policy | WrappedPolicy | SetAgent:
         return policy_of(self.policy(), system, self.run)
 
     def checkpoint(self, path: Path, extra: dict[str, Any]) -> None:

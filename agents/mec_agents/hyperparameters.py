@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 from mec_gym.core.config import (
     Count,
     CountOrZero,
+    NonNegative,
     Positive,
     Probability,
     Real,
@@ -24,7 +25,10 @@ from mec_gym.core.config import (
 from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
-ALGORITHMS = ("ppo", "sac", "td3", "ddpg", "dqn")
+PPO_SET = "ppo-set"
+ALGORITHMS = ("ppo", PPO_SET, "sac", "td3", "ddpg", "dqn")
+# An env's values of these are small, to keep what was imitated, and do not suit PPO alone.
+_AFTER_IMITATION = "learning_rate", "log_std"
 _ROLLOUT_COLUMNS = 6  # A buffer keeps at least this many numbers beside each observation.
 
 
@@ -104,14 +108,37 @@ class Hyperparameters(Settings):
         `inputs` is the size of the network's input.
         """
         weights = sum(first * second for first, second in pairwise(self.hidden))
-        samples = self.num_envs * self.rollout if algo == "ppo" else self.batch_size
+        samples = self.num_envs * self.rollout if algo.startswith("ppo") else self.batch_size
         # Each weight has a gradient and two moments, of four bytes each.
         network_bytes = 16 * weights + 4 * min(self.batch_size, samples) * sum(self.hidden)
         require_memory(network_bytes, f"hyperparameter hidden={list(self.hidden)}")
-        what = "rollout × num_envs" if algo == "ppo" else "batch_size"
+        what = "rollout × num_envs" if algo.startswith("ppo") else "batch_size"
         require_memory(
             4 * samples * (inputs + _ROLLOUT_COLUMNS), f"hyperparameter {what}={samples}"
         )
+
+
+class SetHyperparameters(Hyperparameters):
+    """The hyperparameters of `ppo-set`, whose `hidden` has the widths of a node and of a pair."""
+
+    hidden: tuple[Count, Count] = argument(
+        (32, 16), "", "", "Length of each node's vector, and of each pair's."
+    )
+    rounds: Count = argument(1, "", "", "Number of times that the nodes pool their pairs.")
+    entropy: NonNegative = argument(0.0, "", "", "Weight of the entropy bonus.")
+    teacher: str = argument(
+        "", "", "", "The built-in agent to imitate before PPO starts, such as `learned` or `dpp`."
+    )
+    imitation_steps: Annotated[int, Field(ge=0)] = argument(
+        0, "", "", "Number of the `steps` in which the policy imitates the teacher."
+    )
+    replays: Positive = argument(
+        8.0, "", "", "Number of times that the imitation learns from each of its steps, on average."
+    )
+    imitation_rate: Positive = argument(
+        4e-3, "", "", "Initial learning rate of the imitation. It falls linearly to zero."
+    )
+    imitation_batch: Count = argument(128, "", "", "Number of samples per step of the imitation.")
 
 
 def hyperparameters(
@@ -125,6 +152,12 @@ def hyperparameters(
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, [*ALGORITHMS, "learned", "tuned"])
     data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
+    if algo == PPO_SET:
+        own = data.get(env_id, {}).get(algo, {})
+        if own.get("teacher") and overrides.get("teacher") == "":
+            own = {name: value for name, value in own.items() if name not in _AFTER_IMITATION}
+        tuned = {**data[algo], **own, **overrides}
+        return checked(SetHyperparameters, tuned, "hyperparameter")
     form = "guided" if guided else "raw"
     tuned = data.get(env_id, {}).get(form, {}) if algo == "ppo" else data.get(f"{algo}-{form}", {})
     return checked(Hyperparameters, {**data.get(algo, {}), **tuned, **overrides}, "hyperparameter")

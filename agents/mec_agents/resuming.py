@@ -1,13 +1,13 @@
 """Checks that a training may use a folder, so that it neither overwrites nor adopts another run."""
 
-import csv
 import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 from mec_agents import store
-from mec_agents.run import CURVE_SEEDS, LOG, POLICY, RECORD, Run
+from mec_agents.hyperparameters import PPO_SET
+from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Run, read_log
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
 from mec_gym.core.inputs import series_digests, without_file_names
@@ -67,7 +67,7 @@ def _difference(stored: Run, run: Run) -> str | None:
     for name, value in run.hyperparameters.items():
         if name != "steps" and stored.hyperparameters.get(name) != value:
             return f"hyperparameter {name}"
-    if run.algo == "learned" and bool(stored.arguments) != bool(run.arguments):
+    if run.algo in ("learned", PPO_SET) and bool(stored.arguments) != bool(run.arguments):
         return "choice between one configuration and the mixture"
     before, now = _arguments(stored), _arguments(run)
     return next((f"argument {name}" for name in now if before[name] != now[name]), None)
@@ -108,7 +108,7 @@ def _data_seems_unchanged(stored: Run, run: Run, folder: Path) -> bool:
 def _logged_objective(stored: Run, folder: Path) -> float | None:
     """Return the stored policy's objective from the learning curve, or None if it is not there."""
     try:
-        last = list(csv.DictReader((folder / LOG).read_text().splitlines()))[-1]
+        last = read_log(folder)[-1]
         return float(last["objective"]) if int(last["steps"]) == stored.steps_done else None
     except (OSError, LookupError, TypeError, ValueError):
         return None

@@ -54,7 +54,7 @@ class Run(Settings):
     series: dict[str, list[str]] | None
     recoded: dict[str, Coding]  # The codings that replaced traffic changed in the training.
     wide_prices: bool  # If false, the constants of "tuned" are for the price ranges of `Guided`.
-    # The range of each condition that `learned` was trained in, or None if it was not recorded.
+    # The range of each condition that `learned` or `ppo-set` met, or None if it was not recorded.
     ranges: dict[str, tuple[float, float]] | None
     counts_slots: bool  # Whether the memory of `learned` counts in slots, and not in hours.
     wrappers: list[str]  # The wrappers around the training's envs, innermost first.
@@ -78,8 +78,9 @@ class Run(Settings):
         return self.hyperparameters["levels"] if self.algo == "dqn" else None
 
     def envs(self, count: int) -> gymnasium.vector.VectorEnv:
-        """Return a vector env of `count` envs, with the training's arguments and episode length."""
-        return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **self.arguments)
+        """Return a vector env of `count` envs, in which to score the run's policy."""
+        arguments = on_one_instance(self.arguments)
+        return gymnasium.make_vec(self.env, count, max_episode_steps=self.slots, **arguments)
 
     def pinned_arguments(self, system: System[Any]) -> dict[str, float]:
         """Return the arguments that keep this run's price ranges as they were in its training."""
@@ -119,9 +120,21 @@ class Run(Settings):
         return checked(cls, record, f"{folder / RECORD} key")
 
 
+def on_one_instance(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments with the first of their `instances`, in which a run is scored."""
+    own = dict(arguments)
+    seeds = own.pop("instances", None)
+    return own | {"instance_seed": seeds[0]} if seeds else own
+
+
 def run_digests(folder: Path) -> dict[str, str | None]:
     """Return the digests of the files that make up a trained agent."""
     return {name: file_digest(folder / name) for name in (RECORD, POLICY)}
+
+
+def read_log(folder: Path) -> list[dict[str, str]]:
+    """Return the rows of the learning curve, with their values as texts."""
+    return list(csv.DictReader((folder / LOG).read_text("utf-8").splitlines()))
 
 
 def write_log(folder: Path, rows: Sequence[Mapping[str, float]]) -> None:

@@ -9,10 +9,12 @@ import numpy as np
 from mec_agents.caveats import run_caveats
 from mec_agents.discrete import ActionIndex
 from mec_agents.guided import PriceInterface
+from mec_agents.hyperparameters import PPO_SET
 from mec_agents.learned.agent import Learned
 from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.run import POLICY, RECORD, Run
+from mec_agents.sets.agent import SetAgent, SetNetwork
 from mec_agents.tuned import Tuned, fit
 from mec_agents.wrapped import WrappedPolicy
 from mec_baselines.core.pricing import SolverMode
@@ -25,7 +27,7 @@ from mec_gym.core.layout import Array
 from mec_gym.core.observation import recode
 from mec_gym.core.system import System
 
-NAMES = ("learned", "ppo", "guided", "tuned")
+NAMES = ("learned", "ppo", PPO_SET, "guided", "tuned")
 # Agents that fit any configuration ship in a folder of this name, in place of a scenario's name.
 ANY_CONFIGURATION = "any"
 _SHIPPED = Path(__file__).with_name("pretrained")
@@ -75,7 +77,7 @@ class Policy:
         return self.network(seen), None
 
 
-Agent = Tuned | Learned | Policy | WrappedPolicy
+Agent = Tuned | Learned | Policy | WrappedPolicy | SetAgent
 
 
 def _virtual_queues(system: System[Any]) -> set[str]:
@@ -86,7 +88,11 @@ def _sides(config: Config) -> dict[str, set[str]]:
     return {metric: set(limits) for metric, limits in (config.constraints or {}).items()}
 
 
-def policy_of(network: Network, system: System[Any], run: Run) -> Policy | WrappedPolicy:
+def policy_of(
+    network: Network | SetNetwork, system: System[Any], run: Run
+) -> Policy | WrappedPolicy | SetAgent:
+    if isinstance(network, SetNetwork):
+        return SetAgent(network, system)
     return (WrappedPolicy if run.played_through else Policy)(network, system, run)
 
 
@@ -104,9 +110,9 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
     """Load a trained agent. The agent runs on NumPy alone, and needs no PyTorch.
 
     Args:
-        name_or_dir: The name of a built-in agent ("learned", "ppo", "guided" or "tuned"), or a run
-            folder that `mec-gym train` wrote. If no constants of "tuned" ship for the env's
-            configuration, this call fits them.
+        name_or_dir: The name of a built-in agent ("learned", "ppo", "ppo-set", "guided" or
+            "tuned"), or a run folder that `mec-gym train` wrote. If no constants of "tuned" ship
+            for the env's configuration, this call fits them.
         env: The single or vector env that the agent will play on.
 
     Returns:
@@ -165,13 +171,13 @@ def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     if run.algo == "learned":
         trained = run.on_its_clock(system if run.sees_extra_cost else run.as_trained(system))
         return Learned(trained, Weights.read(folder / POLICY), episode_limit(env))
-    if run.sizes != system.sizes:
+    if run.algo != PPO_SET and run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
     virtual, observed = _virtual_queues(system), list(system.codings)
     if virtual.isdisjoint(run.observed) and not run.played_through:
         observed = [name for name in observed if name not in virtual]
     reads_queues = run.needs_torch and (run.played_through or run.arguments.get("constraints"))
-    if (reads_queues or not run.guided) and run.observed != observed:
+    if run.algo != PPO_SET and (reads_queues or not run.guided) and run.observed != observed:
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if (
         reads_queues
@@ -184,7 +190,9 @@ def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     if run.algo == "tuned":
         mode: SolverMode = "wide" if run.wide_prices else "box"
         return Tuned(run.as_trained(system), np.array(run.constants), mode)
-    return policy_of(Network.read(folder / POLICY), system, run)
+    return policy_of(
+        (SetNetwork if run.algo == PPO_SET else Network).read(folder / POLICY), system, run
+    )
 
 
 def _env_id(env: Any) -> str:

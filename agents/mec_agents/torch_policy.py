@@ -13,6 +13,8 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from mec_agents.network import INPUT_GAIN, INPUT_SHIFT, Layer, Network
+from mec_agents.sets.agent import SetNetwork
+from mec_agents.sets.policy import SetPolicy
 from mec_agents.wiring import Wiring, flat_wiring
 
 
@@ -114,8 +116,10 @@ def _layers(modules: Iterable[nn.Module]) -> list[Layer]:
     return [(m.weight.detach().numpy().copy(), m.bias.detach().numpy().copy()) for m in linear]
 
 
-def export(policy: Any) -> Network:
-    """Copy a policy's deterministic actor, or DQN's Q-network, from PyTorch into a `Network`."""
+def export(policy: Any) -> Network | SetNetwork:
+    """Copy a policy's deterministic actor, or DQN's Q-network, from PyTorch into NumPy."""
+    if isinstance(policy, SetPolicy):
+        return policy.network()
     if isinstance(policy, WiredPolicy):
         actors = [_layers(actor) for actor in policy.mlp_extractor.actors]  # type: ignore[union-attr]
         return Network(*policy.wiring[:3], actors, off_policy=False)

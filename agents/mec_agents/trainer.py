@@ -5,14 +5,14 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-from mec_agents.learned.agent import Learned
 from mec_agents.learned.weights import Weights
 from mec_agents.migrate import checkpoint_origin
 from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
 from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
-from mec_agents.store import Policy
-from mec_agents.wrapped import WrappedPolicy, play_run
+from mec_agents.sets.agent import SetNetwork
+from mec_agents.store import Agent
+from mec_agents.wrapped import play_run
 from mec_gym.core.base_env import system_of
 from mec_gym.core.storage import replacing
 from mec_gym.core.system import System
@@ -52,11 +52,11 @@ class Trainer(ABC):
         """Return the number of env steps so far, including those before the run was resumed."""
 
     @abstractmethod
-    def policy(self) -> Network | Weights:
+    def policy(self) -> Network | SetNetwork | Weights:
         """Return the current policy, in the form that the policy file stores."""
 
     @abstractmethod
-    def agent(self, system: System[Any]) -> Learned | Policy | WrappedPolicy:
+    def agent(self, system: System[Any]) -> Agent:
         """Return an agent that plays the current policy on `system`."""
 
     @abstractmethod

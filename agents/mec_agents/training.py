@@ -7,16 +7,17 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import gymnasium
 
 from mec_agents import store
 from mec_agents.discrete import ActionIndex
+from mec_agents.distribution import on_training_days, set_lessons
 from mec_agents.evolution_trainer import EvolutionTrainer
 from mec_agents.gradient_trainer import GradientTrainer
 from mec_agents.guided import PriceInterface
-from mec_agents.hyperparameters import Hyperparameters, hyperparameters
+from mec_agents.hyperparameters import PPO_SET, Hyperparameters, SetHyperparameters, hyperparameters
 from mec_agents.learned.evolution import EvolutionSettings, evolution_settings
 from mec_agents.learned.lessons import lessons
 from mec_agents.learned.ranges import trained_ranges
@@ -24,15 +25,17 @@ from mec_agents.resuming import check_folder, require_same_series
 from mec_agents.run import EVENTS, FINAL_SEEDS, LOG, PICTURE, POLICY, RECORD, Progress, Run
 from mec_agents.tuned import fit
 from mec_agents.wrapped import NONE, needed_in_play, play_run, training_wrappers
-from mec_agents.wrappers import action_wrappers, wrap
+from mec_agents.wrappers import action_wrappers, read_wrappers, wrap
 from mec_baselines.core.pricing import guide_of, needs_search
+from mec_baselines.core.suite import suite_of
 from mec_baselines.dpp.effort import affordable_steps
 from mec_gym import __version__
 from mec_gym.core.backup import Backup
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of, system_of
 from mec_gym.core.batch import require_room
 from mec_gym.core.extras import require
 from mec_gym.core.inputs import series_digests
+from mec_gym.core.names import unknown
 from mec_gym.core.registry import checked_slots
 from mec_gym.core.storage import one_writer
 from mec_gym.core.system import System
@@ -51,17 +54,23 @@ def plan(
     arguments: Mapping[str, Any] | None = None,
     tuning: Mapping[str, Any] | None = None,
     wrappers: Sequence[str] | None = None,
+    resumed: Path | None = None,
 ) -> Run:
     """Check a training's settings, and return its `Run` without starting it.
 
     `tuning` overrides the hyperparameters. `wrappers` has texts such as "DriftPlusPenalty(V=3)".
+    `resumed` is the folder of a run that is to go on.
     """
     arguments, tuning = as_json(arguments or {}), dict(tuning or {})
     episode_slots = checked_slots(env_id, slots)
     if not 0 <= seed < 2**20:
         raise ValueError(f"the training seed must be from 0 to {2**20 - 1}")
+    if not _began_with(resumed, arguments):
+        arguments = on_training_days(env_id, arguments)
     envs = gymnasium.make_vec(env_id, 1, max_episode_steps=episode_slots, **arguments)
-    system, packages = system_of(envs), ["gymnasium", "numpy", "numba", "scipy"]
+    has_solver = guided or algo in ("learned", "tuned")
+    system = system_of(envs) if has_solver else first_system_of(envs)
+    packages = ["gymnasium", "numpy", "numba", "scipy"]
     name, settings = envs.spec.id, {}  # type: ignore[union-attr]
     ranges, texts, played_through = None, training_wrappers(wrappers, system), []
     if algo in ("learned", "tuned"):
@@ -82,6 +91,10 @@ def plan(
             levels = chosen.levels if algo == "dqn" else None
             env = gymnasium.make(env_id, max_episode_steps=episode_slots, **arguments)
             played_through = needed_in_play(texts, wrap(env, action_wrappers(guided, levels)))
+        if algo == PPO_SET:
+            _require_own_spaces(guided, texts)
+            _require_teacher(system, cast(SetHyperparameters, chosen))
+            ranges = trained_ranges(set_lessons(env_id, arguments, episode_slots))
         require_room(system, chosen.num_envs, "hyperparameter num_envs")
         chosen.require_memory(algo, 1 if guided else system.observation_size)
         settings = chosen.model_dump(mode="json")
@@ -110,7 +123,7 @@ def plan(
         sizes=system.sizes,
         observed=list(system.codings),
         algo=algo,
-        guided=guided or algo in ("tuned", "learned"),
+        guided=has_solver,
         seed=seed,
         command=shlex.join(words),
         versions={"mec-gym": __version__, **{package: version(package) for package in packages}},
@@ -129,6 +142,32 @@ def plan(
         seconds=0.0,
         scores=[],
     )
+
+
+def _began_with(folder: Path | None, arguments: Mapping[str, Any]) -> bool:
+    """Return whether the folder's run has just these arguments, and so keeps its weather's days."""
+    is_stored = folder is not None and (folder / RECORD).is_file()
+    return is_stored and Run.read(folder).arguments == arguments  # type: ignore[arg-type]
+
+
+def _require_own_spaces(guided: bool, texts: Sequence[str]) -> None:
+    if guided:
+        raise ValueError(f"--algo {PPO_SET} learns the decision itself, so it takes no --guided")
+    for spec in read_wrappers(list(texts)):
+        if not (spec.changes_only_rewards and spec.takes_vector_envs):
+            raise ValueError(
+                f"--algo {PPO_SET} reads the env's own axes, so it cannot train through "
+                f"{spec.label}; it takes DriftPlusPenalty"
+            )
+
+
+def _require_teacher(system: System[Any], tuning: SetHyperparameters) -> None:
+    if not tuning.teacher:
+        return
+    if tuning.teacher not in (known := [*suite_of(system).agents, "learned", "tuned"]):
+        raise unknown("teacher", tuning.teacher, known)
+    if not tuning.imitation_steps:
+        raise ValueError("hyperparameter imitation_steps: say for how many steps to imitate")
 
 
 def _affordable(settings: S, system: System[Any], tuning: Mapping[str, Any]) -> S:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mec_agents.network import Network
-from mec_agents.run import Run
+from mec_agents.run import Run, on_one_instance
 from mec_agents.wrappers import (
     WrapperSpec,
     action_wrappers,
@@ -109,5 +109,5 @@ def play_run(
     """Play a run's agent on its vector env, or on single envs if it plays through wrappers."""
     if not isinstance(agent, WrappedPolicy):
         return play(envs, agent, seeds, run.slots)
-    env = gymnasium.make(run.env, max_episode_steps=run.slots, **run.arguments)
+    env = gymnasium.make(run.env, max_episode_steps=run.slots, **on_one_instance(run.arguments))
     return Episodes.join([play(agent.wrap(env), agent, [seed], run.slots) for seed in seeds])

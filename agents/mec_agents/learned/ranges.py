@@ -1,4 +1,4 @@
-"""The conditions that `learned` was trained in, and whether a system lies outside them."""
+"""The conditions that `learned` or `ppo-set` met in training, and whether a system lies in them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,7 @@ _MARGIN = 0.1
 _UNLIMITED = 1e15
 # These arguments are not compared. One network serves any number of nodes and any instance, the
 # penalty is derived from the other arguments, and a battery is compared in hours of harvest.
-_LEFT_OUT = "num_", "instance_seed", "overspend_penalty", "battery_capacity_j"
+_LEFT_OUT = "num_", "instance", "overspend_penalty", "battery_capacity_j"
 
 
 def _conditions(system: System[Any]) -> dict[str, float]:

@@ -37,6 +37,9 @@ class Episodes(NamedTuple):
     # For each metric that is a ratio, the name of the metric that holds its count.
     ratios: Mapping[str, str] = {}
     delays: Sequence[DelayHistogram] = ()  # One for each seed, if the system reports its tasks.
+    # For a method that was trained several times, these are each training's results by its number.
+    # The other fields then hold the means over the trainings.
+    trainings: Mapping[int, "Episodes"] = {}
 
     def samples(self, name: str) -> Floats:
         """Return a value per seed. Their mean and interval are the metric's over all seeds."""
@@ -72,6 +75,7 @@ class Episodes(NamedTuple):
             metrics={name: self.samples(name).mean(0, keepdims=True) for name in self.metrics},
             curves={name: self.curve_samples(name).mean(0, keepdims=True) for name in self.curves},
             delays=[DelayHistogram.pooled(self.delays)] if self.delays else (),
+            trainings={number: one.pooled() for number, one in self.trainings.items()},
         )
 
     def _samples(self, table: dict[str, Floats], name: str) -> Floats:
@@ -87,6 +91,10 @@ class Episodes(NamedTuple):
             curves=_joined([part.curves for part in parts]),
             decision_s=float(np.mean([part.decision_s for part in parts])),
             delays=[one for part in parts for one in part.delays],
+            trainings={
+                number: cls.join([part.trainings[number] for part in parts])
+                for number in parts[0].trainings
+            },
         )
 
 
