@@ -10,22 +10,27 @@ if TYPE_CHECKING:
     from mec_bench.api.load import load
     from mec_bench.api.record import record, record_tasks
     from mec_bench.api.sweep import sweep
+    from mec_bench.api.training_envs import training_envs
     from mec_bench.checks.checking import check
+    from mec_bench.ranking.tasks import benchmark_tasks
 
 __all__ = [
     "Comparison",
     "Wrapped",
     "benchmark",
+    "benchmark_tasks",
     "check",
     "compare",
     "load",
     "record",
     "record_tasks",
     "sweep",
+    "training_envs",
 ]
 _HOMES = {
     "Comparison": "api.compare",
     "Wrapped": "agents.types",
+    "benchmark_tasks": "ranking.tasks",
     "check": "checks.checking",
     "record_tasks": "api.record",
 }

@@ -141,6 +141,9 @@ scores = {}
 for env, agent in [("GreenEdge-v0", "greedy:dearest_first=true"), ("MultiServer-v0", "lyapunov")]:
     result = mec_bench.compare(env, [agent], seeds=2, slots=30, bound=False)
     scores[env] = result.to_json()["agents"][agent]["metrics"]
+envs = mec_bench.training_envs("MultiServer-v0", 2)
+envs.reset(seed=0)
+scores["drawn"] = [envs.step(envs.action_space.high)[1].sum() for _ in range(30)]
 print(json.dumps([scores, any("numba_private" in name for name in sys.modules)]))
 """
 BOTH_BACK_ENDS = pytest.mark.parametrize("start", ["", UNTESTED_NUMBA], ids=["private", "public"])

@@ -12,6 +12,7 @@ from gymnasium.vector import VectorEnv
 
 from mec_agents import store
 from mec_agents.run import POLICY, RECORD
+from mec_agents.sets.agent import SetAgent
 from mec_agents.wrappers import WrapperSpec, read_wrappers, wrap
 from mec_baselines import make_baseline
 from mec_baselines.core import suite
@@ -21,6 +22,7 @@ from mec_bench.agents.names import AgentName, model_file, name_of, path_in
 from mec_bench.agents.option_paths import anchored
 from mec_bench.agents.sb3.adapting import adapters
 from mec_bench.agents.sb3.saved import load_model, own_modules
+from mec_bench.agents.sb3.set_models import set_network_of
 from mec_bench.agents.types import Agent, AgentLike, Normalisation, Wrapped
 from mec_bench.assignments import assignments
 from mec_gym.core.base_env import system_of
@@ -165,7 +167,8 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
         return AgentSpec(name, lambda env: store.load(path, env), True, files, wrappers=wrappers)
     if file is not None:
         spec = _spec_of_object(name, model := load_model(file), {})
-        return spec._replace(files=(file,), model_file=file, modules=own_modules(model))
+        adapted = None if spec.is_built_in else file  # A set policy needs no wrappers.
+        return spec._replace(files=(file,), model_file=adapted, modules=own_modules(model))
     if "/" in target or "\\" in target or target.lower().endswith(".zip"):
         raise ValueError(f"agent {target}: there is no such run folder or saved model")
     raise unknown("agent", target, known)
@@ -173,6 +176,8 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
 
 def _spec_of_object(name: str, target: object, options: Mapping[str, object]) -> AgentSpec:
     """The target is an agent, or a class or function that makes one from the env or nothing."""
+    if (network := set_network_of(target)) is not None:
+        return AgentSpec(name, lambda env: SetAgent(network, env), is_built_in=True)
     wrappers = declared_wrappers(target)
     spec = AgentSpec(name, lambda env: cast(Agent, target), options=options, wrappers=wrappers)
     if _is_agent(target):

@@ -42,5 +42,7 @@ class Wrapped:
 
 # A name, a path, an agent, or a class or function that makes an agent.
 AgentLike: TypeAlias = str | Path | Agent | Callable[..., Agent] | Wrapped
+# One agent, or a list of the models that several trainings of one method gave.
+Method: TypeAlias = AgentLike | list[AgentLike] | tuple[AgentLike, ...]
 # Names with commas between them, a list of agents, or agents by name.
-Agents: TypeAlias = str | Iterable[AgentLike] | Mapping[str, AgentLike]
+Agents: TypeAlias = str | Iterable[Method] | Mapping[str, Method]

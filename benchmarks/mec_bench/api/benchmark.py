@@ -56,7 +56,7 @@ def benchmark(
     """
     if out is not None and jobs == IN_PROCESS:
         agents = agents if isinstance(agents, str | Mapping) else list(agents or [])
-        if is_loaded(find_user_code([], dict(named_agents(agents)).values(), [])):
+        if is_loaded(find_user_code([], named_agents(agents).given, [])):
             warnings.warn(_NOT_RESUMABLE, stacklevel=2)
         else:
             jobs = 1
@@ -82,7 +82,7 @@ def run_benchmark(
         raise ValueError("--resume needs the folder of the earlier run, so give --out too")
     listed = (split_names(names) if isinstance(names, str) else names for names in (envs, tracks))
     tasks, named = benchmark_tasks(version, *listed), named_agents(agents or [])
-    user_code = find_user_code([], dict(named).values(), [])
+    user_code = find_user_code([], named.given, [])
     # Digests are of the code on disk. A user's own process may hold other code.
     is_reusable = out is not None and bool(workers.processes or workers.may_fork)
     plan = workers.plan(user_code, partial(plan_benchmark, named, tasks, version, is_reusable))

@@ -25,7 +25,6 @@ from mec_bench.report.comparison import comparison_json, comparison_rows, compar
 from mec_bench.report.table import Table
 from mec_bench.report.terminal import as_text, printable
 from mec_bench.slot_log import joined_logs
-from mec_bench.store.csv_files import COMPARISON_COLUMNS
 from mec_bench.store.memory import MemoryStore
 from mec_bench.store.output_folder import prepare_folder
 from mec_bench.store.results import Results
@@ -70,10 +69,11 @@ class Comparison:
 
     @property
     def frame(self) -> "pd.DataFrame":
-        """A tidy table with the columns env, agent, seed, metric and value."""
+        """A tidy table with the columns env, agent, seed, metric and value, and any training."""
         import pandas as pd
 
-        return pd.DataFrame(comparison_rows(self.results), columns=COMPARISON_COLUMNS)
+        columns, rows = comparison_rows(self.results)
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def bound(self) -> float | None:
@@ -129,7 +129,8 @@ def compare(
         env_id: The env's id.
         agents: A list of agents, or a dict of them by name. Each is a name as on the command line,
             an object with `predict`, a class or function that makes one, or any of these in
-            `Wrapped`. The default is the fitted Lyapunov baselines, the quick baselines and the
+            `Wrapped`. A list in an agent's place holds several trainings of one method, which get
+            one row. The default is the fitted Lyapunov baselines, the quick baselines and the
             pretrained agents that fit the configuration.
         seeds: The reset seeds, or their number, which counts from 0.
         slots: The length of an episode. The default is the env's own.
@@ -179,7 +180,7 @@ def run_comparison(
 
 def _checked(request: ComparisonRequest, workers: Workers) -> Plan:
     envs, traffic = [request.env_id], [request.arguments.get("traffic")]
-    agents = dict(request.agents or ()).values()
+    agents = request.agents.given if request.agents else []
     user_code = find_user_code(envs, agents, traffic)
     if workers.forks and user_code and not find_user_code(envs, [], traffic):
         # Only an agent is the user's. Every fork inherits the env and the baselines from here.

@@ -10,7 +10,7 @@ from mec_bench.report.comparison_folder import redraw_comparison
 from mec_bench.report.study import publish_report
 from mec_bench.report.table import Table
 from mec_bench.store.comparison_files import comparison_frame, is_comparison
-from mec_bench.store.csv_files import INSTANCE_COLUMNS
+from mec_bench.store.csv_files import ALL_COLUMNS
 from mec_bench.store.manifest_file import has_manifest, read_manifest
 from mec_bench.store.stored_study import is_study, study_frame
 from mec_gym import env_ids
@@ -29,7 +29,7 @@ def load(folder: str | Path) -> pd.DataFrame:
     studies, comparisons = _contents(Path(folder))
     frames = [*map(study_frame, studies), *map(comparison_frame, comparisons)]
     frame = pd.concat(frames, ignore_index=True)
-    frame = frame[[name for name in (*INSTANCE_COLUMNS, "cell") if name in frame]]
+    frame = frame[[name for name in (*ALL_COLUMNS, "cell") if name in frame]]
     frame.attrs["quick"] = any(one.attrs.get("quick", False) for one in frames)
     return frame
 

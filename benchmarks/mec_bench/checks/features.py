@@ -61,7 +61,7 @@ def dicts(subject: SystemUnderTest) -> None:
     system, env = subject.system, DictObservation(DictAction(subject.plain.single()))
     for name in system.decision_limits().keys() - system.decision.spans.keys():
         raise BrokenError(f"decision_limits names {name}, which is not a field of the decision")
-    for name, (axes, values) in system.traits().items():
+    for name, (axes, values) in system.instance_traits().items():
         shape = tuple(system.sizes.get(axis) for axis in axes.split())
         if np.shape(values) != shape:
             raise BrokenError(

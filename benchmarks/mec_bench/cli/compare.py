@@ -15,7 +15,8 @@ def compare(
         str | None,
         typer.Option(
             help="The agents, with commas between them. Each is a name, NAME:OPTION=VALUE, a run "
-            "folder, a saved model (.zip) or module:Class."
+            "folder, a saved model (.zip) or module:Class. NAME=[a.zip,b.zip] makes one row of "
+            "several trainings."
         ),
     ] = None,
     seeds: Annotated[

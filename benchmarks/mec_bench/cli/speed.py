@@ -20,6 +20,9 @@ def speed(
     files: Annotated[
         bool, typer.Option("--files", help="Measure only how fast a large data file is read.")
     ] = False,
+    training: Annotated[
+        bool, typer.Option("--training", help="Measure only how fast ppo and ppo-set train.")
+    ] = False,
     beside: Annotated[
         Path | None,
         typer.Option(
@@ -30,13 +33,15 @@ def speed(
     json: shared.Json = False,
 ) -> None:
     """Measure speed and memory, each against a baseline that is measured in the same run."""
-    from mec_bench.speed import measure, reading, waiting
+    from mec_bench.speed import measure, measure_training, reading, waiting
 
     with shared.progress_bar() as progress:
         if beside:
             measurements = waiting.measurements(env, beside, progress)
         elif files:
             measurements = reading.measurements()
+        elif training:
+            measurements = measure_training(env, progress)
         else:
             measurements = measure(env, sweeps, progress)
     if json:

@@ -20,8 +20,9 @@ def train(
     algo: Annotated[
         str,
         typer.Option(
-            help="Train with ppo, sac, td3, ddpg or dqn, with learned, which evolves a pricing "
-            "network with memory, or with tuned, which fits a price rule."
+            help="Train with ppo, sac, td3, ddpg or dqn, with ppo-set, which plays at any size, "
+            "with learned, which evolves a pricing network with memory, or with tuned, which "
+            "fits a price rule."
         ),
     ] = "ppo",
     guided: Annotated[bool, typer.Option("--guided", help="Learn only shadow prices.")] = False,
@@ -51,6 +52,7 @@ def train(
     import statistics
 
     from mec_agents import training
+    from mec_agents.run import on_one_instance
     from mec_bench.plan.task import Task
     from mec_bench.report.learning import LearningCurve
     from mec_bench.store.output_folder import prepare_folder
@@ -66,10 +68,11 @@ def train(
         arguments=arguments,
         tuning=tuning,
         wrappers=wrappers or None,
+        resumed=out if resume else None,
     )
     training.check_folder(run, out, resume)
     if algo != "tuned":  # The learning curve shows the bound.
-        Task(run.env, run.arguments, run.slots).require_room_for_bound()
+        Task(run.env, on_one_instance(run.arguments), run.slots).require_room_for_bound()
     prepare_folder(out)
     with shared.progress_bar() as progress:
         progress("starting", 0, 1)
@@ -89,7 +92,7 @@ def train(
 
 def _rivals(run: "Run") -> "Results":
     """Compare the paper's agent, the bound, a fitted baseline that ships, and `dpp` if needed."""
-    from mec_agents.run import CURVE_SEEDS
+    from mec_agents.run import CURVE_SEEDS, on_one_instance
     from mec_baselines.core.shipped_fits import shipped_constants
     from mec_baselines.core.suite import lyapunov_names, suite_of
     from mec_bench.agents.names import named_agents
@@ -102,7 +105,8 @@ def _rivals(run: "Run") -> "Results":
     fitted = [f"{name}:fit=true" for name in rivals if shipped_constants(system, name, run.slots)]
     first = next(iter(suite_of(system).agents))
     names = list(dict.fromkeys([*fitted[:1], *{"dpp"}.intersection(rivals), first]))
-    request = ComparisonRequest(run.env, run.arguments, named_agents(names), CURVE_SEEDS, run.slots)
+    arguments = on_one_instance(run.arguments)
+    request = ComparisonRequest(run.env, arguments, named_agents(names), CURVE_SEEDS, run.slots)
     with Workers(IN_PROCESS) as workers:
         comparison = run_comparison(request, workers)
     for name, error in comparison.errors.items():

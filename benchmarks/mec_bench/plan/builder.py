@@ -73,6 +73,8 @@ class PlanBuilder:
         instances: Sequence[tuple[Task, dict[str, str]]],
         references: Sequence[str] = (),
         shipped: Mapping[str, ReferenceScores] = {},
+        trainings: Mapping[str, list[int]] = {},
+        curve_keys: Sequence[dict[str, str]] = (),
     ) -> None:
         """Add an experiment's next point. Each instance has its task and its jobs' keys by name."""
         if not self._experiments or experiment is not self._experiments[-1]:
@@ -85,9 +87,15 @@ class PlanBuilder:
             place=place,
             env_info=EnvInfo.of(first, experiment.varying, names),
             instances=[
-                PlannedInstance(arguments=dict(task.arguments), keys=keys, shipped=dict(shipped))
-                for task, keys in instances
+                PlannedInstance(
+                    arguments=dict(task.arguments),
+                    keys=keys,
+                    shipped=dict(shipped),
+                    curve_keys=curve_keys[number] if curve_keys else {},
+                )
+                for number, (task, keys) in enumerate(instances)
             ],
+            trainings=dict(trainings),
             references=list(references),
         )
         self.points.append(point)

@@ -6,9 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from mec_baselines.core.rollout import numbers_per_episode
-from mec_bench.agents.names import named_agents
+from mec_bench.agents.names import NamedAgents, named_agents
 from mec_bench.agents.spec import agent_spec, default_names, fitted_lyapunov_names
-from mec_bench.agents.types import AgentLike
 from mec_bench.plan.builder import PlanBuilder
 from mec_bench.plan.job import Job, Plan
 from mec_bench.plan.manifest import BOUND
@@ -29,7 +28,7 @@ class ComparisonRequest(NamedTuple):
 
     env_id: str
     arguments: Arguments
-    agents: Sequence[tuple[str, AgentLike]] | None  # Each with its name. None is the defaults.
+    agents: NamedAgents | None  # None stands for the default agents.
     seeds: int | Sequence[int]
     slots: int | None
     bound: bool = True
@@ -44,11 +43,11 @@ def plan_comparison(request: ComparisonRequest) -> Plan:
     require_room(system, count, "seeds", copies=2)  # The env and an agent each hold the rows.
     bound_bytes = task.require_room_for_bound() if bound else 0
     named = named_agents(default_names(env)) if agents is None else agents
-    specs, names = [agent_spec(agent, env) for _, agent in named], [name for name, _ in named]
+    specs, names = [agent_spec(agent, env) for agent in named.given], named.names
     if not names or len({*names, BOUND}) <= len(names):
         raise ValueError(f"agents need different names other than 'bound', got {names}")
     keys, batch_bytes = {}, 0
-    for (name, agent), spec in zip(named, specs, strict=True):
+    for (name, agent), spec in zip(named.agents, specs, strict=True):
         held = spec.numbers_per_env if spec.batched else 0
         require_room(system, count, f"with agent {name}, seeds", 2, held)
         batch_bytes = max(batch_bytes, 8 * count * (system.slot.size + held))
@@ -56,14 +55,14 @@ def plan_comparison(request: ComparisonRequest) -> Plan:
     curve_bytes = 8 * count * numbers_per_episode(system, task.slots)
     require_memory(batch_bytes + curve_bytes, f"seeds={count}")
     if log:
-        require_room_for_log(system, len(names) * count * task.slots)
+        require_room_for_log(system, len(specs) * count * task.slots)
     if bound_bytes:
         per_part = math.ceil(count / _MOST_BOUND_PARTS)
         keys[BOUND] = builder.add(Job(task, BOUND, seeds, seeds_per_part=per_part), env)
     env.reset(seed=seeds[0])  # A system that cannot start is no agent's failure.
     experiment = Experiment.model_construct(env=(env_id,), seeds=tuple(seeds))
     references = fitted_lyapunov_names(env) if agents is None else []
-    builder.add_point(experiment, {}, [(task, keys)], references)
+    builder.add_point(experiment, {}, [(task, keys)], references, trainings=named.trainings)
     return builder.plan(env_id)._replace(bytes_per_job=max(batch_bytes + curve_bytes, bound_bytes))
 
 

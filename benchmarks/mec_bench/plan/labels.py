@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+from mec_bench.agents.names import named_agents
 from mec_bench.plan.schema import Experiment, Label, Math
 from mec_bench.text import Text
 from mec_gym.core.names import unknown
@@ -80,7 +81,10 @@ def check_agent_names(
         return  # The labels may be for default agents, which are known only when they play.
     known, experiments = [*sorted(playing), "bound"], [*played, *unplayed]
     for one in experiments:
-        known += [*(one.agents or ()), *(training.label for training in one.train)]
+        known += [
+            *named_agents(one.agents or ()).names,
+            *(training.label for training in one.train),
+        ]
     _require("agents", "agent", (name for one in experiments for name in one.labels.agents), known)
 
 

@@ -5,6 +5,7 @@ A folder keeps it in study.jsonl, with the `Manifest` in the first line and a `P
 
 from typing import Any
 
+from mec_bench.agents.names import training_name
 from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.schema import Experiment
 from mec_gym.core.config import Settings
@@ -40,6 +41,8 @@ class PlannedInstance(Settings):
     arguments: dict[str, Any]
     keys: dict[str, str]  # Each agent's name, with the key of its job.
     shipped: dict[str, ReferenceScores] = {}
+    # The keys of the jobs that play the other agents on the episodes of the learning curves.
+    curve_keys: dict[str, str] = {}
 
 
 class Point(Settings):
@@ -53,3 +56,19 @@ class Point(Settings):
     instances: list[PlannedInstance]
     # The best of these agents is the reference for differences. Without any, the first agent is.
     references: list[str] = []
+    # The numbers of each method's trainings. An instance's `keys` has each by its `training_name`.
+    trainings: dict[str, list[int]] = {}
+
+    @property
+    def agents(self) -> list[str]:
+        """The names under which the results appear."""
+        return list(self.keys_by_agent(self.instances[0]))
+
+    def keys_by_agent(self, instance: PlannedInstance) -> dict[str, dict[int | None, str]]:
+        """Return each agent's key under None, and each method's keys by their trainings."""
+        owners = {training_name(m, n): (m, n) for m, own in self.trainings.items() for n in own}
+        grouped: dict[str, dict[int | None, str]] = {}
+        for name, key in instance.keys.items():
+            agent, number = owners.get(name, (name, None))
+            grouped.setdefault(agent, {})[number] = key
+        return grouped

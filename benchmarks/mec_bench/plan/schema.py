@@ -40,19 +40,32 @@ class _Table(Settings):
 
 
 class Training(_Table):
-    """An agent that is trained at every point of the grid."""
+    """A method that is trained at every point of the grid, once for each of its seeds."""
 
     name: str | None = None
     algo: str = "ppo"
     guided: bool = False
     steps: int | None = None
-    seed: Seed = 0
+    seed: Seed | Annotated[tuple[Seed, ...], Field(min_length=1)] = 0
     hyper: dict[str, Any] = {}
     wrappers: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
 
+    @model_validator(mode="after")
+    def _has_different_seeds(self) -> Self:
+        if len(set(self.seeds)) < len(self.seeds):
+            raise ValueError("seed: list each training seed once")
+        if self.algo == "tuned" and len(self.seeds) > 1:
+            raise ValueError("seed: every seed gives tuned the same constants, so give only one")
+        return self
+
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        return (self.seed,) if isinstance(self.seed, int) else self.seed
+
     @property
     def label(self) -> str:
-        return self.name or f"{'guided ' * self.guided}{self.algo} (seed {self.seed})"
+        seed = f" (seed {self.seeds[0]})" if len(self.seeds) == 1 else ""
+        return self.name or f"{'guided ' * self.guided}{self.algo}{seed}"
 
 
 class Math(_Table):

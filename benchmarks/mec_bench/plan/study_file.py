@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from mec_bench.agents.names import named_agents
 from mec_bench.assignments import put
 from mec_bench.plan.labels import check_axis_names, check_texts
 from mec_bench.plan.schema import Experiment, Labels, Plot
@@ -64,7 +65,9 @@ class Study(NamedTuple):
     def user_code(self) -> UserCode | None:
         """Find the user's code that any point of the study names."""
         envs = [env for one in self.experiments for env in one.env]
-        agents = [name for one in self.experiments for name in one.agents or ()]
+        agents = [
+            agent for one in self.experiments for agent in named_agents(one.agents or ()).given
+        ]
         tables = [table for one in self.experiments for table in (one.set, *one.cases)]
         for experiment in self.experiments:
             tables += [{key: value} for key, values in experiment.grid.items() for value in values]

@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv
 from mec_baselines.core.suite import suite_of, why_no_bound
 from mec_gym.core.batch import require_room
 from mec_gym.core.config import Config
+from mec_gym.core.instances import require_one_instance
 from mec_gym.core.memory import require_memory
 from mec_gym.core.registry import checked_slots, system_class
 from mec_gym.core.system import System
@@ -24,7 +25,7 @@ class Task(NamedTuple):
     @classmethod
     def of(cls, env_id: str, arguments: Arguments, slots: int | None) -> "Task":
         """Check the id, the arguments and their input files. `slots` None is the env's own."""
-        system_class(env_id).from_arguments(arguments)
+        require_one_instance(system_class(env_id).from_arguments(arguments))
         return cls(env_id, dict(arguments), checked_slots(env_id, slots))
 
     @property

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from mec_bench.agents.names import NamedAgents
 from mec_bench.agents.spec import AgentSpec, agent_spec
 from mec_bench.agents.types import AgentLike
 from mec_bench.plan.builder import PlanBuilder
@@ -21,6 +22,7 @@ class Entries(NamedTuple):
     task: BenchmarkTask
     agents: Mapping[str, AgentLike | None]
     shipped: Mapping[str, ReferenceScores] = {}
+    trainings: Mapping[str, list[int]] = {}
 
 
 def reference_agents(task: BenchmarkTask, names: Sequence[str]) -> dict[str, AgentLike | None]:
@@ -29,15 +31,15 @@ def reference_agents(task: BenchmarkTask, names: Sequence[str]) -> dict[str, Age
 
 
 def plan_benchmark(
-    agents: Sequence[tuple[str, AgentLike]],
+    named: NamedAgents,
     tasks: list[BenchmarkTask],
     version: int,
     is_stored: bool,
 ) -> Plan:
     """Check a user's agents. The reference is computed only where the shipped one does not hold."""
-    own = [(name, agent) for name, agent in agents if not (name in RIVALS and agent == name)]
-    if len({*dict(own), *REFERENCE}) < len(own) + len(REFERENCE):
-        names = [name for name, _ in own]
+    own = [(name, one) for name, one in named.agents if not (name in RIVALS and one == name)]
+    names = named._replace(agents=own).names
+    if len({*names, *REFERENCE}) < len(names) + len(REFERENCE):
         raise ValueError(
             f"agents need different names other than {', '.join(REFERENCE)}, got {names}"
         )
@@ -51,14 +53,14 @@ def plan_benchmark(
                 stacklevel=1,
             )
         computed = reference_agents(task, [name for name in REFERENCE if name not in known])
-        entries.append(Entries(task, computed | dict(own), known))
+        entries.append(Entries(task, computed | dict(own), known, named.trainings))
     return plan_entries(entries, version, is_stored)
 
 
 def plan_entries(entries: Sequence[Entries], version: int, is_stored: bool = False) -> Plan:
     """An agent that fits only some tasks fails on the others. One that fits none is bad input."""
     builder, fitting, refusals = PlanBuilder(is_stored), set[str](), dict[str, ValueError]()
-    for (task_name, track, task, seeds, _), agents, shipped in entries:
+    for (task_name, track, task, seeds, _), agents, shipped, trainings in entries:
         env, keys = task.single(), {}
         for name, agent in agents.items():
             spec: AgentSpec | None = None
@@ -69,7 +71,9 @@ def plan_entries(entries: Sequence[Entries], version: int, is_stored: bool = Fal
                 refusals.setdefault(name, error)
             keys[name] = builder.add(Job(task, name, seeds, agent), env, spec)
         experiment = Experiment(name=task_name, env=(task.env_id,), seeds=tuple(seeds))
-        builder.add_point(experiment, {"track": track}, [(task, keys)], shipped=shipped)
+        builder.add_point(
+            experiment, {"track": track}, [(task, keys)], shipped=shipped, trainings=trainings
+        )
     for name in refusals.keys() - fitting:
         raise refusals[name]
     return builder.plan(f"Benchmark {version}", benchmark=version)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mec_bench.store.intervals import interval
 from mec_gym.core.layout import Floats
 
 # If the bound is within this share of the paper's agent, a task's score would only magnify noise.
@@ -18,6 +19,9 @@ class Sample(NamedTuple):
     agent: Floats
     paper: Floats
     bound: Floats
+
+
+Tracks = Mapping[str, Sequence[Sample]]  # The samples of each track's tasks.
 
 
 class Aggregate(NamedTuple):
@@ -36,10 +40,11 @@ def score(sample: Sample) -> Floats:
     return 100.0 * (agent - paper) / (bound - paper)
 
 
-def aggregate(tracks: Mapping[str, Sequence[Sample]]) -> Aggregate:
+def aggregate(tracks: Tracks, trainings: Sequence[Tracks] = ()) -> Aggregate:
     """Average over each track's tasks and then over the tracks, with a 95% bootstrap interval.
 
     Each resample takes the same episodes from every task, since the tasks share their weather.
+    For a method, the t interval over its `trainings` adds in squares to each side of the interval.
     """
     episodes = len(next(iter(tracks.values()))[0].agent)
     drawn = np.random.default_rng(0).integers(episodes, size=(_RESAMPLES, episodes))
@@ -49,4 +54,8 @@ def aggregate(tracks: Mapping[str, Sequence[Sample]]) -> Aggregate:
         for samples in tracks.values()
     ]
     whole, *resampled = np.mean(means, axis=0)
-    return Aggregate(float(whole), *np.percentile(resampled, [2.5, 97.5]).tolist())
+    ends = np.percentile(resampled, [2.5, 97.5])
+    if trainings:
+        half = interval([aggregate(one).score for one in trainings]).half
+        ends = whole + np.hypot(ends - whole, half) * [-1.0, 1.0]
+    return Aggregate(float(whole), *ends.tolist())

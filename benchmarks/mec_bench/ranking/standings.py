@@ -15,6 +15,7 @@ from mec_bench.report import notes
 from mec_bench.report.table import Table
 from mec_bench.report.terminal import as_text, printable
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import per_training
 
 OVERALL = "overall"
 
@@ -27,8 +28,11 @@ class TaskScores(NamedTuple):
     def counts(self) -> bool:
         return scoring.has_room(*(self.results.scores(name).mean() for name in (PAPER, BOUND)))
 
-    def sample(self, agent: str) -> Sample:
-        return Sample(*map(self.results.scores, (agent, PAPER, BOUND)))
+    def sample(self, agent: str, training: int | None = None) -> Sample:
+        """Return the raw scores of an agent, or of one training of a method."""
+        episodes = self.results.agents[agent]
+        own = episodes if training is None else episodes.trainings[training]
+        return Sample(own.metrics["score"], *map(self.results.scores, (PAPER, BOUND)))
 
     def score(self, agent: str) -> float | None:
         """Return None where the agent failed or beat the bound."""
@@ -57,7 +61,8 @@ class TaskScores(NamedTuple):
             per_seed = self.results.scores(name).tolist()
             entry = {"score": self.score(name), "raw": episodes.mean("score"), "per_seed": per_seed}
             entry |= {key: episodes.mean(key) for key in BESIDE if key in episodes.metrics}
-            agents[name] = entry | ({"caveats": list(episodes.caveats)} if episodes.caveats else {})
+            optional = {"caveats": list(episodes.caveats), "per_training": per_training(episodes)}
+            agents[name] = entry | {key: value for key, value in optional.items() if value}
         return {
             "track": self.task.track,
             "env": task.env_id,
@@ -91,8 +96,9 @@ class Standings:
                 raise ValueError(f"{experiment.name} cannot be scored without its {name}: {cause}")
             tasks.append(TaskScores(listed[experiment.name], results))
         first = tasks[0].results
-        own = [name for name in (*first.agents, *first.missing) if name not in REFERENCE]
-        return cls(manifest.benchmark, [*RIVALS, *own], tasks)
+        played = [*first.agents, *first.missing]
+        own = [name for name in played if name not in REFERENCE]
+        return cls(manifest.benchmark, [*(name for name in RIVALS if name in played), *own], tasks)
 
     def __repr__(self) -> str:
         errors = [printable(f"error: {one}") for one in self.failures()]
@@ -119,7 +125,11 @@ class Standings:
         def over(names: list[str]) -> Aggregate | None:
             if not names or any(one.score(agent) is None for n in names for one in tracks[n]):
                 return None
-            return scoring.aggregate({n: [one.sample(agent) for one in tracks[n]] for n in names})
+            whole, *trainings = (
+                {name: [one.sample(agent, number) for one in tracks[name]] for name in names}
+                for number in (None, *tracks[names[0]][0].results.agents[agent].trainings)
+            )
+            return scoring.aggregate(whole, trainings)
 
         return {name: over([name]) for name in tracks} | {OVERALL: over(list(tracks))}
 
@@ -146,7 +156,8 @@ class Standings:
 
     def _caveats(self, agent: str) -> str:
         played = (one.results.agents[agent] for one in self.tasks if agent in one.results.agents)
-        return notes.joined(*dict.fromkeys(text for one in played for text in one.caveats))
+        texts = (text for one in played for text in (notes.trainings_note(one), *one.caveats))
+        return notes.joined(*dict.fromkeys(texts))
 
     def task_table(self) -> Table:
         rows = [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import gymnasium
 import numpy as np
 
 from mec_baselines import baseline_names
@@ -20,7 +21,7 @@ _FINGERPRINT_SLOTS = 48
 
 
 class BenchmarkTask(NamedTuple):
-    """One task of the list, with its episodes."""
+    """One task of the list. Its `task` has the `env_id`, the `arguments` and the `slots`."""
 
     name: str
     track: str
@@ -33,6 +34,10 @@ class BenchmarkTask(NamedTuple):
         """The agent whose score is this task's zero, as `compare` names it."""
         return ":".join([baseline_names(self.task.env_id)[0], "fit=true", *self.zero_options])
 
+    def make(self) -> gymnasium.Env:
+        """Return the task's env. Resetting it with each of `seeds` gives the task's episodes."""
+        return self.task.single()
+
     def fingerprint(self) -> list[float]:
         """Return a checksum of each traffic field, to detect a library that draws other values."""
         system = self.task.system.from_arguments(self.task.arguments)
@@ -44,7 +49,18 @@ class BenchmarkTask(NamedTuple):
 def benchmark_tasks(
     version: int = LATEST, envs: Sequence[str] = (), tracks: Sequence[str] = ()
 ) -> list[BenchmarkTask]:
-    """Return the tasks of the given envs and tracks. An empty selection stands for all."""
+    """Return the benchmark's test tasks.
+
+    Args:
+        version: The version of the task list.
+        envs: The ids of the envs whose tasks are listed. The default is all envs.
+        tracks: The tracks to list, of "paper", "field" and "shift". The default is all three.
+
+    Returns:
+        The tasks. Each has a `name`, a `track`, its reset `seeds`, and a method `make` that returns
+            its env. Its `task` has the `env_id`, the `arguments` and the `slots`.
+    """
+    envs, tracks = ([names] if isinstance(names, str) else names for names in (envs, tracks))
     path = Path(__file__).with_name(f"tasks-{version}.toml")
     if not path.is_file():
         raise ValueError(f"the benchmark has no version {version}; the latest is {LATEST}")

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mec_baselines.core.delays import distribution
+from mec_baselines.core.delays import DelayHistogram, distribution
 from mec_baselines.core.ratios import t_quantile
 from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.charts import Chart, Curve, Mark, Panel
 from mec_bench.report.style import LineStyle, line_styles
 from mec_bench.report.wording import Wording
-from mec_bench.store.intervals import Bar, Interval
+from mec_bench.store.intervals import Bar, Interval, interval
 from mec_bench.store.results import Results
 
 _MARGIN = 1.05  # Each curve runs on to this factor times the longest delay.
@@ -29,6 +29,16 @@ class Cdf(Chart):
             if episodes.delays:
                 delays_s, shares, error = distribution(episodes.delays, self.plot.count_dropped)
                 half = t_quantile(len(episodes.delays)) * error
+                if episodes.trainings:
+                    pooled = (
+                        DelayHistogram.pooled(one.delays) for one in episodes.trainings.values()
+                    )
+                    counts_dropped = self.plot.count_dropped
+                    own = [
+                        one.completed_within(delays_s) / (one.tasks(counts_dropped) or 1)
+                        for one in pooled
+                    ]
+                    half = np.hypot(half, interval(own).half)
                 marks[name] = Mark(delays_s, Interval(shares, half).within(0.0, 1.0))
         return marks
 

@@ -16,10 +16,10 @@ from mec_bench.plan.schema import Labels, Plot
 from mec_bench.report import figures, scales
 from mec_bench.report.style import LineStyle, line_styles, print_style
 from mec_bench.report.wording import Wording, value_text
-from mec_bench.store.intervals import Bar, interval
+from mec_bench.store.intervals import Bar, Interval, interval
 from mec_bench.store.results import Results, describe
+from mec_bench.store.trainings import estimate
 from mec_bench.text import Text
-from mec_gym.core.layout import Floats
 
 # Figures with more panels cannot be read. The tables still hold every point.
 _MOST_PANELS = 12
@@ -75,17 +75,27 @@ class Panels(ABC, Generic[M]):
     @abstractmethod
     def draw(self, styles: Mapping[str, LineStyle]) -> Figure: ...
 
-    def _bars(self, results: Results, samples: Mapping[str, Floats]) -> dict[str, Bar]:
-        """Return each agent's error bar, after dividing by the samples of `relative_to` if set."""
-        reference, (least, most) = self.plot.relative_to, results.possible_range(self.plot.y)
-        if reference or self.plot.kind == "total":
+    def _bars(self, results: Results) -> dict[str, Bar]:
+        """Return the error bar of each agent with the plot's metric, over any `relative_to`."""
+        plot, (least, most) = self.plot, results.possible_range(self.plot.y)
+        if plot.relative_to or plot.kind == "total":
             least, most = min(least, 0.0), np.inf
-        divisor = samples.get(reference, np.nan) if reference else 1.0
+        agents = {
+            name: episodes
+            for name, episodes in results.agents.items()
+            if plot.y in (episodes.metrics if plot.kind == "grid" else episodes.curves)
+        }
+        reference = [agents.pop(plot.relative_to)] if plot.relative_to in agents else []
+
+        def over_seeds(own: Episodes, other: Episodes | None = None) -> Interval:
+            absent = np.nan if plot.relative_to else 1.0
+            divisor = absent if other is None else _SAMPLES[plot.kind](other, plot.y)
+            return interval(_SAMPLES[plot.kind](own, plot.y) / divisor)
+
         with np.errstate(all="ignore"):
             return {
-                name: interval(samples[name] / divisor).within(least, most)
-                for name in samples
-                if name != reference
+                name: estimate(over_seeds, episodes, *reference).within(least, most)
+                for name, episodes in agents.items()
             }
 
     def _footnote(self) -> str:
@@ -141,17 +151,12 @@ class Chart(Panels[Mark]):
         self._x_key = along[0] if along else None
 
     def _marks(self, results: Results) -> dict[str, Mark]:
-        plot, on_grid = self.plot, self.plot.kind == "grid"
-        samples = {
-            name: _SAMPLES[plot.kind](episodes, plot.y)
-            for name, episodes in results.agents.items()
-            if plot.y in (episodes.metrics if on_grid else episodes.curves)
-        }
+        on_grid = self.plot.kind == "grid"
         return {
             name: Mark(
                 results.place.get(self._x_key or "") if on_grid else results.agents[name].ends, y
             )
-            for name, y in self._bars(results, samples).items()
+            for name, y in self._bars(results).items()
         }
 
     @print_style()

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from mec_bench.plan.manifest import BOUND
 from mec_bench.report import notes
 from mec_bench.report.table import Table
-from mec_bench.store.intervals import interval
+from mec_bench.store.csv_files import COMPARISON_COLUMNS
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import each_training, mean_of, per_training
 from mec_gym.core.constraints import Constraint
 
 
@@ -24,12 +25,12 @@ def comparison_table(results: Results) -> Table:
         means = {"score": f"{env_info.objective} {env_info.score_header}"} | means
     header, rows = ["agent", f"vs {reference}", "gap", *means.values(), *titles, "decision"], []
     if results.bound is not None:
-        rows.append([BOUND, "", "", interval(results.scores(BOUND)).rounded()])
+        rows.append([BOUND, "", "", mean_of(results.agents[BOUND]).rounded()])
     for name in results.ranked():
         episodes, gap = results.agents[name], results.gap(name)
         change = "" if name == reference else results.change(name, reference).rounded("%", "+")
         row = [name, change, gap.rounded("%") if gap else ""]
-        row += [interval(episodes.metrics[key]).rounded() for key in means]
+        row += [mean_of(episodes, key).rounded() for key in means]
         row += [_four_digits(episodes.mean(key)) for key in shown]
         row.append(_duration(episodes.decision_s))
         rows.append([*row, note] if (note := _note(results, name)) else row)
@@ -67,18 +68,23 @@ def comparison_json(results: Results) -> dict[str, object]:
     return summary | {key: value for key, value in optional.items() if value}
 
 
-def comparison_rows(results: Results) -> list[tuple[str, str, int, str, float]]:
-    """Return a row for each agent, metric and seed."""
-    return [
-        (results.task.env_id, name, seed, metric, float(value))
-        for name, episodes in results.agents.items()
+def comparison_rows(results: Results) -> tuple[list[str], list[tuple[object, ...]]]:
+    """Return the columns, and a row for each agent, metric and seed, and for any training."""
+    columns = list(COMPARISON_COLUMNS)
+    if has_trainings := any(one.trainings for one in results.agents.values()):
+        columns.insert(columns.index("seed"), "training")
+    return columns, [
+        (results.task.env_id, name, *[number] * has_trainings, seed, metric, float(value))
+        for name, method in results.agents.items()
+        for number, episodes in each_training(method).items()
         for metric, values in episodes.metrics.items()
         for seed, value in zip(results.seeds, values, strict=True)
     ]
 
 
 def _agent_json(results: Results, name: str) -> dict[str, object]:
-    episodes, score, gap = results.agents[name], interval(results.scores(name)), results.gap(name)
+    episodes, gap = results.agents[name], results.gap(name)
+    score = mean_of(episodes)
     means = {key: episodes.mean(key) for key in episodes.metrics}
     entry: dict[str, object] = {
         "objective": means["objective"],
@@ -95,6 +101,7 @@ def _agent_json(results: Results, name: str) -> dict[str, object]:
         entry["violates"] = results.violated(name)
     optional = {
         "beats_bound": results.seeds_past_bound(name) > 0,
+        "per_training": per_training(episodes),
         "fitted": dict(episodes.fitted),
         "wrappers": list(episodes.wrappers),
         "caveats": list(episodes.caveats),
@@ -106,6 +113,7 @@ def _note(results: Results, name: str) -> str:
     episodes = results.agents[name]
     return notes.joined(
         *reversed(notes.marks(results, name).values()),
+        notes.trainings_note(episodes),
         notes.fitted_note(episodes.fitted),
         notes.wrappers_note(episodes.wrappers),
         *episodes.caveats,

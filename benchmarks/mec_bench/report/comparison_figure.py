@@ -15,6 +15,7 @@ from mec_bench.report.style import BOUND_STYLE, LineStyle, line_styles, print_st
 from mec_bench.report.wording import Wording
 from mec_bench.store.intervals import Interval, interval
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import estimate, mean_of
 from mec_bench.text import Text
 
 _FAR = 5  # An agent this many times as far behind as the one before it would flatten the curves.
@@ -32,7 +33,7 @@ class Curves(NamedTuple):
 
     @classmethod
     def of(cls, episodes: Episodes, env_info: EnvInfo) -> "Curves":
-        running = interval(episodes.running_samples("score"))
+        running = estimate(lambda one: interval(one.running_samples("score")), episodes)
         level = episodes.curve_samples(env_info.plotted).mean(axis=0)
         curves = cls(episodes.ends, running.mean.tolist(), running.half.tolist(), level.tolist())
         if env_info.plotted not in env_info.ratios:
@@ -76,7 +77,7 @@ def _standings(results: Results) -> tuple[Text, dict[str, Interval], bool, float
     if len(names) > 1 and results.scores(reference).mean():
         changes = {name: results.change(name, reference) for name in names}
         return Text.of(f"Change from {reference} (%)"), changes, True, -1.0 if least >= 0 else least
-    levels = {name: interval(results.scores(name)) for name in names}
+    levels = {name: mean_of(results.agents[name]) for name in names}
     return Wording(results.env_info).metric("score"), levels, False, least
 
 

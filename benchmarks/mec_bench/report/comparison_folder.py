@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mec_bench.agents.names import training_name
 from mec_bench.report import html
 from mec_bench.report.cdf import draw_cdf
 from mec_bench.report.comparison import comparison_json, comparison_rows, comparison_table
@@ -22,9 +23,10 @@ from mec_bench.store.comparison_files import (
     PICTURE,
     read_comparison,
 )
-from mec_bench.store.csv_files import COMPARISON_COLUMNS, write_csv, write_frame
+from mec_bench.store.csv_files import write_csv, write_frame
 from mec_bench.store.output_folder import OutputFolder, replace_file, staging
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import each_training
 from mec_gym.core.digests import file_digest
 from mec_gym.core.storage import write_record, write_text
 
@@ -41,11 +43,13 @@ def save_comparison(results: Results, log: pd.DataFrame | None, folder: Path) ->
     }
     if _has_delays(results):
         record["delays"] = {
-            name: [one.as_lists() for one in results.agents[name].delays] for name in results.names
+            training_name(name, number): [one.as_lists() for one in episodes.delays]
+            for name in results.names
+            for number, episodes in each_training(results.agents[name]).items()
         }
     with staging(folder) as stage:
         write_text(stage / JSON, json.dumps(comparison_json(results), indent=2) + "\n")
-        write_csv(stage / CSV, COMPARISON_COLUMNS, comparison_rows(results))
+        write_csv(stage / CSV, *comparison_rows(results))
         if log is not None:
             write_frame(stage / LOG, log)
         write_record(stage / CURVES, record, FORMAT, indent=None)

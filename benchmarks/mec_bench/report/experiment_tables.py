@@ -10,8 +10,9 @@ from mec_bench.plan.schema import Experiment
 from mec_bench.report import notes
 from mec_bench.report.table import Entry, Table
 from mec_bench.report.wording import Wording, value_text
-from mec_bench.store.intervals import Interval, interval
+from mec_bench.store.intervals import Interval
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import mean_of
 from mec_bench.text import Text
 from mec_gym.core.constraints import Constraint
 
@@ -193,7 +194,7 @@ def _gaps(results: Results) -> _Values:
 
 def _means(results: Results, metric: str) -> _Values:
     values = {
-        name: _Value(interval(episodes.samples(metric)), _marks(results, name))
+        name: _Value(mean_of(episodes, metric), _marks(results, name))
         for name, episodes in results.agents.items()
         if metric in episodes.metrics
     }

@@ -68,11 +68,17 @@ def band(axes: Axes, x: Values, values: Bar, name: str | Text, **style: Any) -> 
     line(axes, x, values.mean, name, **style)
     colour = style["color"]
     if len(x) > _MOST_MARKERS or "drawstyle" in style:
-        step: Literal["post"] | None = "post" if "drawstyle" in style else None
-        axes.fill_between(x, *values[1:], step=step, color=colour, alpha=0.15, linewidth=0)
+        shade(axes, x, values, colour, "post" if "drawstyle" in style else None)
     else:
         axes.vlines(x, values.low, values.high, color=colour, linewidth=0.6)
         axes.scatter([*x, *x], [*values.low, *values.high], 10, colour, marker="_", linewidths=0.6)
+
+
+def shade(
+    axes: Axes, x: Values, values: Bar, colour: str, step: Literal["post"] | None = None
+) -> None:
+    """Fill the band between the two ends of a curve's intervals."""
+    axes.fill_between(x, values.low, values.high, step=step, color=colour, alpha=0.15, linewidth=0)
 
 
 def level(axes: Axes, y: float, name: str | Text, **style: Any) -> None:

@@ -1,12 +1,11 @@
 """The learning curve of a run folder."""
 
-import csv
 import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mec_agents.run import LOG, PICTURE, Run
+from mec_agents.run import LOG, PICTURE, Run, read_log
 from mec_baselines.core.validity import beats
 from mec_bench.report import figures, notes, scales, style
 from mec_bench.report.wording import Wording
@@ -28,7 +27,7 @@ class LearningCurve:
         if log.stat().st_size == self._drawn_bytes:
             return
         self._drawn_bytes = log.stat().st_size
-        rows = list(csv.DictReader(log.read_text("utf-8").splitlines()))
+        rows = read_log(self._folder)
         steps, scores = ([float(row[key]) for row in rows] for key in ("steps", "score"))
         if self._rivals.alarms() or (
             bound is not None and beats(scores, bound, env_info.sense).any()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from mec_baselines.core.rollout import Episodes
 from mec_bench.plan.manifest import BOUND
 from mec_bench.store.results import Results
 
@@ -25,7 +26,7 @@ def _beats_note(results: Results, name: str) -> str:
 def _budget_note(results: Results, name: str) -> str:
     if not results.is_over_budget(name):
         return ""
-    paid = results.agents[name].mean("cost")
+    paid = max(results.means(name, "cost"))
     return f"over budget: pays {paid:.4g} of {results.env_info.budget:.4g}"
 
 
@@ -70,6 +71,10 @@ def fitted_note(constants: Mapping[str, float]) -> str:
     """Write the constants as options that give the same agent without a search."""
     options = ":".join(f"{name}={value:.6g}" for name, value in constants.items())
     return f"fitted {options}" if options else ""
+
+
+def trainings_note(episodes: Episodes) -> str:
+    return f"{len(episodes.trainings)} trainings" if episodes.trainings else ""
 
 
 def wrappers_note(wrappers: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """Write a study's CSV files, LaTeX tables, figures and HTML page."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,17 +12,18 @@ from mec_bench.plan.schema import Experiment, Plot
 from mec_bench.report import html, notes
 from mec_bench.report.cdf import Cdf
 from mec_bench.report.charts import Chart
+from mec_bench.report.convergence import ConvergenceChart
 from mec_bench.report.experiment_tables import ExperimentTables, slug
 from mec_bench.report.latex import as_latex
 from mec_bench.report.style import line_styles, save_both
 from mec_bench.report.table import Table
 from mec_bench.report.trade_offs import TradeOff
 from mec_bench.report.verdicts import Verdicts
-from mec_bench.store.csv_files import COLUMNS, INSTANCE_COLUMNS, PLACE, csv_rows, place_text, tidy
-from mec_bench.store.intervals import interval
+from mec_bench.store.csv_files import PLACE, csv_rows, place_text, study_columns, tidy
 from mec_bench.store.output_folder import OutputFolder, staging
 from mec_bench.store.results import Results, describe
 from mec_bench.store.stored_study import REDRAWN, StoredStudy, open_study
+from mec_bench.store.trainings import each_training, mean_of
 from mec_gym.core.storage import naming_failures, write_text
 
 _SUMMARY = (
@@ -59,25 +60,26 @@ def _write_report(study: StoredStudy, out: Path, verdicts: Verdicts | None) -> S
     """Write the report into `out`. Points are read one at a time, so that memory stays bounded."""
     (out / "figures").mkdir()
     manifest, styles = study.manifest, line_styles(study.agents)
-    mark, has_instances = QUICK if manifest.quick else "", manifest.has_instances
+    mark = QUICK if manifest.quick else ""
+    columns = study_columns(manifest.has_instances, study.has_trainings)
     sections, tables, missing, fitted, alarms = [], list[Table](), [], [], []
     with (
-        csv_rows(out / "results.csv", INSTANCE_COLUMNS if has_instances else COLUMNS) as values,
+        csv_rows(out / "results.csv", columns) as values,
         csv_rows(out / "summary.csv", (*PLACE, *_SUMMARY)) as summary,
     ):
         for index, experiment in enumerate(manifest.experiments):
             charts = [_chart(experiment, plot) for plot in experiment.plots]
-            tabled = ExperimentTables(experiment)
+            tabled, learning = ExperimentTables(experiment), ConvergenceChart(experiment.labels)
             for results in study.results(index):
                 place = experiment.name, results.task.env_id, place_text(results.place)
-                values((*place, *row) for row in _value_rows(results, has_instances))
+                values((*place, *row) for row in _value_rows(results, columns))
                 summary((*place, *row) for row in _summary_rows(results))
                 where = experiment.name, describe(results.place)
                 alarms += [f"{', '.join(filter(None, where))}: {one}" for one in results.alarms()]
                 missing += [(*where, *row) for row in _missing_rows(results)]
                 fitted += [(*where, *row) for row in _fitted_rows(results)]
                 del fitted[_MOST_ROWS:], missing[_MOST_ROWS:], alarms[_MOST_ROWS:]
-                for part in (tabled, *charts):
+                for part in (tabled, learning, *charts):
                     part.add(results)
             stem = f"{index + 1:02}-{slug(experiment.name)}"
             sections.append(html.heading(experiment.name))
@@ -85,6 +87,9 @@ def _write_report(study: StoredStudy, out: Path, verdicts: Verdicts | None) -> S
                 name = stem + (f"-{number}" if study.kept is None else REDRAWN)
                 shown = "delay" if chart.plot.kind == "cdf" else chart.plot.y
                 sections.append(_image(chart.draw(styles), out / "figures" / name, shown))
+            if learning.has_curves:
+                path = out / "figures" / f"{stem}-training"
+                sections.append(_image(learning.draw(styles), path, "learning curves"))
             own = tabled.tables(stem, mark)
             sections += map(html.as_html, own)
             tables += own
@@ -125,6 +130,8 @@ def _preface(study: StoredStudy) -> list[str]:
         f"{origin} Bars, bands and ± are 95% intervals over seeds, or over instances where a table "
         "counts them. Differences are paired: all agents met the same traffic."
     ]
+    if study.has_trainings:
+        texts.append("Where a method was trained several times, they cover its trainings too.")
     if study.manifest.quick:
         texts.append("This is a quick run, with smaller settings than the study's own.")
     return texts
@@ -136,18 +143,20 @@ def _image(figure: Figure, path: Path, alt: str) -> str:
     return html.image(path.with_suffix(".png"), alt)
 
 
-def _value_rows(results: Results, has_instances: bool) -> Iterator[tuple[object, ...]]:
+def _value_rows(results: Results, columns: Sequence[str]) -> Iterator[tuple[object, ...]]:
     for task, seeds, agents in results.instances:
-        instance = [task.arguments.get("instance_seed", 0)] if has_instances else []
-        for name, episodes in agents.items():
-            yield from ((name, *instance, *row) for row in tidy(seeds, episodes))
+        instance = [task.arguments.get("instance_seed", 0)] if "instance" in columns else []
+        for name, method in agents.items():
+            for number, episodes in each_training(method).items():
+                head = name, *instance, *([number] if "training" in columns else [])
+                yield from ((*head, *row) for row in tidy(seeds, episodes))
 
 
 def _summary_rows(results: Results) -> Iterator[tuple[object, ...]]:
     # A folder that is read from its results.csv does not hold the budget.
     knows_budget = not results.env_info.has_penalty or results.env_info.budget is not None
     for name, episodes in results.agents.items():
-        score, gap = interval(results.scores(name)), results.gap(name)
+        score, gap = mean_of(episodes), results.gap(name)
         difference = results.difference(name, results.reference)
         yield (
             name,

@@ -13,8 +13,9 @@ from mec_bench.report import figures, scales
 from mec_bench.report.charts import Panel, Panels, position
 from mec_bench.report.style import SIZE_PT, LineStyle, print_style
 from mec_bench.report.wording import value_text
-from mec_bench.store.intervals import Bar, interval
+from mec_bench.store.intervals import Bar
 from mec_bench.store.results import Results
+from mec_bench.store.trainings import mean_of
 from mec_bench.text import Text
 
 _MOST_LABELS = 12  # A line with more marks than this gets no labels.
@@ -49,13 +50,10 @@ class TradeOff(Panels[TradeOffPoint]):
 
     def _marks(self, results: Results) -> dict[str, TradeOffPoint]:
         plot, marks = self.plot, {}
-        samples = {
-            n: one.samples(plot.y) for n, one in results.agents.items() if plot.y in one.metrics
-        }
-        for name, y in self._bars(results, samples).items():
+        for name, y in self._bars(results).items():
             episodes, x = results.agents[name], None
             if plot.x in episodes.metrics:
-                x = interval(episodes.samples(plot.x)).within(*results.possible_range(plot.x))
+                x = mean_of(episodes, plot.x).within(*results.possible_range(plot.x))
             if x is not None or name == "bound":
                 marks[name] = TradeOffPoint(results.place.get(self._key), x, y)
         return marks

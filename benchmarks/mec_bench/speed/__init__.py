@@ -10,6 +10,21 @@ from mec_bench.speed import environments, reading, search, sweeps
 from mec_bench.speed.measurement import Measurement, Targets
 from mec_bench.system_folders import folder_of
 from mec_gym import env_ids
+from mec_gym.core.extras import require
+
+
+def measure_training(env_id: str | None, progress: Progress) -> list[Measurement]:
+    """Measure the trainings of one env, or of all."""
+    require("stable_baselines3", "rl")
+    from mec_bench.speed import training
+
+    names, measurements = [env_id] if env_id else env_ids(), list[Measurement]()
+    with threadpool_limits(1):
+        for index, name in enumerate(names):
+            progress(name, index, len(names))
+            measurements += training.measurements(name)
+    progress("done", 1, 1)
+    return measurements
 
 
 def measure(env_id: str | None, of_sweeps: bool, progress: Progress) -> list[Measurement]:

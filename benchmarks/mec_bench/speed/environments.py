@@ -1,7 +1,7 @@
 """The measurements that are taken of every environment."""
 
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,8 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv
 
+from mec_agents.distribution import training_arguments
+from mec_agents.run import on_one_instance
 from mec_baselines import baseline_names, make_baseline
 from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
 from mec_gym.core.registry import episode_slots, system_class
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 _STEPS, _ENVS, _MANY_ENVS = 100, 256, 4096
+_FORTNIGHT, _LONGEST_EPISODE = 336, 1000
 
 
 def _stepper(env: gymnasium.Env | VectorEnv) -> Callable[[], None]:
@@ -34,6 +37,41 @@ def _stepper(env: gymnasium.Env | VectorEnv) -> Callable[[], None]:
                 env.reset()
 
     return run
+
+
+def _episode_player(envs: VectorEnv, slots: int) -> Callable[[], None]:
+    """Return a function that plays an episode of `slots` slots, and the reset that follows it."""
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(4)]
+
+    def run() -> None:
+        for step in range(slots + 1):
+            envs.step(actions[step % len(actions)])
+
+    return run
+
+
+def _conditions(env_id: str) -> Iterator[Measurement]:
+    """Measure what field conditions and drawn instances cost, over whole episodes."""
+
+    def rates(slots: int, *configurations: Mapping[str, object]) -> list[float]:
+        make = partial(gymnasium.make_vec, env_id, _ENVS, max_episode_steps=slots)
+        players = [_episode_player(make(**one), slots) for one in configurations]  # type: ignore[arg-type]
+        return [slots * _ENVS / seconds for seconds in time_in_turns(*players, rounds=5)]
+
+    field, label = {"scenario": "field"}, f"{_ENVS} envs"
+    own, usual = rates(min(episode_slots(env_id), _LONGEST_EPISODE), field, {})
+    yield Measurement(env_id, f"{label}, field", "steps/s", own, usual, "default", 1 / 3)
+    drawing = [training_arguments(env_id, track) for track in ("paper", "field")]
+    fixed = [on_one_instance(arguments) for arguments in drawing]
+    usual, in_field, drawn, drawn_in_field = rates(_FORTNIGHT, *fixed, *drawing)
+    yield Measurement(
+        env_id, f"{label}, field, {_FORTNIGHT} slots", "steps/s", in_field, usual, "default"
+    )
+    yield Measurement(env_id, f"{label}, 64 instances", "steps/s", drawn, usual, "one", 0.8)
+    name = f"{label}, field, 64 instances"
+    yield Measurement(env_id, name, "steps/s", drawn_in_field, in_field, "one", 0.8)
 
 
 def _with_agent(envs: VectorEnv, name: str) -> Callable[[], None]:
@@ -77,6 +115,8 @@ def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
         both, alone = (_STEPS * _ENVS / seconds for seconds in time_in_turns(*runners))
         label = f"{name} with {_ENVS} envs"
         yield Measurement(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+    if "field" in system_class(env_id).scenarios:
+        yield from _conditions(env_id)
     yield _threads(env_id)
     yield from _scaling(env_id)
     slots = min(episode_slots(env_id), 50 * _STEPS)  # Each half of the run then includes a reset.

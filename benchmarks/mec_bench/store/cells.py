@@ -26,6 +26,10 @@ def failure_path(folder: Path, key: str) -> str:
     return os.path.join(folder, CELLS, f"{key}.error")
 
 
+def run_folder(folder: Path, key: str) -> Path:
+    return folder / "runs" / key
+
+
 def has_cells(folder: Path) -> bool:
     return any((folder / CELLS).glob("*.json"))
 

@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from mec_baselines.core.delays import DelayHistogram
+from mec_bench.agents.names import training_name
 from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.manifest import BOUND
 from mec_bench.plan.task import Task
 from mec_bench.store.csv_files import COMPARISON_COLUMNS, episodes_from_rows, read_csv
 from mec_bench.store.migrate import env_info_of_id
 from mec_bench.store.results import InstanceResults, Missing, Results
+from mec_bench.store.trainings import each_training, method_of
 from mec_gym.core.config import checked
 from mec_gym.core.storage import Record, read_record
 
@@ -55,10 +57,12 @@ def read_comparison(folder: Path) -> tuple[Results, dict[str, Record]]:
     for name, entry in summary["agents"].items():
         seconds = stored.get("decision_s", {}).get(name, math.nan)
         remarks = {key: entry[key] for key in ("fitted", "wrappers", "caveats") if key in entry}
-        delays = [
-            DelayHistogram.from_lists(**one) for one in stored.get("delays", {}).get(name, ())
-        ]
-        agents[name] = agents[name]._replace(decision_s=seconds, delays=delays, **remarks)
+        trainings = {}
+        for number, episodes in each_training(agents[name]).items():
+            lists = stored.get("delays", {}).get(training_name(name, number), ())
+            delays = [DelayHistogram.from_lists(**one) for one in lists]
+            trainings[number] = episodes._replace(decision_s=seconds, delays=delays, **remarks)
+        agents[name] = method_of(trainings)
     task, seeds = Task(summary["env"], {}, summary["slots"]), summary["seeds"]
     missing = {name: Missing(len(seeds), one) for name, one in summary.get("errors", {}).items()}
     results = Results.of(env_info, [InstanceResults(task, seeds, agents)], missing=missing)

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,18 +14,20 @@ import numpy as np
 from mec_baselines.core.rollout import Episodes
 from mec_bench.plan.manifest import Place
 from mec_bench.store.results import EpisodesByAgent
+from mec_bench.store.trainings import method_of
 from mec_gym.core.storage import naming_failures, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The columns of results.csv, without and with instances.
+# The columns of results.csv and of compare.csv. Only results that need them have the optional ones.
 PLACE = "experiment", "env", "point", "agent"
 COLUMNS = *PLACE, "seed", "metric", "value"
-INSTANCE_COLUMNS = *PLACE, "instance", "seed", "metric", "value"
+ALL_COLUMNS = *PLACE, "instance", "training", "seed", "metric", "value"
 COMPARISON_COLUMNS = "env", "agent", "seed", "metric", "value"
 _FORMULA_MARKS = "=", "+", "-", "@", "\t", "\r"
-_PARSERS: dict[str, Callable[[str], float]] = {"instance": int, "seed": int, "value": float}
+_PARSERS: dict[str, Callable[[str], float | None]] = {"instance": int, "seed": int, "value": float}
+_PARSERS["training"] = lambda text: int(text) if text else None
 
 Rows = Iterable[Sequence[object]]
 
@@ -33,6 +35,11 @@ Rows = Iterable[Sequence[object]]
 def place_text(place: Place) -> str:
     """Return the value of the column `point`."""
     return json.dumps(place, ensure_ascii=False)
+
+
+def study_columns(has_instances: bool, has_trainings: bool) -> list[str]:
+    is_there = {"instance": has_instances, "training": has_trainings}
+    return [name for name in ALL_COLUMNS if is_there.get(name, True)]
 
 
 def tidy(seeds: Sequence[int], episodes: Episodes) -> Iterator[tuple[int, str, float]]:
@@ -45,11 +52,13 @@ def tidy(seeds: Sequence[int], episodes: Episodes) -> Iterator[tuple[int, str, f
 
 def episodes_from_rows(rows: "pd.DataFrame", seeds: list[int]) -> EpisodesByAgent:
     """Undo `tidy` for one configuration. Only agents with a score for every seed are returned."""
-    values: dict[str, dict[str, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
-    for row in rows.itertuples():
-        values[row.agent][row.metric][row.seed] = row.value
-    agents = {}
-    for name, metrics in values.items():
+    values: dict[tuple[str, int | None], dict[str, dict[int, float]]]
+    values = defaultdict(lambda: defaultdict(dict))
+    numbers = rows["training"].fillna(-1) if "training" in rows else [-1] * len(rows)
+    for row, number in zip(rows.itertuples(), numbers, strict=True):
+        values[row.agent, None if number < 0 else int(number)][row.metric][row.seed] = row.value
+    agents = defaultdict[str, dict[int | None, Episodes]](dict)
+    for (name, number), metrics in values.items():
         columns = {
             metric: np.array([by_seed[seed] for seed in seeds])
             for metric, by_seed in metrics.items()
@@ -58,8 +67,9 @@ def episodes_from_rows(rows: "pd.DataFrame", seeds: list[int]) -> EpisodesByAgen
         constants = [metric for metric in columns if metric.startswith("fitted_")]
         fitted = {metric.removeprefix("fitted_"): columns.pop(metric)[0] for metric in constants}
         if "score" in columns:
-            agents[name] = Episodes(columns, {}, [], np.nan, fitted)
-    return agents
+            agents[name][number] = Episodes(columns, {}, [], np.nan, fitted)
+    counts = Counter(name for name, _ in values)
+    return {name: method_of(own) for name, own in agents.items() if len(own) == counts[name]}
 
 
 def _escaped(cell: object) -> object:

@@ -5,6 +5,7 @@ The file keeps a point's `env_info` under the key "about".
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -12,6 +13,7 @@ from typing import TypeVar
 from mec_bench.plan.job import Plan
 from mec_bench.plan.manifest import Manifest, Point
 from mec_bench.store.cells import read_episodes
+from mec_bench.store.convergence import read_convergence
 from mec_bench.store.results import Results, results_of
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.storage import NewerFormatError, parse_record
@@ -44,7 +46,13 @@ def read_results(folder: Path, experiment: int | None = None) -> Iterator[Result
     manifest = read_manifest(folder)
     for point in read_points(folder):
         if experiment in (None, point.experiment):
-            yield results_of(manifest, point, partial(read_episodes, folder))
+            results = results_of(manifest, point, partial(read_episodes, folder))
+            is_trained = manifest.experiments[point.experiment].train
+            yield (
+                replace(results, convergence=read_convergence(folder, point))
+                if is_trained
+                else results
+            )
 
 
 def has_manifest(folder: Path) -> bool:

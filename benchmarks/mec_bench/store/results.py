@@ -12,6 +12,7 @@ from mec_bench.plan.env_info import EnvInfo
 from mec_bench.plan.manifest import BOUND, Manifest, Place, Point, ReferenceScores
 from mec_bench.plan.task import Task
 from mec_bench.store.intervals import Interval, interval, paired_change
+from mec_bench.store.trainings import each_training, estimate, method_of, with_ratios
 from mec_gym.core.constraints import TOLERANCE, Constraint
 from mec_gym.core.layout import Floats
 from mec_gym.core.tasks import PERCENTILES
@@ -37,6 +38,14 @@ class InstanceResults(NamedTuple):
     agents: EpisodesByAgent  # The agents that finished every seed, each with a row per seed.
 
 
+class Convergence(NamedTuple):
+    """The learning curves of a point, and the other agents' scores on the curves' own episodes."""
+
+    steps: dict[str, Floats]
+    scores: dict[str, Floats]  # (training, step)
+    levels: dict[str, float]
+
+
 @dataclass(frozen=True)
 class Results:
     """What the agents and the bound scored on the same traffic.
@@ -50,6 +59,7 @@ class Results:
     agents: EpisodesByAgent
     place: Place = field(default_factory=dict)
     missing: Mapping[str, Missing] = field(default_factory=dict)
+    convergence: Convergence | None = None  # Only a study's point with trainings has one.
 
     @classmethod
     def of(
@@ -62,9 +72,7 @@ class Results:
     ) -> "Results":
         """With `over_instances`, the samples are the instances and not the seeds."""
         for one in instances:
-            one.agents.update(
-                {n: e._replace(ratios=env_info.ratios) for n, e in one.agents.items()}
-            )
+            one.agents.update({n: with_ratios(e, env_info.ratios) for n, e in one.agents.items()})
         agents = instances[0].agents
         means = [episodes.metrics for episodes in agents.values()]
         if any(np.any(one["score"] != one.get("objective", one["score"])) for one in means):
@@ -127,11 +135,19 @@ class Results:
 
     def difference(self, name: str, other: str, metric: str = "score") -> Interval:
         """Return the paired difference of two agents, in the metric's own unit."""
-        return interval(self.agents[name].samples(metric) - self.agents[other].samples(metric))
+        return estimate(
+            lambda own, rival: interval(own.samples(metric) - rival.samples(metric)),
+            self.agents[name],
+            self.agents[other],
+        )
 
     def change(self, name: str, other: str) -> Interval:
         """Return the paired difference in score, as a share of the other agent's mean."""
-        return paired_change(self.scores(name), self.scores(other))
+        return estimate(
+            lambda own, rival: paired_change(own.metrics["score"], rival.metrics["score"]),
+            self.agents[name],
+            self.agents[other],
+        )
 
     def lead(self, name: str, other: str) -> Interval:
         """Return that change, signed so that it is positive where the first agent is better."""
@@ -149,14 +165,14 @@ class Results:
         return change._replace(mean=self._sign * change.mean)
 
     def seeds_past_bound(self, name: str) -> int:
-        """Count the episodes, over all instances, in which an agent beat the bound."""
+        """Count the episodes, over all instances, in which any training beat the bound."""
         if BOUND not in self.agents:
             return 0
-        own, bounds = (
-            np.concatenate([one.agents[which].metrics["score"] for one in self.instances])
-            for which in (name, BOUND)
-        )
-        return int(beats(own, bounds, self.env_info.sense).sum())
+        count = 0
+        for _, _, agents in self.instances:
+            own = [one.metrics["score"] for one in each_training(agents[name]).values()]
+            count += beats(own, agents[BOUND].metrics["score"], self.env_info.sense).any(0).sum()
+        return int(count)
 
     def alarms(self) -> list[str]:
         """Return a message for each agent that beat the bound."""
@@ -164,19 +180,23 @@ class Results:
         counts = {name: self.seeds_past_bound(name) for name in self.names}
         return [beaten_message(name, count, total) for name, count in counts.items() if count]
 
+    def means(self, name: str, metric: str) -> list[float]:
+        """Return a metric's mean on each instance, and there for each of a method's trainings."""
+        parts = (each_training(one.agents[name]).values() for one in self.instances)
+        return [one.mean(metric) for trainings in parts for one in trainings]
+
     def is_over_budget(self, name: str) -> bool:
-        """Whether the agent's mean payment is more than 1% above the budget on some instance."""
+        """Whether one of the agent's `means` of the payment is more than 1% above the budget."""
         budget = self.env_info.budget
         if budget is None or "cost" not in self.agents[name].metrics:
             return False
-        paid = max(one.agents[name].mean("cost") for one in self.instances)
-        return paid > (1 + TOLERANCE) * budget
+        return max(self.means(name, "cost")) > (1 + TOLERANCE) * budget
 
     def violations(self, name: str) -> dict[Constraint, float]:
-        """Return each limit that the agent is over 1% past on an instance, with the worst mean."""
+        """Return each limit that one of the agent's `means` is over 1% past, with the worst one."""
         found = {}
         for one in self.env_info.constraints if name != BOUND else ():
-            means = [instance.agents[name].mean(one.metric) for instance in self.instances]
+            means = self.means(name, one.metric)
             if past := [mean for mean in means if one.is_violated_by(mean)]:
                 found[one] = max(past) if one.side == "max" else min(past)
         return found
@@ -200,12 +220,15 @@ def results_of(manifest: Manifest, point: Point, read: ReadEpisodes) -> Results:
     for number, instance in enumerate(point.instances):
         seeds = experiment.seeds_of(number)
         agents = {name: shipped_episodes(one) for name, one in instance.shipped.items()}
-        for name, key in instance.keys.items():
-            if isinstance(found := read(key, seeds), Missing):
-                count, cause = missing.get(name, Missing(0, ""))
-                missing[name] = Missing(count + found.episodes, cause or found.cause)
-            else:
-                agents[name] = found
+        for name, keys in point.keys_by_agent(instance).items():
+            found = {training: read(key, seeds) for training, key in keys.items()}
+            finished = {n: one for n, one in found.items() if isinstance(one, Episodes)}
+            if len(finished) == len(found):  # A method without its failed trainings would flatter.
+                agents[name] = method_of(finished)
+            for one in found.values():
+                if isinstance(one, Missing):
+                    count, cause = missing.get(name, Missing(0, ""))
+                    missing[name] = Missing(count + one.episodes, cause or one.cause)
         task = Task(point.env, instance.arguments, point.slots)
         instances.append(InstanceResults(task, seeds, agents))
     over_instances = experiment.instances is not None

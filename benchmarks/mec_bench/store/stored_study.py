@@ -11,7 +11,7 @@ import pandas as pd
 from mec_bench.plan.manifest import QUICK, Manifest
 from mec_bench.store import migrate
 from mec_bench.store.cells import CELLS, episodes_of, finished_cells, has_cells
-from mec_bench.store.csv_files import INSTANCE_COLUMNS, place_text, tidy
+from mec_bench.store.csv_files import ALL_COLUMNS, place_text, study_columns, tidy
 from mec_bench.store.manifest_file import (
     MANIFEST,
     has_manifest,
@@ -31,6 +31,7 @@ class StoredStudy(NamedTuple):
     results: Callable[[int], Iterable[Results]]  # Takes an experiment's position.
     agents: list[str]
     identity: str  # Tells one study's results from another's.
+    has_trainings: bool  # Whether some method has several trainings.
     kept: Sequence[Path] | None = None  # Without cells, the files that cannot be made again.
 
 
@@ -44,9 +45,10 @@ def identity_of(folder: Path) -> str:
 
 def open_study(folder: Path) -> StoredStudy:
     if _reads_cells(folder):
-        names = (name for point in read_points(folder) for name in point.instances[0].keys)
+        names = (name for point in read_points(folder) for name in point.agents)
         results, agents = partial(read_results, folder), list(dict.fromkeys(names))
-        return StoredStudy(read_manifest(folder), results, agents, identity_of(folder))
+        manifest = read_manifest(folder)
+        return StoredStudy(manifest, results, agents, identity_of(folder), _has_trainings(folder))
     rows = migrate.read_rows(folder)
     if rows.empty or "cell" in rows:
         raise ValueError(
@@ -63,7 +65,9 @@ def open_study(folder: Path) -> StoredStudy:
     figures = [one for one in migrate.stored_figures(folder) if not one.stem.endswith(REDRAWN)]
     kept = list(filter(Path.is_file, [folder / "results.csv", folder / "summary.csv", *figures]))
     agents = rows["agent"].unique().tolist()
-    return StoredStudy(manifest, lambda index: found[index][1], agents, "results.csv", kept)
+    return StoredStudy(
+        manifest, lambda index: found[index][1], agents, "results.csv", "training" in rows, kept
+    )
 
 
 def study_frame(folder: Path) -> pd.DataFrame:
@@ -92,15 +96,23 @@ def frame_of_cells(folder: Path) -> tuple[pd.DataFrame, int]:
             seeds, drawn = experiment.seeds_of(number), instance.arguments.get("instance_seed", 0)
             for name, shipped in instance.shipped.items():
                 scores = zip(seeds, shipped.per_seed, strict=True)
-                rows += [(*place, name, drawn, seed, "score", score) for seed, score in scores]
-            for name, key in instance.keys.items():
-                records = finished_cells(folder, key, seeds)
-                missing += len(seeds) - len(records)
-                if records:
-                    values = tidy(list(records), episodes_of(list(records.values())))
-                    rows += [(*place, name, drawn, *row) for row in values]
-    frame = pd.DataFrame(rows, columns=INSTANCE_COLUMNS)
-    return frame if manifest.has_instances else frame.drop(columns="instance"), missing
+                rows += [
+                    (*place, name, drawn, None, seed, "score", score) for seed, score in scores
+                ]
+            for name, keys in point.keys_by_agent(instance).items():
+                for training, key in keys.items():
+                    records = finished_cells(folder, key, seeds)
+                    missing += len(seeds) - len(records)
+                    values = (
+                        tidy(list(records), episodes_of([*records.values()])) if records else ()
+                    )
+                    rows += [(*place, name, drawn, training, *row) for row in values]
+    columns = study_columns(manifest.has_instances, _has_trainings(folder))
+    return pd.DataFrame(rows, columns=ALL_COLUMNS)[columns], missing
+
+
+def _has_trainings(folder: Path) -> bool:
+    return any(point.trainings for point in read_points(folder))
 
 
 def _reads_cells(folder: Path) -> bool:

@@ -102,7 +102,7 @@ class StudyStore(Store):
         return ""
 
     def _run_folder(self, job: Job) -> Path:
-        return self.folder / "runs" / job.key
+        return cells.run_folder(self.folder, job.key)
 
     def _has_own_manifest(self) -> bool:
         if not (self.folder / MANIFEST).is_file():

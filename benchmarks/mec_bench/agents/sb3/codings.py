@@ -9,7 +9,7 @@ from gymnasium import spaces
 from mec_agents.wrappers import WrapperSpec
 from mec_bench.agents.sb3.saved import Model, has_its_env
 from mec_bench.agents.sb3.spaces import has_spaces
-from mec_gym.core.base_env import system_of
+from mec_gym.core.base_env import first_system_of
 from mec_gym.core.layers import layers, shown_entries
 from mec_gym.core.marks import mark_codings, marked_codings
 from mec_gym.core.observation import Coding
@@ -22,7 +22,7 @@ def recoding(model: object, env: gymnasium.Env) -> list[WrapperSpec]:
         return []
     if any(isinstance(layer, Recode | DictObservation) for layer in layers(env)):
         return []
-    system, trained = system_of(env), _codings_of_training(model)
+    system, trained = first_system_of(env), _codings_of_training(model)
     differs = (system.coding_with(trained or {}) != system.coding).any(axis=0)
     changed = np.intersect1d(np.flatnonzero(differs), shown_entries(env))
     if not changed.size:
@@ -45,5 +45,5 @@ def _codings_of_training(model: Model) -> dict[str, Coding] | None:
     recoded = marked_codings(model.observation_space)
     if recoded is None and has_its_env(model):
         with suppress(AttributeError, OSError, EOFError):  # Another env, or a closed one.
-            return system_of(vars(model)["env"]).recoded
+            return first_system_of(vars(model)["env"]).recoded
     return recoded
