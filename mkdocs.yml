@@ -75,6 +75,7 @@ nav:
       - lyapunov.md
       - your-agent.md
       - training.md
+      - deep-rl.md
       - looking-inside.md
       - tasks.md
   - Other models:

@@ -31,7 +31,7 @@ def with_strongest_zero(tasks: list[BenchmarkTask]) -> list[TaskScores]:
         entries.append(Entries(task, {name: name for name in names}, shipped[task.name].figures))
     with Workers(None) as workers:
         every = run_entries(entries, workers)
-    for (task, rivals, _), results in zip(entries, every, strict=True):
+    for (task, rivals, *_), results in zip(entries, every, strict=True):
         strongest = results.agents[min([PAPER, *rivals], key=results.cost)]
         scored.append(
             TaskScores(task, replace(results, agents=results.agents | {PAPER: strongest}))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mec_agents.hyperparameters import Hyperparameters
+from mec_agents.hyperparameters import Hyperparameters, SetHyperparameters
 from mec_agents.learned.evolution import EvolutionSettings
 from mec_baselines.core.suite import suite_of
 from mec_baselines.dpp.agent import DppOptions
@@ -113,6 +113,9 @@ def _processes_table() -> str:
 def generate(name: str) -> str:
     if name == "processes":
         return _processes_table()
+    if name == "ppo-set":
+        rows = [row for row in _fields(SetHyperparameters) if row not in _fields(Hyperparameters)]
+        return _table("Name,Default,Meaning", [[row[0], row[1], row[4]] for row in rows])
     if name in _SETTINGS:
         rows = [[row[0], row[1], row[4]] for row in _fields(_SETTINGS[name])]
         return _table("Name,Default,Meaning", rows)

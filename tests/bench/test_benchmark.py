@@ -152,7 +152,7 @@ def test_in_multi_server_a_failure_keeps_the_other_tasks_and_withholds_its_aggre
     mine, greedy = result["aggregate"]["mine:A"], result["aggregate"]["greedy"]
     assert mine["field"] == greedy["field"] and mine["shift"] is mine["overall"] is None
     assert greedy["shift"]["low"] < greedy["shift"]["score"] < greedy["shift"]["high"]
-    assert list(result["aggregate"]) == ["tuned", "mpc", "learned", "greedy", "mine:A"]
+    assert list(result["aggregate"]) == ["ppo-set", "tuned", "mpc", "learned", "greedy", "mine:A"]
 
 
 def test_in_multi_server_other_traffic_makes_it_compute_the_reference(monkeypatch):
@@ -162,6 +162,7 @@ def test_in_multi_server_other_traffic_makes_it_compute_the_reference(monkeypatc
     monkeypatch.setattr(reference, "read_shipped", lambda version: stale)
     quick = {
         "paper": "local",
+        "ppo-set": "local",
         "tuned": "offload",
         "mpc": "greedy",
         "learned": "random",

@@ -15,7 +15,7 @@ from mec_bench.agents.names import split_names
 from mec_bench.assignments import assignments
 from mec_bench.cli import main as cli
 from mec_bench.cli.main import app
-from mec_bench.speed import measure
+from mec_bench.speed import measure, measure_training
 from mec_gym.core.registry import system_class
 
 ENV = "MultiServer-v0"
@@ -196,5 +196,12 @@ def test_version_and_the_list_of_one_env():
 def test_speed_reports_each_figure_beside_a_baseline(monkeypatch):
     monkeypatch.setattr("mec_bench.speed.measurement._ROUND_S", 1e-4)
     figures = {figure.name: figure for figure in measure(ENV, False, lambda *_: None)}
-    assert len(figures) == 11 and all(0 < figure.ratio < np.inf for figure in figures.values())
+    assert len(figures) == 15 and all(0 < figure.ratio < np.inf for figure in figures.values())
     assert figures["memory over a million steps"].met and figures["memory at 10 × num_devices"].met
+
+
+def test_speed_splits_a_training_step_into_parts_that_add_up(monkeypatch):
+    monkeypatch.setattr("mec_bench.speed.training._ROUNDS", 1)
+    ppo, ppo_set, *parts = measure_training(ENV, lambda *_: None)
+    assert ppo.baseline == ppo_set.baseline > 0 and len(parts) == 4
+    assert sum(one.measured for one in parts) == pytest.approx(1e6 / ppo_set.measured)

@@ -113,7 +113,7 @@ def test_a_damaged_run_is_trained_again(tmp_path):
     run(path, out)
     before, (folder,) = scores(out), out.glob("runs/*")
     (folder / "policy.npz").write_bytes(b"damaged")
-    assert str(run(path, out)) == "5 cells: 3 computed, 2 reused, 0 failed"
+    assert str(run(path, out)) == "8 cells: 3 computed, 5 reused, 0 failed"
     assert (backups(out)[0] / "runs" / folder.name / "policy.npz").read_bytes() == b"damaged"
     shutil.rmtree(out / "runs")
     assert run(study(tmp_path, "greedy", seeds=3, more=more), out).computed == 5

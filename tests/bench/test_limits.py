@@ -117,7 +117,7 @@ def test_ctrl_c_stops_a_kernel_that_never_returns(tmp_path, words):
         ),
         ("sweep study.toml", 100, "out/study.jsonl"),
         ("sweep study.toml", 10_000, "out/results.csv"),
-        (f"benchmark --envs {ENV}", 20_000, "out/results.csv"),
+        (f"benchmark --envs {ENV}", 25_000, "out/results.csv"),
     ],
 )
 def test_a_failed_write_names_its_file(tmp_path, words, most_bytes, name):

@@ -276,5 +276,5 @@ def test_a_backup_resumes_without_training_again(tmp_path):
     write(tmp_path, agent_source(LOCAL), "mine.py")
     more = "train = [{ steps = 100, hyper.rollout = 2, hyper.batch_size = 64 }]"
     path, out = study(tmp_path, "mine:A", more=more), tmp_path / "out"
-    assert [run(path, out).computed for _ in range(2)] == [5, 2]
+    assert [run(path, out).computed for _ in range(2)] == [8, 5]
     assert run(path, backups(out)[0], resume=True).computed == 0

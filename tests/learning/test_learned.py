@@ -111,7 +111,8 @@ def test_a_training_in_multi_server_learns_and_loads_at_any_size(tmp_path, monke
     run = train(tmp_path, steps=25_000)
     first, *_, last = np.loadtxt(tmp_path / "progress.csv", delimiter=",", skiprows=1)[:, 3]
     assert last < 0.9 * first and run.steps_done >= 25_000
-    result = mec_bench.compare(ENV, [tmp_path], slots=72, bound=False, scenario="field")
+    field = {"scenario": "field", "traffic": {"harvest": {"days": "training"}}}
+    result = mec_bench.compare(ENV, [tmp_path], slots=72, bound=False, **field)
     assert result.episodes[str(tmp_path)].metrics["score"].tolist() == run.scores
     assert not mec_bench.compare(ENV, [tmp_path], seeds=1, slots=5, num_devices=9).errors
 

@@ -12,7 +12,7 @@ from mec_gym.core.storage import read_record, write_record
 
 _FORMAT = 1
 PAPER = "paper"
-RIVALS = "tuned", "mpc", "learned"
+RIVALS = "ppo-set", "tuned", "mpc", "learned"
 REFERENCE = PAPER, *RIVALS, BOUND
 BESIDE = "backlog_mb", "cost"  # A score can be bought with these, so they are shown beside it.
 
