@@ -1,11 +1,15 @@
 """Several trainings are one method, whose interval covers the trainings and the seeds."""
 
+import shutil
+
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
 import scipy
 
 import mec_bench
+from mec_agents import training
 from mec_agents.run import CURVE_SEEDS
 from mec_baselines.core.rollout import Episodes
 from mec_bench.agents.names import named_agents
@@ -92,6 +96,33 @@ def test_names_of_methods():
             named_agents({"ppo": models})
     with pytest.raises(ValueError, match="different names"):
         mec_bench.compare(ENV, "greedy,greedy=[random,lyapunov]")
+
+
+def test_run_folders_from_one_seed_are_not_several_trainings(tmp_path):
+    tuning = {"steps": 512, "num_envs": 8, "batch_size": 64}
+    for name, seed in (("a", 0), ("again", 0), ("b", 1)):
+        training.train(training.plan(ENV, seed=seed, slots=SLOTS, tuning=tuning), tmp_path / name)
+    a, again, b = (tmp_path / name for name in ("a", "again", "b"))
+    result = mec_bench.compare(ENV, {"mine": [a, b]}, seeds=2, slots=SLOTS, bound=False)
+    assert "2 trainings" in str(result)
+    with pytest.raises(ValueError, match="again have the same weights"):
+        mec_bench.compare(ENV, {"mine": [a, b, again]})
+    with pytest.raises(ValueError, match="same weights"):
+        mec_bench.benchmark({"mine": [a, again]}, envs=ENV, tracks="paper")
+    with pytest.raises(ValueError, match="same weights"):
+        run(study(tmp_path, "mine=[a,again]"), tmp_path / "out")
+
+
+def test_copies_of_a_model_are_not_several_trainings(tmp_path):
+    from stable_baselines3 import PPO
+
+    first, second = (PPO("MlpPolicy", gymnasium.make(ENV), seed=seed) for seed in (0, 1))
+    first.save(saved := tmp_path / "first.zip")
+    result = mec_bench.compare(ENV, {"mine": [saved, second]}, seeds=2, slots=SLOTS, bound=False)
+    assert "2 trainings" in str(result)
+    for copy in (first, first.policy, shutil.copy(saved, tmp_path / "copy.zip")):
+        with pytest.raises(ValueError, match="same weights"):
+            mec_bench.compare(ENV, {"mine": [saved, copy]})
 
 
 def test_the_benchmark_widens_its_interval_by_the_trainings():

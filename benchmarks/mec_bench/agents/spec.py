@@ -21,12 +21,13 @@ from mec_baselines.core.suite import require_valid_agent, suite_of
 from mec_bench.agents.names import AgentName, model_file, name_of, path_in
 from mec_bench.agents.option_paths import anchored
 from mec_bench.agents.sb3.adapting import adapters
-from mec_bench.agents.sb3.saved import load_model, own_modules
+from mec_bench.agents.sb3.saved import load_model, own_modules, weights_digest
 from mec_bench.agents.sb3.set_models import set_network_of
 from mec_bench.agents.types import Agent, AgentLike, Normalisation, Wrapped
 from mec_bench.assignments import assignments
 from mec_gym.core.base_env import system_of
 from mec_gym.core.config import checked
+from mec_gym.core.digests import file_digest
 from mec_gym.core.names import unknown
 
 _COMMON_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
@@ -46,6 +47,7 @@ class AgentSpec(NamedTuple):
     modules: tuple[str, ...] = ()  # The user's modules that loading the model imports.
     takes_env: bool = False  # Whether it is a user's class or function that is built from the env.
     numbers_per_env: int = 0  # How many numbers it holds for each env of a batch, if it says so.
+    weights: str | None = None  # The digest of a trained model's weights.
 
     @property
     def batched(self) -> bool:
@@ -164,7 +166,8 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
     path, file = path_in(folder, target).absolute(), model_file(folder, target)
     if os.path.isdir(path) and (file is None or (path / RECORD).exists()):
         wrappers, files = declared_wrappers(store.load(path, env)), (path / RECORD, path / POLICY)
-        return AgentSpec(name, lambda env: store.load(path, env), True, files, wrappers=wrappers)
+        spec = AgentSpec(name, lambda env: store.load(path, env), True, files, wrappers=wrappers)
+        return spec._replace(weights=file_digest(path / POLICY))
     if file is not None:
         spec = _spec_of_object(name, model := load_model(file), {})
         adapted = None if spec.is_built_in else file  # A set policy needs no wrappers.
@@ -176,10 +179,10 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
 
 def _spec_of_object(name: str, target: object, options: Mapping[str, object]) -> AgentSpec:
     """The target is an agent, or a class or function that makes one from the env or nothing."""
+    spec = AgentSpec(name, lambda env: cast(Agent, target), weights=weights_digest(target))
     if (network := set_network_of(target)) is not None:
-        return AgentSpec(name, lambda env: SetAgent(network, env), is_built_in=True)
-    wrappers = declared_wrappers(target)
-    spec = AgentSpec(name, lambda env: cast(Agent, target), options=options, wrappers=wrappers)
+        return spec._replace(build=lambda env: SetAgent(network, env), is_built_in=True)
+    spec = spec._replace(options=options, wrappers=declared_wrappers(target))
     if _is_agent(target):
         return spec
     if not callable(target) or (inspect.isclass(target) and not hasattr(target, "predict")):

@@ -4,10 +4,12 @@ import uuid
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import gymnasium
 
+from mec_bench.agents.names import training_name
 from mec_bench.agents.option_paths import files_in, named_paths
 from mec_bench.agents.spec import AgentSpec
 from mec_bench.plan import code_digests
@@ -37,6 +39,7 @@ class PlanBuilder:
         self._experiments: list[Experiment] = []
         self._is_stored, self._folder = is_stored, folder
         self._jobs: dict[str, Job] = {}
+        self._trained: dict[str, tuple[str, str]] = {}  # Each model's name and weights, by job key.
         self._code: code_digests.CodeDigests = {}
         self._files: dict[str, str | None] = {}
         self._installed_code = cache(code_digests.installed_code)
@@ -60,6 +63,8 @@ class PlanBuilder:
             job = job._replace(key=uuid.uuid4().hex)  # No other plan may reuse its results.
             if self._is_stored:
                 warnings.warn(_NEVER_REUSED, stacklevel=1)
+        if spec and spec.weights:
+            self._trained[job.key] = spec.name, spec.weights
         known = self._jobs.setdefault(job.key, job)
         if known.seeds != job.seeds:  # Points that share a job compute it once.
             seeds = list(dict.fromkeys([*known.seeds, *job.seeds]))
@@ -80,6 +85,8 @@ class PlanBuilder:
         if not self._experiments or experiment is not self._experiments[-1]:
             self._experiments.append(experiment)
         first, names = instances[0]
+        for method, numbers in trainings.items():
+            self._require_different(method, [names[training_name(method, n)] for n in numbers])
         point = Point(
             experiment=len(self._experiments) - 1,
             env=first.env_id,
@@ -111,6 +118,16 @@ class PlanBuilder:
             benchmark=benchmark,
         )
         return Plan(manifest, self.points, list(self._jobs.values()))
+
+    def _require_different(self, method: str, keys: Sequence[str]) -> None:
+        """Refuse copies of one training, since they would narrow the method's interval."""
+        models = [self._trained[key] for key in keys if key in self._trained]
+        for (first, weights), (second, other_weights) in combinations(models, 2):
+            if weights == other_weights:
+                raise ValueError(
+                    f"agent {method}: {first} and {second} have the same weights, so "
+                    "they are one training; train each model from another seed"
+                )
 
     def _with_digests(self, job: Job, config: Config, spec: AgentSpec | None) -> Job:
         """Make the key from the job's settings, data and code. Files count by their contents."""

@@ -5,17 +5,19 @@ import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, TypeGuard
+from typing import TYPE_CHECKING, Protocol, TypeGuard, cast
 
 from gymnasium.spaces import Space
 
 from mec_baselines.core.faults import describe_error
 from mec_bench.agents.types import Wrapped
+from mec_gym.core.digests import bytes_digest
 from mec_gym.core.extras import require
 from mec_gym.core.sources import is_installed
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
 
 # A file names only its policy's class. TD3 also loads DDPG's, and PPO loads A2C's and TRPO's.
 _ALGORITHMS = {
@@ -56,6 +58,15 @@ def is_model(agent: object) -> TypeGuard[Model]:
     from stable_baselines3.common.policies import BasePolicy
 
     return isinstance(agent, BaseAlgorithm | BasePolicy)
+
+
+def weights_digest(agent: object) -> str | None:
+    """Return the digest of a model's weights, or None for an agent of any other kind."""
+    if not is_model(agent):
+        return None
+    policy = cast("BasePolicy", getattr(agent, "policy", agent))
+    arrays = (one.detach().cpu().double().numpy() for one in policy.parameters())
+    return bytes_digest(b"".join(array.tobytes() for array in arrays))
 
 
 def has_its_env(model: object) -> bool:
