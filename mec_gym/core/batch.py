@@ -10,6 +10,7 @@ from mec_gym.core.constraints import update_queues
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.instances import Instances
 from mec_gym.core.layout import TRAFFIC, Array, Floats
+from mec_gym.core.masks import Masks
 from mec_gym.core.memory import require_memory
 from mec_gym.core.stepping import PlainStep, Rows, Setup, Step, compiled_step
 from mec_gym.core.system import System
@@ -179,6 +180,14 @@ class Batch:
         entries = system.slot.entries(system.fields(TRAFFIC))
         row[entries] = sample_traffic(system, clock["key"], [slot], given)[0, entries]
         return system.slot.view(row)
+
+    def allowed(self) -> Array:
+        """Return `System.allowed` for each episode's current slot."""
+        return self._masks(self.values, self.clocks["instance"].copy())
+
+    @cached_property
+    def _masks(self) -> Masks:
+        return Masks(self.system, self.instances)
 
     @cached_property
     def _advance(self) -> Step:

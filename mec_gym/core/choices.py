@@ -95,5 +95,4 @@ class Choices:
 
     def allowed(self, batch: Batch) -> Array:
         """Return a mask with a row per device, of the picks that a single env can make now."""
-        allowed = batch.system_of(0).allowed(self._system.slot.view(batch.values[0]))
-        return np.asarray(allowed).reshape(self.devices, -1)
+        return batch.allowed().reshape(self.devices, -1)

@@ -34,23 +34,19 @@ def _masker(is_allowed: IsAllowed, Slot: type) -> AuthorsKernel:
 
 
 class Masks:
-    """Computes `System.allowed` for each row of a batch, in one kernel call where it can.
-
-    `shape` is that of one slot's mask, or None if the system rules out no option.
-    """
+    """Computes `System.allowed` for each row of a batch, in one kernel call where it can."""
 
     def __init__(self, system: System[Config], instances: Instances | None = None) -> None:
         self._system, self._instances, self._constants = system, instances, constants_of(system)
         kind = type(system)
         is_own = kind.allowed is not System.allowed
         example = system.allowed(system.slot.view(system.initial + 1.0))
-        has_masks = is_own or kind.is_allowed is not None
-        self.shape = np.shape(example) if has_masks and example is not None else None
-        self._compiles = not is_own and system.jit and is_jitable(kind.is_allowed)
+        self.shape = () if example is None else np.shape(example)  # That of one slot's mask.
+        self.can_rule_out = bool(self.shape) and (is_own or kind.is_allowed is not None)
+        self._compiles = not is_own and system.compiles and is_jitable(kind.is_allowed)
 
     def __call__(self, rows: Floats, indices: Ints) -> Array:
         """Return the rows' masks. `indices` has the index of each row's instance."""
-        assert self.shape is not None
         system, instances = self._system, self._instances
         masks = np.empty((len(rows), *self.shape), bool)
         if self._compiles:

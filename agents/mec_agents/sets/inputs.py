@@ -40,7 +40,7 @@ class SetInputs:
         described = [axes for _, axes, _ in self._features.named()]
         self._axes = Axes(system, described + [tuple(axes.split()) for axes, _ in traits.values()])
         self._fixed = np.array([self._fixed_row(one) for one in self._systems])
-        self._masked = Choices(system, 2).score_parts if self._masks.shape else []
+        self._masked = Choices(system, 2).score_parts if self._masks.can_rule_out else []
         inputs, outputs = self._grouped_inputs(), self._grouped_outputs()
         own = self._structure(inputs, outputs)
         if structure is not None and structure.outputs != own.outputs:
