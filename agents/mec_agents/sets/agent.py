@@ -9,7 +9,15 @@ from gymnasium.vector import VectorEnv
 
 from mec_agents.network import stored_arrays
 from mec_agents.sets.inputs import SetInputs
-from mec_agents.sets.network import Layers, Operations, Widths, grouped_inputs, layer_sizes
+from mec_agents.sets.network import (
+    RULED_OUT,
+    Layers,
+    Operations,
+    Widths,
+    grouped_inputs,
+    layer_sizes,
+    scores_of,
+)
 from mec_agents.sets.structure import Structure
 from mec_baselines.core.state import require_shapes, starting
 from mec_gym.core.base_env import system_of
@@ -111,10 +119,11 @@ class SetAgent:
             size = choice.rows * choice.options
             logits = actions[:, choice.start : choice.start + size]
             if choice.mask is not None:
-                logits = np.where(inputs[:, choice.mask : choice.mask + size] > 0, logits, -1e9)
+                logits = np.where(
+                    inputs[:, choice.mask : choice.mask + size] > 0, logits, RULED_OUT
+                )
             logits = logits.reshape(envs, choice.rows, choice.options)
-            # The scores keep the logits' order, so the env takes the next best if one does not fit.
-            scores = 2.0 / (1.0 + logits.max(axis=2, keepdims=True) - logits) - 1.0
+            scores = scores_of(logits, logits.max(axis=2, keepdims=True))
             actions[:, choice.start : choice.start + size] = scores.reshape(envs, size)
         actions = actions.clip(-1.0, 1.0).astype(np.float32)
         return actions.reshape(*observation.shape[:-1], -1), (memory,)

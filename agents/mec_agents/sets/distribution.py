@@ -8,9 +8,8 @@ import torch
 from stable_baselines3.common.distributions import Distribution
 from torch import Tensor
 
+from mec_agents.sets.network import RULED_OUT, scores_of
 from mec_agents.sets.structure import Choice, Shapes
-
-_RULED_OUT = -1e9  # The logit of an option that a mask excludes.
 
 
 class SetDistribution(Distribution):
@@ -54,7 +53,7 @@ class SetDistribution(Distribution):
         if choice.pair_mask is not None and previous is not None:
             pairs = self._part(self._inputs, choice.pair_mask, previous[0].options, choice.options)
             mask = mask * pairs.gather(1, previous[1].expand(-1, -1, choice.options))
-        return logits.masked_fill(mask == 0, _RULED_OUT)
+        return logits.masked_fill(mask == 0, RULED_OUT)
 
     def choice_log_probs(self, actions: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield each choice's log-probabilities of all options, and the options in `actions`."""
@@ -62,7 +61,7 @@ class SetDistribution(Distribution):
         for choice in self._choices:
             logits = self._logits(choice, previous)
             scores = self._part(actions, choice.start, choice.rows, choice.options)
-            previous = choice, scores.masked_fill(logits == _RULED_OUT, -2.0).argmax(2, True)
+            previous = choice, scores.masked_fill(logits == RULED_OUT, -2.0).argmax(2, True)
             yield logits.log_softmax(2), previous[1]
 
     def log_prob(self, actions: Tensor) -> Tensor:
@@ -97,7 +96,7 @@ class SetDistribution(Distribution):
             if noise:
                 logits = logits - (-torch.rand_like(logits).clamp(min=1e-20).log()).log()
             best, picks = logits.max(2, keepdim=True)
-            scores, previous = 2.0 / (1.0 + best - logits) - 1.0, (choice, picks)
+            scores, previous = scores_of(logits, best), (choice, picks)
             actions[:, choice.start : choice.start + scores[0].numel()] = scores.flatten(1)
         return actions
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T", Floats, "Tensor")
 
+RULED_OUT = -1e9  # The logit of an option that a mask excludes.
+
 
 class Widths(NamedTuple):
     node: int
@@ -54,6 +56,11 @@ def layer_sizes(structure: Structure, widths: Widths) -> dict[str, tuple[int, in
     for group, names in structure.outputs.items():
         sizes[f"output/{group}"] = pair if group in pairs else node, len(names)
     return sizes
+
+
+def scores_of(logits: T, highest: T) -> T:
+    """Map logits to scores from -1 to 1 in the same order, so the env can take the next best."""
+    return 2.0 / (1.0 + highest - logits) - 1.0
 
 
 def grouped_inputs(shapes: Shapes, inputs: T) -> dict[str, T]:
