@@ -4,7 +4,8 @@ import warnings
 from abc import abstractmethod
 from typing import ClassVar
 
-from mec_gym.core.system import C, System
+from mec_gym.core.hooks import C
+from mec_gym.core.system import System
 
 # This is the largest value that any argument may have.
 _HIGHEST_PENALTY = 1e15

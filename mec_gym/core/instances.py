@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mec_gym.core.config import Config
+from mec_gym.core.hooks import C
 from mec_gym.core.inputs import Inputs
 from mec_gym.core.layout import Floats
 from mec_gym.core.memory import require_memory
 from mec_gym.core.stacking import Stack, stacked
-from mec_gym.core.system import C, System
+from mec_gym.core.system import System
 from mec_gym.traffic.playback import copulas_of
 
 
