@@ -1,32 +1,83 @@
 """Gymnasium environments for mobile edge computing. Importing the package registers them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mec_gym.core.registry import env_ids, register
+import gymnasium
+
+from mec_gym.core.extras import require
+from mec_gym.core.registry import env_ids, register, system_class
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
+    from torchrl.envs import EnvBase
 
-__all__ = ["env_ids", "parallel_env", "register"]
+    from mec_gym.devices import DeviceVectorEnv
+
+__all__ = ["env_ids", "parallel_env", "parallel_vec", "register", "torchrl_env"]
 __version__ = "0.2.0"
 
 
-def parallel_env(env_id: str, **kwargs: Any) -> "ParallelEnv":
+def parallel_vec(
+    env_id: str,
+    num_envs: int = 1,
+    *,
+    discrete: bool = False,
+    levels: int | None = None,
+    **arguments: object,
+) -> "DeviceVectorEnv":
+    """Make a vector env with one agent per device, whose arrays have the axes (env, device, ...).
+
+    Args:
+        env_id: The id of an env that supports device agents, such as "MultiServer-v0".
+        num_envs: The number of envs that each step advances.
+        discrete: Whether a device's action is one integer.
+        levels: With `discrete`, the number of values that each amount can take. The default is 5.
+        **arguments: The arguments of `gymnasium.make_vec`.
+    """
+    from mec_gym.devices.vector import DeviceVectorEnv
+
+    system_class(env_id)
+    envs = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", **arguments)  # type: ignore[arg-type]
+    return DeviceVectorEnv(envs, discrete, levels)
+
+
+def parallel_env(
+    env_id: str,
+    *,
+    agent_name: str = "device",
+    discrete: bool = False,
+    levels: int | None = None,
+    **arguments: object,
+) -> "ParallelEnv":
     """Make a PettingZoo `ParallelEnv` with one agent per device. It needs the `multiagent` extra.
 
     Args:
         env_id: The id of an env that supports device agents, such as "MultiServer-v0".
-        **kwargs: The arguments of `gymnasium.make`, and three more. `agent_name` is the prefix of
-            the agents' names, and is "device" by default. `discrete=True` makes each agent's action
-            `Discrete`. `levels` is then the number of values that each amount can take, and is 5 by
-            default.
+        agent_name: The prefix of the agents' names.
+        discrete: Whether each agent's action is `Discrete`.
+        levels: With `discrete`, the number of values that each amount can take. The default is 5.
+        **arguments: The arguments of `gymnasium.make`.
     """
-    from mec_gym.core.extras import require
-
     require("pettingzoo", "multiagent")
-    from mec_gym.wrappers.parallel import DeviceAgents
+    from mec_gym.devices.parallel import DeviceAgents
 
-    return DeviceAgents(env_id, **kwargs)
+    system_class(env_id)
+    return DeviceAgents(gymnasium.make(env_id, **arguments), agent_name, discrete, levels)  # type: ignore[arg-type]
+
+
+def torchrl_env(envs: gymnasium.vector.VectorEnv) -> "EnvBase":
+    """Return an env from `parallel_vec` as a batched TorchRL env. It needs the `torchrl` extra.
+
+    Its group "agents" has `observation`, `action` and `reward`, and with discrete actions also
+    `action_mask`. Beside the group are the central `state`, the metrics in `info`, and `done`.
+
+    Args:
+        envs: The env, with or without `DriftPlusPenalty` around it.
+    """
+    require("torchrl", "torchrl")
+    from mec_gym.devices.torch_rl import TorchRLEnv
+
+    return TorchRLEnv(envs)
 
 
 register("GreenEdge-v0", "mec_gym.systems.green_edge:GreenEdge", slots=1000)

@@ -35,6 +35,7 @@ from mec_gym.core.config import (
     limit_or_infinity,
     middle,
 )
+from mec_gym.core.device_info import PerDevice
 from mec_gym.core.field import field_scenario
 from mec_gym.core.jit import jitable, kernel, lean_routine, routine
 from mec_gym.core.layout import Array, Floats, Ints, Quantity, Scratch, State, Traffic
@@ -62,7 +63,7 @@ from mec_gym.core.registry import register
 from mec_gym.core.scene import Flow, Gauge, Group, Scene, flows_by_choice
 from mec_gym.core.sorting import argsort
 from mec_gym.core.system import System
-from mec_gym.core.tasks import TaskList, add_task
+from mec_gym.core.tasks import EndedTasks, TaskList, add_task
 from mec_gym.lyapunov import battery_price, next_queue, queue_price
 from mec_gym.traces.source import Source
 from mec_gym.traffic.persistent import exponential_quantiles, rician_quantiles, uniform_quantiles
@@ -85,6 +86,7 @@ __all__ = [
     "Config",
     "Count",
     "CountOrZero",
+    "EndedTasks",
     "EnergyInfo",
     "Floats",
     "Flow",
@@ -101,6 +103,7 @@ __all__ = [
     "NonNegative",
     "ONE_OR_MORE",
     "POSITIVE",
+    "PerDevice",
     "PoissonMean",
     "Positive",
     "PositiveRange",

@@ -21,10 +21,11 @@ ROOT = Path(__file__).parents[1]
 BUILT_IN = [
     name for name in mec_gym.env_ids() if system_class(name).__module__.startswith("mec_gym")
 ]
-# Deadline ships only `ppo-set`, and is not in the benchmark's list 1.
+# Deadline ships only `ppo-set` and `mappo`, and is not in the benchmark's list 1.
 WITH_LEARNED = [name for name in BUILT_IN if name != "Deadline-v0"]
 # The outside checks ship no `ppo` and no `guided`.
 WITH_PPO = [name for name in WITH_LEARNED if name not in ("SingleDevice-v0", "BinaryOffload-v0")]
+PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0", "BinaryOffload-v0", "Deadline-v0"]
 COMMAND = [sys.executable, "-m", "mec_bench"]
 POSIX_ONLY = pytest.mark.skipif(os.name != "posix", reason="It needs signals or resource limits.")
 

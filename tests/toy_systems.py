@@ -76,6 +76,15 @@ class Relays(author.System):
         return {"room": 6.0 * self.config.unit}
 
 
+class TolledRelays(Relays):
+    """Each device is known to pay its own tolls. The relays' energy is no single device's."""
+
+    def device_cost(self, slot, decision, device):
+        kept = 1.0 - fraction(decision.send[device])
+        waited = (slot.waiting[device] - slot.arrival[device]) / max(kept, 1e-12)
+        return slot.toll[device, decision.scores[device].argmax()] * waited * (1.0 - kept)
+
+
 class GuessSlot(NamedTuple):
     hint: Annotated[Floats, Traffic("")]
     noise: Annotated[Floats, Traffic("")]

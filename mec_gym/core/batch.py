@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from mec_gym.core.constraints import update_queues
+from mec_gym.core.device_charges import DeviceCharges
 from mec_gym.core.inputs import KINDS
 from mec_gym.core.instances import Instances
 from mec_gym.core.layout import TRAFFIC, Array, Floats
@@ -84,6 +85,7 @@ class Batch:
 
     step_log: StepLog | None = None
     threads = 1  # This must be set before the first step.
+    device_charges: DeviceCharges | None = None
 
     def __init__(
         self,
@@ -130,6 +132,13 @@ class Batch:
         if index == count:  # The step must be set up again, with the new instance.
             vars(self).pop("_advance", None)
         return index
+
+    def charge_devices(self) -> DeviceCharges:
+        """Return the `device_charges`, which each step updates from now on."""
+        if self.device_charges is None:
+            self.device_charges = DeviceCharges(self.system, len(self.values))
+            vars(self).pop("_advance", None)
+        return self.device_charges
 
     def restart(
         self, env: int, generator: np.random.Generator, instance: int | None = None
@@ -183,16 +192,18 @@ class Batch:
 
     def allowed(self) -> Array:
         """Return `System.allowed` for each episode's current slot."""
-        return self._masks(self.values, self.clocks["instance"].copy())
+        return self.masks(self.values, self.clocks["instance"].copy())
 
     @cached_property
-    def _masks(self) -> Masks:
+    def masks(self) -> Masks:
         return Masks(self.system, self.instances)
 
     @cached_property
     def _advance(self) -> Step:
-        system, setup = self.system, self._setup
-        rows = Rows(self.clocks, self.values, self.decisions)
+        system, setup, charges = self.system, self._setup, self.device_charges
+        rows = Rows(self.clocks, self.values, self.decisions, np.empty((len(self.values), 0)))
+        if charges and charges.is_compiled:
+            rows = rows._replace(device_parts=charges.parts)
         step: Step
         if not system.compiles:
             step = PlainStep(setup, rows)
@@ -206,7 +217,7 @@ class Batch:
             step = partial(_step_with_extra_cost, step, system.charges, self.score_index)
         if system.constraints:
             step = partial(_step_with_queues, step, system, self.clocks["slot"], self.values)
-        return step
+        return step if charges is None else partial(charges.step, step, setup, rows)
 
     def __getstate__(self) -> dict[str, Any]:
         left_out = "_advance", "step_log"

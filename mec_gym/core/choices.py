@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mec_gym.core.batch import Batch
+from mec_gym.core.jit import jitable
 from mec_gym.core.layout import Array, Floats, Ints
 from mec_gym.core.system import System
 
@@ -18,6 +19,7 @@ def checked_levels(levels: Any) -> int:
     return int(levels)
 
 
+@jitable
 def level_entries(picks: Array, levels: int) -> Floats:
     """Return the action entries for these levels, from -1 for the first to 1 for the last."""
     return 2.0 * picks / (levels - 1) - 1.0

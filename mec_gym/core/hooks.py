@@ -2,18 +2,28 @@
 
 from abc import ABC
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
 
 from mec_gym.core import defaults
 from mec_gym.core.config import Config, Scenario
-from mec_gym.core.layout import Array, Layout
+from mec_gym.core.jit import uncompiled
+from mec_gym.core.layout import Array, Floats, Layout
 from mec_gym.core.model import Model
 from mec_gym.core.observation import Coding
 from mec_gym.core.randomness import Instance, Trait
 from mec_gym.core.scene import Scene
+from mec_gym.core.tasks import EndedTasks
 from mec_gym.traffic.target import Limits, Quantiles
 
 C = TypeVar("C", bound=Config)
+
+PENALTY = "device_penalty"  # The field of a `device_info_class` that is not a key of `info`.
+
+
+class _NoParts(NamedTuple):
+    """The `device_info_class` of a system that has no `report_devices`."""
 
 
 class Hooks(ABC, Generic[C]):  # noqa: B024
@@ -40,6 +50,13 @@ class Hooks(ABC, Generic[C]):  # noqa: B024
     # A function `(params, slot, decision, tasks)` that calls `add_task` for each task that ended in
     # a slot. `slot` holds the traffic that the decision was made for, and the state that it led to.
     report_tasks: ClassVar[Callable[..., None] | None] = None
+    # A function `(params, slot, decision, devices)` that writes each device's own part of some keys
+    # of `info`, and for a ratio the device's own sum. Its `slot` is as in `report_tasks`. It takes
+    # the place of `device_cost`, and if it is `@jitable`, it runs within the compiled step.
+    report_devices: ClassVar[Callable[..., None] | None] = None
+    # The named tuple class of `devices`, whose fields are `PerDevice` and start at zero. It has
+    # `objective`, any other keys of `info` except `score`, and perhaps `device_penalty`.
+    device_info_class: ClassVar[type[NamedTuple]] = _NoParts
     # A function `(params, slot, device, option)` that says whether an option can be feasible in a
     # slot. If it is `@jitable`, the masks of a whole batch take one kernel call.
     is_allowed: ClassVar[Callable[..., bool] | None] = None
@@ -202,13 +219,32 @@ class Hooks(ABC, Generic[C]):  # noqa: B024
     def device_cost(self, slot: Any, decision: Any, device: int) -> float:
         """Return one device's part of the objective, from which its device agent is rewarded.
 
-        `slot` holds the traffic that the decision was made for, and the state that it led to.
+        `slot` holds the traffic that the decision was made for, and the state that it led to. By
+        default, the part comes from `report_devices`.
         """
-        raise NotImplementedError
+        return self._reported(slot, decision)["objective"][device]
 
     def device_penalty(self, slot: Any, decision: Any, device: int) -> float:
         """Return the part of the score minus the objective that is due to this device alone."""
-        return 0.0
+        parts = self._reported(slot, decision)
+        return parts[PENALTY][device] if PENALTY in parts else 0.0
+
+    def _reported(self, slot: NamedTuple, decision: NamedTuple) -> dict[str, Floats]:
+        names = self.device_info_class
+        parts = names._make(np.zeros((len(names._fields), self.sizes["device"])))
+        if (report := type(self).report_devices) is not None:
+            # Kernels take a field with no axis as an array of one entry.
+            arrays = (one._make(map(np.atleast_1d, one)) for one in (slot, decision))
+            uncompiled(report)(self.params, *arrays, parts)
+        return parts._asdict()
+
+    def task_costs(self, tasks: EndedTasks) -> Floats:
+        """Return all that each of these ended tasks has added to the objective over its life.
+
+        Define it if tasks wait for later slots, and their costs add up to the objective. Device
+        agents can then learn from the whole cost of each decision.
+        """
+        raise NotImplementedError
 
     def scene(self, slot: Any, decision: Any) -> Scene:
         """Return the `Scene` that `render` draws for a decision.

@@ -33,6 +33,14 @@ def _masker(is_allowed: IsAllowed, Slot: type) -> AuthorsKernel:
     return AuthorsKernel(partial(_mask_function, is_allowed, Slot), is_allowed)
 
 
+def _fixed_mask(system: System[Config]) -> Array | None:
+    """Return the system's mask if it can be computed without a slot, and otherwise None."""
+    try:
+        return system.allowed(None)
+    except (AttributeError, TypeError):
+        return None
+
+
 class Masks:
     """Computes `System.allowed` for each row of a batch, in one kernel call where it can."""
 
@@ -44,6 +52,16 @@ class Masks:
         self.shape = () if example is None else np.shape(example)  # That of one slot's mask.
         self.can_rule_out = bool(self.shape) and (is_own or kind.is_allowed is not None)
         self._compiles = not is_own and system.compiles and is_jitable(kind.is_allowed)
+        self._fixed: Array | None = None
+        self._probed = 0  # The number of instances that `_fixed` covers.
+
+    def fixed(self) -> Array | None:
+        """Return each instance's mask if no slot can change it, and otherwise None."""
+        systems = self._instances.systems if self._instances else [self._system]
+        if self._probed < len(systems):
+            masks, self._probed = list(map(_fixed_mask, systems)), len(systems)
+            self._fixed = None if any(one is None for one in masks) else np.array(masks, bool)
+        return self._fixed
 
     def __call__(self, rows: Floats, indices: Ints) -> Array:
         """Return the rows' masks. `indices` has the index of each row's instance."""
@@ -54,6 +72,8 @@ class Masks:
             fill = _masker(type(system).is_allowed, system.model.Slot)
             fill(constants, system.slot.table, indices, rows, masks)
             return masks
+        if (fixed := self.fixed()) is not None:
+            return fixed[indices].reshape(masks.shape)
         for env, row in enumerate(rows):
             own = instances.systems[indices[env]] if instances else system
             masks[env] = own.allowed(own.slot.view(row))

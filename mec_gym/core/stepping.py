@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from mec_gym.core.device_info import parts_layout
 from mec_gym.core.inputs import (
     TRAFFIC_STREAM,
     apply_outage,
@@ -16,12 +17,14 @@ from mec_gym.core.inputs import (
 from mec_gym.core.instances import Instances, constants_of
 from mec_gym.core.jit import AuthorsKernel, as_floats, jitable, named, uncompiled
 from mec_gym.core.layout import Array, Floats, Ints
+from mec_gym.core.ledger import clear
 from mec_gym.core.model import Model
 from mec_gym.core.observation import observation_of, observe
 from mec_gym.core.pilot import play_plain
 from mec_gym.core.randomness import fork
 from mec_gym.core.stacking import picked
 from mec_gym.core.system import System
+from mec_gym.core.tasks import Report
 from mec_gym.traffic.copula import Paths, draw_uniform_fields, put_uniform_fields
 from mec_gym.traffic.playback import Given, put_from_rings
 
@@ -38,6 +41,7 @@ class Rows(NamedTuple):
     clocks: Array  # (env,)
     values: Floats  # (env, entry) The row of each episode's current slot.
     decisions: Floats  # (env, entry)
+    device_parts: Floats  # (env, entry) For `report_devices`. It has no entries if that is unused.
 
 
 class Setup(NamedTuple):
@@ -79,7 +83,7 @@ def decide_function(model: Model) -> tuple[Callable[..., None], Callable[..., An
     return (_copy_action, _whole_row) if model.decide is None else (model.decide, by_name)
 
 
-def _step_function(model: Model) -> Callable[..., bool]:
+def _step_function(model: Model, report: Report, DeviceInfo: type | None) -> Callable[..., bool]:
     Slot, Action, Decision, _, draw, _, _, advance = model
     decide, view = decide_function(model)
 
@@ -92,9 +96,11 @@ def _step_function(model: Model) -> Callable[..., bool]:
         paths: Paths | None,
         clipped: Array,
         drawn: Floats,
+        parts_table: Ints | None,
         clocks: Array,
         values: Floats,
         decisions: Floats,
+        device_parts: Floats,
         actions: Array,
         observations: Array,
         infos: Floats,
@@ -124,7 +130,12 @@ def _step_function(model: Model) -> Callable[..., bool]:
                     clipped[entry] = min(max(action[entry], np.float32(-1)), np.float32(1))
                 chosen = view(Decision, tables[2], decisions[env])
                 decide(params, slot, view(Action, tables[1], clipped), chosen)
-                info = advance(params, slot, named(Decision, tables[2], decisions[env]))
+                decision = named(Decision, tables[2], decisions[env])
+                info = advance(params, slot, decision)
+                if parts_table is not None:
+                    parts = device_parts[env]
+                    clear(parts)
+                    report(params, slot, decision, named(DeviceInfo, parts_table, parts))
                 numbers = as_floats(info)
                 for key in range(len(infos)):
                     infos[key, env] = numbers[key]
@@ -152,8 +163,12 @@ def _step_function(model: Model) -> Callable[..., bool]:
 
 
 @cache
-def _stepper(model: Model) -> AuthorsKernel:
-    return AuthorsKernel(partial(_step_function, model), model.advance)
+def _stepper(
+    model: Model, report: Report | None = None, DeviceInfo: type | None = None
+) -> AuthorsKernel:
+    """Return a model's step, which with a system's `report_devices` also calls that."""
+    build = partial(_step_function, model, cast(Report, report), DeviceInfo)
+    return AuthorsKernel(build, report or model.advance)
 
 
 def compiled_step(setup: Setup, rows: Rows) -> Step:
@@ -170,9 +185,13 @@ def compiled_step(setup: Setup, rows: Rows) -> Step:
     # which saves a fifth of its work.
     is_fed = system.replaced or system.inputs.feeds.size or system.inputs.outage_probability
     given = rings, table if is_fed else None, paths
-    fixed = own, system.tables, system.coding, *given, clipped, drawn, *rows
+    kind, stepper, parts_table = type(system), _stepper(system.model), None
+    if rows.device_parts.size:
+        stepper = _stepper(system.model, kind.report_devices, kind.device_info_class)
+        parts_table = parts_layout(system).table
+    fixed = own, system.tables, system.coding, *given, clipped, drawn, parts_table, *rows
     passed = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32), np.empty((0, 0))
-    return partial(_stepper(system.model).machine_code(*fixed, *passed), *fixed)
+    return partial(stepper.machine_code(*fixed, *passed), *fixed)
 
 
 class PlainStep:

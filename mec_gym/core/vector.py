@@ -60,7 +60,7 @@ class MecVectorEnv(BaseEnv, VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self.final_values: Floats | None = None  # The slots before the latest same-step reset.
+        self.final_values: Floats = np.empty(0)  # The slots before the latest same-step reset.
         self._mask_keys = [f"_{key}" for key in self.batch.info_keys]
 
     def reset(

@@ -1,8 +1,6 @@
 """Wrappers for learning under long-run limits: by Lyapunov drift, or by a cost signal."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -10,50 +8,23 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from mec_gym.core.base_env import BaseEnv, first_system_of
+from mec_gym.core.drift import Drift, Numbers
 from mec_gym.core.layout import Array, Floats
-from mec_gym.core.queues import changed, constraint_sizes
-from mec_gym.lyapunov import lyapunov_function
+from mec_gym.core.queues import constraint_sizes
+from mec_gym.core.vector import MecVectorEnv
 
 Info = dict[str, Any]
-Numbers = Mapping[str, float] | None
 
 
-class _Drift:
-    """The code that the single and the vector wrapper share."""
-
-    env: Any
-
-    def _set_up(self, V: float, weights: Numbers, targets: Numbers) -> None:
-        if (
-            isinstance(V, bool)
-            or not isinstance(V, int | float | np.number)
-            or not 0 <= V < math.inf
-        ):
-            raise ValueError(f"V must be a finite number of at least 0, got {V!r}")
-        if not isinstance(self.env.unwrapped, BaseEnv):
-            raise ValueError(
-                f"DriftPlusPenalty needs a mec-gym env, single or from make_vec, not {self.env}: "
-                "in any other vector env, put it around each sub-env"
-            )
-        self.V, self.queues = float(V), changed(first_system_of(self.env).queues, weights, targets)
-        if not self.queues:
-            raise ValueError("DriftPlusPenalty needs a queue: give the env constraints")
-
-    def _lyapunov(self, rows: Floats | None = None) -> Floats:
-        """Return `L` for each of these rows, or for the env's current slots."""
-        batch = self.env.unwrapped.batch
-        rows, spans = batch.values if rows is None else rows, batch.system.slot.spans
-        return lyapunov_function(self.queues, {name: rows[:, spans[name]] for name in self.queues})
-
-
-class DriftPlusPenalty(_Drift, gymnasium.Wrapper, RecordConstructorArgs):
+class DriftPlusPenalty(gymnasium.Wrapper, RecordConstructorArgs):
     """A wrapper whose reward is `V × reward - drift`, the reward of Lyapunov-guided RL.
 
     The drift is the slot's change in the Lyapunov function of all the env's queues: its backlogs,
     batteries, budgets and constraints. `info["drift"]` reports it. The score does not change.
+    With one agent per device, each device pays the part of the drift that it caused.
 
     Args:
-        env: A single env, or a vector env from `gymnasium.make_vec`.
+        env: A single env, or one from `gymnasium.make_vec`, `parallel_vec` or `parallel_env`.
         V: The weight of the env's reward. A larger V gives a better score and longer queues.
         weights: Weights by queue, in place of those in `env.unwrapped.queues`.
         targets: Targets by queue, in place of those in `env.unwrapped.queues`.
@@ -62,6 +33,10 @@ class DriftPlusPenalty(_Drift, gymnasium.Wrapper, RecordConstructorArgs):
     def __new__(cls, env: object = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(env, VectorEnv):
             return DriftPlusPenaltyVector(env, *arguments, **options)
+        if hasattr(env, "possible_agents"):
+            from mec_gym.devices.parallel import DriftPlusPenaltyParallel
+
+            return DriftPlusPenaltyParallel(env, *arguments, **options)
         return super().__new__(cls)
 
     def __init__(
@@ -69,24 +44,26 @@ class DriftPlusPenalty(_Drift, gymnasium.Wrapper, RecordConstructorArgs):
     ) -> None:
         RecordConstructorArgs.__init__(self, V=V, weights=weights, targets=targets)
         gymnasium.Wrapper.__init__(self, env)
-        self._set_up(V, weights, targets)
+        self._drift = Drift(env, V, weights, targets)
+        self.V, self.queues = self._drift.V, self._drift.queues
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"drift": 0.0}
 
     def step(self, action: Any) -> Any:
-        before = self._lyapunov()
+        batch = cast(BaseEnv, self.env.unwrapped).batch
+        before = self._drift.levels(batch.values)
         observation, reward, *others, info = self.env.step(action)
-        drift = (self._lyapunov() - before).item()
-        return observation, self.V * reward - drift, *others, info | {"drift": drift}
+        drift = self._drift.whole(before, self._drift.levels(batch.values)).item()
+        return observation, self.V * float(reward) - drift, *others, info | {"drift": drift}
 
 
-class DriftPlusPenaltyVector(_Drift, VectorWrapper):
+class DriftPlusPenaltyVector(VectorWrapper):
     """The `DriftPlusPenalty` wrapper of a vector env, which that class returns for one.
 
     Args:
-        env: The native vector env to wrap, as `gymnasium.make_vec` returns it.
+        env: The native vector env to wrap, as `gymnasium.make_vec` or `parallel_vec` returns it.
         V: The weight of the env's reward.
         weights: Weights by queue, in place of those in `env.unwrapped.queues`.
         targets: Targets by queue, in place of those in `env.unwrapped.queues`.
@@ -97,24 +74,35 @@ class DriftPlusPenaltyVector(_Drift, VectorWrapper):
     ) -> None:
         VectorWrapper.__init__(self, env)
         self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL looks for it here.
-        self._set_up(V, weights, targets)
+        self._drift = Drift(env, V, weights, targets)
+        self.V, self.queues = self._drift.V, self._drift.queues
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         observations, info = self.env.reset(seed=seed, options=options)
         return observations, _with_drift(info, np.zeros(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, Info]:
-        inner, before = self.env.unwrapped, self._lyapunov()
+        inner = cast(MecVectorEnv, self.env.unwrapped)
+        before = self._drift.levels(inner.batch.values)
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         # An env in slot 0 has been reset in this step, either in place of a slot or after its last.
         has_played = inner.batch.clocks["slot"] > 0
-        if "final_info" in info:
-            drift = self._lyapunov(inner.final_values) - before
+        is_same_step = "final_info" in info
+        after = self._drift.levels(inner.final_values if is_same_step else inner.batch.values)
+        drift = self._drift.whole(before, after)
+        if is_same_step:
             info["final_info"] = _with_drift(info["final_info"], np.where(has_played, 0.0, drift))
-        else:
-            drift = np.where(has_played, self._lyapunov() - before, 0.0)
         info = _with_drift(info, np.where(has_played, drift, 0.0))
+        if (charges := inner.batch.device_charges) is not None:
+            drift = self._drift.of_devices(before, after, charges.excesses)
+        drift[~(has_played | is_same_step)] = 0.0
         return observations, self.V * rewards - drift, terminated, truncated, info
+
+    def __getattr__(self, name: str) -> object:
+        """Pass on the public attributes of a wrapped `DeviceVectorEnv`, such as `state`."""
+        if name.startswith("_") or name == "env":
+            raise AttributeError(name)
+        return getattr(self.env, name)
 
 
 def _with_drift(info: Info, drift: Floats) -> Info:

@@ -10,7 +10,8 @@ import mec_agents
 import mec_bench
 from helpers import true_slot
 from mec_baselines import make_baseline
-from mec_gym.wrappers import Forecast
+from mec_gym.core.twin import Twin
+from mec_gym.wrappers import DriftPlusPenalty, Forecast
 
 ENV, SLOTS = "GreenEdge-v0", 30
 ROWS = np.random.default_rng(0).uniform(1, 80, 24 * 9)
@@ -112,3 +113,11 @@ def test_record_tells_agents_how_long_a_green_edge_objects_episode_is(agent):
     by_object = mec_bench.record(gymnasium.make(ENV), agent, slots=36)
     whole = mec_bench.record(ENV, agent, slots=60)[:36]
     assert by_object.score.tolist() == by_id.score.tolist() != whole.score.tolist()
+
+
+def test_green_edges_twin_has_a_drift_of_its_own():
+    env = DriftPlusPenalty(gymnasium.make("GreenEdge-v0"))
+    twin = Twin(env, 0)
+    twin.following(env).reset(seed=0)
+    action = np.zeros(env.action_space.shape)
+    assert twin.env.step(action)[4]["drift"] == env.step(action)[4]["drift"] != 0

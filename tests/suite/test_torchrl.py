@@ -76,3 +76,67 @@ def test_petting_zoo_wrapper(rl, name, discrete):
         actions = dict(zip(plain.agents, step["agent", "action"].numpy(), strict=True))
         rewards = list(plain.step(actions)[1].values())
         assert step["next", "agent", "reward"].ravel().tolist() == pytest.approx(rewards)
+
+
+@pytest.mark.parametrize(("name", "discrete"), [(ENV, True), ("IoTFog-v0", False)])
+def test_the_batched_env_replays_parallel_vec_through_resets(rl, name, discrete):
+    options = {"num_devices": 3, "discrete": discrete, "max_episode_steps": 4}
+    env = mec_gym.torchrl_env(mec_gym.parallel_vec(name, 2, **options))
+    rl.check_env_specs(env)
+    env.set_seed(3)
+    rollout = env.rollout(9, break_when_any_done=False)
+    assert rollout["agents"].shape == (2, 9, 3)
+    plain = mec_gym.parallel_vec(name, 2, autoreset_mode="SameStep", **options)
+    observations, info = plain.reset(seed=3)
+    for step in rollout.unbind(1):
+        assert np.array_equal(step["agents", "observation"], observations)
+        assert np.array_equal(step["state"], plain.state())
+        assert not discrete or np.array_equal(step["agents", "action_mask"], info["action_mask"])
+        observations, rewards, _, truncated, info = plain.step(step["agents", "action"].numpy())
+        assert step["next", "agents", "reward"][..., 0].numpy() == pytest.approx(rewards)
+        assert step["next", "truncated"].ravel().tolist() == truncated.tolist()
+    with pytest.raises(ValueError, match="leave out autoreset_mode"):
+        mec_gym.torchrl_env(plain)
+    with pytest.raises(ValueError, match="parallel_vec"):
+        mec_gym.torchrl_env(gymnasium.make_vec(name, 2))
+
+
+def test_torchrls_mappo_loss_learns_on_the_batched_env(rl):
+    import torch
+    from tensordict.nn import TensorDictModule
+    from torchrl.modules import MaskedCategorical, MultiAgentMLP, ProbabilisticActor
+    from torchrl.objectives.multiagent import MAPPOLoss
+
+    def module(outputs, centralized, key):
+        network = MultiAgentMLP(7, outputs, 5, centralized=centralized, share_params=True, depth=1)
+        return TensorDictModule(network, [("agents", "observation")], [("agents", key)])
+
+    torch.manual_seed(0)
+    env = mec_gym.torchrl_env(mec_gym.parallel_vec(ENV, 64, discrete=True, max_episode_steps=16))
+    actor = ProbabilisticActor(
+        module(5, False, "logits"),
+        in_keys={"logits": ("agents", "logits"), "mask": ("agents", "action_mask")},
+        out_keys=[env.action_key],
+        distribution_class=MaskedCategorical,
+        return_log_prob=True,
+    )
+    loss = MAPPOLoss(actor, module(1, True, "state_value"))
+    loss.set_keys(reward=env.reward_key, action=env.action_key, value=("agents", "state_value"))
+    loss.make_value_estimator(gamma=0.5, lmbda=0.5)
+    optimizer, drops = torch.optim.Adam(loss.parameters(), 0.02), []
+    env.set_seed(0)
+    for _ in range(12):
+        with torch.no_grad():
+            rollout = env.rollout(16, actor)
+            loss.value_estimator(
+                rollout,
+                params=loss.critic_network_params,
+                target_params=loss.target_critic_network_params,
+            )
+        drops.append(rollout["next", "info", "dropped_tasks"][:, 4:].mean().item())
+        for _ in range(4):
+            terms = loss(rollout.reshape(-1))
+            optimizer.zero_grad()
+            (terms["loss_objective"] + terms["loss_critic"] + terms["loss_entropy"]).backward()
+            optimizer.step()
+    assert drops[-1] < 0.5 * drops[0], drops

@@ -4,11 +4,9 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.wrappers import RecordVideo
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 
-import mec_gym
 from helpers import BUILT_IN, random_actions, sized, transitions, true_slot
 from mec_gym.wrappers import (
     DictAction,
@@ -26,7 +24,6 @@ DISCRETE = [
     "BinaryOffload-v0",
     "Deadline-v0",
 ]
-PER_DEVICE = ["MultiServer-v0", "EnergyBudget-v0", "IoTFog-v0", "BinaryOffload-v0", "Deadline-v0"]
 
 
 def test_dict_forms_carry_the_physical_values(env_id):
@@ -125,62 +122,6 @@ def test_dqn_learns_a_small_multi_server():
         MultiDiscreteAction(gymnasium.make("IoTFog-v0"))
 
 
-@pytest.mark.parametrize("name", PER_DEVICE)
-def test_device_agents(name):
-    def make():
-        return mec_gym.parallel_env(name, num_devices=4, max_episode_steps=25)
-
-    parallel_api_test(make(), num_cycles=30)
-    parallel_seed_test(make, num_cycles=10)
-    agents, central = make(), gymnasium.make(name, num_devices=4)
-    agents.reset(seed=1), central.reset(seed=1)
-    for action in random_actions(central, 25):
-        observations, rewards, *_ = agents.step(agents.split(action))
-        observation, reward, *_ = central.step(action)
-        assert sum(rewards.values()) == pytest.approx(reward)
-        assert np.array_equal(agents.state(), observation)
-        assert all(seen in agents.observation_space(a) for a, seen in observations.items())
-        assert observations["device_2"][0] == observation[2]
-    assert not agents.agents
-
-
-@pytest.mark.parametrize("name", ["MultiServer-v0", "EnergyBudget-v0"])
-def test_discrete_device_agents_get_what_their_masks_allow(name):
-    def make():
-        return mec_gym.parallel_env(
-            name, num_devices=4, discrete=True, levels=3, max_episode_steps=25
-        )
-
-    parallel_api_test(make(), num_cycles=30)
-    env, generator = make(), np.random.default_rng(0)
-    central = env.central.unwrapped
-    _, infos = env.reset(seed=0)
-    while env.agents:
-        picks = np.array(
-            [generator.choice(one["action_mask"].nonzero()[0]) for one in infos.values()]
-        )
-        busy = getattr(true_slot(env.central), "task", np.ones(4)) > 0
-        *_, infos = env.step(dict(zip(env.agents, picks, strict=True)))
-        decision = central.last_decision
-        if name == "MultiServer-v0":
-            assert np.array_equal(decision.option[busy], picks[busy])
-            continue
-        assert np.array_equal(decision.station * 16 + decision.server, picks // 3)
-        clocks = np.linspace(*central.config.frequency_ghz, 3)
-        for server, clock in enumerate(decision.frequency_ghz):
-            asked = clocks[picks[decision.server == server] % 3]
-            assert clock == pytest.approx(asked.mean() if len(asked) else clocks[0])
-        again = np.array(list(env.split(central.encode(decision)).values()))
-        assert np.array_equal(again // 3, picks // 3)
-    env.reset(seed=0)
-    with pytest.raises(ValueError, match="not in the action space"):
-        env.step(dict.fromkeys(env.agents, -1))
-    with pytest.raises(ValueError, match="no discrete form"):
-        mec_gym.parallel_env("IoTFog-v0", discrete=True)
-    with pytest.raises(ValueError, match="discrete=True"):
-        mec_gym.parallel_env(name, levels=3)
-
-
 def test_a_reset_clears_the_last_decision(env_id):
     env, envs = gymnasium.make(env_id), gymnasium.make_vec(env_id, 2)
     for one in (env, envs):
@@ -193,13 +134,6 @@ def test_a_reset_clears_the_last_decision(env_id):
     assert not any(field.any() for field in env.unwrapped.last_decision)
     assert not any(field[0].any() for field in envs.last_decision)
     np.testing.assert_equal([field[1] for field in envs.last_decision], kept)
-
-
-def test_a_subcarriers_owner_sets_its_power():
-    env = mec_gym.parallel_env("IoTFog-v0", num_devices=2, num_subcarriers=2)
-    env.reset(seed=0)
-    env.step({"device_0": [0, 0, 0, 1, -1, 1, 1], "device_1": [0, 0, 0, -1, 1, -1, -1]})
-    assert env.central.unwrapped.last_decision.power_w == pytest.approx([0.2, 0])
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -20,6 +20,7 @@ from mec_baselines.dpp.guide import priced_fields
 from mec_bench.checks.trajectories import SEED, BrokenError, NotCheckedError, SystemUnderTest
 from mec_gym.core.base_env import system_of
 from mec_gym.core.config import Config
+from mec_gym.core.device_info import has_device_agents
 from mec_gym.core.env import MecEnv
 from mec_gym.core.faults import located
 from mec_gym.core.inputs import KINDS
@@ -86,23 +87,26 @@ def discrete(subject: SystemUnderTest) -> None:
 
 
 def devices(subject: SystemUnderTest) -> None:
-    """The devices' costs add up to the objective."""
+    """The devices' costs add up to the objective, and any other reported parts to their keys."""
     system, env = subject.system, cast(MecEnv, subject.plain.single().unwrapped)
-    if not _claims(subject, "device_cost"):
+    if not has_device_agents(type(system)):
         raise NotCheckedError("there is no device_cost")
-    if "device" not in system.sizes:
-        raise BrokenError("device_cost needs an axis named device")
+    try:
+        charges = env.batch.charge_devices()
+    except ValueError as error:
+        raise BrokenError(str(error)) from error
     env.reset(seed=SEED)
     for number, action in enumerate(subject.first.actions[:10]):
-        objective, slot = env.step(action)[4]["objective"], env.batch.last_slot(0)
-        costs = [
-            system.device_cost(slot, env.last_decision, n) for n in range(system.sizes["device"])
-        ]
-        if abs(sum(costs) - objective) > _ROUNDING * np.abs(costs).sum():
-            raise BrokenError(
-                f"in slot {number}, the devices' costs add up to {sum(costs):.6g}, and the "
-                f"objective is {objective:.6g}"
-            )
+        info = env.step(action)[4]
+        for key in filter(info.__contains__, charges.layout.spans):
+            parts = charges.layout.field(charges.parts[0], key)
+            whole = info[key] * info.get(system.ratios.get(key, ""), 1.0)
+            if not abs(parts.sum() - whole) <= _ROUNDING * np.abs(parts).sum():
+                what = "costs" if key == "objective" else "parts"
+                raise BrokenError(
+                    f"in slot {number}, the devices' {what} add up to {parts.sum():.6g}, and the "
+                    f"{key} is {whole:.6g}"
+                )
 
 
 def tasks(subject: SystemUnderTest) -> None:

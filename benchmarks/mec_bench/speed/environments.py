@@ -2,7 +2,9 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import gymnasium
@@ -13,6 +15,8 @@ from mec_agents.distribution import training_arguments
 from mec_agents.run import on_one_instance
 from mec_baselines import baseline_names, make_baseline
 from mec_bench.speed.measurement import Measurement, Targets, time_in_turns
+from mec_gym import parallel_env, parallel_vec
+from mec_gym.core.device_info import has_device_agents
 from mec_gym.core.registry import episode_slots, system_class
 
 if TYPE_CHECKING:
@@ -115,6 +119,8 @@ def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
         both, alone = (_STEPS * _ENVS / seconds for seconds in time_in_turns(*runners))
         label = f"{name} with {_ENVS} envs"
         yield Measurement(env_id, label, "steps/s", both, alone, "env alone", targets.batched_agent)
+    if has_device_agents(system_class(env_id)):
+        yield from _device_agents(env_id)
     if "field" in system_class(env_id).scenarios:
         yield from _conditions(env_id)
     yield _threads(env_id)
@@ -125,6 +131,24 @@ def measurements(env_id: str, targets: Targets) -> Iterator[Measurement]:
     yield Measurement(
         env_id, "memory over a million steps", "KB", late, early, "first half", at_most=1.05
     )
+
+
+def _device_agents(env_id: str) -> Iterator[Measurement]:
+    """Measure one agent per device against the central envs, with both kinds of action."""
+    forms = {"parallel_vec": parallel_vec(env_id, _ENVS)}
+    with suppress(ValueError):  # Not every system has discrete actions.
+        forms["parallel_vec, discrete"] = parallel_vec(env_id, _ENVS, discrete=True)
+    steppers = map(_stepper, [gymnasium.make_vec(env_id, _ENVS), *forms.values()])
+    central, *rates = (_STEPS * _ENVS / seconds for seconds in time_in_turns(*steppers))
+    for name, rate in zip(forms, rates, strict=True):
+        yield Measurement(env_id, f"{name}, {_ENVS} envs", "steps/s", rate, central, "central", 0.5)
+    if find_spec("pettingzoo"):
+        agents, env = parallel_env(env_id, max_episode_steps=-1), gymnasium.make(env_id)
+        agents.reset(seed=0)
+        env.action_space.seed(0)
+        step = partial(agents.step, agents.split(env.action_space.sample()))
+        own, single = time_in_turns(step, _stepper(env))
+        yield Measurement(env_id, "parallel_env", "steps/s", 1 / own, _STEPS / single, "central")
 
 
 def _threads(env_id: str) -> Measurement:

@@ -22,15 +22,15 @@ from mec_gym.author import (
     field_scenario,
     flows_by_choice,
     middle,
-    pay,
     rician_quantiles,
     signed,
     squashed,
 )
 from mec_gym.systems.binary_offload.actions import decide, encode
 from mec_gym.systems.binary_offload.config import BinaryOffloadConfig
-from mec_gym.systems.binary_offload.dynamics import advance, draw, energy_j, local_mb
-from mec_gym.systems.binary_offload.types import Action, Decision, Info, Params, Slot
+from mec_gym.systems.binary_offload.devices import report_devices
+from mec_gym.systems.binary_offload.dynamics import advance, draw, local_mb
+from mec_gym.systems.binary_offload.types import Action, Decision, DeviceInfo, Info, Params, Slot
 
 _LIGHT_M_PER_US = 300.0
 
@@ -49,6 +49,8 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
     config_class = BinaryOffloadConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_devices = report_devices
+    device_info_class = DeviceInfo
     baselines = "mec_baselines.binary_offload:SUITE"
     scenarios = {
         "overload": Scenario(
@@ -139,16 +141,6 @@ class BinaryOffload(BudgetSystem[BinaryOffloadConfig]):
 
     def allowed(self, slot: Slot) -> Array:
         return np.ones(self.action.shapes["mode_scores"], bool)
-
-    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        return self.params.weight[device] * slot.served_mb[device]
-
-    def device_penalty(self, slot: Slot, decision: Decision, device: int) -> float:
-        params, used_j = self.params, energy_j(self.params, decision, device)
-        before = np.array([slot.balance[device] - used_j + params.budget])
-        return (
-            -params.overspend_penalty * params.weight[device] * pay(before, used_j, params.budget)
-        )
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         config = self.config

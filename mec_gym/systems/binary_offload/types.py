@@ -5,7 +5,7 @@ A frame lasts 1 s, so a rate in Mb/s is also the frame's data in Mb.
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.author import Array, Floats, Quantity, State, Traffic
+from mec_gym.author import Array, Floats, PerDevice, Quantity, State, Traffic
 
 LOCAL, OFFLOAD = range(2)
 
@@ -87,3 +87,13 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+
+
+class DeviceInfo(NamedTuple):
+    objective: PerDevice
+    device_penalty: PerDevice
+    backlog_mb: PerDevice
+    served_mb: PerDevice
+    offloading_devices: PerDevice
+    used_j: PerDevice
+    bought_j: PerDevice

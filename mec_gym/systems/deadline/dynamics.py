@@ -114,19 +114,46 @@ def _admit(slot: Slot, decision: Decision) -> tuple[int, int]:
 
 
 @jitable
+def compute_j(params: Params, device: int, gcycles: float) -> float:
+    """Return the energy of running some cycles on a device's own processor."""
+    return params.capacitance * _GIGA_CUBED * params.device_ghz[device] ** 2 * gcycles
+
+
+@jitable
+def transmit_j(params: Params, slot: Slot, device: int, sent_mb: float) -> float:
+    """Return the energy of sending some data at a device's present rate."""
+    return params.transmit_w * sent_mb / max(slot.uplink_mbps[device], _LEAST_MBPS)
+
+
+@jitable
+def work_done(slot: Slot, queue: int, device: int) -> float:
+    """Return the work that one of a device's queues has done in the slot that was just played."""
+    return max(-slot.capacity[queue, device], 0.0)
+
+
+@jitable
+def left_mb(slot: Slot, task: int) -> float:
+    """Return the data that a task has left to send or to process in its queue."""
+    queue, work = slot.queue[task], slot.work_left[task]
+    to_process_mb = slot.size_mb[task] * work / slot.gcycles[task]
+    return (queue == UPLINK) * work + ((queue == PROCESSOR) | (queue >= FIRST_EDGE)) * to_process_mb
+
+
+@jitable
 def _serve(params: Params, slot: Slot) -> tuple[float, float]:
     """Serve each queue's head, and move or drop tasks. Return the energy to compute and to send.
 
     A queue's head is its first task in the list, and it leaves no capacity to the others. A task
     whose upload ends in its last slot still joins its edge, where it gets no work and is dropped.
     """
-    computing = sending_s = 0.0
+    computing_j = sending_j = 0.0
     for task in range(int(slot.listed[0])):
         device, queue = unsigned(slot.owner[task]), slot.queue[task]
         age, work = slot.age[task] + 1.0, slot.work_left[task]
-        capacity = slot.capacity[unsigned(queue), device] * (age <= params.deadline_slots)
-        slot.capacity[unsigned(queue), device] = 0.0
+        offered = slot.capacity[unsigned(queue), device]
+        capacity = max(offered, 0.0) * (age <= params.deadline_slots)
         done, leaves, is_uplink = min(work, capacity), fits(work, capacity), queue == UPLINK
+        slot.capacity[unsigned(queue), device] = min(offered, -done)
         # A task that leaves the uplink goes on to its edge's queue. Any other is then completed.
         onward = COMPLETED + is_uplink * (FIRST_EDGE + slot.node[task] - 1.0 - COMPLETED)
         staying = DROPPED if age >= params.deadline_slots else queue
@@ -134,9 +161,9 @@ def _serve(params: Params, slot: Slot) -> tuple[float, float]:
         slot.work_left[task] = leaves * is_uplink * slot.gcycles[task] + (not leaves) * (
             work - done
         )
-        computing += done * (queue == PROCESSOR) * params.device_ghz[device] ** 2
-        sending_s += done * is_uplink / max(slot.uplink_mbps[device], _LEAST_MBPS)
-    return params.capacitance * _GIGA_CUBED * computing, params.transmit_w * sending_s
+        computing_j += compute_j(params, device, done * (queue == PROCESSOR))
+        sending_j += transmit_j(params, slot, device, done * is_uplink)
+    return computing_j, sending_j
 
 
 @jitable
@@ -155,9 +182,9 @@ def _measure_queues(params: Params, slot: Slot) -> float:
         slots = min(slots_for(params, work, speed), slots_left)
         slot.local_wait[device] += is_local * min(slots, slots_left - slot.local_wait[device])
         slot.uplink_wait[device] += is_uplink * min(slots, slots_left - slot.uplink_wait[device])
-        to_process_mb = slot.size_mb[task] * work / slot.gcycles[task]
-        slot.edge_mb[device, unsigned(max(queue - FIRST_EDGE, 0.0))] += is_at_edge * to_process_mb
-        backlog_mb += is_uplink * work + (is_local | is_at_edge) * to_process_mb
+        task_mb = left_mb(slot, task)
+        slot.edge_mb[device, unsigned(max(queue - FIRST_EDGE, 0.0))] += is_at_edge * task_mb
+        backlog_mb += task_mb
     return backlog_mb
 
 
@@ -184,7 +211,7 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     _share_capacity(params, slot)
     _remove_ended(slot)
     arrived, offloaded = _admit(slot, decision)
-    compute_j, transmit_j = _serve(params, slot)
+    computing_j, sending_j = _serve(params, slot)
     backlog_mb = _measure_queues(params, slot)
     completed, dropped, delay_slots = _charge(params, slot)
     objective, ended = total(slot.accrued), completed + dropped
@@ -200,11 +227,11 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
         arrived_tasks=1.0 * arrived,
         offloaded_tasks=1.0 * offloaded,
         backlog_mb=backlog_mb,
-        compute_j=compute_j,
-        transmit_j=transmit_j,
+        compute_j=computing_j,
+        transmit_j=sending_j,
         harvested_j=0.0,
-        used_j=compute_j + transmit_j,
-        bought_j=compute_j + transmit_j,
+        used_j=computing_j + sending_j,
+        bought_j=computing_j + sending_j,
         spilled_j=0.0,
         stored_j=0.0,
     )

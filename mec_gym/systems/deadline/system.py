@@ -9,6 +9,8 @@ from mec_gym.author import (
     POSITIVE,
     Array,
     Coding,
+    EndedTasks,
+    Floats,
     Gauge,
     Group,
     Limits,
@@ -26,8 +28,9 @@ from mec_gym.author import (
 )
 from mec_gym.systems.deadline.actions import can_choose, decide, encode
 from mec_gym.systems.deadline.config import DeadlineConfig
-from mec_gym.systems.deadline.dynamics import advance, draw, report_tasks
-from mec_gym.systems.deadline.types import Action, Decision, Info, Params, Slot
+from mec_gym.systems.deadline.devices import report_devices
+from mec_gym.systems.deadline.dynamics import advance, draw, drop_cost, report_tasks
+from mec_gym.systems.deadline.types import Action, Decision, DeviceInfo, Info, Params, Slot
 
 _FIELD = field_scenario(["uplink_mbps"], has_price=False)
 _CONSTANT_BY_DEFAULT = "gcycles_per_mb", "uplink_mbps"
@@ -45,6 +48,8 @@ class Deadline(System[DeadlineConfig]):
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     report_tasks = report_tasks
+    report_devices = report_devices
+    device_info_class = DeviceInfo
     baselines = "mec_baselines.deadline:SUITE"
     scenarios = {
         "heavy": Scenario(
@@ -137,8 +142,8 @@ class Deadline(System[DeadlineConfig]):
         turns = np.arange(devices)[:, None] % edges == np.arange(edges)
         return super().instance_traits() | {"round_robin": ("device edge", 1.0 * turns)}
 
-    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        return slot.accrued[device]
+    def task_costs(self, tasks: EndedTasks) -> Floats:
+        return np.where(tasks.dropped, drop_cost(self.params), tasks.earlier_slots + 1.0)
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         config = self.config

@@ -7,7 +7,7 @@ after the one in which it ends.
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.author import Array, Floats, Quantity, Scratch, State, Traffic
+from mec_gym.author import Array, Floats, PerDevice, Quantity, Scratch, State, Traffic
 
 LOCAL = 0
 # A device has a queue for its processor, one for its uplink, and one at each edge.
@@ -70,7 +70,10 @@ class Slot(NamedTuple):
         Floats, State("task", "", "Mb to send in the uplink, and elsewhere Gcycles to run")
     ]
     capacity: Annotated[
-        Floats, Scratch("queue device", "", "The work that the queue's head can get in this slot")
+        Floats,
+        Scratch(
+            "queue device", "", "The work that the queue's head can get, and then minus what it got"
+        ),
     ]
     accrued: Annotated[Floats, Scratch("device", "slots", "The device's cost in this slot")]
 
@@ -107,3 +110,20 @@ class Info(NamedTuple):
     bought_j: float
     spilled_j: float
     stored_j: float
+
+
+class DeviceInfo(NamedTuple):
+    objective: PerDevice
+    cost_per_task: PerDevice
+    delay_s: PerDevice
+    drop_ratio: PerDevice
+    tasks: PerDevice
+    completed_tasks: PerDevice
+    dropped_tasks: PerDevice
+    arrived_tasks: PerDevice
+    offloaded_tasks: PerDevice
+    backlog_mb: PerDevice
+    compute_j: PerDevice
+    transmit_j: PerDevice
+    used_j: PerDevice
+    bought_j: PerDevice

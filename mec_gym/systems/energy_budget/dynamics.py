@@ -110,17 +110,35 @@ def latencies_s(params: Params, slot: Slot, decision: Decision) -> tuple[float, 
 
 
 @jitable
-def device_latency_s(params: Params, slot: Slot, decision: Decision, device: int) -> float:
-    """Return one device's latency by equations (7), (9) and (10). Call `sum_weights` first."""
-    station, server = int(decision.station[device]), int(decision.server[device])
-    speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
-    access = slot.access_sum[station] / params.access_mhz[station]
-    fronthaul = slot.fronthaul_sum[station] / params.fronthaul_mbps[station]
+def _divide_by_capacities(params: Params, slot: Slot, decision: Decision) -> None:
+    """Turn each resource's sum of weights into its latency per unit of a user's weight."""
+    for server in range(slot.server_sum.size):
+        speed = speed_mcycles_per_s(params, server, decision.frequency_ghz[server])
+        slot.server_sum[server] /= speed
+    for station in range(slot.access_sum.size):
+        slot.access_sum[station] /= params.access_mhz[station]
+        slot.fronthaul_sum[station] /= params.fronthaul_mbps[station]
+
+
+@jitable
+def device_latencies_s(
+    params: Params, slot: Slot, decision: Decision, device: int
+) -> tuple[float, float]:
+    """Return one device's processing latency (7) and its communication latency (9) and (10).
+
+    The slot must be one that `advance` has played.
+    """
+    station, server = unsigned(decision.station[device]), unsigned(decision.server[device])
+    access = access_weight(slot, device, station) * slot.access_sum[station]
     return (
-        access_weight(slot, device, station) * access
-        + fronthaul_weight(slot, device) * fronthaul
-        + server_weight(params, slot, device, server) * slot.server_sum[server] / speed
+        server_weight(params, slot, device, server) * slot.server_sum[server],
+        access + fronthaul_weight(slot, device) * slot.fronthaul_sum[station],
     )
+
+
+@jitable
+def has_task(slot: Slot, device: int) -> bool:
+    return slot.task_mb[device] + slot.task_mcycles[device] > 0.0
 
 
 @jitable
@@ -143,11 +161,12 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
     """Return the slot's total latency, bill and energy, and book the bill against the budget."""
     sum_weights(params, slot, decision)
     processing, communication = latencies_s(params, slot, decision)
+    _divide_by_capacities(params, slot, decision)
     watts = total_power_w(params, decision.frequency_ghz)
     paid = bill(params, slot, decision.frequency_ghz)
     objective, tasks = processing + communication, 0
     for device in range(slot.task_mb.size):
-        tasks += slot.task_mb[device] + slot.task_mcycles[device] > 0.0
+        tasks += has_task(slot, device)
     return Info(
         objective=objective,
         score=objective + params.overspend_penalty * pay(slot.balance, paid, params.budget),
@@ -169,8 +188,9 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
 def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList) -> None:
     """Report each task of the slot, with its server as the node. None is dropped."""
     for device in range(slot.task_mb.size):
-        if slot.task_mb[device] + slot.task_mcycles[device] > 0.0:
-            delay_s = device_latency_s(params, slot, decision, device)
+        if has_task(slot, device):
+            processing, communication = device_latencies_s(params, slot, decision, device)
+            delay_s = communication + processing
             add_task(
                 tasks, device, 0, slot.task_mb[device], decision.server[device], delay_s, False
             )

@@ -29,16 +29,16 @@ from mec_gym.author import (
 )
 from mec_gym.systems.energy_budget.actions import decide, encode
 from mec_gym.systems.energy_budget.config import EnergyBudgetConfig
+from mec_gym.systems.energy_budget.devices import report_devices
 from mec_gym.systems.energy_budget.dynamics import (
     MWH_PER_WATT_SLOT,
     advance,
-    device_latency_s,
     draw,
     power_w,
     report_tasks,
     total_power_w,
 )
-from mec_gym.systems.energy_budget.types import Action, Decision, Info, Params, Slot
+from mec_gym.systems.energy_budget.types import Action, Decision, DeviceInfo, Info, Params, Slot
 
 
 def _has_own_shape(trend: tuple[float, ...]) -> bool:
@@ -60,6 +60,8 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     report_tasks = report_tasks
+    report_devices = report_devices
+    device_info_class = DeviceInfo
     baselines = "mec_baselines.energy_budget:SUITE"
     scenarios = {
         "daily-load": Scenario("Task sizes swing by 40% over the day.", {"daily_swing": 0.4}),
@@ -218,9 +220,6 @@ class EnergyBudget(BudgetSystem[EnergyBudgetConfig]):
     def allowed(self, slot: Slot) -> Array:
         reaches = self._reach()
         return np.broadcast_to(reaches, (self.config.num_devices, *reaches.shape))
-
-    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        return device_latency_s(self.params, slot, decision, device)
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         sizes, config = self.sizes, self.config

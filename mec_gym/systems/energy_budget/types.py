@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.author import Array, Floats, Ints, Quantity, Scratch, State, Traffic
+from mec_gym.author import Array, Floats, Ints, PerDevice, Quantity, Scratch, State, Traffic
 
 
 class Params(NamedTuple):
@@ -37,11 +37,12 @@ class Slot(NamedTuple):
     balance: Annotated[Floats, State("", "$", "Money paid so far, minus the budget so far")]
     hour: Annotated[Floats, Traffic("", "h", "Time of day")]
     load: Annotated[Floats, Traffic("device", "", "Multiplier of the task's input and cycles")]
-    access_sum: Annotated[Floats, Scratch("station", "", "Sum of the weights on the access link")]
-    fronthaul_sum: Annotated[
-        Floats, Scratch("station", "", "Sum of the weights on the fronthaul link")
+    access_sum: Annotated[
+        Floats,
+        Scratch("station", "", "Sum of the weights on the access link, finally over its capacity"),
     ]
-    server_sum: Annotated[Floats, Scratch("server", "", "Sum of the weights on the server")]
+    fronthaul_sum: Annotated[Floats, Scratch("station", "", "The same for the fronthaul link")]
+    server_sum: Annotated[Floats, Scratch("server", "", "The same for the server")]
 
 
 class Action(NamedTuple):
@@ -85,3 +86,11 @@ class Info(NamedTuple):
     stored_j: float
     tasks: float
     latency_s: float
+
+
+class DeviceInfo(NamedTuple):
+    objective: PerDevice
+    processing_s: PerDevice
+    communication_s: PerDevice
+    tasks: PerDevice
+    latency_s: PerDevice

@@ -29,8 +29,9 @@ from mec_gym.author import (
 )
 from mec_gym.systems.iot_fog.actions import decide, encode
 from mec_gym.systems.iot_fog.config import IoTFogConfig
-from mec_gym.systems.iot_fog.dynamics import advance, device_outcome, draw, shared_delay_s
-from mec_gym.systems.iot_fog.types import Action, Decision, Info, Params, Slot
+from mec_gym.systems.iot_fog.devices import report_devices
+from mec_gym.systems.iot_fog.dynamics import advance, draw
+from mec_gym.systems.iot_fog.types import Action, Decision, DeviceInfo, Info, Params, Slot
 
 
 class IoTFog(System[IoTFogConfig]):
@@ -48,6 +49,8 @@ class IoTFog(System[IoTFogConfig]):
     config_class = IoTFogConfig
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
+    report_devices = report_devices
+    device_info_class = DeviceInfo
     baselines = "mec_baselines.iot_fog:SUITE"
     scenarios = {
         **HARVEST_SCENARIOS,
@@ -130,12 +133,6 @@ class IoTFog(System[IoTFogConfig]):
 
     def decision_limits(self) -> dict[str, tuple[Any, Any]]:
         return {"shares": (0.0, 1.0), "power_w": (0.0, self.config.max_power_w)}
-
-    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        # Kernels take a scalar field as an array of one entry.
-        slot = slot._replace(fog_load=slot.fog_load.reshape(1))
-        fog_s = shared_delay_s(self.params, slot, decision)
-        return sum(device_outcome(self.params, slot, decision, device, fog_s)[:2])
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         devices, outcomes = np.arange(self.config.num_devices), ("local", "fog", "dropped")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.author import Array, Floats, Quantity, Scratch, State, Traffic
+from mec_gym.author import Array, Floats, PerDevice, Quantity, Scratch, State, Traffic
 
 LOCAL, FOG, DROP = 0, 1, 2
 
@@ -108,3 +108,20 @@ class Info(NamedTuple):
     served_requests: float
     delay_s: float
     drop_ratio: float
+
+
+class DeviceInfo(NamedTuple):
+    objective: PerDevice
+    delay_cost: PerDevice
+    drop_cost: PerDevice
+    local_share: PerDevice
+    fog_share: PerDevice
+    dropped_share: PerDevice
+    harvested_j: PerDevice
+    used_j: PerDevice
+    stored_j: PerDevice
+    active_devices: PerDevice
+    requests: PerDevice
+    served_requests: PerDevice
+    delay_s: PerDevice
+    drop_ratio: PerDevice

@@ -77,7 +77,7 @@ def option_cost(params: Params, slot: Slot, device: int, option: int) -> float:
 
 
 @jitable
-def _delay_s(params: Params, option: int, energy_j: float) -> float:
+def task_delay_s(params: Params, option: int, energy_j: float) -> float:
     """Return a task's delay, given the energy that its option takes.
 
     A task that runs takes until its deadline, unless even the least power sends it sooner. A
@@ -99,7 +99,7 @@ def advance(params: Params, slot: Slot, decision: Decision) -> Info:
             local += option == LOCAL
             dropped += option > slot.price.size
             offload_cost += option_cost(params, slot, device, option) * (option <= slot.price.size)
-            waited += _delay_s(params, option, energy)
+            waited += task_delay_s(params, option, energy)
         used += energy
         change = slot.harvest[device] - energy
         spilled += recharge(slot.battery, device, change, params.battery_capacity_j)
@@ -130,7 +130,7 @@ def report_tasks(params: Params, slot: Slot, decision: Decision, tasks: TaskList
     for device in range(slot.task.size):
         if slot.task[device]:
             option, size_mb = int(decision.option[device]), 1e-6 * params.task_bits[device]
-            delay_s = _delay_s(params, option, option_j(params, slot, device, option))
+            delay_s = task_delay_s(params, option, option_j(params, slot, device, option))
             dropped = option > slot.price.size
             add_task(
                 tasks,

@@ -32,14 +32,14 @@ from mec_gym.author import (
 )
 from mec_gym.systems.multi_server.actions import decide, encode, feasible
 from mec_gym.systems.multi_server.config import MultiServerConfig
+from mec_gym.systems.multi_server.devices import report_devices
 from mec_gym.systems.multi_server.dynamics import (
     advance,
     draw,
-    option_cost,
     path_gain,
     report_tasks,
 )
-from mec_gym.systems.multi_server.types import Action, Decision, Info, Params, Slot
+from mec_gym.systems.multi_server.types import Action, Decision, DeviceInfo, Info, Params, Slot
 
 
 def _path_gain_quantiles(params: Params, ranks: Floats) -> Any:
@@ -59,6 +59,8 @@ class MultiServer(System[MultiServerConfig]):
     params_class = Params
     model = Model(Slot, Action, Decision, Info, draw, decide, encode, advance)
     report_tasks = report_tasks
+    report_devices = report_devices
+    device_info_class = DeviceInfo
     baselines = "mec_baselines.multi_server:SUITE"
     scenarios = {
         "market": Scenario(
@@ -152,10 +154,6 @@ class MultiServer(System[MultiServerConfig]):
             "task_probability": ("device", self.params.task_probability),
             "task_bits": ("device", bits / (bits + bits.mean())),
         }
-
-    def device_cost(self, slot: Slot, decision: Decision, device: int) -> float:
-        option = int(decision.option[device])
-        return slot.task[device] * option_cost(self.params, slot, device, option)
 
     def scene(self, slot: Slot, decision: Decision) -> Scene:
         groups = [

@@ -5,7 +5,7 @@ A task's options are numbered in this order: running locally, each server, dropp
 
 from typing import Annotated, NamedTuple
 
-from mec_gym.author import Array, Floats, Quantity, State, Traffic
+from mec_gym.author import Array, Floats, PerDevice, Quantity, State, Traffic
 
 LOCAL = 0
 
@@ -79,3 +79,19 @@ class Info(NamedTuple):
     completed_tasks: float
     delay_s: float
     drop_ratio: float
+
+
+class DeviceInfo(NamedTuple):
+    objective: PerDevice
+    offload_cost: PerDevice
+    drop_cost: PerDevice
+    local_tasks: PerDevice
+    offloaded_tasks: PerDevice
+    dropped_tasks: PerDevice
+    harvested_j: PerDevice
+    used_j: PerDevice
+    stored_j: PerDevice
+    tasks: PerDevice
+    completed_tasks: PerDevice
+    delay_s: PerDevice
+    drop_ratio: PerDevice
