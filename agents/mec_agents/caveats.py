@@ -1,18 +1,19 @@
 """The caveats that result tables print for a stored agent.
 
-An agent gets one if it was trained on the data that it is scored on, or if it plays outside the
-conditions of its training.
+An agent gets one if it is decentralised, if it was trained on the data that it is scored on, or if
+it plays outside the conditions of its training.
 """
 
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from mec_agents.distribution import set_lessons
+from mec_agents.distribution import set_lessons, team_lessons
 from mec_agents.hyperparameters import PPO_SET
 from mec_agents.learned.lessons import Lesson, lessons
 from mec_agents.learned.ranges import range_caveats, trained_ranges
 from mec_agents.run import Run
+from mec_agents.teams.hyperparameters import MAPPO, TEAM_ALGORITHMS
 from mec_baselines.core.tuning import in_sample_caveats, in_sample_fields, measured_fields
 from mec_gym.core.config import Config
 from mec_gym.core.inputs import series_digests, without_file_names
@@ -21,7 +22,8 @@ from mec_gym.traffic.sites import SITES
 from mec_gym.traffic.weather import Weather
 
 # The agents that play in any configuration, each with the configurations of its training.
-_LESSONS = {"learned": lessons, PPO_SET: set_lessons}
+LESSONS = {"learned": lessons, PPO_SET: set_lessons, MAPPO: team_lessons}
+DECENTRALISED = "decentralised"  # Each device decides alone, from its local observation.
 
 
 def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, ...]:
@@ -31,7 +33,9 @@ def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, 
         fields = in_sample_fields(system, run.slots)
     shared = [name for name in fields if _trained_on_same_data(run, system, name)]
     caveats = in_sample_caveats("fitted" if run.algo == "tuned" else "trained", shared)
-    if run.algo in _LESSONS:
+    if run.algo in TEAM_ALGORITHMS:
+        caveats = (DECENTRALISED, *caveats)
+    if run.algo in LESSONS:
         with suppress(ValueError):  # Recomputing the ranges needs data files that may be gone.
             ranges = run.ranges or trained_ranges(_lessons_of(run))
             caveats += range_caveats(system, ranges)
@@ -39,7 +43,7 @@ def run_caveats(run: Run, system: System[Any], slots: int | None) -> tuple[str, 
 
 
 def _lessons_of(run: Run) -> list[Lesson]:
-    return _LESSONS[run.algo](run.env, run.arguments, run.slots)
+    return LESSONS[run.algo](run.env, run.arguments, run.slots)
 
 
 def _trained_on_same_data(run: Run, system: System[Any], field: str) -> bool:
@@ -54,7 +58,7 @@ def _trained_on_same_data(run: Run, system: System[Any], field: str) -> bool:
 
 
 def _weather_of_training(run: Run, system: System[Any], field: str) -> set[tuple[str, str]]:
-    met = [one.arguments for one in _lessons_of(run)] if run.algo in _LESSONS else [run.arguments]
+    met = [one.arguments for one in _lessons_of(run)] if run.algo in LESSONS else [run.arguments]
     days: set[tuple[str, str]] = set()
     for arguments in met:
         own = _weather_days(system.configure(arguments), field)

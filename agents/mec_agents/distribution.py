@@ -54,6 +54,7 @@ class _Distribution(Settings):
 
     set: Arguments = {}
     sizes: list[Arguments] = []
+    loads: list[Arguments] = []
 
 
 def _distribution_of(env_id: str) -> _Distribution:
@@ -97,3 +98,11 @@ def set_lessons(env_id: str, arguments: Arguments, slots: int) -> list[Lesson]:
         Lesson(env_id, training_arguments(env_id, track), min(training_slots(env_id, track), slots))
         for track in tracks_of(env_id)
     ]
+
+
+def team_lessons(env_id: str, arguments: Arguments, slots: int) -> list[Lesson]:
+    """Return the configurations that `mappo` trains on: those of `ppo-set`, and other loads."""
+    lessons = set_lessons(env_id, arguments, slots)
+    loads = [] if arguments else _distribution_of(env_id).loads
+    others = [training_arguments(env_id, "paper", changes) for changes in loads]
+    return lessons + [lessons[-1]._replace(arguments=one) for one in others]

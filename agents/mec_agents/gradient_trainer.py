@@ -1,24 +1,19 @@
 """The trainer for the algorithms of Stable-Baselines3."""
 
-import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mec_agents.network import Network
-from mec_agents.run import EVENTS, Progress, Run
-from mec_agents.sets.agent import SetAgent, SetNetwork
-from mec_agents.store import Policy, policy_of
-from mec_agents.trainer import Trainer
-from mec_agents.wrapped import WrappedPolicy
-from mec_gym.core.system import System
+from mec_agents.run import Progress, Run
+from mec_agents.sets.agent import SetNetwork
+from mec_agents.torch_trainer import TorchTrainer
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.logger import Logger
 
 
-class DivergedError(ValueError):
-    """The network's weights or outputs are no longer finite."""
-
-
-class GradientTrainer(Trainer):
-    """Trains a Stable-Baselines3 model. PyTorch is imported only when a trainer is created."""
+class GradientTrainer(TorchTrainer):
+    """Trains a Stable-Baselines3 model."""
 
     def __init__(self, run: Run, folder: Path, progress: Progress | None) -> None:
         from mec_agents import sb3_model
@@ -27,37 +22,12 @@ class GradientTrainer(Trainer):
         super().__init__(run, folder, progress)
         sb3_model.seed_traffic(self.model, run.seed)
 
-    def learn(self) -> Run:
-        import torch
-        from stable_baselines3.common.logger import configure
-
-        logger, threads = (
-            configure(str(self.folder / EVENTS), ["tensorboard"]),
-            torch.get_num_threads(),
-        )
+    def take_steps(self, logger: "Logger") -> None:
         self.model.set_logger(logger)
-        # One thread is enough for these small networks, and gives the same results on any number
-        # of cores.
-        torch.set_num_threads(1)
-        try:
-            if not self.rows:
-                self.score()
-            if self.run.hyperparameters.get("teacher"):
-                self._imitate()
-            left = self.total - self.steps_done()
-            if left > 0:
-                self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
-            if self.rows[-1]["steps"] < self.steps_done():
-                self.score()
-        except (ValueError, RuntimeError) as error:
-            # PyTorch's distributions and the env refuse NaN with different messages.
-            if re.search(r"\bnan\b|invalid values", str(error), re.IGNORECASE):
-                raise self._diverged() from error
-            raise
-        finally:
-            torch.set_num_threads(threads)
-            logger.close()
-        return self.save()
+        if self.run.hyperparameters.get("teacher"):
+            self._imitate()
+        if (left := self.total - self.steps_done()) > 0:
+            self.model.learn(left, self._on_step, log_interval=10, reset_num_timesteps=False)
 
     def _imitate(self) -> None:
         from mec_agents.sb3_model import seed_traffic
@@ -75,12 +45,8 @@ class GradientTrainer(Trainer):
     def policy(self) -> Network | SetNetwork:
         from mec_agents.torch_policy import export
 
-        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
-            raise self._diverged()
+        self.require_finite(self.model.policy)
         return export(self.model.policy)
-
-    def agent(self, system: System[Any]) -> Policy | WrappedPolicy | SetAgent:
-        return policy_of(self.policy(), system, self.run)
 
     def checkpoint(self, path: Path, extra: dict[str, Any]) -> None:
         from mec_agents.sb3_model import save_checkpoint
@@ -92,17 +58,6 @@ class GradientTrainer(Trainer):
 
         return restore_checkpoint(self.model, path)
 
-    def log(self, means: dict[str, float]) -> None:
-        for name, value in means.items():
-            self.model.logger.record(f"eval/{name}", value)
-        self.model.logger.dump(self.steps_done())
-
     def _on_step(self, *_: Any) -> bool:
         self.after_step()
         return True
-
-    def _diverged(self) -> DivergedError:
-        return DivergedError(
-            f"the training diverged at step {self.steps_done()}: its numbers are no longer "
-            f"finite, so try a lower learning_rate; {self.folder} keeps the last finite policy"
-        )

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from mec_agents.teams.hyperparameters import TEAM_ALGORITHMS, TeamHyperparameters
 from mec_gym.core.config import (
     Count,
     CountOrZero,
@@ -26,7 +27,7 @@ from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
 PPO_SET = "ppo-set"
-ALGORITHMS = ("ppo", PPO_SET, "sac", "td3", "ddpg", "dqn")
+ALGORITHMS = ("ppo", PPO_SET, "sac", "td3", "ddpg", "dqn", *TEAM_ALGORITHMS)
 # An env's values of these are small, to keep what was imitated, and do not suit PPO alone.
 _AFTER_IMITATION = "learning_rate", "log_std"
 _ROLLOUT_COLUMNS = 6  # A buffer keeps at least this many numbers beside each observation.
@@ -141,6 +142,19 @@ class SetHyperparameters(Hyperparameters):
     imitation_batch: Count = argument(128, "", "", "Number of samples per step of the imitation.")
 
 
+def _tuned_values() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
+
+
+def team_hyperparameters(
+    env_id: str, algo: str, overrides: Mapping[str, object]
+) -> TeamHyperparameters:
+    """Return the `hyperparameters` of a learner with one agent per device."""
+    data = _tuned_values()
+    tuned = {**data.get(algo, {}), **data.get(env_id, {}).get(algo, {}), **overrides}
+    return checked(TEAM_ALGORITHMS[algo], tuned, "hyperparameter")
+
+
 def hyperparameters(
     env_id: str, algo: str, guided: bool, overrides: Mapping[str, Any]
 ) -> Hyperparameters:
@@ -151,7 +165,7 @@ def hyperparameters(
     """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, [*ALGORITHMS, "learned", "tuned"])
-    data = tomllib.loads(Path(__file__).with_name("hyperparameters.toml").read_text("utf-8"))
+    data = _tuned_values()
     if algo == PPO_SET:
         own = data.get(env_id, {}).get(algo, {})
         if own.get("teacher") and overrides.get("teacher") == "":

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mec_agents import store
-from mec_agents.hyperparameters import PPO_SET
+from mec_agents.caveats import LESSONS
 from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Run, read_log
 from mec_baselines.core.rollout import play
 from mec_gym.core.digests import value_digest
@@ -67,7 +67,7 @@ def _difference(stored: Run, run: Run) -> str | None:
     for name, value in run.hyperparameters.items():
         if name != "steps" and stored.hyperparameters.get(name) != value:
             return f"hyperparameter {name}"
-    if run.algo in ("learned", PPO_SET) and bool(stored.arguments) != bool(run.arguments):
+    if run.algo in LESSONS and bool(stored.arguments) != bool(run.arguments):
         return "choice between one configuration and the mixture"
     before, now = _arguments(stored), _arguments(run)
     return next((f"argument {name}" for name in now if before[name] != now[name]), None)

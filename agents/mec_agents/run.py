@@ -4,16 +4,19 @@ import copy
 import csv
 import io
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from mec_agents import migrate
 from mec_gym.core.budget import BudgetSystem
 from mec_gym.core.config import Settings, checked
 from mec_gym.core.digests import file_digest
-from mec_gym.core.observation import Coding
+from mec_gym.core.layout import Array
+from mec_gym.core.observation import Coding, recode
 from mec_gym.core.storage import read_record, replacing, write_record
 from mec_gym.core.system import System
 
@@ -98,6 +101,12 @@ class Run(Settings):
         trained = type(system)(system.config.model_copy(update=changes))
         trained.cover(system.episode_slots)
         return trained
+
+    def restoring_codings(self, system: System[Any]) -> Callable[[Array], Array]:
+        """Return a function that puts the system's observations into the training's codings."""
+        if self.recoded == system.recoded:
+            return np.asarray
+        return partial(recode, table=system.coding, other=system.coding_with(self.recoded))
 
     def on_its_clock(self, system: System[Any]) -> System[Any]:
         """Return the system with the clock by which this run's memory counts."""

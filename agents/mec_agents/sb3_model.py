@@ -1,16 +1,15 @@
-"""A Stable-Baselines3 model for a run, with checkpoints that hold only tensors and numbers."""
+"""A Stable-Baselines3 model for a run, and its checkpoints."""
 
-import io
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3 import DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
+from mec_agents.checkpoints import read_checkpoint, write_checkpoint
 from mec_agents.distribution import training_seed
 from mec_agents.guided import PriceInterface
 from mec_agents.hyperparameters import PPO_SET, Hyperparameters, SetHyperparameters
@@ -22,7 +21,6 @@ from mec_agents.vec_env import NativeVecEnv, make_vec_env
 from mec_agents.wiring import Wiring, flat_wiring, shared_wiring
 from mec_gym.core.base_env import first_system_of
 from mec_gym.core.registry import system_class
-from mec_gym.core.storage import replacing
 
 _STEPS_PER_TARGET = 100  # DQN copies its network to the target after this many steps per env.
 
@@ -128,32 +126,15 @@ def seed_traffic(model: Any, seed: int) -> None:
 
 
 def save_checkpoint(model: Any, path: Path, extra: dict[str, Any]) -> None:
-    returns = model.env.ret_rms
-    checkpoint = {
-        "parameters": model.get_parameters(),
-        "log_ent_coef": getattr(model, "log_ent_coef", None),
-        "returns": [float(returns.mean), float(returns.var), float(returns.count)],
-        "steps": model.num_timesteps,
-        "random": torch.get_rng_state(),
-        "extra": extra,
-    }
-    # Save to memory first, since PyTorch would hide the cause of a failed write to a file.
-    torch.save(checkpoint, buffer := io.BytesIO())
-    with replacing(path) as file:
-        file.write(buffer.getbuffer())
+    parameters, entropy = model.get_parameters(), getattr(model, "log_ent_coef", None)
+    write_checkpoint(path, parameters, model.env.ret_rms, model.num_timesteps, extra, entropy)
 
 
 def restore_checkpoint(model: Any, path: Path) -> dict[str, Any]:
     """Load a checkpoint into a new model and return its `extra`. A replay buffer starts empty."""
-    try:
-        checkpoint = torch.load(path, weights_only=True)
+    with read_checkpoint(path, model.env.ret_rms) as checkpoint:
         model.set_parameters(checkpoint["parameters"], device="cpu")
-    except Exception as error:  # PyTorch raises many types of error for a damaged file.
-        raise ValueError(f"cannot resume from {path}: {str(error).splitlines()[:1]}") from error
     if checkpoint["log_ent_coef"] is not None:
         model.log_ent_coef.data.copy_(checkpoint["log_ent_coef"].data)
-    returns = model.env.ret_rms
-    returns.mean, returns.var, returns.count = map(np.float64, checkpoint["returns"])
     model.num_timesteps = checkpoint["steps"]
-    torch.set_rng_state(checkpoint["random"])
     return checkpoint["extra"]

@@ -15,6 +15,9 @@ from mec_agents.learned.weights import Weights
 from mec_agents.network import Network
 from mec_agents.run import POLICY, RECORD, Run
 from mec_agents.sets.agent import SetAgent, SetNetwork
+from mec_agents.teams.actor import SharedActor
+from mec_agents.teams.hyperparameters import D3QN, IQL, MAPPO
+from mec_agents.teams.q_networks import QNetworks, QTeam
 from mec_agents.tuned import Tuned, fit
 from mec_agents.wrapped import WrappedPolicy
 from mec_baselines.core.pricing import SolverMode
@@ -24,10 +27,9 @@ from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Config
 from mec_gym.core.layers import OwnObservation
 from mec_gym.core.layout import Array
-from mec_gym.core.observation import recode
 from mec_gym.core.system import System
 
-NAMES = ("learned", "ppo", PPO_SET, "guided", "tuned")
+NAMES = ("learned", "ppo", PPO_SET, MAPPO, "guided", "tuned")
 # Agents that fit any configuration ship in a folder of this name, in place of a scenario's name.
 ANY_CONFIGURATION = "any"
 _SHIPPED = Path(__file__).with_name("pretrained")
@@ -51,8 +53,7 @@ class Policy:
             ActionIndex(system, run.levels) if run.levels and not run.guided else None
         )
         self.own_observation = OwnObservation()
-        is_recoded = run.recoded != system.recoded
-        self._learned_coding = system.coding_with(run.recoded) if is_recoded else None
+        self._restore_codings = run.restoring_codings(system)
 
     def predict(
         self,
@@ -63,9 +64,7 @@ class Policy:
     ) -> tuple[Array, tuple[Array] | None]:
         observation = np.asarray(self.own_observation(observation))
         envs = len(decode_rows(self._system, observation))  # Refuses NaN and wrong shapes.
-        seen = observation
-        if self._learned_coding is not None:  # The network needs the coding it was trained with.
-            seen = recode(observation, self._system.coding, self._learned_coding)
+        seen = self._restore_codings(observation)
         if self._price_interface is not None:
             prices = self.network(self._price_interface.summarise(seen))
             memory = self._price_interface.memory_from(state, envs, episode_start)
@@ -77,7 +76,13 @@ class Policy:
         return self.network(seen), None
 
 
-Agent = Tuned | Learned | Policy | WrappedPolicy | SetAgent
+Agent = Tuned | Learned | Policy | WrappedPolicy | SetAgent | QTeam
+GradientPolicy = Network | SetNetwork | QNetworks
+# The form of each algorithm's policy file, where it is not a `Network`.
+_FORMS: dict[str, type[GradientPolicy]] = {
+    **dict.fromkeys([PPO_SET, MAPPO], SetNetwork),
+    **dict.fromkeys([IQL, D3QN], QNetworks),
+}
 
 
 def _virtual_queues(system: System[Any]) -> set[str]:
@@ -88,11 +93,13 @@ def _sides(config: Config) -> dict[str, set[str]]:
     return {metric: set(limits) for metric, limits in (config.constraints or {}).items()}
 
 
-def policy_of(
-    network: Network | SetNetwork, system: System[Any], run: Run
-) -> Policy | WrappedPolicy | SetAgent:
+def policy_of(network: GradientPolicy, system: System[Any], run: Run) -> Agent:
+    if isinstance(network, SetNetwork) and run.algo == MAPPO:
+        return SharedActor(network, system, run.hyperparameters["draws"])
     if isinstance(network, SetNetwork):
         return SetAgent(network, system)
+    if isinstance(network, QNetworks):
+        return QTeam(network, system, run)
     return (WrappedPolicy if run.played_through else Policy)(network, system, run)
 
 
@@ -110,8 +117,8 @@ def load(name_or_dir: str | Path, env: Any) -> Any:
     """Load a trained agent. The agent runs on NumPy alone, and needs no PyTorch.
 
     Args:
-        name_or_dir: The name of a built-in agent ("learned", "ppo", "ppo-set", "guided" or
-            "tuned"), or a run folder that `mec-gym train` wrote. If no constants of "tuned" ship
+        name_or_dir: The name of a built-in agent ("learned", "ppo", "ppo-set", "mappo", "guided"
+            or "tuned"), or a run folder that `mec-gym train` wrote. If no constants of "tuned" ship
             for the env's configuration, this call fits them.
         env: The single or vector env that the agent will play on.
 
@@ -171,13 +178,14 @@ def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     if run.algo == "learned":
         trained = run.on_its_clock(system if run.sees_extra_cost else run.as_trained(system))
         return Learned(trained, Weights.read(folder / POLICY), episode_limit(env))
-    if run.algo != PPO_SET and run.sizes != system.sizes:
+    form = _FORMS.get(run.algo, Network)
+    if form is not SetNetwork and run.sizes != system.sizes:
         raise ValueError(f"{folder} was trained with the sizes {run.sizes}, not {system.sizes}")
     virtual, observed = _virtual_queues(system), list(system.codings)
     if virtual.isdisjoint(run.observed) and not run.played_through:
         observed = [name for name in observed if name not in virtual]
     reads_queues = run.needs_torch and (run.played_through or run.arguments.get("constraints"))
-    if run.algo != PPO_SET and (reads_queues or not run.guided) and run.observed != observed:
+    if form is not SetNetwork and (reads_queues or not run.guided) and run.observed != observed:
         raise ValueError(f"{folder} was trained to observe {run.observed}, not {[*system.codings]}")
     if (
         reads_queues
@@ -190,9 +198,7 @@ def _stored_agent(folder: Path, run: Run, env: Any) -> Agent:
     if run.algo == "tuned":
         mode: SolverMode = "wide" if run.wide_prices else "box"
         return Tuned(run.as_trained(system), np.array(run.constants), mode)
-    return policy_of(
-        (SetNetwork if run.algo == PPO_SET else Network).read(folder / POLICY), system, run
-    )
+    return policy_of(form.read(folder / POLICY), system, run)
 
 
 def _env_id(env: Any) -> str:

@@ -12,6 +12,7 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
+from mec_agents.advantages import without_twins_mean
 from mec_agents.network import INPUT_GAIN, INPUT_SHIFT, Layer, Network
 from mec_agents.sets.agent import SetNetwork
 from mec_agents.sets.policy import SetPolicy
@@ -94,11 +95,7 @@ class WiredPolicy(ActorCriticPolicy):
 
 
 class TwinBuffer(RolloutBuffer):
-    """A rollout buffer that subtracts from each advantage the mean over envs with equal traffic.
-
-    The other envs' actions are independent, so the gradient keeps its direction and loses the noise
-    that the traffic puts in the returns.
-    """
+    """A rollout buffer whose advantages are `without_twins_mean`."""
 
     def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -106,9 +103,7 @@ class TwinBuffer(RolloutBuffer):
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
         super().compute_returns_and_advantage(last_values, dones)
-        if self.twins > 1:
-            groups = self.advantages.reshape(self.buffer_size, -1, self.twins)
-            groups -= groups.mean(axis=2, keepdims=True)
+        self.advantages = without_twins_mean(self.advantages, self.twins)
 
 
 def _layers(modules: Iterable[nn.Module]) -> list[Layer]:

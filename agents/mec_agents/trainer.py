@@ -7,11 +7,9 @@ from typing import Any
 
 from mec_agents.learned.weights import Weights
 from mec_agents.migrate import checkpoint_origin
-from mec_agents.network import Network
 from mec_agents.resuming import origin_digest, require_same_series
 from mec_agents.run import CURVE_SEEDS, POLICY, RECORD, Progress, Run, write_log
-from mec_agents.sets.agent import SetNetwork
-from mec_agents.store import Agent
+from mec_agents.store import Agent, GradientPolicy
 from mec_agents.wrapped import play_run
 from mec_gym.core.base_env import system_of
 from mec_gym.core.storage import replacing
@@ -52,7 +50,7 @@ class Trainer(ABC):
         """Return the number of env steps so far, including those before the run was resumed."""
 
     @abstractmethod
-    def policy(self) -> Network | SetNetwork | Weights:
+    def policy(self) -> GradientPolicy | Weights:
         """Return the current policy, in the form that the policy file stores."""
 
     @abstractmethod

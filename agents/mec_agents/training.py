@@ -12,17 +12,27 @@ from typing import Any, TypeVar, cast
 import gymnasium
 
 from mec_agents import store
+from mec_agents.caveats import LESSONS
 from mec_agents.discrete import ActionIndex
-from mec_agents.distribution import on_training_days, set_lessons
+from mec_agents.distribution import on_training_days
 from mec_agents.evolution_trainer import EvolutionTrainer
 from mec_agents.gradient_trainer import GradientTrainer
 from mec_agents.guided import PriceInterface
-from mec_agents.hyperparameters import PPO_SET, Hyperparameters, SetHyperparameters, hyperparameters
+from mec_agents.hyperparameters import (
+    PPO_SET,
+    Hyperparameters,
+    SetHyperparameters,
+    hyperparameters,
+    team_hyperparameters,
+)
 from mec_agents.learned.evolution import EvolutionSettings, evolution_settings
-from mec_agents.learned.lessons import lessons
 from mec_agents.learned.ranges import trained_ranges
 from mec_agents.resuming import check_folder, require_same_series
 from mec_agents.run import EVENTS, FINAL_SEEDS, LOG, PICTURE, POLICY, RECORD, Progress, Run
+from mec_agents.teams.hyperparameters import TEAM_ALGORITHMS
+from mec_agents.teams.planning import require_team
+from mec_agents.teams.trainer import TeamTrainer
+from mec_agents.trainer import Trainer
 from mec_agents.tuned import fit
 from mec_agents.wrapped import NONE, needed_in_play, play_run, training_wrappers
 from mec_agents.wrappers import action_wrappers, read_wrappers, wrap
@@ -42,6 +52,10 @@ from mec_gym.core.system import System
 from mec_gym.traffic.forms import as_json
 
 S = TypeVar("S", Hyperparameters, EvolutionSettings)
+_TRAINERS: dict[str, type[Trainer]] = {
+    "learned": EvolutionTrainer,
+    **dict.fromkeys(TEAM_ALGORITHMS, TeamTrainer),
+}
 
 
 def plan(
@@ -72,7 +86,7 @@ def plan(
     system = system_of(envs) if has_solver else first_system_of(envs)
     packages = ["gymnasium", "numpy", "numba", "scipy"]
     name, settings = envs.spec.id, {}  # type: ignore[union-attr]
-    ranges, texts, played_through = None, training_wrappers(wrappers, system), []
+    texts, played_through = training_wrappers(wrappers, system), []
     if algo in ("learned", "tuned"):
         if texts and wrappers:
             raise ValueError(f"--algo {algo} takes no wrappers: its solver keeps the constraints")
@@ -80,7 +94,12 @@ def plan(
     if algo == "learned":
         evolution = _affordable(evolution_settings(name, system, tuning), system, tuning)
         settings = evolution.model_dump(mode="json")
-        ranges = trained_ranges(lessons(env_id, arguments, episode_slots))
+    elif algo in TEAM_ALGORITHMS:
+        _require_unguided(algo, guided)
+        team = team_hyperparameters(name, algo, tuning)
+        require_team(algo, system, team, episode_slots, texts)
+        require_room(system, team.num_envs, "hyperparameter num_envs")
+        settings = team.model_dump(mode="json")
     elif algo != "tuned":
         chosen = hyperparameters(name, algo, guided, tuning)
         if guided:
@@ -92,12 +111,16 @@ def plan(
             env = gymnasium.make(env_id, max_episode_steps=episode_slots, **arguments)
             played_through = needed_in_play(texts, wrap(env, action_wrappers(guided, levels)))
         if algo == PPO_SET:
-            _require_own_spaces(guided, texts)
+            _require_unguided(algo, guided)
+            _require_own_spaces(texts)
             _require_teacher(system, cast(SetHyperparameters, chosen))
-            ranges = trained_ranges(set_lessons(env_id, arguments, episode_slots))
         require_room(system, chosen.num_envs, "hyperparameter num_envs")
         chosen.require_memory(algo, 1 if guided else system.observation_size)
         settings = chosen.model_dump(mode="json")
+    ranges = None
+    if algo in LESSONS:
+        ranges = trained_ranges(LESSONS[algo](env_id, arguments, episode_slots))
+    if algo not in ("learned", "tuned"):
         require("stable_baselines3", "rl")
         require("tensorboard", "rl")
         packages += ["stable-baselines3", "torch"]
@@ -150,9 +173,12 @@ def _began_with(folder: Path | None, arguments: Mapping[str, Any]) -> bool:
     return is_stored and Run.read(folder).arguments == arguments  # type: ignore[arg-type]
 
 
-def _require_own_spaces(guided: bool, texts: Sequence[str]) -> None:
+def _require_unguided(algo: str, guided: bool) -> None:
     if guided:
-        raise ValueError(f"--algo {PPO_SET} learns the decision itself, so it takes no --guided")
+        raise ValueError(f"--algo {algo} learns the decision itself, so it takes no --guided")
+
+
+def _require_own_spaces(texts: Sequence[str]) -> None:
     for spec in read_wrappers(list(texts)):
         if not (spec.changes_only_rewards and spec.takes_vector_envs):
             raise ValueError(
@@ -221,8 +247,7 @@ def _train(run: Run, folder: Path, progress: Progress | None) -> Run:
         )
         run.write(folder)
     else:
-        trainer = EvolutionTrainer if run.algo == "learned" else GradientTrainer
-        run = trainer(run, folder, progress).learn()
+        run = _TRAINERS.get(run.algo, GradientTrainer)(run, folder, progress).learn()
     episodes = play_run(run, envs, store.load(folder, envs), FINAL_SEEDS)
     run = run.model_copy(update={"scores": episodes.metrics["score"].tolist()})
     run.write(folder)

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mec_bench.agents.types import Wrapped
+    from mec_bench.agents.types import Team, Wrapped
     from mec_bench.api.benchmark import benchmark
     from mec_bench.api.compare import Comparison, compare
     from mec_bench.api.load import load
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "Team",
     "Wrapped",
     "benchmark",
     "benchmark_tasks",
@@ -29,6 +30,7 @@ __all__ = [
 ]
 _HOMES = {
     "Comparison": "api.compare",
+    "Team": "agents.types",
     "Wrapped": "agents.types",
     "benchmark_tasks": "ranking.tasks",
     "check": "checks.checking",

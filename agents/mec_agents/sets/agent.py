@@ -84,12 +84,13 @@ class SetAgent:
 
     batched = True
     caveats: tuple[str, ...] = ()
+    inputs_class = SetInputs
 
     def __init__(self, network: SetNetwork, env: Env | VectorEnv | System[Config]) -> None:
         self.network = network
         self.own_observation = OwnObservation(None if isinstance(env, System) else env)
         system = env if isinstance(env, System) else system_of(env)
-        self._inputs = SetInputs(system, structure=network.structure)
+        self._inputs = self.inputs_class(system, structure=network.structure)
         self._weights = {
             name: (matrix.astype(float), bias.astype(float))
             for name, (matrix, bias) in network.weights.items()
@@ -113,17 +114,27 @@ class SetAgent:
             if (fresh := starting(episode_start, envs)) is not None:
                 memory[fresh] = 0.0
         inputs, memory = self._inputs(observation, memory, np.zeros(envs, np.int64))
+        inputs = inputs.reshape(-1, self._inputs.size)
         layers = Layers(shapes.structure, self._weights, _OPERATIONS)
         actions = layers(grouped_inputs(shapes, inputs.astype(float)))[:, self._order]
+        all_logits = self._with_noise(actions, memory[:, 0])
         for choice in shapes.choices:
             size = choice.rows * choice.options
-            logits = actions[:, choice.start : choice.start + size]
+            logits = all_logits[:, choice.start : choice.start + size]
             if choice.mask is not None:
                 logits = np.where(
                     inputs[:, choice.mask : choice.mask + size] > 0, logits, RULED_OUT
                 )
-            logits = logits.reshape(envs, choice.rows, choice.options)
+            logits = logits.reshape(-1, choice.rows, choice.options)
             scores = scores_of(logits, logits.max(axis=2, keepdims=True))
-            actions[:, choice.start : choice.start + size] = scores.reshape(envs, size)
-        actions = actions.clip(-1.0, 1.0).astype(np.float32)
+            actions[:, choice.start : choice.start + size] = scores.reshape(-1, size)
+        actions = self._central(actions.clip(-1.0, 1.0).astype(np.float32))
         return actions.reshape(*observation.shape[:-1], -1), (memory,)
+
+    def _with_noise(self, logits: Floats, slots: Floats) -> Floats:
+        """Return the logits from which the highest is chosen. `slots` counts each env's slots."""
+        return logits
+
+    def _central(self, actions: Array) -> Array:
+        """Return the envs' actions for the network's rows of outputs."""
+        return actions

@@ -4,7 +4,7 @@ Every feature is about 0 at the field's typical value, which its coding gives. A
 configuration does not observe, because it is constant there, can thus be left at 0.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _CLOCK = "cosine", "sine", "cosine twice", "sine twice", "experience"
 # A running mean starts as if it had seen this share of its window at the typical value.
 _PRIOR_SHARE = 0.1
 _LOGARITHM_LIMIT = 6.0
+_FREQUENCIES = np.array([3.0, 6.0, 12.0, 24.0], np.float32)
+_FOURIER = [f"{wave} {frequency:g}" for wave in ("cosine", "sine") for frequency in _FREQUENCIES]
 
 Named = tuple[str, tuple[str, ...], Ints]  # A feature's name, its axes and its indices.
 
@@ -29,9 +31,12 @@ class Features:
 
     The memory of one env is a row too: the number of slots seen, then each of the statistics in
     `_HISTORY` for each entry of the traffic, and then that traffic's latest values.
+
+    The `resolved` fields also get Fourier features (Tancik et al. 2020), from which a small network
+    can learn sharp thresholds.
     """
 
-    def __init__(self, system: System[Config]) -> None:
+    def __init__(self, system: System[Config], resolved: Collection[str] = ()) -> None:
         self._layout = layout = system.slot
         self._fields = [name for name in system.codings if system.roles[name] != FIXED]
         self._fields = [name for name in self._fields if name != "hour"]
@@ -43,6 +48,8 @@ class Features:
         traffic = [name for name in self._fields if system.roles[name] == TRAFFIC]
         self._streams = [name for name in traffic if len(layout.axes[name]) < 2]
         self._stream_places = np.isin(self._entries, layout.entries(self._streams)).nonzero()[0]
+        self._resolved = [name for name in self._fields if name in resolved]
+        self._resolved_places = np.isin(self._entries, layout.entries(self._resolved)).nonzero()[0]
         self._batteries = [name for name in self._fields if name in system.capacities]
         capacities = np.ones(layout.size)
         for name in self._batteries:
@@ -61,8 +68,9 @@ class Features:
     def named(self) -> Iterator[Named]:
         """Yield each feature with its indices in the row."""
         kinds = [("level", self._fields), ("logarithm", self._fields), ("share", self._batteries)]
+        kinds += [(kind, self._streams) for kind in _HISTORY]
         start = 0
-        for kind, fields in [*kinds, *((kind, self._streams) for kind in _HISTORY)]:
+        for kind, fields in [*kinds, *((kind, self._resolved) for kind in _FOURIER)]:
             for name in fields:
                 count = self._layout.spans[name].stop - self._layout.spans[name].start
                 indices = np.arange(start, start + count).reshape(self._layout.shapes[name])
@@ -86,7 +94,10 @@ class Features:
         waves = [wave(turns * angles) for turns in (1, 2) for wave in (np.cos, np.sin)]
         memory, history = self._remembered(memory, deviations[:, self._stream_places], *waves[:2])
         experience = seen / (seen + 24.0 * self._slots_per_hour)
-        return np.hstack([levels, 0.5 * logarithms, shares, history, *waves, experience]), memory
+        phases = levels[:, None, self._resolved_places].astype(np.float32) * _FREQUENCIES[:, None]
+        fourier = [0.5 * wave(phases).reshape(len(rows), -1) for wave in (np.cos, np.sin)]
+        parts = [levels, 0.5 * logarithms, shares, history, *fourier, *waves, experience]
+        return np.hstack(parts), memory
 
     def _remembered(
         self, memory: Floats, streams: Floats, cosine: Floats, sine: Floats

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -13,11 +13,19 @@ from mec_gym.core.codec import decode_rows
 from mec_gym.core.config import Config
 from mec_gym.core.declaration import checked_traits
 from mec_gym.core.instances import Instances
-from mec_gym.core.layout import Array, Floats, Ints
+from mec_gym.core.layout import Array, Floats, Ints, Layout
 from mec_gym.core.masks import Masks
 from mec_gym.core.system import System
+from mec_gym.lyapunov import Level
 
 Grouped = dict[str, dict[str, Ints]]  # Indices by group and then by name, in the group's shape.
+# Maps an input's axes and indices to those of the part of it that the network sees.
+View = Callable[[tuple[str, ...], Ints], tuple[tuple[str, ...], Ints]]
+
+
+def centred_trait(values: Level) -> Level:
+    """Map a trait, which lies in about [0, 1], to a network's input."""
+    return 3.0 * (values - 0.5)
 
 
 class SetInputs:
@@ -27,6 +35,8 @@ class SetInputs:
     the network lacks is left out.
     """
 
+    _pair_mask_axes: tuple[str, ...] = ()  # The axes of a pair mask, before those of the options.
+
     def __init__(
         self,
         system: System[Config],
@@ -34,20 +44,23 @@ class SetInputs:
         structure: Structure | None = None,
     ) -> None:
         self._system, self._systems = system, instances.systems if instances else [system]
-        self._features, self._masks = Features(system), Masks(system, instances)
+        self._features, self._masks = self._new_features(), Masks(system, instances)
         self.memory_size = self._features.memory_size
         traits = checked_traits(system.instance_traits(), system.sizes)
         described = [axes for _, axes, _ in self._features.named()]
-        self._axes = Axes(system, described + [tuple(axes.split()) for axes, _ in traits.values()])
+        described += [tuple(axes.split()) for axes, _ in traits.values()]
+        fields = ((axes, np.zeros([system.sizes[a] for a in axes], np.int64)) for axes in described)
+        self._axes = Axes(system, [self._view()(*field)[0] for field in fields])
+        self._action = self._action_layout()
         self._fixed = np.array([self._fixed_row(one) for one in self._systems])
         self._masked = Choices(system, 2).score_parts if self._masks.can_rule_out else []
-        inputs, outputs = self._grouped_inputs(), self._grouped_outputs()
+        inputs, outputs = self._grouped_inputs(self._view()), self._grouped_outputs()
         own = self._structure(inputs, outputs)
         if structure is not None and structure.outputs != own.outputs:
             raise ValueError(
                 f"the policy has the outputs {structure.outputs}, and this env needs {own.outputs}"
             )
-        self.shapes = self._shapes(structure or own, inputs, outputs)
+        self.shapes = self._shapes(structure or own, outputs)
 
     def __call__(self, observations: Array, memory: Floats, indices: Ints) -> tuple[Array, Floats]:
         """Return the inputs and the next memory. `indices` has each env's index of its instance."""
@@ -59,9 +72,21 @@ class SetInputs:
         source = np.concatenate([*parts, np.zeros((len(rows), 1))], axis=1, dtype=np.float32)
         return source.take(self._order, axis=1), memory
 
+    def _new_features(self) -> Features:
+        return Features(self._system)
+
+    def _view(self) -> View:
+        return lambda axes, indices: (axes, indices)
+
+    def _action_layout(self) -> Layout:
+        return self._system.action
+
+    def _input_order(self, structure: Structure) -> Ints:
+        return self._picks(structure, self._view())[0]
+
     def _fixed_parts(self, system: System[Config]) -> dict[str, tuple[str, Array]]:
         traits = system.instance_traits().items()
-        centred = {name: (axes, 3.0 * (values - 0.5)) for name, (axes, values) in traits}
+        centred = {name: (axes, centred_trait(values)) for name, (axes, values) in traits}
         return centred | dict(self._axes.memberships())
 
     def _fixed_row(self, system: System[Config]) -> Floats:
@@ -73,9 +98,8 @@ class SetInputs:
         if not self._masked:
             return []
         masks, count = self._masks(rows, indices), len(self._masked)
-        kept = [(1, 2 + one) for one in range(count)] + [
-            (2 + one, 3 + one) for one in range(count - 1)
-        ]
+        kept: list[tuple[int, ...]] = [(1, 2 + one) for one in range(count)]
+        kept += [(1,) * len(self._pair_mask_axes) + (2 + one, 3 + one) for one in range(count - 1)]
         others = [tuple(set(range(1, masks.ndim)) - set(axes)) for axes in kept]
         return [masks.any(axis=axes).reshape(len(rows), -1) for axes in others]
 
@@ -87,28 +111,30 @@ class SetInputs:
         parts = [(name, tuple(axes.split())) for name, (axes, _) in fixed]
         parts += [(f"{name} mask", action.axes[name]) for name in self._masked]
         for before, name in zip(self._masked, self._masked[1:], strict=False):
-            parts.append((f"{name} pair mask", (action.axes[before][-1], action.axes[name][-1])))
+            options = action.axes[before][-1], action.axes[name][-1]
+            parts.append((f"{name} pair mask", self._pair_mask_axes + options))
         for name, axes in parts:
             shape = [self._system.sizes[axis] for axis in axes]
             yield name, axes, np.arange(start, start + math.prod(shape)).reshape(shape)
             start += math.prod(shape)
 
-    def _grouped_inputs(self) -> Grouped:
+    def _grouped_inputs(self, view: View) -> Grouped:
         grouped: Grouped = {group: {} for group in ("", *sorted(self._axes.sizes))}
         for name, axes, indices in self._named_inputs():
+            axes, indices = view(axes, indices)
             own = grouped.setdefault(self._axes.group_of(axes), {})
             own |= self._axes.spread(name, axes, indices)
         return grouped
 
     def _grouped_outputs(self) -> Grouped:
-        action, grouped = self._system.action, defaultdict[str, dict[str, Ints]](dict)
+        action, grouped = self._action, defaultdict[str, dict[str, Ints]](dict)
         for name, axes in action.axes.items():
             entries = action.field(np.arange(action.size), name)
             grouped[self._axes.group_of(axes)] |= self._axes.spread(name, axes, entries)
         return grouped
 
     def _structure(self, inputs: Grouped, outputs: Grouped) -> Structure:
-        action, option_axes = self._system.action, {}
+        action, option_axes = self._action, {}
         for name, part in action.quantities.items():
             shared = self._axes.shared_of(action.axes[name])
             if part.choice_of and len(shared) == 2:
@@ -119,24 +145,28 @@ class SetInputs:
             option_axes=option_axes,
         )
 
-    def _shapes(self, structure: Structure, inputs: Grouped, outputs: Grouped) -> Shapes:
-        sizes, picks = self._axes.sizes, []
+    def _picks(self, structure: Structure, view: View) -> tuple[Ints, dict[str, int]]:
+        """Return the source of each entry of the flat input, and where each mask starts in it."""
+        inputs, picks, mask_starts = self._grouped_inputs(view), [], {}
+        for group, names in structure.inputs.items():
+            absent = np.full([self._axes.sizes[axis] for axis in group.split()], ABSENT)
+            own = [inputs.get(group, {}).get(name, absent) for name in names]
+            picks += [np.stack(own, axis=-1).ravel()] if own else []
+        for name, axes, indices in self._named_inputs():
+            if name.endswith(" mask"):
+                mask_starts[name] = sum(map(len, picks))
+                picks.append(view(axes, indices)[1].ravel())
+        return np.concatenate(picks), mask_starts
+
+    def _shapes(self, structure: Structure, outputs: Grouped) -> Shapes:
+        sizes = self._axes.sizes
         for axis in set(structure.groups(1)) - sizes.keys():
             raise ValueError(
                 f"the policy was trained to observe each {axis}, and this env does not"
             )
-        for group, names in structure.inputs.items():
-            absent = np.full([sizes[axis] for axis in group.split()], ABSENT)
-            own = [inputs.get(group, {}).get(name, absent) for name in names]
-            picks += [np.stack(own, axis=-1).ravel()] if own else []
-        mask_starts = {}
-        for name, _, indices in self._named_inputs():
-            if name.endswith(" mask"):
-                mask_starts[name] = sum(map(len, picks))
-                picks.append(indices.ravel())
-        self._order = np.concatenate(picks)
-        self.size = len(self._order)
-        order, kinds = _action_places(outputs, self._system.action.size)
+        self._order = self._input_order(structure)
+        self.size, mask_starts = self._order.shape[-1], self._picks(structure, self._view())[1]
+        order, kinds = _action_places(outputs, self._action.size)
         choices = list(self._choices(mask_starts))
         return Shapes(
             structure=structure,
@@ -147,7 +177,7 @@ class SetInputs:
         )
 
     def _choices(self, mask_starts: Mapping[str, int]) -> Iterator[Choice]:
-        action = self._system.action
+        action = self._action
         for name, part in action.quantities.items():
             if part.choice_of:
                 *rows, options = action.shapes[name]

@@ -16,6 +16,13 @@ _SHAPES_MARK = "mec_gym_set_shapes"
 _LARGEST_INPUT = 1e3
 
 
+def set_space(shapes: Shapes, size: int) -> Box:
+    """Return the space of a set policy's flat input, on which the `shapes` are recorded."""
+    space = Box(-_LARGEST_INPUT, _LARGEST_INPUT, (size,), np.float32)
+    setattr(space, _SHAPES_MARK, shapes.model_dump_json())
+    return space
+
+
 def is_set_space(space: object) -> bool:
     """Return whether this is the observation space of a `SetObservation`."""
     return hasattr(space, _SHAPES_MARK)
@@ -54,9 +61,7 @@ class SetObservation(VectorWrapper):
         self._batch = inner.batch
         structure = None if like is None else shapes_of(like).structure
         self._inputs = SetInputs(inner.system, inner.batch.instances, structure)
-        space = Box(-_LARGEST_INPUT, _LARGEST_INPUT, (self._inputs.size,), np.float32)
-        setattr(space, _SHAPES_MARK, self._inputs.shapes.model_dump_json())
-        self.single_observation_space = space
+        self.single_observation_space = space = set_space(self._inputs.shapes, self._inputs.size)
         self.observation_space = batch_space(space, self.num_envs)
         # Each env's memory before its current slot, and after it.
         self._before = self._after = np.zeros((self.num_envs, self._inputs.memory_size))

@@ -107,13 +107,16 @@ class SetPolicy(ActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
-        self.actor, self.critic = _Actor(self.shapes.structure, self.widths), _Critic(self.shapes)
+        self.actor, self.critic = _Actor(self.shapes.structure, self.widths), self._new_critic()
         kinds = sum(map(len, self.shapes.structure.outputs.values()))
         self.log_std = nn.Parameter(torch.full((kinds,), float(self.log_std_init)))
         self._distribution = SetDistribution(self.shapes)
         fused = {"fused": True} if self.optimizer_class is torch.optim.Adam else {}
         options = {"lr": lr_schedule(1), **fused, **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _new_critic(self) -> nn.Module:
+        return _Critic(self.shapes)
 
     def get_distribution(self, obs: Tensor) -> SetDistribution:  # type: ignore[override]
         return self.distribution_at(self._distribution, obs)

@@ -15,6 +15,7 @@ from mec_gym.core.tasks import PERCENTILES
 
 # A wrapper may ask for several actions in one slot, such as one for each device.
 _MOST_STEPS_IN_A_SLOT = 200_000
+_OPTIONS = "state", "episode_start", "deterministic"
 
 
 class PlayedSlot(NamedTuple):
@@ -73,17 +74,23 @@ def _steps(
         yield metrics.read(state), seconds
 
 
+def accepted_options(predict: Callable[..., object]) -> list[str]:
+    """Return the names of the keyword arguments that we offer to a `predict` and that it takes."""
+    accepted = inspect.signature(predict).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    names = [name for name in _OPTIONS if takes_all or name in accepted]
+    return names + ["action_masks"] * ("action_masks" in accepted)
+
+
 def _predictor(env: Any, agent: Any) -> Callable[..., tuple[Any, float]]:
     """Return a function that times `predict`, and passes it only the arguments that it takes."""
-    accepted = inspect.signature(agent.predict).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    masks = None
+    accepted, masks = accepted_options(agent.predict), None
     if "action_masks" in accepted and hasattr(env, "has_wrapper_attr"):
         masks = env.has_wrapper_attr("action_masks") and env.get_wrapper_attr("action_masks")
 
     def predict(observation: Any, state: Any, starts: Any) -> tuple[Any, float]:
-        offered = {"state": state, "episode_start": starts, "deterministic": True}
-        options = {name: offered[name] for name in offered if takes_all or name in accepted}
+        offered = zip(_OPTIONS, (state, starts, True), strict=True)
+        options = {name: value for name, value in offered if name in accepted}
         if masks:
             options["action_masks"] = masks()
         began = time.perf_counter()

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from gymnasium import Env
 from gymnasium.vector import VectorEnv
@@ -13,7 +13,8 @@ from mec_baselines.core.playing import PlayedSlot
 from mec_baselines.core.rollout import Episodes, play
 from mec_bench.agents.sb3.adapting import adapters
 from mec_bench.agents.spec import AgentSpec, declared_wrappers
-from mec_bench.agents.types import Agent
+from mec_bench.agents.team import TeamAgent
+from mec_bench.agents.types import Agent, Team
 from mec_gym.core.twin import Twin
 
 
@@ -41,7 +42,7 @@ def bind(spec: AgentSpec, env: Env | VectorEnv, seeds: Sequence[int]) -> BoundAg
     """Build the agent for these seeds. Any failure counts as the agent's own."""
     try:
         if isinstance(env, VectorEnv):  # Only a built-in agent without wrappers plays a batch.
-            return BoundAgent(env, spec.build(env))
+            return BoundAgent(env, cast(Agent, spec.build(env)))
         return _bind_with_wrappers(spec, env, seeds[0])
     except (Exception, SystemExit) as error:
         raise AgentError(f"{seeds_text(seeds)}, before slot 0: {describe_error(error)}") from error
@@ -53,6 +54,10 @@ def _bind_with_wrappers(spec: AgentSpec, env: Env, seed: int) -> BoundAgent:
     # With the scored env itself, a user's agent could see the future and change its own score.
     twin = Twin(wrapped, seed) if spec.takes_env else None
     agent = spec.build(twin.env if twin else wrapped)
+    if isinstance(agent, Team):
+        members = TeamAgent(agent, wrapped, spec.vecnormalize)
+        labels = [wrapper.label for wrapper in named]
+        return BoundAgent(twin.following(wrapped) if twin else wrapped, members, labels)
     inspect.signature(agent.predict)
     if not named:  # The agent may have chosen its wrappers while it was built.
         named = declared_wrappers(agent)

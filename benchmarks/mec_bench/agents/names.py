@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from mec_bench.agents.types import AgentLike, Agents, Method, Wrapped
+from mec_bench.agents.types import AgentLike, Agents, Method, Team, Wrapped
 from mec_gym.core.calls import modules_in_calls, split_outside_brackets
 
 _OPTION = re.compile(r":(?=[^:=/\\(]+=)")
@@ -131,6 +131,8 @@ def _require_different(name: str, models: Sequence[AgentLike]) -> None:
 def name_of(agent: AgentLike) -> str:
     if isinstance(agent, Wrapped):
         return name_of(agent.agent)
+    if isinstance(agent, Team):
+        return f"Team({', '.join(dict.fromkeys(map(name_of, agent.members)))})"  # type: ignore[arg-type]
     if isinstance(agent, str | Path):
         return str(agent)
     return getattr(agent, "__name__", type(agent).__name__)

@@ -23,11 +23,12 @@ from mec_bench.agents.option_paths import anchored
 from mec_bench.agents.sb3.adapting import adapters
 from mec_bench.agents.sb3.saved import load_model, own_modules, weights_digest
 from mec_bench.agents.sb3.set_models import set_network_of
-from mec_bench.agents.types import Agent, AgentLike, Normalisation, Wrapped
+from mec_bench.agents.team import checked_team
+from mec_bench.agents.types import Agent, AgentLike, Normalisation, Team, Wrapped
 from mec_bench.assignments import assignments
 from mec_gym.core.base_env import system_of
 from mec_gym.core.config import checked
-from mec_gym.core.digests import file_digest
+from mec_gym.core.digests import file_digest, value_digest
 from mec_gym.core.names import unknown
 
 _COMMON_OPTIONS = "wrappers", "vecnormalize"  # Any agent takes these.
@@ -37,7 +38,7 @@ class AgentSpec(NamedTuple):
     """How to build an agent, and what it reads."""
 
     name: str
-    build: Callable[[Env | VectorEnv], Agent]
+    build: Callable[[Env | VectorEnv], Agent | Team]
     is_built_in: bool = False
     files: tuple[Path, ...] = ()  # The files of its run folder, or its model and its statistics.
     options: Mapping[str, object] = {}  # The keyword arguments of a user's class.
@@ -48,6 +49,7 @@ class AgentSpec(NamedTuple):
     takes_env: bool = False  # Whether it is a user's class or function that is built from the env.
     numbers_per_env: int = 0  # How many numbers it holds for each env of a batch, if it says so.
     weights: str | None = None  # The digest of a trained model's weights.
+    team: Team | None = None  # The team, if it exists before the agent is built.
 
     @property
     def batched(self) -> bool:
@@ -74,10 +76,12 @@ def fitted_lyapunov_names(env: Env | VectorEnv) -> list[str]:
 def agent_spec(agent: AgentLike, env: Env, folder: Path = Path()) -> AgentSpec:
     """Check an agent against a single env. Relative paths start from `folder`."""
     spec = _spec(agent, env, folder)
+    if spec.team is not None:
+        checked_team(spec.team, env)
     if spec.model_file is None:
         return spec
     try:
-        wrapped, model = wrap(env, spec.wrappers), spec.build(env)
+        wrapped, model = wrap(env, spec.wrappers), cast(Agent, spec.build(env))
         needed = adapters(model, wrapped, spec.vecnormalize, spec.model_file, wrapped is not env)
     except Exception as error:  # A wrapper is the user's code.
         cause = describe_error(error).removeprefix("ValueError: ")
@@ -178,7 +182,11 @@ def _spec_of_stored(name: str, target: str, env: Env, folder: Path, known: list[
 
 
 def _spec_of_object(name: str, target: object, options: Mapping[str, object]) -> AgentSpec:
-    """The target is an agent, or a class or function that makes one from the env or nothing."""
+    """The target is an agent or a team, or a class or function that makes one."""
+    if isinstance(target, Team):
+        digests = list(map(weights_digest, target.members))
+        weights = value_digest(digests) if all(digests) else None
+        return AgentSpec(name, lambda env: target, weights=weights, team=target)
     spec = AgentSpec(name, lambda env: cast(Agent, target), weights=weights_digest(target))
     if (network := set_network_of(target)) is not None:
         return spec._replace(build=lambda env: SetAgent(network, env), is_built_in=True)

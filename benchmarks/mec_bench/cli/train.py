@@ -21,8 +21,8 @@ def train(
         str,
         typer.Option(
             help="Train with ppo, sac, td3, ddpg or dqn, with ppo-set, which plays at any size, "
-            "with learned, which evolves a pricing network with memory, or with tuned, which "
-            "fits a price rule."
+            "with mappo, iql or d3qn, which have one agent per device, with learned, which "
+            "evolves a pricing network with memory, or with tuned, which fits a price rule."
         ),
     ] = "ppo",
     guided: Annotated[bool, typer.Option("--guided", help="Learn only shadow prices.")] = False,

@@ -27,7 +27,7 @@ from mec_bench.agents.types import Agent, Normalisation
 from mec_gym.core.layers import layers, normaliser_of, observed_spans
 from mec_gym.wrappers import Recode
 
-_RAW = "played on raw observations: it does not show whether its training normalised them"
+RAW_CAVEAT = "played on raw observations: it does not show whether its training normalised them"
 
 
 class Adapters(NamedTuple):
@@ -64,7 +64,7 @@ def adapters(
         hour = None if names_wrappers else observed_spans(fitting).get("hour")
         is_needed = was_normalised(agent, hour.start if hour else None)
         statistics = statistics_beside(agent, file, is_needed)
-        caveats = (_RAW,) if is_needed is None and statistics is None else ()
+        caveats = (RAW_CAVEAT,) if is_needed is None and statistics is None else ()
     _warn_of_missing_wrappers(agent, fitting)
     return Adapters(recoding(agent, fitting), inferred, statistics, caveats)
 

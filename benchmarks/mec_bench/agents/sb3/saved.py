@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol, TypeGuard, cast
 from gymnasium.spaces import Space
 
 from mec_baselines.core.faults import describe_error
-from mec_bench.agents.types import Wrapped
+from mec_bench.agents.types import Team, Wrapped
 from mec_gym.core.digests import bytes_digest
 from mec_gym.core.extras import require
 from mec_gym.core.sources import is_installed
@@ -122,4 +122,6 @@ def holds_vecnormalize(agent: object) -> bool:
     """Whether a model holds a `VecNormalize`, which loses its env when it is pickled."""
     if isinstance(agent, Wrapped):
         return holds_vecnormalize(agent.agent)
+    if isinstance(agent, Team):
+        return any(map(holds_vecnormalize, agent.members))
     return is_model(agent) and getattr(agent, "_vec_normalize_env", None) is not None

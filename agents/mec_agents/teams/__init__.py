@@ -1,0 +1,1 @@
+"""Learners with one agent per device: `mappo`, `iql` and `d3qn`."""
