@@ -76,6 +76,7 @@ nav:
       - your-agent.md
       - training.md
       - deep-rl.md
+      - multi-agent.md
       - looking-inside.md
       - tasks.md
   - Other models:

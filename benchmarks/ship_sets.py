@@ -6,7 +6,6 @@ in FOLDER are reused. Run `leaderboard.py ppo-set` afterwards.
 Usage: python benchmarks/ship_sets.py FOLDER
 """
 
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -19,9 +18,8 @@ import mec_bench
 from mec_agents import training
 from mec_agents.distribution import Arguments, training_arguments
 from mec_agents.hyperparameters import PPO_SET, SetHyperparameters
-from mec_agents.run import POLICY, RECORD, Run, on_one_instance
+from mec_agents.run import POLICY, Run, on_one_instance
 from mec_agents.sets.agent import SetNetwork
-from mec_agents.store import ANY_CONFIGURATION
 from mec_bench.agents.names import named_agents
 from mec_bench.agents.types import Method
 from mec_bench.api.benchmark import run_entries
@@ -32,11 +30,12 @@ from mec_bench.ranking.reference import PAPER, read_shipped
 from mec_bench.ranking.tasks import LATEST, BenchmarkTask, benchmark_tasks
 from mec_bench.report.table import Table, as_markdown
 from mec_gym import BUILT_IN_IDS
+from shipping import FIRST_VALIDATION_SEED, longest_minutes, ship_median, train
 from write_tables import ROOT, fill_page, percent
 
 SEEDS = range(3)
 _VALIDATION_INSTANCES, _VALIDATION_SEEDS = range(600_000, 600_004), 8
-_FIRST_VALIDATION_SEED, _FORTNIGHT = 700_000, 336
+_FORTNIGHT = 336
 _LONG_SLOTS, _LONG_SEEDS = 13 * _FORTNIGHT, 4
 # Deadline is not in the benchmark's list. Its instances draw nothing, so its load shifts instead.
 _DEADLINE = "Deadline-v0"
@@ -47,16 +46,11 @@ _DEADLINE_TASKS: dict[str, dict[str, float]] = {
 }
 
 
-def train(env_id: str, seed: int, folder: Path) -> None:
-    if not ((folder / RECORD).exists() and Run.read(folder).scores):
-        training.train(training.plan(env_id, algo=PPO_SET, seed=seed), folder)
-
-
 def validation_cost(env_id: str, folder: Path) -> float:
     """Return the mean score on instances and seeds of neither training nor test. Less is better."""
     costs, field = [], on_one_instance(training_arguments(env_id, "field"))
     for number, instance in enumerate(_VALIDATION_INSTANCES):
-        first = _FIRST_VALIDATION_SEED + number * _VALIDATION_SEEDS
+        first = FIRST_VALIDATION_SEED + number * _VALIDATION_SEEDS
         arguments: Arguments = field | {"instance_seed": instance}
         seeds = range(first, first + _VALIDATION_SEEDS)
         comparison = mec_bench.compare(
@@ -68,11 +62,7 @@ def validation_cost(env_id: str, folder: Path) -> float:
 
 def ship(env_id: str, folders: Sequence[Path], costs: Sequence[float]) -> list[str]:
     """Copy the median training into the package, and return its row of the docs' table."""
-    median = folders[np.argsort(costs)[len(costs) // 2]]
-    target = ROOT / "agents/mec_agents/pretrained" / env_id / ANY_CONFIGURATION / PPO_SET
-    target.mkdir(parents=True, exist_ok=True)
-    for name in (RECORD, POLICY):
-        shutil.copyfile(median / name, target / name)
+    median = ship_median(folders, costs)
     tuning = SetHyperparameters(**Run.read(median).hyperparameters)
     arrays = (one for layer in SetNetwork.read(median / POLICY).weights.values() for one in layer)
     rewarded = tuning.steps - tuning.imitation_steps
@@ -81,7 +71,7 @@ def ship(env_id: str, folders: Sequence[Path], costs: Sequence[float]) -> list[s
         f"`{tuning.teacher}`, {tuning.imitation_steps:,}" if tuning.teacher else "None",
         f"{rewarded:,}" if rewarded else "None",
         f"{sum(one.size for one in arrays):,}",
-        f"{max(Run.read(one).seconds for one in folders) / 60:.1f}",
+        longest_minutes(folders),
         ", ".join(
             f"**{abs(cost):.5g}**" if folder == median else f"{abs(cost):.5g}"
             for folder, cost in zip(folders, costs, strict=True)
@@ -134,9 +124,10 @@ def leads_row(env_id: str, folders: Sequence[Path], workers: Workers) -> list[st
 def main(out: Path) -> None:
     folders = {env_id: [out / env_id / str(seed) for seed in SEEDS] for env_id in BUILT_IN_IDS}
     runs = [(env_id, seed, folders[env_id][seed]) for env_id, seed in product(folders, SEEDS)]
-    env_ids, seeds, paths = zip(*runs, strict=True)
+    env_ids, _, paths = zip(*runs, strict=True)
+    plans = [training.plan(env_id, algo=PPO_SET, seed=seed) for env_id, seed, _ in runs]
     with loky.ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1"}) as executor:
-        list(executor.map(train, env_ids, seeds, paths))
+        list(executor.map(train, plans, paths))
         costs = np.reshape(list(executor.map(validation_cost, env_ids, paths)), (-1, len(SEEDS)))
     trained = list(map(ship, folders, folders.values(), costs))
     with Workers(None) as workers:

@@ -9,6 +9,7 @@ from typing import Any
 
 from mec_agents.hyperparameters import Hyperparameters, SetHyperparameters
 from mec_agents.learned.evolution import EvolutionSettings
+from mec_agents.teams.hyperparameters import D3qnHyperparameters, MappoHyperparameters
 from mec_baselines.core.suite import suite_of
 from mec_baselines.dpp.agent import DppOptions
 from mec_bench.report.table import Table, as_markdown
@@ -18,7 +19,13 @@ from mec_gym.core.registry import system_class
 from mec_gym.core.system import System
 from mec_gym.traffic.replacement import PROCESSES
 
-_SETTINGS = {"hyperparameters": Hyperparameters, "evolution": EvolutionSettings, "dpp": DppOptions}
+_SETTINGS = {
+    "hyperparameters": Hyperparameters,
+    "evolution": EvolutionSettings,
+    "dpp": DppOptions,
+    "mappo": MappoHyperparameters,
+    "q-learning": D3qnHyperparameters,
+}
 PAGES = sorted(Path(__file__).parent.rglob("*.md"))
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 

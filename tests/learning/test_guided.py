@@ -139,6 +139,7 @@ def test_shipped_agents_give_their_recorded_score(path):
 def test_pretrained_agents_join_only_their_own_configuration(name):
     names = list(mec_bench.compare(name, seeds=1, slots=1, bound=False).episodes)
     shipped = list(store.NAMES) if name in WITH_PPO else ["learned", "ppo-set", "tuned"]
+    shipped = [one for one in shipped if one != "mappo" or name == "MultiServer-v0"]
     assert baseline_names(name)[0] in names and names[-len(shipped) :] == shipped
     with pytest.raises(ValueError, match="mec-gym train"):
         mec_agents.load("ppo", gymnasium.make(name, instance_seed=1))

@@ -127,9 +127,8 @@ class Mappo(PPO):
         for part in self._parts:
             part.begin_rollout(played)
         for step in range(max(played, self.n_steps + 1)):
-            inputs = np.concatenate([part.observe() for part in self._parts]).reshape(
-                self.n_envs, -1
-            )
+            inputs = np.concatenate([part.observe() for part in self._parts])
+            inputs = inputs.reshape(self.n_envs, -1)
             actions, values, log_probs = self.policy(torch.from_numpy(inputs))
             if step < self.n_steps:
                 buffer.add(inputs, actions.numpy(), zeros, zeros, values, log_probs)

@@ -137,9 +137,8 @@ class Iql:
             best = own.masked_fill(~self._next_masks(masks), -math.inf).argmax(2, keepdim=True)
             wanted = rewards + self._tuning.gamma * lagging.gather(2, best)[..., 0]
         values = q_values(weights, seen, history[:, :, :-1], torch.tanh)
-        errors = functional.mse_loss(
-            values.gather(2, actions[..., None])[..., 0], wanted, reduction="none"
-        )
+        taken = values.gather(2, actions[..., None])[..., 0]
+        errors = functional.mse_loss(taken, wanted, reduction="none")
         losses = errors.mean(1)[torch.from_numpy(self._replay.counts > 0)]
         self._optimizer.zero_grad()
         losses.sum().backward()
