@@ -13,7 +13,7 @@ import numpy as np
 
 from mec_agents import migrate
 from mec_gym.core.budget import BudgetSystem
-from mec_gym.core.config import Settings, checked
+from mec_gym.core.config import Config, Settings, checked
 from mec_gym.core.digests import file_digest
 from mec_gym.core.layout import Array
 from mec_gym.core.observation import Coding, recode
@@ -57,7 +57,7 @@ class Run(Settings):
     series: dict[str, list[str]] | None
     recoded: dict[str, Coding]  # The codings that replaced traffic changed in the training.
     wide_prices: bool  # If false, the constants of "tuned" are for the price ranges of `Guided`.
-    # The range of each condition that `learned` or `ppo-set` met, or None if it was not recorded.
+    # The range of each condition that an agent for any configuration met, if it was recorded.
     ranges: dict[str, tuple[float, float]] | None
     counts_slots: bool  # Whether the memory of `learned` counts in slots, and not in hours.
     wrappers: list[str]  # The wrappers around the training's envs, innermost first.
@@ -102,7 +102,7 @@ class Run(Settings):
         trained.cover(system.episode_slots)
         return trained
 
-    def restoring_codings(self, system: System[Any]) -> Callable[[Array], Array]:
+    def restoring_codings(self, system: System[Config]) -> Callable[[Array], Array]:
         """Return a function that puts the system's observations into the training's codings."""
         if self.recoded == system.recoded:
             return np.asarray

@@ -196,7 +196,7 @@ def test_version_and_the_list_of_one_env():
 def test_speed_reports_each_figure_beside_a_baseline(monkeypatch):
     monkeypatch.setattr("mec_bench.speed.measurement._ROUND_S", 1e-4)
     figures = {figure.name: figure for figure in measure(ENV, False, lambda *_: None)}
-    assert len(figures) == 15 and all(0 < figure.ratio < np.inf for figure in figures.values())
+    assert len(figures) == 18 and all(0 < figure.ratio < np.inf for figure in figures.values())
     assert figures["memory over a million steps"].met and figures["memory at 10 × num_devices"].met
 
 

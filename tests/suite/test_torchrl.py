@@ -6,6 +6,7 @@ import pytest
 
 import mec_gym
 from mec_agents import Guided, GuidedVector
+from mec_gym.wrappers import DriftPlusPenalty
 
 ENV = "MultiServer-v0"
 pytestmark = [
@@ -81,12 +82,12 @@ def test_petting_zoo_wrapper(rl, name, discrete):
 @pytest.mark.parametrize(("name", "discrete"), [(ENV, True), ("IoTFog-v0", False)])
 def test_the_batched_env_replays_parallel_vec_through_resets(rl, name, discrete):
     options = {"num_devices": 3, "discrete": discrete, "max_episode_steps": 4}
-    env = mec_gym.torchrl_env(mec_gym.parallel_vec(name, 2, **options))
+    env = mec_gym.torchrl_env(DriftPlusPenalty(mec_gym.parallel_vec(name, 2, **options)))
     rl.check_env_specs(env)
     env.set_seed(3)
     rollout = env.rollout(9, break_when_any_done=False)
     assert rollout["agents"].shape == (2, 9, 3)
-    plain = mec_gym.parallel_vec(name, 2, autoreset_mode="SameStep", **options)
+    plain = DriftPlusPenalty(mec_gym.parallel_vec(name, 2, autoreset_mode="SameStep", **options))
     observations, info = plain.reset(seed=3)
     for step in rollout.unbind(1):
         assert np.array_equal(step["agents", "observation"], observations)

@@ -1,4 +1,4 @@
-"""The conditions that `learned` or `ppo-set` met in training, and whether a system lies in them."""
+"""The conditions that an agent met in its training, and whether a system lies in them."""
 
 from collections.abc import Sequence
 from typing import Any
