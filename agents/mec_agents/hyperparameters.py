@@ -27,7 +27,7 @@ from mec_gym.core.memory import require_memory
 from mec_gym.core.names import unknown
 
 PPO_SET = "ppo-set"
-ALGORITHMS = ("ppo", PPO_SET, "sac", "td3", "ddpg", "dqn", *TEAM_ALGORITHMS)
+ALGORITHMS = ("ppo", PPO_SET, "sac", "td3", "ddpg", "dqn")
 # An env's values of these are small, to keep what was imitated, and do not suit PPO alone.
 _AFTER_IMITATION = "learning_rate", "log_std"
 _ROLLOUT_COLUMNS = 6  # A buffer keeps at least this many numbers beside each observation.
@@ -164,7 +164,7 @@ def hyperparameters(
     and those take precedence over the algorithm's defaults.
     """
     if algo not in ALGORITHMS:
-        raise unknown("algorithm", algo, [*ALGORITHMS, "learned", "tuned"])
+        raise unknown("algorithm", algo, [*ALGORITHMS, *TEAM_ALGORITHMS, "learned", "tuned"])
     data = _tuned_values()
     if algo == PPO_SET:
         own = data.get(env_id, {}).get(algo, {})

@@ -18,6 +18,12 @@ def has_device_agents(system: type[System[Config]]) -> bool:
     return system.report_devices is not None or system.device_cost is not Hooks.device_cost
 
 
+def require_device_axis(system: System[Config]) -> None:
+    if "device" not in system.sizes:
+        name = type(system).__name__
+        raise ValueError(f"{name} has no per-device agents: they need an axis named device")
+
+
 def _own_methods(system: System[Config]) -> dict[str, str]:
     """Return the names of the methods that the author has overridden, by the part they give."""
     kind = type(system)
@@ -35,8 +41,7 @@ def parts_layout(system: System[Config]) -> Layout:
     kind, name = type(system), type(system).__name__
     if not has_device_agents(kind):
         raise ValueError(f"{name} has no per-device agents: they need its device_cost")
-    if "device" not in system.sizes:
-        raise ValueError(f"{name} has no per-device agents: they need an axis named device")
+    require_device_axis(system)
     if kind.report_devices is not None and "objective" not in kind.device_info_class._fields:
         raise ValueError("report_devices needs a device_info_class with the field objective")
     added = dict.fromkeys(_own_methods(system), Quantity("device"))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mec_gym.core.base_env import first_system_of
 from mec_gym.core.batch import Batch
+from mec_gym.core.device_info import require_device_axis
 from mec_gym.core.layout import Array
 from mec_gym.core.marks import mark_codings
 from mec_gym.devices.actions import BoxActions, DiscreteActions
@@ -38,10 +39,7 @@ class DeviceSpaces:
         self, env: Env | VectorEnv, discrete: bool = False, levels: int | None = None
     ) -> None:
         self._system = system = first_system_of(env)
-        if "device" not in system.sizes:
-            raise ValueError(
-                f"{type(system).__name__} has no per-device agents: they need an axis named device"
-            )
+        require_device_axis(system)
         if levels is not None and not discrete:
             raise ValueError("levels are those of discrete actions: add discrete=True")
         self.num_devices, self.discrete = system.sizes["device"], bool(discrete)

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,16 +11,14 @@ from gymnasium.spaces import Discrete
 
 from mec_agents.caveats import DECENTRALISED
 from mec_baselines.core.playing import accepted_options
-from mec_bench.agents.sb3.adapting import RAW_CAVEAT
+from mec_bench.agents.sb3.adapting import statistics_or_caveat
 from mec_bench.agents.sb3.codings import recoding
 from mec_bench.agents.sb3.saved import is_model
 from mec_bench.agents.sb3.spaces import has_spaces
 from mec_bench.agents.sb3.statistics import (
     Statistics,
     given_statistics,
-    statistics_beside,
     statistics_in_env,
-    was_normalised,
 )
 from mec_bench.agents.types import Member, Normalisation, Team
 from mec_gym.core.layout import Array
@@ -38,7 +36,7 @@ class _BoundMember(NamedTuple):
 
 def checked_team(team: Team, env: Env) -> DeviceSpaces:
     """Return the devices' spaces, or raise `ValueError` if the team does not fit the env."""
-    devices = DeviceSpaces(env)
+    devices, discrete = DeviceSpaces(env), cache(lambda: DeviceSpaces(env, True, team.levels))
     if isinstance(team.policy, list | tuple) and len(team.policy) != devices.num_devices:
         raise ValueError(
             f"the Team has {len(team.policy)} policies for the env's {devices.num_devices} devices"
@@ -51,7 +49,7 @@ def checked_team(team: Team, env: Env) -> DeviceSpaces:
             )
         if has_spaces(member):
             is_discrete = isinstance(member.action_space, Discrete)
-            own = DeviceSpaces(env, True, team.levels) if is_discrete else devices
+            own = discrete() if is_discrete else devices
             trained = member.observation_space.shape, member.action_space
             if trained != (needed := (own.observation_space().shape, own.action_space())):
                 raise ValueError(
@@ -79,10 +77,10 @@ class TeamAgent:
         if vecnormalize is not None and vecnormalize is not False:
             statistics = given_statistics(vecnormalize, member)
         elif vecnormalize is None and is_model(member):
-            is_needed = was_normalised(member, None)
-            statistics = statistics_in_env(member) or statistics_beside(member, None, is_needed)
-            if is_needed is None and statistics is None:
-                self.caveats = DECENTRALISED, RAW_CAVEAT
+            statistics = statistics_in_env(member)
+            if statistics is None:
+                statistics, caveats = statistics_or_caveat(member, None, None)
+                self.caveats = tuple(dict.fromkeys([*self.caveats, *caveats]))
         return _BoundMember(predict, accepted_options(predict), recode, statistics)
 
     @cached_property

@@ -9,7 +9,7 @@ from gymnasium.wrappers import NormalizeObservation
 
 from mec_agents.wrappers import WrapperSpec, wrap
 from mec_bench.agents.sb3.codings import recoding
-from mec_bench.agents.sb3.saved import is_model
+from mec_bench.agents.sb3.saved import Model, is_model
 from mec_bench.agents.sb3.spaces import (
     has_spaces,
     infer_wrappers,
@@ -27,7 +27,7 @@ from mec_bench.agents.types import Agent, Normalisation
 from mec_gym.core.layers import layers, normaliser_of, observed_spans
 from mec_gym.wrappers import Recode
 
-RAW_CAVEAT = "played on raw observations: it does not show whether its training normalised them"
+_RAW = "played on raw observations: it does not show whether its training normalised them"
 
 
 class Adapters(NamedTuple):
@@ -62,11 +62,18 @@ def adapters(
     refuse_forecast_for_frames(agent, fitting)
     if must_find and statistics is None:
         hour = None if names_wrappers else observed_spans(fitting).get("hour")
-        is_needed = was_normalised(agent, hour.start if hour else None)
-        statistics = statistics_beside(agent, file, is_needed)
-        caveats = (RAW_CAVEAT,) if is_needed is None and statistics is None else ()
+        statistics, caveats = statistics_or_caveat(agent, file, hour.start if hour else None)
     _warn_of_missing_wrappers(agent, fitting)
     return Adapters(recoding(agent, fitting), inferred, statistics, caveats)
+
+
+def statistics_or_caveat(
+    model: Model, file: Path | None, hour_entry: int | None
+) -> tuple[Statistics | None, tuple[str, ...]]:
+    """Return the statistics beside a model's file, or a caveat if it may have needed some."""
+    is_needed = was_normalised(model, hour_entry)
+    statistics = statistics_beside(model, file, is_needed)
+    return statistics, (_RAW,) if is_needed is None and statistics is None else ()
 
 
 def _is_normalised_already(env: Env) -> bool:
